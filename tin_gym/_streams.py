@@ -1,0 +1,76 @@
+"""Random streams.
+
+Every network of a run has a 64-bit key, which follows from the seed, the split and the network's
+number. The layout, fading and arrivals all derive from the key, so no policy can disturb them.
+The key's two lowest bits hold the split, so training can never draw a test key.
+
+Kernels draw from a key with SplitMix64 (Steele, Lea and Flood, 2014): a NumPy generator takes longer
+to seed than a small network takes to draw, and cannot be stored in a batch of state.
+"""
+
+import enum
+import math
+
+import numpy as np
+
+from tin_gym import _checks
+from tin_gym._compile import kernel
+from tin_gym._types import Ints, Keys
+
+SPLITS = ("train", "validation", "test")
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Purpose(enum.IntEnum):
+    """Independent generators under one key."""
+
+    NETWORK = 0
+    FADING = 1
+    MOBILITY = 2
+    KNOWLEDGE = 3
+    TRAFFIC = 4
+
+
+def root_of(seed: int | None) -> np.uint64:
+    """The start of a seed's sequence of keys; fresh entropy for None."""
+    entropy = None if seed is None else _checks.integer("seed", seed)
+    return np.uint64(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
+
+
+def split_code(split: str) -> int:
+    return SPLITS.index(_checks.one_of("split", split, SPLITS))
+
+
+def generator(key: np.uint64, purpose: Purpose) -> np.random.Generator:
+    """A NumPy generator for the parts that are written in plain Python."""
+    return np.random.default_rng([int(purpose), int(key)])
+
+
+@kernel
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def network_keys(roots: Keys, numbers: Ints, split: int) -> Keys:
+    keys = np.empty(len(roots), np.uint64)
+    for row in range(len(roots)):
+        bits = _mix(roots[row] + np.uint64(3 * numbers[row] + split) * _GOLDEN)
+        keys[row] = (bits << np.uint64(2)) | np.uint64(split)
+    return keys
+
+
+@kernel
+def uniform(key: np.uint64, position: int) -> float:
+    """The key's draw at `position`, strictly between 0 and 1."""
+    bits = _mix(key + np.uint64(position + 1) * _GOLDEN)
+    return (float(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def normal(key: np.uint64, position: int) -> float:
+    """A standard normal from the draws at `position` and the next (Box-Muller)."""
+    radius = math.sqrt(-2.0 * math.log(uniform(key, position)))
+    return radius * math.cos(2.0 * math.pi * uniform(key, position + 1))

@@ -1,0 +1,117 @@
+"""Scenarios by name, users' own scenarios, and drawing one network."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tin_gym import _checks, _limits, _streams
+from tin_gym._types import Ints, Keys
+from tin_gym.channels.scenarios import AlphaScenario, NetworkBatch, RayleighScenario, Scenario, SquareScenario
+from tin_gym.network import Network
+
+Sampler = Callable[[np.random.Generator, int], Network]
+ScenarioLike = str | Mapping[str, Any] | Scenario | Sampler
+
+SCENARIOS: dict[str, Scenario] = {
+    "dense": SquareScenario(),
+    "yi-caire-1": SquareScenario(
+        side_m=1000.0, min_link_m=5.0, max_link_m=30.0, tx_power_dbm=20.0, bandwidth_hz=5e6
+    ),
+    "yi-caire-2": SquareScenario(side_m=1000.0),
+    "yi-caire-gdof": AlphaScenario(),
+    "cui-shen-yu": SquareScenario(
+        n_links=50,
+        side_m=500.0,
+        min_link_m=2.0,
+        max_link_m=65.0,
+        tx_power_dbm=40.0,
+        bandwidth_hz=5e6,
+        noise_density_dbm_hz=-169.0,
+        noise_figure_db=0.0,
+        antenna_gain_db=0.0,
+        direct_gain_db=2.5,
+        snr_gap_db=6.0,
+    ),
+    "rayleigh": RayleighScenario(),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampledScenario(Scenario):
+    """A user's `sampler(rng, n_links) -> Network`."""
+
+    sampler: Sampler
+
+    def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
+        n_links = batch.gain.shape[1]
+        networks = [self.sampler(_streams.generator(key, _streams.Purpose.NETWORK), n_links) for key in keys]
+        for network in networks:
+            if not isinstance(network, Network) or network.n_links != n_links:
+                raise ValueError(f"the scenario returned {network!r:.60}; return a Network of {n_links} links")
+        for row, network in zip(rows, networks, strict=True):
+            batch.put(row, network)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredScenario(Scenario):
+    """A uniform choice among given networks of one size."""
+
+    networks: Sequence[Network]
+
+    def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
+        for row, key in zip(rows, keys, strict=True):
+            batch.put(row, self.networks[(int(key) >> 2) % len(self.networks)])
+
+
+def register_scenario(name: str, scenario: ScenarioLike) -> None:
+    """Name a scenario: a function `(rng, n_links) -> Network`, or anything that `scenario=` takes."""
+    _checks.new_name("scenario", name, SCENARIOS)
+    SCENARIOS[name] = make_scenario(scenario)
+
+
+def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenario:
+    """A scenario from a name, `{"name": ..., parameter: value}` or a sampler, with parameters changed."""
+    if isinstance(scenario, Mapping):
+        described = {**scenario, **parameters}
+        return make_scenario(described.pop("name", None) or _family_of(described), **described)
+    if isinstance(scenario, Scenario):
+        base = scenario
+    elif callable(scenario):
+        base = SampledScenario(sampler=scenario)
+    else:
+        base = SCENARIOS[_checks.one_of("scenario", scenario, SCENARIOS)]
+    for name in parameters:
+        _checks.one_of("scenario parameter", name, _parameter_names(base))
+    if "links_per_km2" in parameters:  # A fixed side would silently override the density.
+        parameters.setdefault("side_m", None)
+    return dataclasses.replace(base, **parameters)
+
+
+def sample_network(
+    scenario: ScenarioLike = "dense",
+    n_links: int | None = None,
+    seed: int | None = None,
+    *,
+    split: str = "train",
+    **parameters: Any,
+) -> Network:
+    """Draw the network that an env with this scenario and split starts on after `reset(seed=seed)`."""
+    family = make_scenario(scenario, **parameters, **({} if n_links is None else {"n_links": n_links}))
+    _limits.check_memory(f"n_links={family.n_links}", 16 * family.n_links**2, "use fewer links")
+    first = np.zeros(1, np.int64)
+    keys = _streams.network_keys(np.array([_streams.root_of(seed)]), first, _streams.split_code(split))
+    batch = NetworkBatch.empty(1, family.n_links)
+    family._fill(keys, first, batch)
+    return batch.network(0)
+
+
+def _parameter_names(scenario: Scenario) -> list[str]:
+    return [field.name for field in dataclasses.fields(scenario)]
+
+
+def _family_of(parameters: Mapping[str, Any]) -> str:
+    """`EnvSpec.to_json` turns a scenario into a dict of all its fields, with no name."""
+    return next((name for name, known in SCENARIOS.items() if {*parameters} == {*_parameter_names(known)}), "dense")

@@ -1,0 +1,98 @@
+"""The link budget: from distances to gains over the noise."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tin_gym import _checks
+from tin_gym._compile import kernel
+from tin_gym._types import Floats
+from tin_gym.network import Network
+
+_SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+
+class Budget(NamedTuple):
+    """A radio as the kernels take it. Gains are linear, over the noise, at the breakpoint."""
+
+    cross_gain: float
+    direct_gain: float
+    breakpoint_m: float
+    min_distance_m: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radio:
+    """Radio parameters, with ITU-R P.1411 line-of-sight median path loss. Defaults: `yi-caire-2`."""
+
+    tx_power_dbm: float = 30.0
+    bandwidth_hz: float = 10e6
+    carrier_hz: float = 2.4e9
+    noise_density_dbm_hz: float = -174.0
+    noise_figure_db: float = 7.0
+    tx_height_m: float = 1.5
+    rx_height_m: float = 1.5
+    antenna_gain_db: float = -2.5  # At each end of every path.
+    direct_gain_db: float = 0.0  # Once, on direct paths only.
+    snr_gap_db: float = 0.0
+    min_distance_m: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("bandwidth_hz", "carrier_hz", "tx_height_m", "rx_height_m", "min_distance_m"):
+            _checks.number(name, getattr(self, name), 1e-3, 1e15)
+        for name in ("tx_power_dbm", "noise_density_dbm_hz"):
+            _checks.number(name, getattr(self, name), -250.0, 150.0)
+        for name in ("noise_figure_db", "antenna_gain_db", "direct_gain_db"):
+            _checks.number(name, getattr(self, name), -100.0, 100.0)
+        _checks.number("snr_gap_db", self.snr_gap_db, 0.0, 100.0)
+
+    @property
+    def noise_dbm(self) -> float:
+        return self.noise_density_dbm_hz + 10.0 * math.log10(self.bandwidth_hz) + self.noise_figure_db
+
+    @property
+    def wavelength_m(self) -> float:
+        return _SPEED_OF_LIGHT_M_S / self.carrier_hz
+
+    def network(self, tx_positions_m: ArrayLike, rx_positions_m: ArrayLike) -> Network:
+        """The network that this radio gives at (K, 2) positions."""
+        tx = _checks.in_range("tx_positions_m", _checks.real_array("tx_positions_m", tx_positions_m), -math.inf)
+        rx = _checks.in_range("rx_positions_m", _checks.real_array("rx_positions_m", rx_positions_m), -math.inf)
+        if tx.shape[1:] != (2,) or tx.shape != rx.shape:
+            raise ValueError(f"the positions have shapes {tx.shape} and {rx.shape}; both must be (K, 2)")
+        gain = np.empty((len(tx), len(tx)))
+        fill_path_gains(tx, rx, budget_of(self), gain)
+        return Network(
+            gain,
+            self.snr_gap_db,
+            tx_positions_m=tx,
+            rx_positions_m=rx,
+            tx_power_dbm=self.tx_power_dbm,
+            bandwidth_hz=self.bandwidth_hz,
+        )
+
+
+def budget_of(radio: Radio) -> Budget:
+    heights = radio.tx_height_m * radio.rx_height_m
+    loss_db = abs(20.0 * math.log10(radio.wavelength_m**2 / (8.0 * math.pi * heights))) + 6.0
+    cross_db = radio.tx_power_dbm + 2.0 * radio.antenna_gain_db - loss_db - radio.noise_dbm
+    return Budget(
+        cross_gain=10.0 ** (cross_db / 10.0),
+        direct_gain=10.0 ** ((cross_db + radio.direct_gain_db) / 10.0),
+        breakpoint_m=4.0 * heights / radio.wavelength_m,
+        min_distance_m=float(radio.min_distance_m),
+    )
+
+
+@kernel
+def fill_path_gains(tx: Floats, rx: Floats, budget: Budget, gain: Floats) -> None:
+    for i in range(len(tx)):
+        x, y = tx[i, 0], tx[i, 1]
+        for j in range(len(rx)):
+            squared_m = max((x - rx[j, 0]) ** 2 + (y - rx[j, 1]) ** 2, budget.min_distance_m**2)
+            falloff = budget.breakpoint_m**2 / squared_m
+            # 20 dB a decade up to the breakpoint, 40 beyond.
+            gain[i, j] = (budget.direct_gain if i == j else budget.cross_gain) * falloff * min(falloff, 1.0)

@@ -1,0 +1,196 @@
+"""The built-in families of random networks, drawn in batches by kernels."""
+
+import abc
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tin_gym import _checks, _limits
+from tin_gym._compile import kernel
+from tin_gym._streams import normal, uniform
+from tin_gym._types import Floats, Ints, Keys
+from tin_gym.channels.radio import Budget, Radio, budget_of, fill_path_gains
+from tin_gym.network import Network
+
+
+class NetworkBatch(NamedTuple):
+    """Networks of one size as arrays, a row an env."""
+
+    gain: Floats  # [envs, tx, rx]
+    positions_m: Floats  # [envs, (tx, rx), links, (x, y)]; NaN where unknown.
+    scalars: Floats  # [envs, (snr_gap_db, tx_power_dbm, bandwidth_hz, snr_db or NaN)]
+
+    @classmethod
+    def empty(cls, n_envs: int, n_links: int) -> "NetworkBatch":
+        return cls(
+            np.zeros((n_envs, n_links, n_links)), np.zeros((n_envs, 2, n_links, 2)), np.zeros((n_envs, 4))
+        )
+
+    def put(self, row: int, network: Network) -> None:
+        self.gain[row] = network.gain
+        self.positions_m[row, 0] = np.nan if network.tx_positions_m is None else network.tx_positions_m
+        self.positions_m[row, 1] = np.nan if network.rx_positions_m is None else network.rx_positions_m
+        snr_db = np.nan if network.snr_db is None else network.snr_db
+        self.scalars[row] = network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, snr_db
+
+    def network(self, row: int) -> Network:
+        snr_gap_db, tx_power_dbm, bandwidth_hz, snr_db = self.scalars[row].tolist()
+        tx, rx = (None, None) if math.isnan(self.positions_m[row, 0, 0, 0]) else self.positions_m[row]
+        return Network(
+            self.gain[row],
+            snr_gap_db,
+            tx_positions_m=tx,
+            rx_positions_m=rx,
+            tx_power_dbm=tx_power_dbm,
+            bandwidth_hz=bandwidth_hz,
+            snr_db=None if math.isnan(snr_db) else snr_db,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(abc.ABC):
+    """A distribution over networks. `n_links` is the size used when none is asked for."""
+
+    n_links: int = 16
+
+    def __post_init__(self) -> None:
+        _checks.integer("n_links", self.n_links, 1, _limits.MAX_LINKS)
+
+    @abc.abstractmethod
+    def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
+        """Write the network of `keys[n]` into row `rows[n]` of the batch."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SquareScenario(Radio, Scenario):
+    """Links dropped uniformly in a square of side `side_m` or, if that is None, at `links_per_km2`."""
+
+    side_m: float | None = None
+    links_per_km2: float = 200.0
+    min_link_m: float = 10.0
+    max_link_m: float = 60.0
+    shadowing_db: float = 0.0  # Standard deviation, independent on every path.
+
+    def __post_init__(self) -> None:
+        Radio.__post_init__(self)
+        Scenario.__post_init__(self)
+        if self.side_m is not None:
+            _checks.number("side_m", self.side_m, high=1e9, above=0.0)
+        _checks.number("links_per_km2", self.links_per_km2, 1e-6)
+        _checks.number("min_link_m", self.min_link_m, 0.0)
+        _checks.number("max_link_m", self.max_link_m, self.min_link_m)
+        _checks.number("shadowing_db", self.shadowing_db, 0.0, 40.0)
+
+    def side_for(self, n_links: int) -> float:
+        """The side of the square in metres."""
+        return float(self.side_m or 1000.0 * math.sqrt(n_links / self.links_per_km2))
+
+    def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
+        side_m = self.side_for(batch.gain.shape[1])
+        # Otherwise a transmitter near the centre has little or no room for its receiver.
+        if self.min_link_m > side_m / 2:
+            raise ValueError(
+                f"min_link_m={self.min_link_m:g} does not fit a square of side {side_m:.4g} m; "
+                "keep it under half the side, or enlarge the square (side_m, links_per_km2)"
+            )
+        longest_m = min(self.max_link_m, side_m * math.sqrt(2.0))
+        _drop_links(keys, rows, side_m, float(self.min_link_m), float(longest_m), batch.positions_m)
+        _fill_gains(keys, rows, batch.positions_m, budget_of(self), float(self.shadowing_db), batch.gain)
+        batch.scalars[rows] = self.snr_gap_db, self.tx_power_dbm, self.bandwidth_hz, np.nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlphaScenario(Scenario):
+    """Strength levels uniform in given ranges, and `gain = P ** alpha` at `snr_db`."""
+
+    n_links: int = 10
+    snr_db: float = 30.0
+    min_direct_alpha: float = 1.0
+    max_direct_alpha: float = 2.0
+    min_cross_alpha: float = 0.0
+    max_cross_alpha: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        most = 10 * math.log10(_limits.MAX_GAIN) / _checks.number("snr_db", self.snr_db, above=0.0)
+        for kind in ("direct_alpha", "cross_alpha"):
+            least = _checks.number(f"min_{kind}", getattr(self, f"min_{kind}"), 0.0)
+            _checks.number(f"max_{kind}", getattr(self, f"max_{kind}"), least, most)
+
+    def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
+        ranges = [[self.min_cross_alpha, self.max_cross_alpha], [self.min_direct_alpha, self.max_direct_alpha]]
+        _fill_log_uniform(keys, rows, np.array(ranges) * (self.snr_db * math.log(10.0) / 10.0), batch.gain)
+        batch.positions_m[rows] = np.nan
+        batch.scalars[rows] = 0.0, 30.0, 1.0, self.snr_db
+
+
+@dataclass(frozen=True, kw_only=True)
+class RayleighScenario(Scenario):
+    """Every amplitude from CN(0, 1); `snr_db` is the transmit power over the noise."""
+
+    n_links: int = 10
+    snr_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.number("snr_db", self.snr_db, -300.0, 300.0)
+
+    def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
+        _fill_exponential(keys, rows, 10.0 ** (self.snr_db / 10.0), batch.gain)
+        batch.positions_m[rows] = np.nan
+        batch.scalars[rows] = 0.0, 30.0, 1.0, np.nan
+
+
+_SHADOWING_START = 1 << 40  # Past any position that the layout can use, so shadowing leaves it unchanged.
+
+
+@kernel
+def _drop_links(
+    keys: Keys, rows: Ints, side_m: float, shortest_m: float, longest_m: float, positions_m: Floats
+) -> None:
+    for n, row in enumerate(rows):
+        key, position = keys[n], 0
+        for link in range(positions_m.shape[2]):
+            tx_x, tx_y = side_m * uniform(key, position), side_m * uniform(key, position + 1)
+            position += 2
+            rx_x = rx_y = -1.0
+            while not (0.0 <= rx_x <= side_m and 0.0 <= rx_y <= side_m):
+                length_m = shortest_m + (longest_m - shortest_m) * uniform(key, position)
+                angle = 2.0 * math.pi * uniform(key, position + 1)
+                position += 2
+                rx_x, rx_y = tx_x + length_m * math.cos(angle), tx_y + length_m * math.sin(angle)
+            positions_m[row, 0, link, 0], positions_m[row, 0, link, 1] = tx_x, tx_y
+            positions_m[row, 1, link, 0], positions_m[row, 1, link, 1] = rx_x, rx_y
+
+
+@kernel
+def _fill_gains(
+    keys: Keys, rows: Ints, positions_m: Floats, budget: Budget, shadowing_db: float, gain: Floats
+) -> None:
+    for n, row in enumerate(rows):
+        fill_path_gains(positions_m[row, 0], positions_m[row, 1], budget, gain[row])
+        if shadowing_db > 0.0:
+            paths = gain[row].reshape(-1)
+            spread = shadowing_db * math.log(10.0) / 10.0
+            for path in range(len(paths)):
+                paths[path] *= math.exp(spread * normal(keys[n], _SHADOWING_START + 2 * path))
+
+
+@kernel
+def _fill_log_uniform(keys: Keys, rows: Ints, log_ranges: Floats, gain: Floats) -> None:
+    n_links = gain.shape[1]
+    for n, row in enumerate(rows):
+        for tx in range(n_links):
+            for rx in range(n_links):
+                low, high = log_ranges[int(tx == rx), 0], log_ranges[int(tx == rx), 1]
+                gain[row, tx, rx] = math.exp(low + (high - low) * uniform(keys[n], tx * n_links + rx))
+
+
+@kernel
+def _fill_exponential(keys: Keys, rows: Ints, mean: float, gain: Floats) -> None:
+    for n, row in enumerate(rows):
+        paths = gain[row].reshape(-1)
+        for path in range(len(paths)):
+            paths[path] = -mean * math.log(uniform(keys[n], path))

@@ -1,0 +1,135 @@
+"""One interference network and its rates when interference is treated as noise."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tin_gym import _checks, _limits, _rates
+from tin_gym._types import Floats
+
+__all__ = ["Network"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """K links that share a band. Immutable: the arrays are read-only copies.
+
+    Attributes:
+        gain: `gain[i, j]` is the power at receiver j from transmitter i at full power, over the noise, linear.
+        snr_gap_db: The gap to capacity, which divides every SINR.
+        tx_positions_m, rx_positions_m: (K, 2) coordinates, where known.
+        tx_power_dbm, bandwidth_hz: Used for bit/J alone. The defaults are 1 W and 1 Hz.
+        snr_db: The P of the GDoF model in dB. By default the largest direct gain, and at least 10 dB.
+    """
+
+    gain: Floats
+    snr_gap_db: float = 0.0
+    _: KW_ONLY
+    tx_positions_m: Floats | None = None
+    rx_positions_m: Floats | None = None
+    tx_power_dbm: float = 30.0
+    bandwidth_hz: float = 1.0
+    snr_db: float | None = None
+
+    if TYPE_CHECKING:  # Callers may pass any array-like; the fields hold arrays.
+
+        def __init__(
+            self,
+            gain: ArrayLike,
+            snr_gap_db: float = 0.0,
+            *,
+            tx_positions_m: ArrayLike | None = None,
+            rx_positions_m: ArrayLike | None = None,
+            tx_power_dbm: float = 30.0,
+            bandwidth_hz: float = 1.0,
+            snr_db: float | None = None,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        gain = _checks.square_matrix("gain", self.gain, high=_limits.MAX_GAIN)
+        _checks.integer("n_links", len(gain), 1, _limits.MAX_LINKS)
+        if (self.tx_positions_m is None) != (self.rx_positions_m is None):
+            raise ValueError("give both tx_positions_m and rx_positions_m, or neither")
+        vars(self).update(
+            gain=_frozen_copy(gain),
+            snr_gap_db=_checks.number("snr_gap_db", self.snr_gap_db, 0.0, 100.0),
+            tx_positions_m=_positions("tx_positions_m", self.tx_positions_m, len(gain)),
+            rx_positions_m=_positions("rx_positions_m", self.rx_positions_m, len(gain)),
+            tx_power_dbm=_checks.number("tx_power_dbm", self.tx_power_dbm, -300.0, 300.0),
+            bandwidth_hz=_checks.number("bandwidth_hz", self.bandwidth_hz, above=0.0),
+            snr_db=None if self.snr_db is None else _checks.number("snr_db", self.snr_db, above=0.0),
+        )
+
+    @classmethod
+    def from_alpha(cls, alpha: ArrayLike, snr_db: float = 30.0) -> "Network":
+        """The network with `gain = P ** alpha`, where P is `snr_db` in linear terms."""
+        snr_db = _checks.number("snr_db", snr_db, above=0.0)
+        levels = _checks.square_matrix("alpha", alpha, high=10 * math.log10(_limits.MAX_GAIN) / snr_db)
+        return cls(10.0 ** (levels * snr_db / 10.0), snr_db=snr_db)
+
+    @property
+    def n_links(self) -> int:
+        return len(self.gain)
+
+    @property
+    def snr_gap(self) -> float:
+        """The SNR gap, linear."""
+        return float(10.0 ** (self.snr_gap_db / 10.0))
+
+    @property
+    def nominal_snr(self) -> float:
+        """The P of the GDoF model, linear: `power = P ** r`."""
+        if self.snr_db is None:
+            return max(10.0, float(self.gain.diagonal().max()))
+        return float(10.0 ** (self.snr_db / 10.0))
+
+    @property
+    def alpha(self) -> Floats:
+        """Channel strength levels, `log(max(1, gain)) / log(P)`."""
+        return np.log(np.maximum(1.0, self.gain)) / math.log(self.nominal_snr)
+
+    @property
+    def solo_rates(self) -> Floats:
+        """Each link's rate at full power with no interference, in bit/s/Hz."""
+        return np.log1p(self.gain.diagonal() / self.snr_gap) * _rates.LOG2_E
+
+    def rates(self, power: ArrayLike, rate_model: str = "shannon") -> Floats:
+        """Rates in bit/s/Hz at the given shares of full power. `"gdof"` gives the GDoF times log2(P)."""
+        shares = _checks.link_vector("power", power, self.n_links, high=1.0)
+        rates = np.empty(self.n_links)
+        if _checks.one_of("rate_model", rate_model, _rates.RATE_MODELS) == "gdof":
+            _rates.fill_gdof_rates(self.gain, shares, rates)
+        else:
+            _rates.fill_shannon_rates(self.gain, shares, self.snr_gap, rates)
+        return rates
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Network):
+            return NotImplemented
+        return all(np.array_equal(getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+
+    def __hash__(self) -> int:
+        return hash((self.gain.diagonal().sum(), self.n_links, self.snr_gap_db))
+
+    def __repr__(self) -> str:
+        return f"Network(n_links={self.n_links}, snr_gap_db={self.snr_gap_db:g})"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Unpickled and deep-copied arrays come back writable.
+        vars(self).update({k: _frozen_copy(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
+
+
+def _frozen_copy(array: Floats) -> Floats:
+    return np.frombuffer(array.tobytes(), dtype=np.float64).reshape(array.shape)
+
+
+def _positions(argument: str, value: ArrayLike | None, n_links: int) -> Floats | None:
+    if value is None:
+        return None
+    array = _checks.real_array(argument, value)
+    if array.shape != (n_links, 2):
+        raise ValueError(f"{argument} has shape {array.shape}; give x and y a link, shape ({n_links}, 2)")
+    return _frozen_copy(_checks.in_range(argument, array, low=-math.inf))

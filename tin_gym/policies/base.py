@@ -1,0 +1,57 @@
+"""What a policy is."""
+
+import abc
+from typing import ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tin_gym import _checks
+from tin_gym._types import Floats
+from tin_gym.network import Network
+
+
+class Policy(Protocol):
+    """Anything with this method is a policy.
+
+    It may also have `power_control = True` if it returns powers between 0 and 1, and `reset(seed)`,
+    which `evaluate` calls before each episode.
+    """
+
+    def allocate(self, network: Network, weights: Floats, /) -> Floats:
+        """Each link's share of full power, in [0, 1]."""
+        ...
+
+
+class BuiltinPolicy(abc.ABC):
+    """Checks the arguments once for all built-in policies."""
+
+    power_control: ClassVar[bool] = False
+
+    def allocate(self, network: Network, weights: ArrayLike | None = None) -> Floats:
+        """Each link's share of full power. Weights that are omitted or all zero count as equal."""
+        if not isinstance(network, Network):
+            raise ValueError(f"network is a {type(network).__name__}; wrap gains as tin_gym.Network(gain)")
+        if weights is None:
+            return self._allocate(network, np.ones(network.n_links))
+        checked = _checks.link_vector("weights", weights, network.n_links)
+        largest = checked.max()
+        if largest == 0.0:
+            return self._allocate(network, np.ones(network.n_links))
+        # A power of two changes no comparison, and keeps extreme weights from overflowing.
+        return self._allocate(network, np.ldexp(checked, 1 - np.frexp(largest)[1]))
+
+    @abc.abstractmethod
+    def _allocate(self, network: Network, weights: Floats) -> Floats:
+        """Decide for checked weights, scaled so that the largest is in [1, 2)."""
+
+
+class RandomizedPolicy(BuiltinPolicy):
+    """A policy with a generator of its own, apart from the env's."""
+
+    def __init__(self, seed: int | None = 0) -> None:
+        self.reset(seed)
+
+    def reset(self, seed: int | None = None) -> None:
+        """Restart the policy's random numbers."""
+        self._rng = np.random.default_rng(None if seed is None else _checks.integer("seed", seed))

@@ -1,0 +1,62 @@
+"""Policies by name."""
+
+import pkgutil
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from tin_gym import _checks
+from tin_gym.policies.base import Policy
+
+
+class Entry(NamedTuple):
+    factory: str | Callable[..., Policy]  # A string defers the import, and SciPy's with it.
+    summary: str
+
+
+def _builtin(target: str, summary: str) -> Entry:
+    return Entry(f"tin_gym.policies.{target}", summary)
+
+
+POLICIES: dict[str, Entry] = {
+    "flashlinq": _builtin("linq:FlashLinQ", "9 dB signal-to-interference tests, by falling weight"),
+    "itlinq": _builtin("linq:ITLinQ", "every INR at most M SNR^eta, by falling weight"),
+    "itlinq+": _builtin("linq:ITLinQPlus", "Yi and Caire's relaxed tests, by falling weight"),
+    "flashlinq-tuned": _builtin("tuned:flashlinq", "FlashLinQ, tuned on validation networks"),
+    "itlinq-tuned": _builtin("tuned:itlinq", "ITLinQ, tuned on validation networks"),
+    "itlinq+-tuned": _builtin("tuned:itlinq_plus", "ITLinQ+, tuned on validation networks"),
+    "assignment": _builtin("gdof_control:Assignment", "weighted sum-GDoF LP, then least powers (LP+AP)"),
+    "gp": _builtin("gdof_control:GeometricProgram", "high-SINR geometric program"),
+    "gp+assignment": _builtin("gdof_control:GpAssignment", "GP, then least powers for its GDoF"),
+    "dgp+auction": _builtin("gdof_control:DgpAuction", "decentralised GP, then least powers by auction"),
+    "itlinq+pc": _builtin("gdof_control:ITLinQPlusPowerControl", "ITLinQ+ schedule, GP, least powers"),
+    "gdof-exact": _builtin("gdof_control:GdofExact", "exact joint GDoF scheduling and power control"),
+    "fplinq": _builtin("fractional:FPLinQ", "fractional programming, rounded to on/off"),
+    "wmmse": _builtin("fractional:Wmmse", "weighted minimum mean square error, as published"),
+    "wmmse-restarts": _builtin("fractional:WmmseRestarts", "WMMSE, best of several starts"),
+    "greedy": _builtin("search:Greedy", "one pass that keeps a link if the weighted sum rate rises"),
+    "local-search": _builtin("search:LocalSearch", "multi-start on/off local search"),
+    "exhaustive": _builtin("search:Exhaustive", "the exact on/off max-weight schedule"),
+    "all-on": _builtin("floors:AllOn", "every link at full power"),
+    "random": _builtin("floors:Random", "a coin toss for each link"),
+    "tdma": _builtin("floors:Tdma", "the one link with the largest weighted rate"),
+    "learned": _builtin("learned:Learned", "the shipped on/off agent"),
+    "learned-power": _builtin("learned:LearnedPower", "the shipped power-control agent"),
+}
+
+
+def make_policy(name: str, **options: Any) -> Policy:
+    """Build a registered policy, such as `make_policy("itlinq+", eta=0.9)`."""
+    return _checks.build(f"policy {name!r}", factory_of(name), options)
+
+
+def register_policy(name: str, factory: Callable[..., Policy]) -> None:
+    """Name a class or function that returns an object with `allocate(network, weights)`."""
+    _checks.new_name("policy", name, POLICIES)
+    if not callable(factory):
+        raise ValueError(f"factory={factory!r} is not callable; pass the policy's class, not an instance")
+    POLICIES[name] = Entry(factory, (factory.__doc__ or "").strip().partition("\n")[0])
+
+
+def factory_of(name: str) -> Callable[..., Policy]:
+    factory = POLICIES[_checks.one_of("policy", name, POLICIES)].factory
+    return pkgutil.resolve_name(factory) if isinstance(factory, str) else factory
