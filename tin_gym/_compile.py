@@ -18,7 +18,12 @@ def inline_kernel(function: Function) -> Function:
     return _jit(function, inline="always")
 
 
-def _jit(function: Function, **options: str) -> Function:
+def reassociating_kernel(function: Function) -> Function:
+    """As `kernel`, but free to reorder sums and products, which lets reductions use vector instructions."""
+    return _jit(function, fastmath={"reassoc"})
+
+
+def _jit(function: Function, **options: object) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
     except RuntimeError:  # A read-only install and a read-only home: compile in every process.

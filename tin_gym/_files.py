@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 PathLike = str | os.PathLike[str]
 
@@ -66,6 +67,27 @@ def write_text(path: PathLike, text: str) -> None:
 def write_json(path: PathLike, content: object) -> None:
     """Write strict JSON atomically."""
     write_text(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def read_versioned_json(path: PathLike, format_name: str, newest: int) -> dict[str, Any]:
+    """Read one of this package's JSON formats."""
+    try:
+        content = json.loads(Path(path).expanduser().read_bytes())
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{path} cannot be read as a {format_name} file: {error}") from None
+    return check_format(path, content, format_name, newest)
+
+
+def check_format(path: PathLike, header: Any, format_name: str, newest: int) -> dict[str, Any]:
+    """Return `header` if it names the format, in a version that this release reads."""
+    if not isinstance(header, dict) or header.get("format") != format_name:
+        raise ValueError(f"{path} is not a {format_name} file")
+    if header.get("version") not in range(1, newest + 1):
+        raise ValueError(
+            f"{path} has format version {header.get('version')!r} and this release reads up to {newest}; "
+            "upgrade tin-gym"
+        )
+    return header
 
 
 def _temporary_beside(target: Path) -> Path:

@@ -1,7 +1,7 @@
 """What a policy is."""
 
 import abc
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,8 @@ class Policy(Protocol):
 class BuiltinPolicy(abc.ABC):
     """Checks the arguments once for all built-in policies."""
 
-    power_control: ClassVar[bool] = False
+    power_control = False
+    _scale_free = True  # Whether only the weights' ratios matter.
 
     def allocate(self, network: Network, weights: ArrayLike | None = None) -> Floats:
         """Each link's share of full power. Weights that are omitted or all zero count as equal."""
@@ -38,12 +39,14 @@ class BuiltinPolicy(abc.ABC):
         largest = checked.max()
         if largest == 0.0:
             return self._allocate(network, np.ones(network.n_links))
+        if not self._scale_free:
+            return self._allocate(network, checked)
         # A power of two changes no comparison, and keeps extreme weights from overflowing.
         return self._allocate(network, np.ldexp(checked, 1 - np.frexp(largest)[1]))
 
     @abc.abstractmethod
     def _allocate(self, network: Network, weights: Floats) -> Floats:
-        """Decide for checked weights, scaled so that the largest is in [1, 2)."""
+        """Decide for checked weights, scaled so that the largest is in [1, 2) if the policy is scale-free."""
 
 
 class RandomizedPolicy(BuiltinPolicy):

@@ -1,0 +1,126 @@
+"""The certified best score over all time-sharing of on/off schedules, by column generation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tin_gym import _checks
+from tin_gym._types import Floats
+from tin_gym.network import Network
+from tin_gym.policies.search import best_schedule
+from tin_gym.utility import Utility
+
+MAX_CERTIFIED_LINKS = 24
+_MAX_ROUNDS = 2000
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Time shares that reach `score`, and a proof that no mix of on/off schedules passes `upper_bound`."""
+
+    score: float
+    upper_bound: float
+    throughput: Floats
+    schedules: Floats  # [schedules, links]
+    time_shares: Floats
+
+    @property
+    def gap(self) -> float:
+        return 1.0 - self.score / self.upper_bound if self.upper_bound > 0.0 else 0.0
+
+
+def certified_optimum(
+    network: Network,
+    utility: str = "proportional-fair",
+    *,
+    fairness_alpha: float | None = None,
+    tolerance: float = 1e-4,
+) -> Optimum:
+    """The optimum of a Fair task's score on a static network, to a relative duality gap of `tolerance`.
+
+    For any prices w, no throughput can pass `max over schedules of w . rates` in worth, and the score
+    is homogeneous, so the best score at that worth bounds them all. Exhaustive search finds the maximum,
+    and its schedule is the next column.
+    """
+    chosen = Utility.named(utility, fairness_alpha)
+    _checks.integer("n_links", network.n_links, 1, MAX_CERTIFIED_LINKS)
+    _checks.number("tolerance", tolerance, 1e-6, 1.0)
+    schedules = np.eye(network.n_links)
+    rates = np.diag(network.solo_rates)
+    shares = np.full(network.n_links, 1.0 / network.n_links)
+    if not rates.any() or (chosen.alpha >= 1.0 and not network.solo_rates.all()):
+        return Optimum(0.0, 0.0, shares @ rates, schedules, shares)
+
+    bound = math.inf
+    for _ in range(_MAX_ROUNDS):
+        shares, prices = _best_mix(rates, chosen, tolerance / 4.0)
+        schedule = best_schedule(network, prices)
+        column = network.rates(schedule)
+        bound = min(bound, float(prices @ column) * _score_per_worth(prices, chosen, network.solo_rates > 0.0))
+        score = chosen.score(shares @ rates)
+        if score >= (1.0 - tolerance) * bound:
+            used = shares > 0.0
+            return Optimum(score, max(bound, score), shares @ rates, schedules[used], shares[used])
+        schedules, rates = np.vstack([schedules, schedule]), np.vstack([rates, column])
+    raise RuntimeError(f"column generation left a gap of {1 - score / bound:.2%}; raise tolerance={tolerance:g}")
+
+
+def _score_per_worth(prices: Floats, utility: Utility, alive: np.ndarray) -> float:
+    """The largest score of any throughput x with prices . x = 1."""
+    if utility.alpha == 0.0:
+        return float(1.0 / prices.min())
+    ideal = np.zeros(len(prices))
+    ideal[alive] = (prices[alive] / prices[alive].min()) ** (-1.0 / utility.alpha) if utility.alpha < math.inf else 1
+    return utility.score(ideal) / float(prices @ ideal)
+
+
+def _best_mix(rates: Floats, utility: Utility, tolerance: float) -> tuple[Floats, Floats]:
+    """The best time shares of the given schedules, and each link's price there."""
+    n_schedules, n_links = rates.shape
+    if utility.alpha == 0.0:
+        return np.eye(n_schedules)[rates.sum(axis=1).argmax()], np.ones(n_links)
+    if utility.alpha == math.inf:
+        return _max_min_mix(rates)
+    alive = rates.any(axis=0)
+    shares = _smooth_mix(np.ascontiguousarray(rates[:, alive]), utility.alpha, tolerance)
+    throughput, prices = (shares @ rates)[alive], np.zeros(n_links)
+    prices[alive] = (throughput / throughput.min()) ** -utility.alpha
+    return shares, prices
+
+
+def _max_min_mix(rates: Floats) -> tuple[Floats, Floats]:
+    from scipy.optimize import linprog
+
+    # The least total time in which every link carries as much as the weakest does alone.
+    unit = rates.max(axis=0).min()
+    solved = linprog(np.ones(len(rates)), A_ub=-rates.T / unit, b_ub=-np.ones(rates.shape[1]))
+    shares = np.maximum(solved.x, 0.0)
+    return shares / shares.sum(), np.maximum(-solved.ineqlin.marginals, 0.0)
+
+
+def _smooth_mix(rates: Floats, alpha: float, tolerance: float) -> Floats:
+    """Maximise the logarithm of the score by Newton steps on a logarithmic barrier."""
+    n_schedules = len(rates)
+    shares, barrier = np.full(n_schedules, 1.0 / n_schedules), 1.0 / n_schedules
+    for _ in range(500):
+        throughput = shares @ rates
+        logs = (1.0 - alpha) * np.log(throughput)
+        importance = np.exp(logs - logs.max())
+        importance /= importance.sum()
+        relative = rates / throughput
+        gradient = relative @ importance  # Its mean under the shares is 1, so its excess is the gap.
+        if gradient.max() <= 1.0 + tolerance:
+            break
+        # In variables scaled by the shares, where the barrier's curvature is the identity.
+        scaled, slope = relative * shares[:, None], gradient * shares
+        curvature = alpha * (scaled * importance) @ scaled.T + (1.0 - alpha) * np.outer(slope, slope)
+        curvature += np.outer(shares, shares) + barrier * np.eye(n_schedules)
+        ascent, tilt = np.linalg.solve(curvature, np.column_stack([slope + barrier, shares])).T
+        step = ascent - tilt * (shares @ ascent) / (shares @ tilt)
+        largest = np.abs(step).max()
+        shares = shares * (1.0 + step / max(1.0, largest / 0.8))
+        shares /= shares.sum()
+        if largest < 0.5:
+            barrier = max(barrier / 4.0, tolerance / (4.0 * n_schedules))
+    return shares

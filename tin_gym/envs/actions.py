@@ -1,0 +1,167 @@
+"""Action codings: between an agent's action and each link's share of full power."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym import _checks
+from tin_gym._compile import inline_kernel, kernel
+from tin_gym._types import Floats
+
+# The lowest power leaves even the strongest link this far below the noise.
+FLOOR_BELOW_NOISE_DB = 40.0
+_NEPERS_PER_DB = math.log(10.0) / 10.0
+
+
+class ActionCoding(Protocol):
+    """`gain` is what the scheduler knows, [envs, K, K]; actions and powers are batch-first too."""
+
+    power_control: bool
+
+    def space(self, n_links: int) -> spaces.Space[Any]: ...
+
+    def decode(self, action: Floats, gain: Floats) -> Floats:
+        """A new array of powers in [0, 1], [envs, K]."""
+        ...
+
+    def encode(self, power: Floats, gain: Floats) -> np.ndarray:
+        """The actions that come closest to these powers."""
+        ...
+
+
+@dataclass(frozen=True)
+class BinaryAction:
+    """MultiBinary: 1 sends at full power."""
+
+    power_control = False
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return spaces.MultiBinary(n_links)
+
+    def decode(self, action: Floats, gain: Floats) -> Floats:
+        if not _all_binary(action):
+            _refuse(action, (action != 0) & (action != 1), "0 or 1 (for powers, make the env with action='power')")
+        return action.copy()
+
+    def encode(self, power: Floats, gain: Floats) -> np.ndarray:
+        _require_on_off(power)
+        return power.astype(np.int8)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelsAction:
+    """MultiDiscrete: 0 is silent, the top level is full power, and levels are `step_db` apart."""
+
+    n_levels: int = 8
+    step_db: float = 5.0
+
+    def __post_init__(self) -> None:
+        _checks.integer("n_levels", self.n_levels, 2, 1024)
+        _checks.number("step_db", self.step_db, high=2000.0 / self.n_levels, above=0.0)
+
+    @property
+    def power_control(self) -> bool:
+        return self.n_levels > 2
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return spaces.MultiDiscrete([self.n_levels] * n_links)
+
+    def decode(self, action: Floats, gain: Floats) -> Floats:
+        wrong = ~((action >= 0) & (action < self.n_levels) & (action == np.floor(action)))
+        if wrong.any():
+            _refuse(action, wrong, f"a whole number from 0 to {self.n_levels - 1}")
+        return np.where(action > 0, 10.0 ** ((action - (self.n_levels - 1)) * (self.step_db / 10.0)), 0.0)
+
+    def encode(self, power: Floats, gain: Floats) -> np.ndarray:
+        if not self.power_control:
+            _require_on_off(power)
+        with np.errstate(divide="ignore"):
+            steps = np.rint(10.0 * np.log10(power) / self.step_db)
+        return np.maximum(0, self.n_levels - 1 + steps).astype(np.int64)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerAction:
+    """Box(-1, 1) on a dB scale: 1 is full power and -1 is silent.
+
+    The scale spans `range_db`, by default the largest known direct gain in dB plus 40.
+    """
+
+    range_db: float | None = None
+    power_control = True
+
+    def __post_init__(self) -> None:
+        if self.range_db is not None:
+            _checks.number("range_db", self.range_db, high=2000.0, above=0.0)
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return spaces.Box(-1.0, 1.0, (n_links,), np.float32)
+
+    def decode(self, action: Floats, gain: Floats) -> Floats:
+        power = np.empty(action.shape)
+        if not _fill_power(action, gain, float(self.range_db or 0.0), power):
+            _refuse(action, ~np.isfinite(action), "finite")
+        return power
+
+    def encode(self, power: Floats, gain: Floats) -> np.ndarray:
+        return _power_actions(power, gain, float(self.range_db or 0.0)).astype(np.float32)
+
+
+ACTIONS = {"binary": BinaryAction, "levels": LevelsAction, "power": PowerAction}
+
+
+def _refuse(action: Floats, wrong: np.ndarray, need: str) -> None:
+    env, link = np.argwhere(wrong)[0]
+    place = f"{link}" if len(action) == 1 else f"{env}, {link}"
+    value = "NaN" if math.isnan(action[env, link]) else f"{action[env, link]:g}"
+    raise ValueError(f"action[{place}] is {value}; every entry must be {need}")
+
+
+def _require_on_off(power: Floats) -> None:
+    between = power[(power != 0) & (power != 1)]
+    if between.size:
+        raise ValueError(
+            f"power {between[0]:g} is neither 0 nor 1, and this env only switches links on and off; "
+            "use FairPower-v0, SumRatePower-v0, QueuePower-v0 or action='power'"
+        )
+
+
+@kernel
+def _all_binary(action: Floats) -> bool:
+    wrong = 0
+    for value in action.flat:
+        wrong += (value != 0.0) & (value != 1.0)
+    return wrong == 0
+
+
+@inline_kernel
+def _half_range_nepers(gain: Floats, env: int, range_db: float) -> float:
+    if range_db > 0.0:
+        return 0.5 * range_db * _NEPERS_PER_DB
+    strongest = 1.0
+    for link in range(gain.shape[1]):
+        strongest = max(strongest, gain[env, link, link])
+    return 0.5 * (math.log(strongest) + FLOOR_BELOW_NOISE_DB * _NEPERS_PER_DB)
+
+
+@kernel
+def _fill_power(action: Floats, gain: Floats, range_db: float, power: Floats) -> bool:
+    for env in range(action.shape[0]):
+        half_range = _half_range_nepers(gain, env, range_db)
+        for link in range(action.shape[1]):
+            value = action[env, link]
+            if not math.isfinite(value):
+                return False
+            power[env, link] = math.exp((min(value, 1.0) - 1.0) * half_range) if value > -1.0 else 0.0
+    return True
+
+
+@kernel
+def _power_actions(power: Floats, gain: Floats, range_db: float) -> Floats:
+    action = np.empty(power.shape)
+    for env in range(len(power)):
+        action[env] = np.maximum(-1.0, 1.0 + np.log(power[env]) / _half_range_nepers(gain, env, range_db))
+    return action

@@ -1,0 +1,200 @@
+"""Observation codings: what the scheduler knows, scaled for a neural network."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym import _checks
+from tin_gym._compile import inline_kernel, kernel
+from tin_gym._types import Bools, Floats, Floats32, Ints
+
+BOUND = 4.0
+BITS_PER_UNIT = 20.0  # A gain shows as log2(1 + gain) / 20, so 60 dB is about 1.
+_OWN_FEATURES = 6
+_NEIGHBOUR_FEATURES = 5
+
+
+@dataclass
+class View:
+    """The scheduler's knowledge, batch-first. A coding must not change it."""
+
+    gain: Floats  # [envs, K, K]
+    weights: Floats  # [envs, K]
+    last_power: Floats  # [envs, K]
+    weight_scale: float  # The size of a typical weight.
+
+    def __post_init__(self) -> None:
+        # What the built-in codings derive from the gains is kept until the gains change.
+        self._stale = np.ones(len(self.gain), np.bool_)
+        self._derived: Any = None
+
+
+class ObservationCoding(Protocol):
+    def space(self, n_links: int) -> spaces.Space[Any]: ...
+
+    def encode(self, view: View) -> Any:
+        """A new batch-first array, or a dict of them."""
+        ...
+
+
+@dataclass(frozen=True)
+class FlatObservation:
+    """K weights, then the K x K gains row by row."""
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return _box(n_links + n_links**2)
+
+    def encode(self, view: View) -> Any:
+        if view._derived is None:
+            n_envs, n_links = view.weights.shape
+            view._derived = np.empty((n_envs, n_links + n_links**2), np.float32)
+        _update_flat(view.gain, view.weights, view.weight_scale, view._stale, view._derived)
+        return view._derived.copy()
+
+
+@dataclass(frozen=True)
+class DictObservation(FlatObservation):
+    """The flat observation's two parts, under `weights` and `gain`."""
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return spaces.Dict({"gain": _box(n_links, n_links), "weights": _box(n_links)})
+
+    def encode(self, view: View) -> Any:
+        flat, n_links = super().encode(view), view.weights.shape[1]
+        gain = np.ascontiguousarray(flat[:, n_links:]).reshape(view.gain.shape)
+        return {"gain": gain, "weights": flat[:, :n_links].copy()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalObservation:
+    """A row a link: its own state, then that of the links it is most strongly coupled with."""
+
+    n_neighbours: int = 4
+
+    def __post_init__(self) -> None:
+        _checks.integer("n_neighbours", self.n_neighbours, 0, 256)
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return _box(n_links, self._n_features)
+
+    @property
+    def _n_features(self) -> int:
+        return _OWN_FEATURES + _NEIGHBOUR_FEATURES * self.n_neighbours
+
+    def encode(self, view: View) -> Any:
+        if view._derived is None:
+            view._derived = (
+                np.empty((*view.weights.shape, self.n_neighbours), np.int64),
+                np.empty((*view.weights.shape, self._n_features), np.float32),
+            )
+        _update_local(view.gain, view.weights, view.last_power, view.weight_scale, view._stale, *view._derived)
+        return view._derived[1].copy()
+
+
+OBSERVATIONS = {"flat": FlatObservation, "dict": DictObservation, "local": LocalObservation}
+
+
+def row_of(observations: Any, env: int) -> Any:
+    """One env's part of a batch of observations."""
+    if isinstance(observations, dict):
+        return {name: values[env] for name, values in observations.items()}
+    return observations[env]
+
+
+def _box(*shape: int) -> spaces.Box:
+    return spaces.Box(0.0, BOUND, shape, np.float32)
+
+
+@inline_kernel
+def _gain_feature(gain: float) -> float:
+    return min(BOUND, math.log2(1.0 + gain) * (1.0 / BITS_PER_UNIT))
+
+
+@inline_kernel
+def _weight_feature(weight: float, scale: float) -> float:
+    return BOUND * weight / (weight + scale)
+
+
+@kernel
+def _update_flat(gain: Floats, weights: Floats, scale: float, stale: Bools, out: Floats32) -> None:
+    n_envs, n_links = weights.shape
+    for env in range(n_envs):
+        for link in range(n_links):
+            out[env, link] = _weight_feature(weights[env, link], scale)
+        if stale[env]:
+            stale[env] = False
+            for tx in range(n_links):
+                for rx in range(n_links):
+                    out[env, (tx + 1) * n_links + rx] = _gain_feature(gain[env, tx, rx])
+
+
+@kernel
+def _update_local(
+    gain: Floats, weights: Floats, power: Floats, scale: float, stale: Bools, neighbours: Ints, out: Floats32
+) -> None:
+    n_envs, n_links = weights.shape
+    heard = np.empty(n_links)
+    for env in range(n_envs):
+        if stale[env]:
+            stale[env] = False
+            _find_neighbours(gain[env], neighbours[env])
+            _fill_channel_features(gain[env], neighbours[env], out[env])
+        heard[:] = 0.0
+        for tx in range(n_links):
+            share = power[env, tx]
+            out[env, tx, 0] = _weight_feature(weights[env, tx], scale)
+            out[env, tx, 2] = max(0.0, 1.0 + 0.1 * math.log10(share)) if share > 0.0 else 0.0
+            if share > 0.0:
+                for rx in range(n_links):
+                    heard[rx] += gain[env, tx, rx] * share if rx != tx else 0.0
+        for link in range(n_links):
+            out[env, link, 3] = _gain_feature(heard[link])
+            for rank in range(min(neighbours.shape[2], n_links - 1)):
+                other, first = neighbours[env, link, rank], _OWN_FEATURES + _NEIGHBOUR_FEATURES * rank
+                out[env, link, first], out[env, link, first + 2] = out[env, other, 0], out[env, other, 2]
+
+
+@kernel
+def _find_neighbours(gain: Floats, neighbours: Ints) -> None:
+    """For each link, the others with the largest gain to or from it; ties go to the lower index."""
+    n_links, n_kept = neighbours.shape
+    if n_kept == 0:
+        return
+    strengths = np.full(neighbours.shape, -1.0)
+    tile = 32  # Keeps the transposed reads in cache.
+    for first_link in range(0, n_links, tile):
+        for first_other in range(0, n_links, tile):
+            for link in range(first_link, min(first_link + tile, n_links)):
+                for other in range(first_other, min(first_other + tile, n_links)):
+                    strength = max(gain[link, other], gain[other, link])
+                    if strength > strengths[link, n_kept - 1] and other != link:
+                        rank = n_kept - 1
+                        while rank > 0 and strength > strengths[link, rank - 1]:
+                            strengths[link, rank] = strengths[link, rank - 1]
+                            neighbours[link, rank] = neighbours[link, rank - 1]
+                            rank -= 1
+                        strengths[link, rank], neighbours[link, rank] = strength, other
+
+
+@kernel
+def _fill_channel_features(gain: Floats, neighbours: Ints, out: Floats32) -> None:
+    n_links = len(gain)
+    incoming = np.zeros(n_links)
+    out[:] = 0.0
+    for tx in range(n_links):
+        outgoing = 0.0
+        for rx in range(n_links):
+            cross = gain[tx, rx] if rx != tx else 0.0
+            incoming[rx] += cross
+            outgoing += cross
+        out[tx, 1], out[tx, 5] = _gain_feature(gain[tx, tx]), _gain_feature(outgoing)
+    for link in range(n_links):
+        out[link, 4] = _gain_feature(incoming[link])
+        for rank in range(min(neighbours.shape[1], n_links - 1)):
+            other, first = neighbours[link, rank], _OWN_FEATURES + _NEIGHBOUR_FEATURES * rank
+            out[link, first + 1] = out[other, 1]
+            out[link, first + 3] = _gain_feature(gain[other, link])
+            out[link, first + 4] = _gain_feature(gain[link, other])

@@ -1,0 +1,59 @@
+"""The env IDs. A change to what a seed produces needs a new version."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from tin_gym import _checks
+from tin_gym._parts import import_named
+
+_ENTRY_POINT = "tin_gym.envs.single:TinEnv"
+_VECTOR_ENTRY_POINT = "tin_gym.envs.vector:TinVectorEnv"
+
+_TINY_NETWORK = {"tx_positions_m": [[0, 0]], "rx_positions_m": [[0, 10]]}
+
+BUILTIN_ENVS: dict[str, tuple[str, dict[str, Any]]] = {
+    "TinGym/Fair-v0": ("fair on/off scheduling by virtual queues", {"task": "fair"}),
+    "TinGym/FairPower-v0": ("Fair with power control", {"task": "fair", "action": "power"}),
+    "TinGym/FairTiny-v0": ("Fair on one fixed 8-link network", {"task": "fair", "network": _TINY_NETWORK}),
+    "TinGym/SumRate-v0": ("sum rate, on a new network every slot", {"task": "fixed"}),
+    "TinGym/SumRatePower-v0": ("SumRate with power control", {"task": "fixed", "action": "power"}),
+    "TinGym/Queue-v0": ("delay and drops under real arrivals", {"task": "queue"}),
+    "TinGym/QueuePower-v0": ("Queue with power control", {"task": "queue", "action": "power"}),
+    "TinGym/Energy-v0": (
+        "sum rate less a price on power",
+        {"task": "fixed", "action": "power", "scenario": "yi-caire-gdof", "power_price": 1.0},
+    ),
+}
+
+
+def register_builtin_envs() -> None:
+    for env_id, (_, kwargs) in BUILTIN_ENVS.items():
+        if env_id not in gym.registry:
+            gym.register(env_id, _ENTRY_POINT, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=kwargs)
+
+
+def register_env(env_id: str, base: str = "TinGym/Fair-v0", **kwargs: Any) -> None:
+    """Register an ID of your own: `base` with other defaults, for `gym.make`, `make_vec` and `evaluate`."""
+    _checks.new_name("env", env_id, gym.registry)
+    merged = {**registered_kwargs(base), **kwargs}
+    gym.register(env_id, _ENTRY_POINT, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=merged)
+
+
+def known_ids() -> list[str]:
+    """Every registered ID that runs on this simulator, users' included."""
+    from tin_gym.envs.single import TinEnv
+
+    return [name for name, spec in gym.registry.items() if spec.entry_point in (_ENTRY_POINT, TinEnv)]
+
+
+def canonical_id(env_id: str) -> str:
+    """The registered ID for `module:ID`, a bare ID, or a built-in ID without its namespace."""
+    module, _, name = str(env_id).rpartition(":")
+    if module:
+        import_named("env", module)
+    return _checks.one_of("env", f"TinGym/{name}" if f"TinGym/{name}" in gym.registry else name, known_ids())
+
+
+def registered_kwargs(env_id: str) -> dict[str, Any]:
+    return dict(gym.spec(canonical_id(env_id)).kwargs)

@@ -1,0 +1,172 @@
+"""An env's keyword arguments, checked once and frozen."""
+
+import dataclasses
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tin_gym import _checks, _limits, _rates, _streams
+from tin_gym._parts import resolve_part
+from tin_gym.channels import Radio, Scenario, make_scenario
+from tin_gym.channels.fading import FADING
+from tin_gym.channels.mobility import MOBILITY
+from tin_gym.channels.varying import Variation
+from tin_gym.envs.actions import ACTIONS, ActionCoding
+from tin_gym.envs.observations import OBSERVATIONS, LocalObservation, ObservationCoding
+from tin_gym.envs.rewards import Reward, resolve_reward
+from tin_gym.envs.tasks import TASKS, FixedTask, QueueTask, Task
+from tin_gym.io import load_networks, load_scenario
+from tin_gym.network import Network
+
+_TASK_OPTIONS = {
+    name: [option for option in inspect.signature(task.from_options).parameters if option != "n_links"]
+    for name, task in TASKS.items()
+}
+_TASK_IDS = {"fair": "Fair", "fixed": "SumRate and Energy", "queue": "Queue"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything that defines an env, with every name resolved to its part."""
+
+    task: Task
+    scenario: Scenario
+    n_links: int
+    networks: Sequence[Network] | None
+    variation: Variation
+    episode_length: int
+    split: str
+    rate_model: str
+    action: ActionCoding
+    observation: ObservationCoding
+    reward: Reward | None
+    circuit_power_w: float
+
+    def check_memory(self, n_envs: int) -> None:
+        """Refuse a batch that cannot fit, before any of it is allocated."""
+        local = isinstance(self.observation, LocalObservation)
+        # The gains, a batch being drawn and `env.network`; then an observation, its source and its bounds.
+        per_path = 24 + (0 if local else 18) + self.variation.bytes_per_path
+        per_link = 400 + (1100 if isinstance(self.task, QueueTask) else 0)
+        _limits.check_memory(
+            f"n_links={self.n_links} in {n_envs} env{'s' * (n_envs > 1)}",
+            n_envs * self.n_links * (per_path * self.n_links + per_link),
+            "use fewer links or envs" + ("" if local else ", or observation='local'"),
+        )
+
+
+def make_settings(
+    *,
+    task: str = "fair",
+    scenario: Any = "dense",
+    n_links: int | None = None,
+    network: Any = None,
+    trace: Any = None,
+    episode_length: int | None = None,
+    split: str = "train",
+    rate_model: str = "shannon",
+    action: Any = "binary",
+    observation: Any = "flat",
+    reward: Any = None,
+    fading: Any = None,
+    mobility: Any = None,
+    csi_delay_slots: int = 0,
+    csi_error_db: float = 0.0,
+    slot_s: float = 0.002,
+    circuit_power_w: float = 0.0,
+    **options: Any,
+) -> Settings:
+    """Check an env's kwargs. `options` are the task's own and the scenario's parameters."""
+    task_class = TASKS[_checks.one_of("task", task, TASKS)]
+    family = load_scenario(scenario) if _is_scenario_file(scenario) else make_scenario(scenario)
+    task_options, parameters = _sort_options(options, task, family)
+    family = make_scenario(family, **parameters)
+
+    if network is not None and trace is not None:
+        raise ValueError("network= and trace= both give the channel; pass only one")
+    argument, source = ("network", network) if trace is None else ("trace", trace)
+    given = None if source is None else _given_networks(argument, source, family, parameters)
+    if given is not None and n_links not in (None, given[0].n_links):
+        raise ValueError(f"n_links={n_links!r} but the {argument} has {given[0].n_links} links; drop n_links")
+    size = given[0].n_links if given else family.n_links if n_links is None else n_links
+    size = _checks.integer("n_links", size, 1, _limits.MAX_LINKS)
+
+    if trace is not None and task_class is FixedTask:  # A new network would restart the trace.
+        task_options.setdefault("slots_per_network", _limits.MAX_EPISODE_LENGTH)
+    if episode_length is None:
+        episode_length = len(given) if given and trace is not None else 100 if task_class is FixedTask else 500
+    return Settings(
+        task=task_class.from_options(size, **task_options),
+        scenario=family,
+        n_links=size,
+        networks=given if given is None or trace is None else given[:1],
+        variation=Variation(
+            fading=None if fading is None else resolve_part("fading", fading, FADING, ("start",)),
+            mobility=None if mobility is None else resolve_part("mobility", mobility, MOBILITY, ("start",)),
+            trace=None if trace is None else given,
+            csi_delay_slots=csi_delay_slots,
+            csi_error_db=csi_error_db,
+            slot_s=slot_s,
+        ),
+        episode_length=_checks.integer("episode_length", episode_length, 1, _limits.MAX_EPISODE_LENGTH),
+        split=_checks.one_of("split", split, _streams.SPLITS),
+        rate_model=_checks.one_of("rate_model", rate_model, _rates.RATE_MODELS),
+        action=resolve_part("action", action, ACTIONS, ("space", "decode", "encode")),
+        observation=resolve_part("observation", observation, OBSERVATIONS, ("space", "encode")),
+        reward=resolve_reward(reward, task_class.own_reward),
+        circuit_power_w=_checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
+    )
+
+
+def _is_scenario_file(scenario: Any) -> bool:
+    return isinstance(scenario, os.PathLike) or (
+        isinstance(scenario, str) and scenario.lower().endswith((".toml", ".json"))
+    )
+
+
+def _sort_options(options: Mapping[str, Any], task: str, family: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Split kwargs into the task's and the scenario's."""
+    parameters = [field.name for field in dataclasses.fields(family) if field.name != "n_links"]
+    common = [name for name in inspect.signature(make_settings).parameters if name != "options"]
+    for name in options:
+        for other, theirs in _TASK_OPTIONS.items():
+            if other != task and name in theirs:
+                raise ValueError(f"{name}= has no effect on this task; it belongs to {_TASK_IDS[other]}")
+        _checks.one_of("env kwarg", name, [*common, *_TASK_OPTIONS[task], *parameters])
+    return (
+        {name: value for name, value in options.items() if name in _TASK_OPTIONS[task]},
+        {name: value for name, value in options.items() if name in parameters},
+    )
+
+
+def _given_networks(argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any]) -> Sequence[Network]:
+    networks: Sequence[Network]
+    if isinstance(source, Mapping) and "gain" not in source and "path" not in source:
+        if not isinstance(family, Radio):
+            raise ValueError(f"{argument}= gives positions, which need a scenario with a radio, such as 'dense'")
+        return (_checks.build(argument, family.network, source),)
+    if parameters:
+        raise ValueError(
+            f"{next(iter(parameters))}= is a scenario parameter and cannot change a given {argument}; "
+            f"for a file, write {argument}={{'path': ..., option: value}} with the options of load_networks"
+        )
+    if isinstance(source, Network):
+        networks = (source,)
+    elif isinstance(source, str | os.PathLike):
+        networks = load_networks(source)
+    elif isinstance(source, Mapping):
+        built = _checks.build(argument, load_networks if "path" in source else Network, source)
+        networks = (built,) if isinstance(built, Network) else built
+    elif isinstance(source, Sequence) and source and all(isinstance(item, Network) for item in source):
+        networks = tuple(source)
+    else:
+        gain = _checks.real_array(argument, source)
+        networks = tuple(map(Network, gain)) if gain.ndim == 3 and len(gain) else (Network(gain),)
+    sizes = np.unique([network.n_links for network in networks])
+    if len(sizes) > 1:
+        raise ValueError(f"{argument}= mixes networks of {sizes.tolist()} links; an env takes one size")
+    return networks

@@ -1,0 +1,155 @@
+"""The native Gymnasium vector env."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from tin_gym import _checks, _limits
+from tin_gym._types import Bools, Floats, Ints
+from tin_gym.envs.observations import row_of
+from tin_gym.envs.settings import make_settings
+from tin_gym.envs.simulator import Simulator, total_rewards
+from tin_gym.envs.single import checked_options, require_started
+from tin_gym.envs.viewer import RENDER_METADATA, Viewer
+from tin_gym.network import Network
+
+
+class TinVectorEnv(VectorEnv[Any, Any, Any]):
+    """`num_envs` envs stepped as one batch. Env n follows a single env seeded with `seed + n`."""
+
+    metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        self.num_envs = _checks.integer("num_envs", num_envs, 1, _limits.MAX_ENVS)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = _checks.one_of("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        settings = make_settings(**kwargs)
+        if max_episode_steps is not None:  # What TimeLimit does to a single env.
+            limit = min(settings.episode_length, _checks.integer("max_episode_steps", max_episode_steps, 1))
+            settings = dataclasses.replace(settings, episode_length=limit)
+        self._viewer, self.render_mode = Viewer(render_mode), render_mode
+        self._simulator = Simulator(settings, self.num_envs)
+        self.single_action_space = self._simulator.action_space
+        self.single_observation_space = self._simulator.observation_space
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    @property
+    def networks(self) -> tuple[Network, ...]:
+        """Each env's network as its scheduler knows it in this slot."""
+        return tuple(map(require_started(self._simulator).network, range(self.num_envs)))
+
+    @property
+    def weights(self) -> Floats:
+        """A copy of this slot's weights, [envs, links]."""
+        return require_started(self._simulator).view.weights.copy()
+
+    def action_for(self, power: ArrayLike) -> np.ndarray:
+        """Shares of full power, [envs, links], as this env's actions."""
+        simulator = require_started(self._simulator)
+        shares = _checks.in_range("power", _checks.real_array("power", power), high=1.0)
+        if shares.shape != simulator.view.weights.shape:
+            raise ValueError(f"power has shape {shares.shape}; give shape {simulator.view.weights.shape}")
+        return simulator.settings.action.encode(shares, simulator.view.gain)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start episodes in all envs, or in those of `options["reset_mask"]`."""
+        given = checked_options(options, "network", "reset_mask")
+        rows, seeds = self._masked_rows(given.get("reset_mask")), self._seeds(seed)
+        self._simulator.reset(rows, [seeds[row] for row in rows], given.get("network"))
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        return self._observe(), {}
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
+        simulator = require_started(self._simulator)
+        ended = simulator.truncated if simulator.any_truncated else None
+        if ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"envs {np.flatnonzero(ended).tolist()} have ended; call reset(options={{'reset_mask': truncated}})"
+            )
+        shares, values = simulator.step(simulator.checked_action(actions, (self.num_envs,)))
+        rewards = total_rewards(shares)
+        stepped = np.ones(self.num_envs, np.bool_)
+        if ended is not None:  # These envs spend the step on their reset, and its slot is discarded.
+            simulator.reset(np.flatnonzero(ended))
+            rewards[ended], stepped = 0.0, ~ended
+        truncated = simulator.truncated if simulator.any_truncated else np.zeros(self.num_envs, np.bool_)
+
+        if simulator.any_truncated and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            info = {**_masked(values, ~truncated), **self._final_info(values, truncated)}
+            simulator.reset(np.flatnonzero(truncated))
+        else:
+            info = _masked(values, stepped, whole=ended is None)
+        return self._observe(), rewards, np.zeros(self.num_envs, np.bool_), truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        simulator = require_started(self._simulator)
+        if self.render_mode in (None, "human"):
+            return self._viewer.render(simulator, 0)
+        return tuple(self._viewer.render(simulator, row) for row in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._viewer.close()
+
+    def _observe(self) -> Any:
+        if self.render_mode == "human":
+            self.render()
+        return self._simulator.observe()
+
+    def _final_info(self, values: dict[str, Floats], truncated: Bools) -> dict[str, Any]:
+        observations, final = self._simulator.observe(), np.full(self.num_envs, None, object)
+        for row in np.flatnonzero(truncated):
+            final[row] = row_of(observations, row)
+        return {
+            "final_obs": final,
+            "_final_obs": truncated.copy(),
+            "final_info": _masked(values, truncated),
+            "_final_info": truncated.copy(),
+        }
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not isinstance(seed, list | tuple | np.ndarray):
+            first = _checks.integer("seed", seed)
+            return range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed has {len(seed)} entries; give one number, or one for each of {self.num_envs} envs")
+        return list(seed)
+
+    def _masked_rows(self, mask: Any) -> Ints:
+        if mask is None:
+            return self._simulator.all_rows
+        mask = np.asarray(mask)
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,) or not mask.any():
+            raise ValueError(f"reset_mask={mask!r:.60} must be {self.num_envs} booleans, at least one True")
+        if not mask.all():
+            require_started(self._simulator)
+        return np.flatnonzero(mask)
+
+
+def _masked(values: dict[str, Floats], mask: Bools, whole: bool = False) -> dict[str, Any]:
+    """Gymnasium's vector info: each key beside a `_key` that says which envs have it."""
+    info: dict[str, Any] = {}
+    for name, array in values.items():
+        info[name], info[f"_{name}"] = array if whole else array * mask[:, None], mask.copy()
+    return info

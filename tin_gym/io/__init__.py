@@ -1,0 +1,1 @@
+load_networks=load_scenario=None

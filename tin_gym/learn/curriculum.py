@@ -1,0 +1,35 @@
+"""The tasks that the learned agents train on."""
+
+from typing import Any, NamedTuple
+
+
+class Lesson(NamedTuple):
+    """A batch of envs, the share of updates that use it, and how many candidates compete for each update."""
+
+    share: float
+    n_envs: int
+    n_candidates: int
+    env: dict[str, Any]
+
+
+_URBAN = {"scenario": "yi-caire-1", "links_per_km2": 1024.0}
+_DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 2}
+
+# Fair lessons take their weights from the agent's own queues; "fixed" lessons have equal weights.
+CURRICULA: dict[str, list[Lesson]] = {
+    "general": [
+        *[Lesson(9.0, 48, 4, {"task": "fair", "n_links": 16})] * 4,
+        Lesson(8.0, 24, 2, {"task": "fair", "n_links": 32}),
+        Lesson(10.0, 12, 1, {"task": "fair", "n_links": 64}),
+        Lesson(6.0, 32, 2, {"task": "fair", "n_links": 24, "shadowing_db": 8.0}),
+        Lesson(3.0, 64, 2, {"task": "fair", "n_links": 8, "scenario": "cui-shen-yu", "side_m": 200.0}),
+        Lesson(5.0, 48, 2, {"task": "queue", "n_links": 16}),
+        Lesson(16.0, 16, 2, {"task": "fixed", "scenario": "cui-shen-yu"}),
+        Lesson(8.0, 4, 1, {"task": "fixed", "n_links": 160, **_URBAN}),
+        Lesson(3.0, 32, 2, {"task": "fixed", "n_links": 24, "scenario": "yi-caire-2", "links_per_km2": 100.0}),
+        Lesson(3.0, 48, 2, {"task": "fixed", "n_links": 16, "scenario": "rayleigh"}),
+        Lesson(2.0, 64, 2, {"task": "fixed", "scenario": "yi-caire-gdof"}),
+    ],
+    "delayed": [Lesson(1.0, 48, 4, {"task": "fair", **_DELAYED})] * 4,
+    "queue": [Lesson(1.0, 48, 4, {"task": "queue"})] * 4,
+}

@@ -1,0 +1,40 @@
+"""An agent on disk: `NAME.safetensors` for the numbers and `NAME.json` for the rest. Neither runs code."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from tin_gym import _checks
+from tin_gym._files import PathLike, atomic_path, read_versioned_json, write_json
+from tin_gym.policies.unrolled import Architecture
+
+FORMAT, VERSION = "tin-gym-agent", 1
+
+
+def save_agent(
+    path: PathLike, architecture: Architecture, parameters: Mapping[str, np.ndarray], training: Mapping[str, Any]
+) -> None:
+    with atomic_path(Path(path).with_suffix(".safetensors")) as temporary:
+        temporary.write_bytes(safetensors.numpy.save(dict(parameters)))
+    described = {"architecture": dataclasses.asdict(architecture), "training": training}
+    write_json(Path(path).with_suffix(".json"), {"format": FORMAT, "version": VERSION, **described})
+
+
+def load_agent(path: PathLike) -> tuple[Architecture, dict[str, np.ndarray]]:
+    numbers = Path(path).with_suffix(".safetensors")
+    described = read_versioned_json(numbers.with_suffix(".json"), FORMAT, VERSION)
+    architecture = _checks.build(f"the architecture of {numbers}", Architecture, described.get("architecture", {}))
+    try:
+        parameters = safetensors.numpy.load(numbers.read_bytes())
+    except (OSError, safetensors.SafetensorError) as error:
+        raise ValueError(f"{numbers} cannot be read ({error}); keep it beside its .json file") from None
+    if {name: values.shape for name, values in parameters.items()} != architecture.shapes():
+        raise ValueError(f"{numbers} does not fit the architecture in its .json file; use the pair saved together")
+    for name, values in parameters.items():
+        _checks.in_range(f"{numbers}: {name}", values, low=-np.inf)
+    return architecture, parameters

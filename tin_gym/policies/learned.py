@@ -1,0 +1,60 @@
+"""The shipped agents. They decide in NumPy, so they need no torch."""
+
+from pathlib import Path
+
+import numpy as np
+
+from tin_gym import _checks
+from tin_gym._files import PathLike
+from tin_gym._types import Floats
+from tin_gym.network import Network
+from tin_gym.policies.agent_file import load_agent
+from tin_gym.policies.base import BuiltinPolicy
+from tin_gym.policies.unrolled import NUMPY, problem_of, unroll
+
+_SHIPPED = Path(__file__).parent / "agents"
+_INAUDIBLE = 1e-4  # A link whose SNR would be lower is switched off.
+
+
+class Learned(BuiltinPolicy):
+    """The on/off agent, or the one at `path`.
+
+    The network proposes `candidates` allocations in one batch, and the one with the highest weighted sum
+    rate is used: by default 8 up to 64 links, falling to 1 from 512. `untrained` resets the parameters.
+    """
+
+    _shipped_name = "learned"
+
+    def __init__(self, *, path: PathLike | None = None, candidates: int | None = None, untrained: bool = False) -> None:
+        self._architecture, self._parameters = load_agent(_SHIPPED / self._shipped_name if path is None else path)
+        if _checks.flag("untrained", untrained):
+            self._parameters = self._architecture.initial_parameters(seed=0)
+        self.candidates = None if candidates is None else _checks.integer("candidates", candidates, 1, 1024)
+        self.power_control = self._architecture.power_control
+        self._scale_free = not self._architecture.sees_backlog
+
+    def _allocate(self, network: Network, weights: Floats) -> Floats:
+        # Noise and rounding follow this order and not the labels, so relabelling changes neither.
+        order = np.lexsort((network.gain.max(axis=0), network.gain.max(axis=1), network.gain.diagonal(), weights))
+        gain = network.gain[order][:, order]
+        problem = problem_of(gain[None], np.array([network.snr_gap]), weights[order][None])
+        n_candidates = self.candidates or min(8, max(1, 512 // network.n_links))
+        noise = np.random.default_rng(0).standard_normal((n_candidates, network.n_links), np.float32)
+        noise[0] = 0.0
+
+        logits = np.empty(noise.shape)
+        logits[:, order] = unroll(NUMPY, self._architecture, self._parameters, problem, noise)[-1]
+        if self.power_control:
+            powers = 1.0 / (1.0 + np.exp(-logits))
+            powers[powers * np.maximum(1.0, network.gain.diagonal()) < _INAUDIBLE] = 0.0
+        else:
+            powers = (logits > 0.0).astype(np.float64)
+        silent = ~powers.any(axis=1)
+        powers[silent, logits[silent].argmax(axis=1)] = 1.0
+        return powers[np.argmax([(weights * network.rates(power))[order].sum() for power in powers])]
+
+
+class LearnedPower(Learned):
+    """The power-control agent, with the same options."""
+
+    _shipped_name = "learned-power"

@@ -1,0 +1,168 @@
+"""The learned agents' network, written once for NumPy (deciding) and torch (training).
+
+Every link runs the same small cell for a fixed number of rounds. In each round it sees what the last
+round's powers do to it and to the others, exchanges messages along the paths that matter at those powers,
+and revises its own power. Nothing depends on the number of links or on their order.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tin_gym import _checks
+
+Array = Any  # A NumPy array or a torch tensor.
+
+MAX_GAIN = 1e15  # Products of two gains must fit float32.
+BACKLOG_INPUT = 1  # The place of the backlog among the features.
+_N_FEATURES = 20
+_N_ROUTES = 5
+_MAX_LOGIT = 30.0
+_TINY = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Architecture:
+    """`sees_backlog` shows the weights' absolute size, which means something only in real queues."""
+
+    power_control: bool
+    rounds: int = 12
+    state_size: int = 32
+    hidden_size: int = 80
+    message_size: int = 8
+    sees_backlog: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("rounds", "state_size", "hidden_size", "message_size"):
+            _checks.integer(name, getattr(self, name), 1, 4096)
+        for name in ("power_control", "sees_backlog"):
+            _checks.flag(name, getattr(self, name))
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        messages = _N_ROUTES * self.message_size
+        outputs = 1 + self.state_size + messages
+        return {
+            "first": (outputs,),
+            "hidden": (_N_FEATURES + self.state_size + messages, self.hidden_size),
+            "hidden_bias": (self.rounds, self.hidden_size),
+            "output": (self.hidden_size, outputs),
+            "output_bias": (self.rounds, outputs),
+        }
+
+    def initial_parameters(self, seed: int) -> dict[str, np.ndarray]:
+        """The untrained agent."""
+        rng = np.random.default_rng(seed)
+        parameters = {name: np.zeros(shape, np.float32) for name, shape in self.shapes().items()}
+        for name, spread in (("hidden", 1.0), ("output", 0.2)):
+            shape = parameters[name].shape
+            parameters[name] += rng.normal(0.0, spread / np.sqrt(shape[0]), shape).astype(np.float32)
+        return parameters
+
+
+class Backend(NamedTuple):
+    """An array library, and the few operations that NumPy and torch spell differently."""
+
+    xp: Any
+    relu: Callable[[Array], Array]
+    detach: Callable[[Array], Array]
+
+
+NUMPY = Backend(np, lambda values: np.maximum(values, 0.0), lambda values: values)
+
+
+class Problem(NamedTuple):
+    """A batch of scheduling problems in float32."""
+
+    cross: Array  # [batch, tx, rx], with a zero diagonal.
+    signal: Array  # [batch, links]: direct gains over the SNR gap.
+    weights: Array  # [batch, links]
+
+
+def problem_of(gain: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> Problem:
+    cross = np.minimum(gain, MAX_GAIN).astype(np.float32)
+    links = np.arange(gain.shape[-1])
+    signal = (cross[:, links, links] / gaps[:, None]).astype(np.float32)
+    cross[:, links, links] = 0.0
+    return Problem(cross, signal, np.minimum(weights, MAX_GAIN).astype(np.float32))
+
+
+def unroll(
+    backend: Backend, architecture: Architecture, parameters: Mapping[str, Array], problem: Problem, noise: Array
+) -> list[Array]:
+    """Each round's logits, [batch, links]. The power, or the chance of sending, is their sigmoid.
+
+    `noise` is [batch, links] and makes candidates differ; the problem may have a batch of one.
+    """
+    xp, state_size = backend.xp, architecture.state_size
+    zero = noise * 0.0
+    weights = (problem.weights + 1e-20) / (problem.weights.mean(axis=-1, keepdims=True) + 1e-20) + zero
+    backlog = xp.log1p(problem.weights) / 2.0 + zero if architecture.sees_backlog else zero
+    fixed = [noise, backlog, xp.log(weights + 0.02), xp.log1p(problem.signal) / 5.0 - 2.0 + zero]
+    first = parameters["first"] + zero[..., None]
+    logits, state, messages = first[..., 0] + noise, first[..., 1 : 1 + state_size], first[..., 1 + state_size :]
+    history = []
+    for step in range(architecture.rounds):
+        features, received = _sense(backend, problem, weights, logits, messages)
+        inputs = xp.concatenate([xp.stack(fixed + features, axis=-1), state, *received], axis=-1)
+        hidden = backend.relu(inputs @ parameters["hidden"] + parameters["hidden_bias"][step])
+        output = hidden @ parameters["output"] + parameters["output_bias"][step]
+        logits = (logits + 2.0 * output[..., 0]).clip(-_MAX_LOGIT, _MAX_LOGIT)
+        state, messages = 0.7 * state + output[..., 1 : 1 + state_size], xp.tanh(output[..., 1 + state_size :])
+        history.append(logits)
+    return history
+
+
+def _sense(
+    backend: Backend, problem: Problem, weights: Array, logits: Array, messages: Array
+) -> tuple[list[Array], list[Array]]:
+    """What each link observes at the current powers, and the messages that reach it."""
+    xp, cross = backend.xp, problem.cross
+    power = 1.0 / (1.0 + xp.exp(-logits))
+    heard = 1.0 + (power[:, None, :] @ cross)[:, 0]
+    best_sinr = problem.signal / heard
+    sinr = best_sinr * power
+    rate, best_rate = xp.log1p(sinr), xp.log1p(best_sinr)
+    # The slopes of the weighted sum rate in a link's log power: its own gain, and the others' loss.
+    own_slope = weights * sinr / (1.0 + sinr)
+    price = (cross @ (own_slope / heard)[..., None])[..., 0]
+    pull = xp.log(weights * best_sinr / (1.0 + sinr) + _TINY) - xp.log(price + _TINY)
+
+    # Pairwise terms, [batch, tx, rx]. Training treats them as constants, which halves its cost.
+    fixed_heard, fixed_sinr = backend.detach(heard)[:, None, :], backend.detach(sinr)[:, None, :]
+    threat = cross / fixed_heard
+    share = threat * backend.detach(power)[..., None]
+    # The interference left without this transmitter; the floor hides what the subtraction cancels.
+    rest = xp.maximum(1.0001 - share, 1.0 / fixed_heard)
+    dominance = threat / (threat + rest)
+    loss = -xp.log(1.0 + _TINY - dominance * (fixed_sinr / (fixed_sinr + rest)))
+    harm = (loss @ weights[..., None])[..., 0]
+
+    size = messages.shape[-1] // _N_ROUTES
+    routes = (share, share.swapaxes(1, 2), dominance, dominance.swapaxes(1, 2), loss)
+    degrees = [route.sum(axis=-1) for route in routes]
+    received = [
+        route @ messages[..., n * size : (n + 1) * size] / xp.sqrt(1.0 + degree[..., None])
+        for n, (route, degree) in enumerate(zip(routes, degrees, strict=True))
+    ]
+    profit = weights * best_rate - harm
+    features = [
+        logits / 6.0,
+        power,
+        xp.log(heard) / 5.0 - 1.0,
+        xp.log(best_sinr + 1e-3) / 4.0,
+        rate / 3.0,
+        own_slope / (1.0 + own_slope),
+        xp.log1p(weights * rate),
+        xp.log1p(weights * best_rate),
+        xp.log1p(price * power),
+        xp.tanh(pull / 2.0),
+        xp.log1p(harm.clip(0.0, None)),
+        profit / (1.0 + abs(profit)),
+        profit / (0.1 + weights * best_rate + abs(harm)),
+        xp.log1p(degrees[0]),
+        xp.log1p(degrees[2]) - 1.0,
+        xp.log1p(degrees[3]) - 1.0,
+    ]
+    return features, received
