@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from tin_gym._compile import inline_kernel, kernel
 from tin_gym._types import Floats
 
@@ -27,22 +29,48 @@ def fill_interference(gain: Floats, power: Floats, out: Floats) -> None:
             out[rx] += gain[tx, rx] * share if rx != tx else 0.0
 
 
-@kernel
-def fill_shannon_rates(gain: Floats, power: Floats, gap: float, out: Floats) -> None:
-    fill_interference(gain, power, out)
-    for link in range(len(power)):
-        signal = gain[link, link] * power[link]
-        out[link] = capacity(signal / (gap * out[link])) if signal > 0.0 else 0.0
+def batch_rates(gain: Floats, power: Floats, gaps: Floats, gdof: bool) -> Floats:
+    """Rates in bit/s/Hz for gains [envs, K, K] and powers [envs, K].
+
+    With `gdof`, the GDoF times log2(P), which does not depend on P. NumPy takes the logarithms because it
+    uses vector instructions for them and Numba does not.
+    """
+    rates = np.empty(power.shape)
+    if gdof:
+        _fill_gdof_ratios(gain, power, rates)
+        return np.log2(rates, rates)
+    _fill_sinrs(gain, power, gaps, rates)
+    np.log1p(rates, rates)
+    rates *= LOG2_E
+    return rates
 
 
 @kernel
-def fill_gdof_rates(gain: Floats, power: Floats, out: Floats) -> None:
-    """The GDoF times log2(P), which does not depend on P."""
-    n_links = len(power)
-    out[:] = 1.0
-    for tx in range(n_links):
-        for rx in range(n_links):
-            if rx != tx:
-                out[rx] = max(out[rx], gain[tx, rx] * power[tx])
-    for link in range(n_links):
-        out[link] = math.log2(max(1.0, gain[link, link] * power[link] / out[link]))
+def _fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
+    n_envs, n_links = power.shape
+    senders = np.empty(n_links + 1, np.uint64)
+    for env in range(n_envs):
+        n_senders = 0
+        for link in range(n_links):  # No branch here: on/off patterns defeat the branch predictor.
+            senders[n_senders] = link
+            n_senders += power[env, link] > 0.0
+            sinrs[env, link] = 0.0
+        for place in range(n_senders):
+            rx, heard = senders[place], 1.0
+            for other in range(n_senders):
+                tx = senders[other]
+                heard += gain[env, tx, rx] * power[env, tx] if other != place else 0.0
+            sinrs[env, rx] = gain[env, rx, rx] * power[env, rx] / (gaps[env] * heard)
+
+
+@kernel
+def _fill_gdof_ratios(gain: Floats, power: Floats, ratios: Floats) -> None:
+    n_envs, n_links = power.shape
+    ratios[:] = 1.0
+    for env in range(n_envs):
+        for tx in range(n_links):
+            for rx in range(n_links):
+                if rx != tx:
+                    ratios[env, rx] = max(ratios[env, rx], gain[env, tx, rx] * power[env, tx])
+        for link in range(n_links):
+            ratios[env, link] = max(1.0, gain[env, link, link] * power[env, link] / ratios[env, link])

@@ -99,12 +99,8 @@ class Network:
     def rates(self, power: ArrayLike, rate_model: str = "shannon") -> Floats:
         """Rates in bit/s/Hz at the given shares of full power. `"gdof"` gives the GDoF times log2(P)."""
         shares = _checks.link_vector("power", power, self.n_links, high=1.0)
-        rates = np.empty(self.n_links)
-        if _checks.one_of("rate_model", rate_model, _rates.RATE_MODELS) == "gdof":
-            _rates.fill_gdof_rates(self.gain, shares, rates)
-        else:
-            _rates.fill_shannon_rates(self.gain, shares, self.snr_gap, rates)
-        return rates
+        gdof = _checks.one_of("rate_model", rate_model, _rates.RATE_MODELS) == "gdof"
+        return _rates.batch_rates(self.gain[None], shares[None], np.array([self.snr_gap]), gdof)[0]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):

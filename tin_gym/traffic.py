@@ -32,7 +32,7 @@ class Poisson:
     With `spread`, each episode scales each link's load by a draw from U[1 - spread, 1 + spread].
     """
 
-    load: float | Sequence[float] = 1.5
+    load: float | Sequence[float] = 1.0
     spread: float = 0.0
     packet_size: float = 1.0
 

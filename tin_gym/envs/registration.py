@@ -10,7 +10,11 @@ from tin_gym._parts import import_named
 _ENTRY_POINT = "tin_gym.envs.single:TinEnv"
 _VECTOR_ENTRY_POINT = "tin_gym.envs.vector:TinVectorEnv"
 
-_TINY_NETWORK = {"tx_positions_m": [[0, 0]], "rx_positions_m": [[0, 10]]}
+# The first 8-link `dense` validation layout on which TDMA and all-on stay under 0.85 of the optimum.
+_TINY_NETWORK = {
+    "tx_positions_m": [[29, 189], [82, 38], [148, 166], [79, 111], [39, 38], [171, 26], [166, 68], [57, 33]],
+    "rx_positions_m": [[5, 187], [51, 24], [153, 189], [69, 114], [55, 13], [173, 47], [136, 58], [59, 15]],
+}
 
 BUILTIN_ENVS: dict[str, tuple[str, dict[str, Any]]] = {
     "TinGym/Fair-v0": ("fair on/off scheduling by virtual queues", {"task": "fair"}),

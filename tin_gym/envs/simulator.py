@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tin_gym import _checks, _streams
 from tin_gym._compile import kernel
-from tin_gym._rates import capacity, fill_gdof_rates, fill_shannon_rates
+from tin_gym._rates import batch_rates, capacity
 from tin_gym._types import Bools, Floats, Ints, Keys
 from tin_gym.channels.catalog import StoredScenario
 from tin_gym.channels.effects import EffectContext
@@ -123,8 +123,7 @@ class Simulator:
         power = settings.action.decode(actions, view.gain)
         if not self._trusts_powers:
             power = self._checked_power(power)
-        rates = np.empty(power.shape)
-        _fill_rates(self.true_gain, power, self.gaps, self._gdof, rates)
+        rates = batch_rates(self.true_gain, power, self.gaps, self._gdof)
         layers = self._rule.advance(view.weights, power, rates)
         next_weights = layers[tasks.NEXT_WEIGHTS]
         if settings.reward is None:
@@ -229,15 +228,6 @@ class Simulator:
         self.true_gain[row], self._known.gain[row] = channel.true, channel.known
         if (positions_m := channel.positions_m) is not None:
             self._known.positions_m[row] = positions_m
-
-
-@kernel
-def _fill_rates(gain: Floats, power: Floats, gaps: Floats, gdof: bool, rates: Floats) -> None:
-    for env in range(len(power)):
-        if gdof:
-            fill_gdof_rates(gain[env], power[env], rates[env])
-        else:
-            fill_shannon_rates(gain[env], power[env], gaps[env], rates[env])
 
 
 @kernel

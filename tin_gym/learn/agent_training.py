@@ -32,12 +32,12 @@ _EPISODE_SLOTS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class AgentRecipe:
-    """Everything that decides a trained agent. `start_from` is an agent file to fine-tune."""
+    """Everything that decides a trained agent. `start_from` is an agent to fine-tune, by file or shipped name."""
 
     power_control: bool
     curriculum: str = "general"
-    updates: int = 30_000
-    block: int = 1000  # Updates between checkpoints. Each block starts new episodes, so a resume is exact.
+    updates: int = 10_000
+    block: int = 500  # Updates between checkpoints. Each block starts new episodes, so a resume is exact.
     learning_rate: float = 2e-3
     temperature: float = 0.1
     seed: int = 0
@@ -120,7 +120,7 @@ class _Trainer:
         noise = self._best_noise(known, objective, n_candidates, rng)
         rounds = unroll(TORCH, self.architecture, self.parameters, known, noise)
         # Early rounds get a small, fading share of the loss, which starts them on something sensible.
-        loss = 0.3 * (1.0 - progress) ** 4 * objective.power_loss(torch.stack(rounds[2:-1:3], dim=1))
+        loss = 0.3 * (1.0 - progress) ** 4 * objective.power_loss(torch.stack(rounds[1:-1:2], dim=1))
         if self.recipe.power_control:
             loss = loss + objective.power_loss(rounds[-1][:, None])
         else:

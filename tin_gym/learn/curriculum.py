@@ -18,14 +18,19 @@ _DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots":
 # Fair lessons take their weights from the agent's own queues; "fixed" lessons have equal weights.
 CURRICULA: dict[str, list[Lesson]] = {
     "general": [
-        *[Lesson(9.0, 48, 4, {"task": "fair", "n_links": 16})] * 4,
+        *[Lesson(10.0, 48, 4, {"task": "fair", "n_links": 16})] * 2,
+        *[Lesson(10.0, 96, 1, {"task": "fair", "n_links": 16})] * 2,
         Lesson(8.0, 24, 2, {"task": "fair", "n_links": 32}),
         Lesson(10.0, 12, 1, {"task": "fair", "n_links": 64}),
         Lesson(6.0, 32, 2, {"task": "fair", "n_links": 24, "shadowing_db": 8.0}),
         Lesson(3.0, 64, 2, {"task": "fair", "n_links": 8, "scenario": "cui-shen-yu", "side_m": 200.0}),
         Lesson(5.0, 48, 2, {"task": "queue", "n_links": 16}),
         Lesson(16.0, 16, 2, {"task": "fixed", "scenario": "cui-shen-yu"}),
-        Lesson(8.0, 4, 1, {"task": "fixed", "n_links": 160, **_URBAN}),
+        Lesson(5.0, 4, 1, {"task": "fixed", "n_links": 160, **_URBAN}),
+        Lesson(3.0, 1, 1, {"task": "fixed", "n_links": 512, **_URBAN}),
+        Lesson(1.5, 1, 1, {"task": "fixed", "n_links": 1024, "scenario": "yi-caire-1"}),
+        Lesson(1.5, 1, 1, {"task": "fixed", "n_links": 512, "scenario": "yi-caire-2", "shadowing_db": 6.0}),
+        Lesson(2.0, 1, 1, {"task": "fair", "n_links": 256}),
         Lesson(3.0, 32, 2, {"task": "fixed", "n_links": 24, "scenario": "yi-caire-2", "links_per_km2": 100.0}),
         Lesson(3.0, 48, 2, {"task": "fixed", "n_links": 16, "scenario": "rayleigh"}),
         Lesson(2.0, 64, 2, {"task": "fixed", "scenario": "yi-caire-gdof"}),

@@ -15,6 +15,7 @@ _SETS: dict[str, tuple[dict[str, Any], int, int]] = {
     "fair-16": ({"task": "fair"}, 128, 40),
     "fair-64": ({"task": "fair", "n_links": 64}, 12, 40),
     "cui-shen-yu": ({"task": "fixed", "scenario": "cui-shen-yu"}, 48, 0),
+    "yi-caire-1-1024": ({"task": "fixed", "scenario": "yi-caire-1", "n_links": 1024}, 2, 0),
 }
 
 

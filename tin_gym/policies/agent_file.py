@@ -14,6 +14,7 @@ from tin_gym._files import PathLike, atomic_path, read_versioned_json, write_jso
 from tin_gym.policies.unrolled import Architecture
 
 FORMAT, VERSION = "tin-gym-agent", 1
+_SHIPPED = Path(__file__).parent / "agents"
 
 
 def save_agent(
@@ -26,7 +27,8 @@ def save_agent(
 
 
 def load_agent(path: PathLike) -> tuple[Architecture, dict[str, np.ndarray]]:
-    numbers = Path(path).with_suffix(".safetensors")
+    """Read an agent file, or a shipped agent by its name."""
+    numbers = Path(_SHIPPED / path if path in ("learned", "learned-power") else path).with_suffix(".safetensors")
     described = read_versioned_json(numbers.with_suffix(".json"), FORMAT, VERSION)
     architecture = _checks.build(f"the architecture of {numbers}", Architecture, described.get("architecture", {}))
     try:

@@ -1,7 +1,5 @@
 """The shipped agents. They decide in NumPy, so they need no torch."""
 
-from pathlib import Path
-
 import numpy as np
 
 from tin_gym import _checks
@@ -12,7 +10,6 @@ from tin_gym.policies.agent_file import load_agent
 from tin_gym.policies.base import BuiltinPolicy
 from tin_gym.policies.unrolled import NUMPY, problem_of, unroll
 
-_SHIPPED = Path(__file__).parent / "agents"
 _INAUDIBLE = 1e-4  # A link whose SNR would be lower is switched off.
 
 
@@ -26,7 +23,7 @@ class Learned(BuiltinPolicy):
     _shipped_name = "learned"
 
     def __init__(self, *, path: PathLike | None = None, candidates: int | None = None, untrained: bool = False) -> None:
-        self._architecture, self._parameters = load_agent(_SHIPPED / self._shipped_name if path is None else path)
+        self._architecture, self._parameters = load_agent(self._shipped_name if path is None else path)
         if _checks.flag("untrained", untrained):
             self._parameters = self._architecture.initial_parameters(seed=0)
         self.candidates = None if candidates is None else _checks.integer("candidates", candidates, 1, 1024)

@@ -28,7 +28,7 @@ class Architecture:
     """`sees_backlog` shows the weights' absolute size, which means something only in real queues."""
 
     power_control: bool
-    rounds: int = 12
+    rounds: int = 8
     state_size: int = 32
     hidden_size: int = 80
     message_size: int = 8
@@ -143,7 +143,7 @@ def _sense(
     routes = (share, share.swapaxes(1, 2), dominance, dominance.swapaxes(1, 2), loss)
     degrees = [route.sum(axis=-1) for route in routes]
     received = [
-        route @ messages[..., n * size : (n + 1) * size] / xp.sqrt(1.0 + degree[..., None])
+        route @ messages[..., n * size : (n + 1) * size] / (0.5 + 0.5 * degree[..., None])
         for n, (route, degree) in enumerate(zip(routes, degrees, strict=True))
     ]
     profit = weights * best_rate - harm
@@ -161,8 +161,7 @@ def _sense(
         xp.log1p(harm.clip(0.0, None)),
         profit / (1.0 + abs(profit)),
         profit / (0.1 + weights * best_rate + abs(harm)),
-        xp.log1p(degrees[0]),
-        xp.log1p(degrees[2]) - 1.0,
-        xp.log1p(degrees[3]) - 1.0,
+        # Bounded, so that networks far larger than those in training still look familiar.
+        *(3.0 * degrees[n] / (3.0 + degrees[n]) - 1.0 for n in (0, 2, 3)),
     ]
     return features, received

@@ -1,0 +1,47 @@
+"""What all charts share. Importing this loads Matplotlib, but never a window system."""
+
+import io
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tin_gym._files import PathLike, atomic_path
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#7b3294", "#8c6d31")
+_DASHES = ("-", "--", ":", "-.")
+_MARKERS = "os^Dv"
+
+
+def line_style(index: int) -> dict[str, Any]:
+    lap = index // len(_COLOURS)
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.5}
+
+
+def marker_style(index: int) -> dict[str, Any]:
+    return {**line_style(index), "marker": _MARKERS[index // len(_COLOURS) % len(_MARKERS)], "markersize": 5}
+
+
+def panels(n_rows: int, n_columns: int, width: float = 4.4, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width * n_columns, height * n_rows), layout="constrained")
+    return figure, list(figure.subplots(n_rows, n_columns, squeeze=False).flat)
+
+
+def label(axes: Axes, title: str, x: str, y: str) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    axes.set_title(title, fontsize=11, parse_math=False)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def as_svg(figure: Figure) -> bytes:
+    out = io.BytesIO()
+    with mpl.rc_context({"svg.hashsalt": "tin-gym", "svg.fonttype": "none"}):
+        figure.savefig(out, format="svg", metadata={"Date": None})
+    return out.getvalue()
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, dpi=100)

@@ -1,0 +1,136 @@
+"""Results as tables. Names that users gave stay text in every format."""
+
+import csv
+import io
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from tin_gym.bench.summary import Row
+
+if TYPE_CHECKING:
+    from tin_gym.bench.results import Results
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "[": "{[}", "*": "{*}"},
+}
+
+
+class Cell(NamedTuple):
+    value: str
+    margin: str = ""  # The wider side of the 95% interval.
+
+    def __str__(self) -> str:
+        return f"{self.value} ±{self.margin}" if self.margin else self.value
+
+
+class Table(NamedTuple):
+    title: str
+    notes: str
+    header: list[str]
+    rows: list[list[Cell]]
+    n_leading: int  # The columns that rank the policies; the rest are details.
+
+
+def table_of(results: "Results", name: str) -> Table:
+    """One task's table, best score first."""
+    task = results.tasks[name]
+    rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
+    is_queue = "drop_share" in rows[0]
+    paired = "baseline_difference" if is_queue else "baseline_ratio"
+    leading = {"score": "score", "share": f"of {task['share_of']}", paired: "minus baseline" if is_queue else "x baseline"}
+    details = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
+    if is_queue:
+        queues = {"mean_delay_slots": "delay", "p99_delay_slots": "99% delay", "drop_share": "drops"}
+        columns = {**leading, "throughput": "throughput", **queues, **details}
+    else:
+        columns = {**leading, "sum_rate": "sum rate", **details}
+    header = ["policy", *list(columns.values())[:4], "ms/decision", *list(columns.values())[4:]]
+    cells = []
+    for row in rows:
+        numbers = [_cell(row, column) for column in columns]
+        cells.append([Cell(_name(row)), *numbers[:4], Cell(f"{row['decision_s'] * 1e3:.3g}"), *numbers[4:]])
+
+    episodes = f"{task['episodes']} episode{'s' * (task['episodes'] != 1)}"
+    title = f"{name}: {task['settings']['n_links']} links, {episodes}, seed {task['seed']}"
+    return Table(title, _notes(task, rows), header, cells, 6)
+
+
+def _name(row: Row) -> str:
+    return str(row["policy"]) + (f" ({len(row['members'])} seeds)" if len(row["members"]) > 1 else "")
+
+
+def _notes(task: dict[str, Any], rows: list[Row]) -> str:
+    notes = [f"Score: {task['score']}.", f"Baseline: {task['baseline']}.", "± covers the 95% bootstrap interval."]
+    if task["optimum"] is None:
+        notes.append("Best known: the best of these policies on each episode; there is no certificate.")
+    else:
+        notes.append(f"Optimum: the certified on/off bound, {task['optimum']:.5g} on average; power control can pass it.")
+    by_priority: dict[str, list[str]] = {}
+    for row in rows:
+        if row["priority"]:
+            by_priority.setdefault(row["priority"], []).append(row["policy"])
+    notes += [f"Priority {priority}: {', '.join(names)}." for priority, names in by_priority.items()]
+    return " ".join(notes)
+
+
+def _cell(row: Row, column: str) -> Cell:
+    value, interval = row[column], row["intervals"].get(column)
+    if value is None:
+        return Cell("-")
+    margin = max(value - interval[0], interval[1] - value) if interval else 0.0
+    if abs(value) >= 1e5:
+        return Cell(f"{value:.3g}".replace("e+0", "e"), f"{margin / abs(value):.0%}" if interval else "")
+    decimals = 3 if column in ("score", "sum_rate") or abs(value) < 10 else 1
+    return Cell(f"{value:.{decimals}f}", f"{margin:.{decimals}f}" if interval and margin > 1e-12 else "")
+
+
+def _tables(results: "Results") -> list[Table]:
+    return [table_of(results, name) for name in results.tasks]
+
+
+def as_markdown(results: "Results") -> str:
+    def text(content: object) -> str:
+        return re.sub(r"([\\`*\[\]<>|&~$]|(?<!\w)_|_(?![^\W_]))", r"\\\1", " ".join(str(content).split()))
+
+    sections = []
+    for table in _tables(results):
+        lines = [[*map(text, table.header)], ["---"] + ["---:"] * (len(table.header) - 1)]
+        lines += [[*map(text, row)] for row in table.rows]
+        body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        sections.append(f"## {text(table.title)}\n\n{body}\n\n{text(table.notes)}\n")
+    return "\n".join(sections)
+
+
+def as_latex(results: "Results") -> str:
+    def text(content: object) -> str:
+        return "".join(_LATEX.get(character, character) for character in " ".join(str(content).split()))
+
+    lines = [r"% Needs \usepackage{booktabs,graphicx}."]
+    for table in _tables(results):
+        header, *rows = [" & ".join(map(text, row)) + r" \\" for row in [table.header, *table.rows]]
+        lines += [r"\begin{table*}", r"\centering", rf"\caption{{{text(table.title)}. {text(table.notes)}}}"]
+        lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"]
+        lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""]
+    return "\n".join(lines)
+
+
+def as_csv(results: "Results") -> str:
+    """Every measure at full precision, each with the ends of its interval."""
+
+    def text(content: str) -> str:
+        # A spreadsheet would run these as formulas.
+        return f"'{content}" if content.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else content
+
+    measures = list(dict.fromkeys(name for row in results.results for name in row["intervals"]))
+    out = io.StringIO()
+    writer = csv.writer(out)
+    numbers = [name + end for name in measures for end in ("", "_low", "_high")]
+    writer.writerow(["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds", *numbers])
+    for row in results.results:
+        task = results.tasks[row["task"]]
+        names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
+        values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
+        writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values])
+    return out.getvalue()

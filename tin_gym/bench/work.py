@@ -1,0 +1,135 @@
+"""Units of work, and the three places they run: this process, local processes and a Ray cluster."""
+
+import dataclasses
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tin_gym import _checks
+from tin_gym.bench.episode import Record, play, upper_bound
+from tin_gym.envs.settings import Settings
+from tin_gym.envs.simulator import Simulator
+from tin_gym.network import Network
+
+Finished = tuple[str, list[tuple[int, Record]]]
+
+# Ray reads these when it starts. They keep it from reporting usage and from probing for accelerators.
+RAY_ENVIRONMENT = {"RAY_USAGE_STATS_ENABLED": "0"}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Some episodes of one job. With no `build`, the job is the certified bound."""
+
+    job: str
+    label: str
+    settings: Settings
+    seed: int
+    build: Callable[[], Any] | None
+    episodes: Sequence[int]
+    networks: Sequence[Network | None]
+
+    def each_episode(self) -> Iterator[tuple[int, Record]]:
+        simulator, player = Simulator(self.settings), None
+        for episode, network in zip(self.episodes, self.networks, strict=True):
+            simulator.reset(simulator.all_rows, [self.seed], network, episode)
+            if self.build is None:
+                yield episode, upper_bound(simulator)
+                continue
+            # No state may pass between episodes, or the numbers would depend on how they are shared out.
+            if not hasattr(player, "reset"):
+                player = self.build()
+            if reset := getattr(player, "reset", None):
+                reset(int(np.random.SeedSequence([self.seed, episode]).generate_state(1)[0]))
+            try:
+                record = play(simulator, player)
+            except ValueError as error:
+                raise ValueError(f"the policy {self.label!r} failed in episode {episode}: {error}") from error
+            yield episode, record
+
+
+def make_unit(
+    job: str, label: str, settings: Settings, seed: int, build: Callable[[], Any] | None, episodes: Sequence[int]
+) -> Unit:
+    """Given networks are run in order, and a unit carries only its own."""
+    given = settings.networks if settings.variation.trace is None else None
+    if given is None:
+        return Unit(job, label, settings, seed, build, episodes, [None] * len(episodes))
+    networks = [given[episode % len(given)] for episode in episodes]
+    return Unit(job, label, dataclasses.replace(settings, networks=None), seed, build, episodes, networks)
+
+
+def run_unit(unit: Unit) -> Finished:
+    return unit.job, list(unit.each_episode())
+
+
+def run_here(units: Iterable[Unit]) -> Generator[Finished, None, None]:
+    for unit in units:
+        for finished in unit.each_episode():
+            yield unit.job, [finished]
+
+
+def run_in_processes(units: Iterable[Unit], jobs: int) -> Generator[Finished, None, None]:
+    import joblib
+
+    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)):
+        pool = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        yield from pool(map(joblib.delayed(run_unit), units))
+
+
+def run_on_ray(units: Iterable[Unit], address: str) -> Generator[Finished, None, None]:
+    for name, value in RAY_ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    ray = _checks.import_extra("ray", "ray")
+    connected_here = not ray.is_initialized()
+    if connected_here:
+        _connect(ray, address)
+    # Episodes are pure functions of their unit, so one whose worker died is simply run again.
+    remote, pending, waiting = ray.remote(max_retries=10, scheduling_strategy="SPREAD")(run_unit), [], iter(units)
+    try:
+        while True:
+            room = 4 * int(ray.cluster_resources().get("CPU", 1)) - len(pending)
+            pending += [remote.remote(unit) for _, unit in zip(range(room), waiting, strict=False)]
+            if not pending:
+                return
+            done, pending = ray.wait(pending)
+            try:
+                yield ray.get(done[0])
+            except ray.exceptions.RayTaskError as error:
+                raise error.cause from None
+    finally:
+        if connected_here:
+            ray.shutdown()
+
+
+def _connect(ray: Any, address: str) -> None:
+    host, _, port = address.rpartition(":")
+    if port.isdigit() and "://" not in host:  # Ray itself retries a dead address for minutes.
+        import socket
+
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+        except (OSError, OverflowError) as error:
+            raise ValueError(f"no Ray cluster answers at {address} ({error}); start one with `ray start`") from None
+    try:
+        ray.init(address=address, include_dashboard=False, logging_level="error", log_to_driver=False)
+    except ConnectionError as error:
+        raise ValueError(f"ray={address!r} cannot be reached ({error}); give the head's HOST:PORT") from None
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,76 @@
+"""The GDoF of given powers, and the arguments that the whole library shares."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tin_gym import _checks
+from tin_gym._types import Floats, Ints
+
+TOLERANCE = 1e-9  # A bound may be passed by this much, so that tuples on the boundary survive rounding.
+_MAX_LEVEL = 1e4
+
+
+class InfeasibleError(ValueError):
+    """No powers reach a GDoF tuple: the GDoF of `links` sum to `total`, above their `bound`."""
+
+    def __init__(self, links: tuple[int, ...], total: float, bound: float) -> None:
+        super().__init__(links, total, bound)
+        self.links, self.total, self.bound = links, total, bound
+
+    def __str__(self) -> str:
+        if self.bound < 0.0:
+            return (
+                f"links {list(self.links)} cannot all be active: their summed GDoF is bounded by "
+                f"{self.bound:.10g}, which is infeasible; drop one of them, or let solve_joint choose"
+            )
+        return (
+            f"d is infeasible: it sums to {self.total:.10g} over links {list(self.links)}, "
+            f"whose bound is {self.bound:.10g}; lower d on these links"
+        )
+
+
+def achieved(alpha: ArrayLike, r: ArrayLike) -> Floats:
+    """The GDoF tuple that the power exponents `r` achieve."""
+    levels = checked_alpha(alpha)
+    exponents = _checks.real_array("r", r)
+    _checks.link_vector("r", np.where(exponents == -np.inf, 0.0, exponents), len(levels), -np.inf, TOLERANCE)
+    received = levels + exponents[:, None]
+    signal = received.diagonal().copy()
+    np.fill_diagonal(received, 0.0)
+    return np.maximum(0.0, signal - received.max(axis=0))
+
+
+def checked_alpha(alpha: ArrayLike) -> Floats:
+    return _checks.square_matrix("alpha", alpha, high=_MAX_LEVEL)
+
+
+def checked_weights(weights: ArrayLike | None, n_links: int) -> Floats:
+    return np.ones(n_links) if weights is None else _checks.link_vector("weights", weights, n_links)
+
+
+def checked_links(links: Iterable[int] | None, n_links: int) -> Ints:
+    if links is None:
+        return np.arange(n_links)
+    chosen = [_checks.integer("an entry of links", link, 0, n_links - 1) for link in links]
+    if len(set(chosen)) < len(chosen):
+        raise ValueError(f"links={chosen} repeats a link; name each once")
+    return np.array(sorted(chosen), np.int64)
+
+
+def check_size(what: str, n_links: int, limit: int, mend: str) -> None:
+    if n_links > limit:
+        raise ValueError(f"{what} takes exponential time and at most {limit} links, but alpha has {n_links}; {mend}")
+
+
+def among(matrix: Floats, links: Ints) -> Floats:
+    """A copy of the rows and columns of these links."""
+    return matrix[links[:, None], links]
+
+
+def cross_levels(levels: Floats) -> Floats:
+    """The paper's alpha': the levels with a zero diagonal."""
+    cross = levels.copy()
+    np.fill_diagonal(cross, 0.0)
+    return cross
