@@ -1,9 +1,32 @@
 """Reinforcement-learning environments for wireless link scheduling and power control."""
 
-from tin_gym.channels import register_scenario, sample_network
-from tin_gym.network import Network
-from tin_gym.policies import make_policy, register_policy
+from importlib import metadata as _metadata
 
-__all__ = ["Network", "make_policy", "register_policy", "register_scenario", "sample_network"]
-from tin_gym.envs.registration import register_builtin_envs
-register_builtin_envs()
+from tin_gym import gdof
+from tin_gym.bench import evaluate, load_results
+from tin_gym.channels import make_scenario, register_scenario, sample_network
+from tin_gym.envs import register_env, register_reward
+from tin_gym.envs.registration import register_builtin_envs as _register_builtin_envs
+from tin_gym.io import load_networks, save_networks
+from tin_gym.network import Network
+from tin_gym.policies import PolicyAgent, make_policy, register_policy
+
+__version__ = _metadata.version("tin-gym")
+__all__ = [
+    "Network",
+    "PolicyAgent",
+    "evaluate",
+    "gdof",
+    "load_networks",
+    "load_results",
+    "make_policy",
+    "make_scenario",
+    "register_env",
+    "register_policy",
+    "register_reward",
+    "register_scenario",
+    "sample_network",
+    "save_networks",
+]
+
+_register_builtin_envs()

@@ -9,6 +9,7 @@ MAX_ENVS = 1_048_576
 MAX_EPISODES = 10_000_000
 MAX_EPISODE_LENGTH = 1_000_000_000
 MAX_FILE_BYTES = 8 * 2**30
+MAX_TABLE_BYTES = 2**29  # Text and spreadsheets take far more memory than their size.
 MAX_GAIN = 1e100  # Far above any physical SNR, and low enough that sums and products stay finite.
 
 

@@ -9,6 +9,8 @@ from tin_gym._types import Floats
 
 RATE_MODELS = ("shannon", "gdof")
 LOG2_E = 1.0 / math.log(2.0)
+_SMALL_NETWORK = 24
+_LOG2_E_ARRAY = np.array(LOG2_E)  # Saves converting the number in every step.
 
 
 @inline_kernel
@@ -25,8 +27,9 @@ def fill_interference(gain: Floats, power: Floats, out: Floats) -> None:
         out[rx] = 1.0
     for tx in range(n_links):
         share = power[tx]
-        for rx in range(n_links):
-            out[rx] += gain[tx, rx] * share if rx != tx else 0.0
+        if share > 0.0:
+            for rx in range(n_links):
+                out[rx] += gain[tx, rx] * share if rx != tx else 0.0
 
 
 def batch_rates(gain: Floats, power: Floats, gaps: Floats, gdof: bool) -> Floats:
@@ -40,14 +43,20 @@ def batch_rates(gain: Floats, power: Floats, gaps: Floats, gdof: bool) -> Floats
         _fill_gdof_ratios(gain, power, rates)
         return np.log2(rates, rates)
     _fill_sinrs(gain, power, gaps, rates)
-    np.log1p(rates, rates)
-    rates *= LOG2_E
-    return rates
+    return np.multiply(np.log1p(rates, rates), _LOG2_E_ARRAY, rates)
 
 
 @kernel
 def _fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
     n_envs, n_links = power.shape
+    if (
+        n_links > _SMALL_NETWORK
+    ):  # Whole rows suit the cache. Both ways add in one order, so agree to the bit.
+        for env in range(n_envs):
+            fill_interference(gain[env], power[env], sinrs[env])
+            for link in range(n_links):
+                sinrs[env, link] = gain[env, link, link] * power[env, link] / (gaps[env] * sinrs[env, link])
+        return
     senders = np.empty(n_links + 1, np.uint64)
     for env in range(n_envs):
         n_senders = 0

@@ -48,7 +48,9 @@ class Poisson:
         return _PoissonArrivals(rng, self._packets_per_slot(rng, network.n_links), self.packet_size)
 
     def _packets_per_slot(self, rng: np.random.Generator, n_links: int) -> Floats:
-        loads = _checks.link_vector("load", self.load, n_links) if np.ndim(self.load) else np.asarray(self.load)
+        loads = (
+            _checks.link_vector("load", self.load, n_links) if np.ndim(self.load) else np.asarray(self.load)
+        )
         return loads * rng.uniform(1.0 - self.spread, 1.0 + self.spread, n_links) / self.packet_size
 
 
@@ -91,7 +93,10 @@ class _BurstyArrivals:
 
     def draw(self, n_slots: int) -> Floats:
         tosses = self.rng.random((n_slots, len(self.on)))
-        stays_on, turns_on = tosses >= 1 / self.traffic.mean_on_slots, tosses < 1 / self.traffic.mean_off_slots
+        stays_on, turns_on = (
+            tosses >= 1 / self.traffic.mean_on_slots,
+            tosses < 1 / self.traffic.mean_off_slots,
+        )
         on = np.empty_like(stays_on)
         for slot in range(n_slots):
             on[slot] = self.on = np.where(self.on, stays_on[slot], turns_on[slot])

@@ -61,12 +61,13 @@ class Utility:
 
 @kernel
 def advance_virtual_queues(
-    weights: Floats, rates: Floats, max_arrival: Floats, v: float, alpha: float, out: Floats
+    weights: Floats, rates: Floats, max_arrival: Floats, v: float, alpha: float, per_link: bool, out: Floats
 ) -> None:
     """One slot of Yi and Caire's iterative scheduling theorem.
 
     Fills `out[0]` with the arrivals, `out[1]` with the next weights and `out[2]` with each link's
-    share of drift plus penalty, `(V U(a) - (|w'|^2 - |w|^2) / 2) / (links V)`.
+    share of drift plus penalty, `(V U(a) - (|w'|^2 - |w|^2) / 2) / (links V)`. Unless `per_link`,
+    only the sum of the shares is meaningful, which saves all logarithms but one.
     """
     n_envs, n_links = weights.shape
     scale = 1.0 / (n_links * v)
@@ -75,8 +76,12 @@ def advance_virtual_queues(
         if alpha == 1.0:
             for link in range(n_links):
                 out[0, env, link] = min(most, v / weights[env, link])
+            product = 1.0
             for link in range(n_links):
-                out[2, env, link] = math.log(out[0, env, link])
+                product *= out[0, env, link]
+                out[2, env, link] = 0.0
+                if per_link or link == n_links - 1 or not 1e-100 < product < 1e100:
+                    out[2, env, link], product = math.log(product), 1.0
         elif alpha == math.inf:
             arrival = most if weights[env].sum() < v else 0.0
             for link in range(n_links):

@@ -1,7 +1,7 @@
 """Train the shipped agents, or fine-tune them on another task. Run it again to resume.
 
-    python train/learned_agents.py learned --out runs/learned
-    tin-gym bench --env TinGym/Fair-v0 --policy runs/learned --policy learned
+python train/learned_agents.py learned --out runs/learned
+tin-gym bench --env TinGym/Fair-v0 --policy runs/learned --policy learned
 """
 
 import argparse
@@ -36,7 +36,9 @@ recipe = RECIPES[args.recipe]
 try:
     recipe = dataclasses.replace(recipe, seed=args.seed, updates=args.updates or recipe.updates)
     out = args.out or f"runs/{args.recipe}"
-    print("saved", train_agent(recipe, out, device=args.device, report=lambda point: print(point, flush=True)))
+    print(
+        "saved", train_agent(recipe, out, device=args.device, report=lambda point: print(point, flush=True))
+    )
 except ValueError as error:
     parser.exit(2, f"error: {error}\n")
 except KeyboardInterrupt:

@@ -2,7 +2,17 @@
 
 from tin_gym.bench.evaluation import Interrupted, evaluate
 from tin_gym.bench.optimum import Optimum, certified_optimum
+from tin_gym.bench.ray_cluster import loopback_cluster
 from tin_gym.bench.results import Results, load_results
 from tin_gym.bench.suite import evaluate_suite
 
-__all__ = ["Interrupted", "Optimum", "Results", "certified_optimum", "evaluate", "evaluate_suite", "load_results"]
+__all__ = [
+    "Interrupted",
+    "Optimum",
+    "Results",
+    "certified_optimum",
+    "evaluate",
+    "evaluate_suite",
+    "load_results",
+    "loopback_cluster",
+]

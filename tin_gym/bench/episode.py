@@ -1,6 +1,7 @@
 """Running one episode of one policy, and what is measured on it."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,28 +23,42 @@ _CURVE_POINTS = 50
 _TIMED_SLOTS = 10_000
 
 
-def play(simulator: Simulator, player: Any) -> Record:
-    """Run the episode that the simulator was reset to. `player` has `allocate`, or SB3's `predict`."""
+class Player:
+    """One episode's run of a policy, which has `allocate`, or of an agent, which has SB3's `predict`."""
+
+    def __init__(self, policy: Any) -> None:
+        self._policy, self._state = policy, None
+        self.seconds: list[float] = []
+
+    def act(self, simulator: Simulator) -> Floats:
+        """The action for the simulator's one env. Only the policy's own call is timed."""
+        if hasattr(self._policy, "allocate"):
+            power = self._timed(self._policy.allocate, simulator.network(0), simulator.view.weights[0].copy())
+            action = simulator.action_for(0, power)
+        else:
+            observation, is_first = row_of(simulator.observe(), 0), simulator.slots == 0
+            action, self._state = self._timed(self._policy.predict, observation, self._state, is_first, True)
+        return simulator.checked_action(action, ())[None]
+
+    def _timed(self, decide: Callable[..., Any], *arguments: Any) -> Any:
+        began = time.perf_counter()
+        decision = decide(*arguments)
+        if len(self.seconds) < _TIMED_SLOTS:
+            self.seconds.append(time.perf_counter() - began)
+        return decision
+
+
+def play(simulator: Simulator, policy: Any) -> Record:
+    """Run the episode that the simulator was reset to."""
     settings = simulator.settings
     n_slots, task = settings.episode_length, settings.task
     queues = _QueueLog(n_slots, settings.n_links) if isinstance(task, QueueTask) else None
     rates, carried = np.zeros((2, settings.n_links))
     total_reward = total_power = watts = bits_per_s = 0.0
-    seconds, weight_curve, state = [], [], None
+    player, weight_curve = Player(policy), []
     for slot in range(n_slots):
         network = simulator.network(0)
-        if hasattr(player, "allocate"):
-            weights = simulator.view.weights[0].copy()
-            began = time.perf_counter()
-            power = player.allocate(network, weights)
-            took = time.perf_counter() - began
-            action = simulator.action_for(0, power)
-        else:
-            observation = row_of(simulator.observe(), 0)
-            began = time.perf_counter()
-            action, state = player.predict(observation, state, np.array([slot == 0]), deterministic=True)
-            took = time.perf_counter() - began
-        shares, info = simulator.step(simulator.checked_action(action, ())[None])
+        shares, info = simulator.step(player.act(simulator))
 
         delivered, power = info["served" if queues else "rates"][0], info["power"][0]
         rates += info["rates"][0]
@@ -55,8 +70,6 @@ def play(simulator: Simulator, player: Any) -> Record:
         watts += settings.circuit_power_w * np.count_nonzero(power)
         if queues:
             queues.add(slot, info)
-        if slot < _TIMED_SLOTS:
-            seconds.append(took)
         if slot % curve_stride(n_slots) == 0:
             weight_curve.append(float(simulator.view.weights.mean()))
 
@@ -64,12 +77,14 @@ def play(simulator: Simulator, player: Any) -> Record:
     measures = {
         "sum_rate": rates.sum() / n_slots,
         "p5_rate": np.percentile(throughput, 5),
-        "jain": throughput.sum() ** 2 / (len(throughput) * (throughput @ throughput)) if throughput.any() else 0.0,
+        "jain": throughput.sum() ** 2 / (len(throughput) * (throughput @ throughput))
+        if throughput.any()
+        else 0.0,
         "power": total_power / n_slots,
         "power_w": watts / n_slots,
         "bits_per_s": bits_per_s / n_slots,
         "return": total_reward,
-        "decision_s": np.median(seconds),
+        "decision_s": np.median(player.seconds),
     }
     if isinstance(task, FairTask):
         measures["score"] = task.utility.score(throughput)
@@ -110,7 +125,9 @@ def upper_bound(simulator: Simulator) -> Record:
 
 class _QueueLog:
     def __init__(self, n_slots: int, n_links: int) -> None:
-        _limits.check_memory(f"episode_length={n_slots}", 16 * n_slots * n_links, "use more, shorter episodes")
+        _limits.check_memory(
+            f"episode_length={n_slots}", 16 * n_slots * n_links, "use more, shorter episodes"
+        )
         self.admitted, self.served = np.zeros((2, n_slots, n_links))
         self.arrived = self.dropped = 0.0
 

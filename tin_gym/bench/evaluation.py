@@ -11,19 +11,29 @@ import numpy as np
 
 from tin_gym import _checks, _limits
 from tin_gym._files import PathLike
+from tin_gym._types import Floats
 from tin_gym.bench import work
 from tin_gym.bench.contenders import Contender, make_contenders, misfit
 from tin_gym.bench.episode import Record, curve_stride, has_certificate
 from tin_gym.bench.journal import Journal
+from tin_gym.bench.ray_cluster import run_on_ray
 from tin_gym.bench.results import Results, described, versions
-from tin_gym.bench.summary import summarise
+from tin_gym.bench.summary import as_table, summarise
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
 
 HEADLINE_ENV = "TinGym/FairPower-v0"
 HEADLINE_EPISODES = 8
-_DEFAULT_POLICIES = ("flashlinq", "itlinq", "itlinq+", "assignment", "local-search", "learned", "learned-power")
+_DEFAULT_POLICIES = (
+    "flashlinq",
+    "itlinq",
+    "itlinq+",
+    "assignment",
+    "local-search",
+    "learned",
+    "learned-power",
+)
 _SWEEP_EPISODES = 6
 
 Progress = Callable[[str, int, int], None]
@@ -66,7 +76,9 @@ def evaluate(
         journal: A file that keeps finished episodes. A run with the same file skips them.
         progress: Called with the task's name, the episodes done and their total.
     """
-    plan = make_plan(env, policies, episodes=episodes, seed=seed, env_kwargs=env_kwargs, baseline=baseline, loads=loads)
+    plan = make_plan(
+        env, policies, episodes=episodes, seed=seed, env_kwargs=env_kwargs, baseline=baseline, loads=loads
+    )
     return plan.run(Journal(journal), jobs, ray, progress)
 
 
@@ -74,7 +86,11 @@ def bench_settings(env: str, env_kwargs: Mapping[str, Any] | None) -> Settings:
     kwargs = {"split": "test", **registered_kwargs(env), **(env_kwargs or {})}
     settings = make_settings(**kwargs)
     settings.check_memory(1)
-    if isinstance(settings.task, FixedTask) and settings.variation.trace is None and kwargs.get("episode_length") is None:
+    if (
+        isinstance(settings.task, FixedTask)
+        and settings.variation.trace is None
+        and kwargs.get("episode_length") is None
+    ):
         one_network = min(settings.task.slots_per_network, _limits.MAX_EPISODE_LENGTH)
         return dataclasses.replace(settings, episode_length=one_network)
     return settings
@@ -114,7 +130,9 @@ def make_plan(
     n_episodes = _default_episodes(settings) if episodes is None else episodes
     n_episodes = _checks.integer("episodes", n_episodes, 1, _limits.MAX_EPISODES)
     n_records = n_episodes * sum(len(contender.members) for contender in contenders)
-    _limits.check_memory(f"episodes={n_episodes}", n_records * (3000 + 50 * settings.n_links), "use fewer episodes")
+    _limits.check_memory(
+        f"episodes={n_episodes}", n_records * (3000 + 50 * settings.n_links), "use fewer episodes"
+    )
     return Plan(
         name or env_id,
         {"env": env_id, "env_kwargs": described(env_kwargs or {}), "seed": _checks.integer("seed", seed)},
@@ -128,7 +146,12 @@ def make_plan(
 
 def _default_episodes(settings: Settings) -> int:
     variation = settings.variation
-    is_random = isinstance(settings.task, QueueTask) or variation.fading or variation.mobility or variation.csi_error_db
+    is_random = (
+        isinstance(settings.task, QueueTask)
+        or variation.fading
+        or variation.mobility
+        or variation.csi_error_db
+    )
     if settings.networks is not None and (len(settings.networks) > 1 or not is_random):
         return len(settings.networks)
     return 200 if settings.episode_length == 1 else 20
@@ -153,7 +176,9 @@ class Plan:
             for load, settings in self.settings_by_load.items()
         }
         bound_key = self._key(described(self.settings), "bound")
-        self._bounds = [_Job(bound_key, "", self.settings, None, self.episodes)] * has_certificate(self.settings)
+        self._bounds = [_Job(bound_key, "", self.settings, None, self.episodes)] * has_certificate(
+            self.settings
+        )
 
     def run(self, journal: Journal, jobs: int, ray: str | None, progress: Progress | None) -> Results:
         if _checks.integer("jobs", jobs, 1, 1024) > 1 and ray is not None:
@@ -164,7 +189,7 @@ class Plan:
         done = sum((job.key, episode) in journal.records for job in todo for episode in range(job.episodes))
         units = self._units(todo, journal)
         if ray is not None:
-            results = work.run_on_ray(units, ray)
+            results = run_on_ray(units, ray)
         else:
             results = work.run_here(units) if jobs == 1 else work.run_in_processes(units, jobs)
         try:
@@ -181,6 +206,13 @@ class Plan:
         complete = self._results(journal)
         assert complete is not None
         return complete
+
+    def measures(self, journal: Journal) -> dict[str, dict[str, Floats]]:
+        """After a run, every episode's measures by label."""
+        return {
+            label: as_table([[journal.records[job.key, n] for n in range(self.episodes)] for job in group])
+            for label, group in self._played.items()
+        }
 
     def _key(self, settings: Any, identity: str) -> str:
         content = [settings, self.request["seed"], identity, versions()["tin-gym"]]
@@ -201,9 +233,15 @@ class Plan:
         size = max(1, min(50, 50_000 // (self.settings.episode_length * self.settings.n_links**2)))
         for first in range(0, self.episodes, size):
             for job in jobs:
-                due = [n for n in range(first, min(first + size, job.episodes)) if (job.key, n) not in journal.records]
+                due = [
+                    n
+                    for n in range(first, min(first + size, job.episodes))
+                    if (job.key, n) not in journal.records
+                ]
                 if due:
-                    yield work.make_unit(job.key, job.label, job.settings, self.request["seed"], job.build, due)
+                    yield work.make_unit(
+                        job.key, job.label, job.settings, self.request["seed"], job.build, due
+                    )
 
     def _results(self, journal: Journal) -> Results | None:
         needed = [*(job for group in self._played.values() for job in group), *self._bounds]
@@ -219,10 +257,18 @@ class Plan:
         played = {label: [records(job) for job in group] for label, group in self._played.items()}
         rows = summarise(played, bounds, self.baseline)
         for row, contender in zip(rows, self.contenders, strict=True):
-            row |= {"task": self.name, "priority": contender.priority, "power_control": contender.power_control}
+            row |= {
+                "task": self.name,
+                "priority": contender.priority,
+                "power_control": contender.power_control,
+            }
             row["members"] = [member.description for member in contender.members]
             for load, by_label in self._swept.items():
-                delays = [r["measures"]["mean_delay_slots"] for job in by_label[contender.label] for r in records(job)]
+                delays = [
+                    r["measures"]["mean_delay_slots"]
+                    for job in by_label[contender.label]
+                    for r in records(job)
+                ]
                 if delays:
                     row.setdefault("delay_by_load", []).append([load, float(np.mean(delays))])
         task = {

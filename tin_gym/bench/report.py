@@ -27,7 +27,11 @@ def as_html(results: Results) -> str:
         for name, task in results.tasks.items()
     ]
     template = resources.files("tin_gym.bench").joinpath("report.html").read_text(encoding="utf-8")
-    return jinja2.Environment(autoescape=True).from_string(template).render(sections=sections, versions=results.versions)
+    return (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(sections=sections, versions=results.versions)
+    )
 
 
 def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
@@ -42,7 +46,9 @@ def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
     for paint, axes in zip(painters, panels, strict=True):
         paint(axes, rows, task)
     keys = [Line2D([], [], **_charts.marker_style(n)) for n in range(len(rows))]
-    legend = figure.legend(keys, [row["policy"][:40] for row in rows], loc="outside lower center", ncols=5, frameon=False)
+    legend = figure.legend(
+        keys, [row["policy"][:40] for row in rows], loc="outside lower center", ncols=5, frameon=False
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
     return _charts.as_svg(figure)
@@ -50,7 +56,9 @@ def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
 
 def _rate_cdf(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
-        axes.plot(row["rate_quantiles"], np.linspace(0, 1, len(row["rate_quantiles"])), **_charts.line_style(n))
+        axes.plot(
+            row["rate_quantiles"], np.linspace(0, 1, len(row["rate_quantiles"])), **_charts.line_style(n)
+        )
     widest = max(row["rate_quantiles"][-2] for row in rows) or 1.0
     axes.set_xlim(-0.02 * widest, 1.05 * widest)
     _charts.label(axes, "Rate CDF", "link throughput (bit/s/Hz)", "share of links")
@@ -60,17 +68,25 @@ def _queues(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
         curve = row["weight_curve"]
         axes.plot(1 + task["curve_stride"] * np.arange(len(curve)), curve, **_charts.line_style(n))
-    _charts.label(axes, "Queues over time", "slot", "mean backlog" if "drop_share" in rows[0] else "mean virtual queue")
+    _charts.label(
+        axes, "Queues over time", "slot", "mean backlog" if "drop_share" in rows[0] else "mean virtual queue"
+    )
 
 
 def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     spending = [(n, row) for n, row in enumerate(rows) if row["power_w"] > 0.0]
     for n, row in spending:
-        axes.plot(row["power_w"], row.get("throughput", row["sum_rate"]), **{**_charts.marker_style(n), "markersize": 8})
+        axes.plot(
+            row["power_w"],
+            row.get("throughput", row["sum_rate"]),
+            **{**_charts.marker_style(n), "markersize": 8},
+        )
     watts = [row["power_w"] for _, row in spending]
     if watts and max(watts) > 30.0 * min(watts):
         axes.set_xscale("log")
-    _charts.label(axes, "Throughput against energy", "mean power of the network (W)", "sum throughput (bit/s/Hz)")
+    _charts.label(
+        axes, "Throughput against energy", "mean power of the network (W)", "sum throughput (bit/s/Hz)"
+    )
 
 
 def _delay(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:

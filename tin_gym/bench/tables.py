@@ -13,7 +13,14 @@ if TYPE_CHECKING:
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "[": "{[}", "*": "{*}"},
+    **{
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "±": r"$\pm$",
+        "[": "{[}",
+        "*": "{*}",
+    },
 }
 
 
@@ -39,7 +46,11 @@ def table_of(results: "Results", name: str) -> Table:
     rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
     is_queue = "drop_share" in rows[0]
     paired = "baseline_difference" if is_queue else "baseline_ratio"
-    leading = {"score": "score", "share": f"of {task['share_of']}", paired: "minus baseline" if is_queue else "x baseline"}
+    leading = {
+        "score": "score",
+        "share": f"of {task['share_of']}",
+        paired: "minus baseline" if is_queue else "x baseline",
+    }
     details = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
     if is_queue:
         queues = {"mean_delay_slots": "delay", "p99_delay_slots": "99% delay", "drop_share": "drops"}
@@ -62,11 +73,17 @@ def _name(row: Row) -> str:
 
 
 def _notes(task: dict[str, Any], rows: list[Row]) -> str:
-    notes = [f"Score: {task['score']}.", f"Baseline: {task['baseline']}.", "± covers the 95% bootstrap interval."]
+    notes = [
+        f"Score: {task['score']}.",
+        f"Baseline: {task['baseline']}.",
+        "± covers the 95% bootstrap interval.",
+    ]
     if task["optimum"] is None:
         notes.append("Best known: the best of these policies on each episode; there is no certificate.")
     else:
-        notes.append(f"Optimum: the certified on/off bound, {task['optimum']:.5g} on average; power control can pass it.")
+        notes.append(
+            f"Optimum: the certified on/off bound, {task['optimum']:.5g} on average; power control can pass it."
+        )
     by_priority: dict[str, list[str]] = {}
     for row in rows:
         if row["priority"]:
@@ -112,7 +129,16 @@ def as_latex(results: "Results") -> str:
         header, *rows = [" & ".join(map(text, row)) + r" \\" for row in [table.header, *table.rows]]
         lines += [r"\begin{table*}", r"\centering", rf"\caption{{{text(table.title)}. {text(table.notes)}}}"]
         lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"]
-        lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""]
+        lines += [
+            r"\toprule",
+            header,
+            r"\midrule",
+            *rows,
+            r"\bottomrule",
+            r"\end{tabular}}",
+            r"\end{table*}",
+            "",
+        ]
     return "\n".join(lines)
 
 
@@ -121,16 +147,24 @@ def as_csv(results: "Results") -> str:
 
     def text(content: str) -> str:
         # A spreadsheet would run these as formulas.
-        return f"'{content}" if content.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else content
+        return (
+            f"'{content}"
+            if content.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n"))
+            else content
+        )
 
     measures = list(dict.fromkeys(name for row in results.results for name in row["intervals"]))
     out = io.StringIO()
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
-    writer.writerow(["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds", *numbers])
+    writer.writerow(
+        ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds", *numbers]
+    )
     for row in results.results:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
-        values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
+        values = [
+            value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))
+        ]
         writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values])
     return out.getvalue()

@@ -11,16 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym import _checks
 from tin_gym.bench.episode import Record, play, upper_bound
 from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.network import Network
 
 Finished = tuple[str, list[tuple[int, Record]]]
-
-# Ray reads these when it starts. They keep it from reporting usage and from probing for accelerators.
-RAY_ENVIRONMENT = {"RAY_USAGE_STATS_ENABLED": "0"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +51,12 @@ class Unit:
 
 
 def make_unit(
-    job: str, label: str, settings: Settings, seed: int, build: Callable[[], Any] | None, episodes: Sequence[int]
+    job: str,
+    label: str,
+    settings: Settings,
+    seed: int,
+    build: Callable[[], Any] | None,
+    episodes: Sequence[int],
 ) -> Unit:
     """Given networks are run in order, and a unit carries only its own."""
     given = settings.networks if settings.variation.trace is None else None
@@ -78,49 +79,11 @@ def run_here(units: Iterable[Unit]) -> Generator[Finished, None, None]:
 def run_in_processes(units: Iterable[Unit], jobs: int) -> Generator[Finished, None, None]:
     import joblib
 
-    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)):
+    with joblib.parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)
+    ):
         pool = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         yield from pool(map(joblib.delayed(run_unit), units))
-
-
-def run_on_ray(units: Iterable[Unit], address: str) -> Generator[Finished, None, None]:
-    for name, value in RAY_ENVIRONMENT.items():
-        os.environ.setdefault(name, value)
-    ray = _checks.import_extra("ray", "ray")
-    connected_here = not ray.is_initialized()
-    if connected_here:
-        _connect(ray, address)
-    # Episodes are pure functions of their unit, so one whose worker died is simply run again.
-    remote, pending, waiting = ray.remote(max_retries=10, scheduling_strategy="SPREAD")(run_unit), [], iter(units)
-    try:
-        while True:
-            room = 4 * int(ray.cluster_resources().get("CPU", 1)) - len(pending)
-            pending += [remote.remote(unit) for _, unit in zip(range(room), waiting, strict=False)]
-            if not pending:
-                return
-            done, pending = ray.wait(pending)
-            try:
-                yield ray.get(done[0])
-            except ray.exceptions.RayTaskError as error:
-                raise error.cause from None
-    finally:
-        if connected_here:
-            ray.shutdown()
-
-
-def _connect(ray: Any, address: str) -> None:
-    host, _, port = address.rpartition(":")
-    if port.isdigit() and "://" not in host:  # Ray itself retries a dead address for minutes.
-        import socket
-
-        try:
-            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
-        except (OSError, OverflowError) as error:
-            raise ValueError(f"no Ray cluster answers at {address} ({error}); start one with `ray start`") from None
-    try:
-        ray.init(address=address, include_dashboard=False, logging_level="error", log_to_driver=False)
-    except ConnectionError as error:
-        raise ValueError(f"ray={address!r} cannot be reached ({error}); give the head's HOST:PORT") from None
 
 
 def _follow_parent(parent: int) -> None:

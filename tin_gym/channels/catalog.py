@@ -1,6 +1,7 @@
 """Scenarios by name, users' own scenarios, and drawing one network."""
 
 import dataclasses
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from tin_gym import _checks, _limits, _streams
+from tin_gym._files import PathLike
 from tin_gym._types import Ints, Keys
+from tin_gym.channels.scenario_file import SUFFIXES, read_scenario_file
 from tin_gym.channels.scenarios import AlphaScenario, NetworkBatch, RayleighScenario, Scenario, SquareScenario
 from tin_gym.network import Network
 
 Sampler = Callable[[np.random.Generator, int], Network]
-ScenarioLike = str | Mapping[str, Any] | Scenario | Sampler
+ScenarioLike = PathLike | Mapping[str, Any] | Scenario | Sampler
 
 SCENARIOS: dict[str, Scenario] = {
     "dense": SquareScenario(),
@@ -50,7 +53,9 @@ class SampledScenario(Scenario):
         networks = [self.sampler(_streams.generator(key, _streams.Purpose.NETWORK), n_links) for key in keys]
         for network in networks:
             if not isinstance(network, Network) or network.n_links != n_links:
-                raise ValueError(f"the scenario returned {network!r:.60}; return a Network of {n_links} links")
+                raise ValueError(
+                    f"the scenario returned {network!r:.60}; return a Network of {n_links} links"
+                )
         for row, network in zip(rows, networks, strict=True):
             batch.put(row, network)
 
@@ -73,7 +78,16 @@ def register_scenario(name: str, scenario: ScenarioLike) -> None:
 
 
 def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenario:
-    """A scenario from a name, `{"name": ..., parameter: value}` or a sampler, with parameters changed."""
+    """A scenario from a name, `{"name": ..., parameter: value}` (or a file of it) or a sampler."""
+    if isinstance(scenario, os.PathLike) or (
+        isinstance(scenario, str) and scenario.lower().endswith(SUFFIXES)
+    ):
+        written = read_scenario_file(scenario)
+        if "name" in written and written["name"] not in SCENARIOS:
+            written["name"] = _checks.one_of(
+                f"base scenario in {scenario}:", written["name"].lower(), SCENARIOS
+            )
+        return make_scenario(written, **parameters)
     if isinstance(scenario, Mapping):
         described = {**scenario, **parameters}
         return make_scenario(described.pop("name", None) or _family_of(described), **described)
@@ -114,4 +128,6 @@ def _parameter_names(scenario: Scenario) -> list[str]:
 
 def _family_of(parameters: Mapping[str, Any]) -> str:
     """`EnvSpec.to_json` turns a scenario into a dict of all its fields, with no name."""
-    return next((name for name, known in SCENARIOS.items() if {*parameters} == {*_parameter_names(known)}), "dense")
+    return next(
+        (name for name, known in SCENARIOS.items() if {*parameters} == {*_parameter_names(known)}), "dense"
+    )

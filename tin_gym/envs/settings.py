@@ -19,7 +19,7 @@ from tin_gym.envs.actions import ACTIONS, ActionCoding
 from tin_gym.envs.observations import OBSERVATIONS, LocalObservation, ObservationCoding
 from tin_gym.envs.rewards import Reward, resolve_reward
 from tin_gym.envs.tasks import TASKS, FixedTask, QueueTask, Task
-from tin_gym.io import load_networks, load_scenario
+from tin_gym.io import load_networks
 from tin_gym.network import Network
 
 _TASK_OPTIONS = {
@@ -82,7 +82,7 @@ def make_settings(
 ) -> Settings:
     """Check an env's kwargs. `options` are the task's own and the scenario's parameters."""
     task_class = TASKS[_checks.one_of("task", task, TASKS)]
-    family = load_scenario(scenario) if _is_scenario_file(scenario) else make_scenario(scenario)
+    family = make_scenario(scenario)
     task_options, parameters = _sort_options(options, task, family)
     family = make_scenario(family, **parameters)
 
@@ -98,7 +98,9 @@ def make_settings(
     if trace is not None and task_class is FixedTask:  # A new network would restart the trace.
         task_options.setdefault("slots_per_network", _limits.MAX_EPISODE_LENGTH)
     if episode_length is None:
-        episode_length = len(given) if given and trace is not None else 100 if task_class is FixedTask else 500
+        episode_length = (
+            len(given) if given and trace is not None else 100 if task_class is FixedTask else 500
+        )
     return Settings(
         task=task_class.from_options(size, **task_options),
         scenario=family,
@@ -122,13 +124,9 @@ def make_settings(
     )
 
 
-def _is_scenario_file(scenario: Any) -> bool:
-    return isinstance(scenario, os.PathLike) or (
-        isinstance(scenario, str) and scenario.lower().endswith((".toml", ".json"))
-    )
-
-
-def _sort_options(options: Mapping[str, Any], task: str, family: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
+def _sort_options(
+    options: Mapping[str, Any], task: str, family: Scenario
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """Split kwargs into the task's and the scenario's."""
     parameters = [field.name for field in dataclasses.fields(family) if field.name != "n_links"]
     common = [name for name in inspect.signature(make_settings).parameters if name != "options"]
@@ -143,11 +141,15 @@ def _sort_options(options: Mapping[str, Any], task: str, family: Scenario) -> tu
     )
 
 
-def _given_networks(argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any]) -> Sequence[Network]:
+def _given_networks(
+    argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any]
+) -> Sequence[Network]:
     networks: Sequence[Network]
     if isinstance(source, Mapping) and "gain" not in source and "path" not in source:
         if not isinstance(family, Radio):
-            raise ValueError(f"{argument}= gives positions, which need a scenario with a radio, such as 'dense'")
+            raise ValueError(
+                f"{argument}= gives positions, which need a scenario with a radio, such as 'dense'"
+            )
         return (_checks.build(argument, family.network, source),)
     if parameters:
         raise ValueError(

@@ -27,9 +27,9 @@ _NEVER = 2**62
 
 
 class Simulator:
-    """Steps `n_envs` independent episodes of one task."""
+    """Steps `n_envs` independent episodes of one task. `per_link` asks for exact shares of the reward."""
 
-    def __init__(self, settings: Settings, n_envs: int = 1) -> None:
+    def __init__(self, settings: Settings, n_envs: int = 1, *, per_link: bool = False) -> None:
         settings.check_memory(n_envs)
         n_links, task = settings.n_links, settings.task
         self.settings, self.n_envs = settings, n_envs
@@ -41,7 +41,7 @@ class Simulator:
         self._source: Scenario = settings.scenario
         if settings.networks is not None:
             self._source = StoredScenario(n_links=n_links, networks=settings.networks)
-        self._rule = tasks.make_rule(task, n_envs, n_links)
+        self._rule = tasks.make_rule(task, n_envs, n_links, per_link)
         self._known = NetworkBatch.empty(n_envs, n_links)
         self.true_gain = np.zeros_like(self._known.gain) if settings.variation.active else self._known.gain
         self.gaps = np.ones(n_envs)
@@ -190,7 +190,9 @@ class Simulator:
         if not variation.active:
             return drawn, []
         context = EffectContext(variation.slot_s, self.settings.scenario)
-        return drawn, [VaryingChannel(variation, drawn.network(n), key, context) for n, key in enumerate(keys)]
+        return drawn, [
+            VaryingChannel(variation, drawn.network(n), key, context) for n, key in enumerate(keys)
+        ]
 
     def _peak_rates(self, drawn: NetworkBatch) -> Floats:
         strongest = drawn.gain.diagonal(axis1=1, axis2=2).max(axis=1)

@@ -50,7 +50,9 @@ class TinEnv(gym.Env[Any, Any]):
         """Shares of full power as this env's action in this slot."""
         return require_started(self._simulator).action_for(0, power)
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
         """Start an episode; on `options["network"]` if that is given."""
         simulator = self._simulator
         simulator.reset(simulator.all_rows, [seed], checked_options(options, "network").get("network"))
@@ -66,7 +68,13 @@ class TinEnv(gym.Env[Any, Any]):
             info[name] = values[0]
         if self.render_mode == "human":
             self.render()
-        return row_of(simulator.observe(), 0), total_rewards(shares).item(), False, simulator.any_truncated, info
+        return (
+            row_of(simulator.observe(), 0),
+            total_rewards(shares).item(),
+            False,
+            simulator.any_truncated,
+            info,
+        )
 
     def render(self) -> "RenderFrame | list[RenderFrame] | None":
         return self._viewer.render(require_started(self._simulator), 0)

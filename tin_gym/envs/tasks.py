@@ -116,8 +116,8 @@ TASKS: dict[str, type[Task]] = {"fair": FairTask, "fixed": FixedTask, "queue": Q
 
 
 class VirtualQueues:
-    def __init__(self, task: FairTask, n_envs: int, n_links: int) -> None:
-        self._task, self._max_arrival = task, np.ones(n_envs)
+    def __init__(self, task: FairTask, n_envs: int, n_links: int, per_link: bool) -> None:
+        self._task, self._max_arrival, self._per_link = task, np.ones(n_envs), per_link
         self._v, self._alpha, self._shape = task.v, task.utility.alpha, (3, n_envs, n_links)
         self.first_weights = np.ones(n_links)
         self.weight_scale = task.utility.typical_weight(task.v, n_links)
@@ -128,7 +128,7 @@ class VirtualQueues:
 
     def advance(self, weights: Floats, power: Floats, rates: Floats) -> Floats:
         out = np.empty(self._shape)
-        advance_virtual_queues(weights, rates, self._max_arrival, self._v, self._alpha, out)
+        advance_virtual_queues(weights, rates, self._max_arrival, self._v, self._alpha, self._per_link, out)
         return out
 
 
@@ -179,9 +179,11 @@ class RealQueues:
         return _checks.in_range("the traffic's arrivals", block, high=_MAX_WEIGHT)
 
 
-def make_rule(task: Task, n_envs: int, n_links: int) -> VirtualQueues | FixedWeights | RealQueues:
+def make_rule(
+    task: Task, n_envs: int, n_links: int, per_link: bool
+) -> VirtualQueues | FixedWeights | RealQueues:
     if isinstance(task, FairTask):
-        return VirtualQueues(task, n_envs, n_links)
+        return VirtualQueues(task, n_envs, n_links, per_link)
     if isinstance(task, FixedTask):
         return FixedWeights(task, n_envs, n_links)
     return RealQueues(task, n_envs, n_links)
@@ -198,7 +200,9 @@ def _price_rates(weights: Floats, power: Floats, rates: Floats, price: float) ->
 
 
 @kernel
-def _serve(backlog: Floats, rates: Floats, blocks: Floats, cursors: Ints, buffer: float, penalty: float) -> Floats:
+def _serve(
+    backlog: Floats, rates: Floats, blocks: Floats, cursors: Ints, buffer: float, penalty: float
+) -> Floats:
     n_envs, n_links = backlog.shape
     out = np.empty((5, n_envs, n_links))
     scale = 1.0 / (n_links * buffer)

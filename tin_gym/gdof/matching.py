@@ -55,7 +55,9 @@ def feasible_labels(levels: Floats, d: Floats, links: Ints) -> Matching:
     matching = best_matching(weights)
     if broken := broken or broken_cycles(weights, matching):
         culprits = np.sort(links[min(broken, key=len)])
-        raise InfeasibleError(tuple(culprits.tolist()), float(d[culprits].sum()), sum_bound(among(levels, culprits)))
+        raise InfeasibleError(
+            tuple(culprits.tolist()), float(d[culprits].sum()), sum_bound(among(levels, culprits))
+        )
     return matching
 
 

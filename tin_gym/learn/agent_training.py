@@ -19,13 +19,13 @@ from tin_gym._files import PathLike, atomic_path, check_format, output_folder
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.envs.tasks import QueueTask
+from tin_gym.learn.backend import TORCH, checked_device
 from tin_gym.learn.curriculum import CURRICULA, Lesson
 from tin_gym.learn.objective import Objective
 from tin_gym.learn.validation import Validation
 from tin_gym.policies.agent_file import load_agent, save_agent
-from tin_gym.policies.unrolled import BACKLOG_INPUT, Architecture, Backend, Problem, problem_of, unroll
+from tin_gym.policies.unrolled import BACKLOG_INPUT, Architecture, Problem, problem_of, unroll
 
-TORCH = Backend(torch, torch.relu, torch.Tensor.detach)
 _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "tin-gym-agent-checkpoint", 1
 _EPISODE_SLOTS = 100
 
@@ -54,7 +54,11 @@ class AgentRecipe:
 
 
 def train_agent(
-    recipe: AgentRecipe, out: PathLike, *, device: str = "cpu", report: Callable[[dict[str, float]], None] = print
+    recipe: AgentRecipe,
+    out: PathLike,
+    *,
+    device: str = "cpu",
+    report: Callable[[dict[str, float]], None] = print,
 ) -> Path:
     """Train into the folder `out`, going on from its checkpoint if it has one. Returns the agent's file."""
     trainer = _Trainer(recipe, checked_device(device))
@@ -76,15 +80,10 @@ def train_agent(
                 writer.add_scalar(name, value, last)
             writer.flush()
             report(curve[-1])
-    save_agent(agent, trainer.architecture, trainer.arrays(), {"recipe": dataclasses.asdict(recipe), "curve": curve})
+    save_agent(
+        agent, trainer.architecture, trainer.arrays(), {"recipe": dataclasses.asdict(recipe), "curve": curve}
+    )
     return agent
-
-
-def checked_device(device: str) -> torch.device:
-    try:
-        return torch.zeros(1, device=device).device
-    except (RuntimeError, AssertionError) as error:
-        raise ValueError(f"device={device!r} cannot be used ({str(error).splitlines()[0]}); try 'cpu'") from None
 
 
 class _Trainer:
@@ -98,7 +97,9 @@ class _Trainer:
         if recipe.curriculum == "queue" and not self.architecture.sees_backlog:
             self.architecture = dataclasses.replace(self.architecture, sees_backlog=True)
             arrays["hidden"][BACKLOG_INPUT] = 0.0  # Never trained, so still random.
-        self.parameters = {name: torch.tensor(arrays[name], device=device, requires_grad=True) for name in sorted(arrays)}
+        self.parameters = {
+            name: torch.tensor(arrays[name], device=device, requires_grad=True) for name in sorted(arrays)
+        }
         self.optimizer = torch.optim.Adam(self.parameters.values(), betas=(0.9, 0.99))
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -116,9 +117,11 @@ class _Trainer:
     def _update(self, simulator: Simulator, n_candidates: int, update: int, rng: np.random.Generator) -> None:
         progress = update / self.recipe.updates
         known, truth = (self._tensors(simulator, gain) for gain in (simulator.view.gain, simulator.true_gain))
-        objective = Objective(truth, self.architecture.sees_backlog and isinstance(simulator.settings.task, QueueTask))
+        objective = Objective(
+            truth, self.architecture.sees_backlog and isinstance(simulator.settings.task, QueueTask)
+        )
         noise = self._best_noise(known, objective, n_candidates, rng)
-        rounds = unroll(TORCH, self.architecture, self.parameters, known, noise)
+        rounds, _ = unroll(TORCH, self.architecture, self.parameters, known, noise)
         # Early rounds get a small, fading share of the loss, which starts them on something sensible.
         loss = 0.3 * (1.0 - progress) ** 4 * objective.power_loss(torch.stack(rounds[1:-1:2], dim=1))
         if self.recipe.power_control:
@@ -128,7 +131,9 @@ class _Trainer:
             loss = loss + objective.on_off_loss(rounds[-1], self.recipe.temperature * (1.1 - progress), draws)
 
         warmed = min(1.0, (update + 1) / 100.0)
-        self.optimizer.param_groups[0]["lr"] = self.recipe.learning_rate * warmed * math.cos(progress * math.pi / 2) ** 2
+        self.optimizer.param_groups[0]["lr"] = (
+            self.recipe.learning_rate * warmed * math.cos(progress * math.pi / 2) ** 2
+        )
         self.optimizer.zero_grad()
         loss.backward()
         if torch.nn.utils.clip_grad_norm_(self.parameters.values(), 0.25).isfinite():
@@ -145,12 +150,14 @@ class _Trainer:
     ) -> torch.Tensor:
         """Only the best candidate of each problem is trained, so the candidates learn to differ."""
         n_envs, n_links = known.weights.shape
-        noise = torch.from_numpy(rng.standard_normal((n_envs, n_candidates, n_links), np.float32)).to(self.device)
+        noise = torch.from_numpy(rng.standard_normal((n_envs, n_candidates, n_links), np.float32)).to(
+            self.device
+        )
         noise[:, 0] = 0.0
         if n_candidates == 1:
             return noise[:, 0]
         repeated = Problem(*(part.repeat_interleave(n_candidates, dim=0) for part in known))
-        logits = unroll(TORCH, self.architecture, self.parameters, repeated, noise.flatten(0, 1))[-1]
+        logits = unroll(TORCH, self.architecture, self.parameters, repeated, noise.flatten(0, 1))[0][-1]
         # Judged on the known channel, as the deployed agent must judge them.
         worth = objective._replace(truth=known).value(self._powers(logits).view(noise.shape))
         return noise[torch.arange(n_envs), worth.argmax(dim=1)]
@@ -181,17 +188,23 @@ class _Trainer:
         described = check_format(path, header, _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION)
         for name, value in described["recipe"].items():
             if getattr(self.recipe, name) != value:
-                raise ValueError(f"{path} was trained with {name}={value!r}; repeat that, or use another folder")
+                raise ValueError(
+                    f"{path} was trained with {name}={value!r}; repeat that, or use another folder"
+                )
         for key, values in tensors.items():
             kind, name = key.split("/")
             if kind == "parameter":
                 self.parameters[name].data.copy_(values)
             else:
-                self.optimizer.state[self.parameters[name]][kind] = values.to("cpu" if kind == "step" else self.device)
+                self.optimizer.state[self.parameters[name]][kind] = values.to(
+                    "cpu" if kind == "step" else self.device
+                )
         return list(described["curve"])
 
 
 def _start(lesson: Lesson, rng: np.random.Generator) -> Simulator:
-    simulator = Simulator(make_settings(**lesson.env, action="power", episode_length=_EPISODE_SLOTS), lesson.n_envs)
+    simulator = Simulator(
+        make_settings(**lesson.env, action="power", episode_length=_EPISODE_SLOTS), lesson.n_envs
+    )
     simulator.reset(simulator.all_rows, rng.integers(2**62, size=lesson.n_envs).tolist())
     return simulator

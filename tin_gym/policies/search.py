@@ -56,7 +56,9 @@ def local_search(network: Network, weights: Floats, starts: int | None = None) -
 def best_schedule(network: Network, weights: Floats) -> Floats:
     order = _by_promise(network, weights)
     schedule = np.zeros(network.n_links)
-    schedule[order] = _branch_and_bound(network.gain[np.ix_(order, order)], _signals(network)[order], weights[order])
+    schedule[order] = _branch_and_bound(
+        network.gain[np.ix_(order, order)], _signals(network)[order], weights[order]
+    )
     return schedule
 
 
@@ -69,7 +71,9 @@ def _by_promise(network: Network, weights: Floats) -> Ints:
 
 
 @inline_kernel
-def _refresh(gain: Floats, signals: Floats, weights: Floats, on: Floats, heard: Floats, worth: Floats) -> float:
+def _refresh(
+    gain: Floats, signals: Floats, weights: Floats, on: Floats, heard: Floats, worth: Floats
+) -> float:
     """Recompute interference and each link's weighted rate from scratch; return their sum."""
     heard[:] = 1.0
     for tx in range(len(on)):
@@ -85,7 +89,14 @@ def _refresh(gain: Floats, signals: Floats, weights: Floats, on: Floats, heard: 
 
 @inline_kernel
 def _pays_to_add(
-    gain: Floats, signals: Floats, weights: Floats, active: Ints, heard: Floats, worth: Floats, new: int, margin: float
+    gain: Floats,
+    signals: Floats,
+    weights: Floats,
+    active: Ints,
+    heard: Floats,
+    worth: Floats,
+    new: int,
+    margin: float,
 ) -> bool:
     profit = weights[new] * capacity(signals[new] / heard[new]) - margin
     for old in active:
@@ -97,7 +108,14 @@ def _pays_to_add(
 
 @inline_kernel
 def _pays_to_drop(
-    gain: Floats, signals: Floats, weights: Floats, active: Ints, heard: Floats, worth: Floats, old: int, margin: float
+    gain: Floats,
+    signals: Floats,
+    weights: Floats,
+    active: Ints,
+    heard: Floats,
+    worth: Floats,
+    old: int,
+    margin: float,
 ) -> bool:
     profit = -worth[old] - margin
     for other in active:
@@ -157,7 +175,9 @@ def _climb(gain: Floats, signals: Floats, weights: Floats, order: Ints, on: Floa
 
 
 @kernel
-def _search(gain: Floats, signals: Floats, weights: Floats, order: Ints, n_starts: int, n_kicks: int) -> Floats:
+def _search(
+    gain: Floats, signals: Floats, weights: Floats, order: Ints, n_starts: int, n_kicks: int
+) -> Floats:
     best, best_value = np.zeros(len(order)), -1.0
     for start in range(n_starts):
         first = order[start : start + 1]

@@ -89,10 +89,15 @@ def problem_of(gain: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> Probl
 
 
 def unroll(
-    backend: Backend, architecture: Architecture, parameters: Mapping[str, Array], problem: Problem, noise: Array
-) -> list[Array]:
-    """Each round's logits, [batch, links]. The power, or the chance of sending, is their sigmoid.
+    backend: Backend,
+    architecture: Architecture,
+    parameters: Mapping[str, Array],
+    problem: Problem,
+    noise: Array,
+) -> tuple[list[Array], Array]:
+    """Each round's logits, [batch, links], and the links' last hidden state.
 
+    The power, or the chance of sending, is the sigmoid of the logit.
     `noise` is [batch, links] and makes candidates differ; the problem may have a batch of one.
     """
     xp, state_size = backend.xp, architecture.state_size
@@ -101,7 +106,11 @@ def unroll(
     backlog = xp.log1p(problem.weights) / 2.0 + zero if architecture.sees_backlog else zero
     fixed = [noise, backlog, xp.log(weights + 0.02), xp.log1p(problem.signal) / 5.0 - 2.0 + zero]
     first = parameters["first"] + zero[..., None]
-    logits, state, messages = first[..., 0] + noise, first[..., 1 : 1 + state_size], first[..., 1 + state_size :]
+    logits, state, messages = (
+        first[..., 0] + noise,
+        first[..., 1 : 1 + state_size],
+        first[..., 1 + state_size :],
+    )
     history = []
     for step in range(architecture.rounds):
         features, received = _sense(backend, problem, weights, logits, messages)
@@ -109,9 +118,12 @@ def unroll(
         hidden = backend.relu(inputs @ parameters["hidden"] + parameters["hidden_bias"][step])
         output = hidden @ parameters["output"] + parameters["output_bias"][step]
         logits = (logits + 2.0 * output[..., 0]).clip(-_MAX_LOGIT, _MAX_LOGIT)
-        state, messages = 0.7 * state + output[..., 1 : 1 + state_size], xp.tanh(output[..., 1 + state_size :])
+        state, messages = (
+            0.7 * state + output[..., 1 : 1 + state_size],
+            xp.tanh(output[..., 1 + state_size :]),
+        )
         history.append(logits)
-    return history
+    return history, state
 
 
 def _sense(

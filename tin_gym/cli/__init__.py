@@ -1,0 +1,48 @@
+"""The `tin-gym` command."""
+
+import os
+import re
+import sys
+import warnings
+
+import typer
+
+from tin_gym._checks import MissingExtraError
+from tin_gym.cli import bench, inspect, listing, reproduce, show, train
+from tin_gym.cli.options import FLAG_NAMES
+
+app = typer.Typer(
+    help="Benchmarks for wireless link scheduling and power control.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("bench")(bench.bench)
+app.command("train")(train.train)
+app.command("list")(listing.list_names)
+app.command("inspect")(inspect.inspect)
+app.command("show")(show.show)
+app.command("reproduce")(reproduce.reproduce)
+
+_ARGUMENT = re.compile(rf"(?<![\w-])({'|'.join(FLAG_NAMES)})=('[^']*'|[\w.+-]*\w)?")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Bad input is one line on standard error, and exit status 2."""
+    sys.path.append(os.getcwd())  # As `python` does, so that module:factory finds a file here.
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            app(arguments, prog_name="tin-gym")
+    except (ValueError, MissingExtraError, OSError, MemoryError) as error:
+        print(f"error: {_ARGUMENT.sub(_as_flag, ' '.join(str(error).split()))}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _as_flag(argument: re.Match[str]) -> str:
+    """The library names its arguments, and a shell user needs the flags."""
+    flag, value = argument[1].replace("_", "-"), argument[2]
+    if value in (None, "True", "False"):
+        return f"--no-{flag}" if value == "False" else f"--{flag}"
+    return f"--{flag} {value}"

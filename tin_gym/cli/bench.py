@@ -1,0 +1,110 @@
+"""`tin-gym bench`."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Exit, Option
+
+from tin_gym._files import check_output, output_folder
+from tin_gym.bench import Interrupted, evaluate, evaluate_suite
+from tin_gym.bench.evaluation import HEADLINE_ENV, HEADLINE_EPISODES, bench_settings
+from tin_gym.cli.display import print_results, progress_bars
+from tin_gym.cli.options import EnvOptions, with_flags
+
+_POLICY_HELP = (
+    "Repeat for each policy: a name, 'itlinq+(eta=0.8)', module:factory, a training folder or agent file, "
+    "or LABEL='runs/ppo-*' for several training seeds. An SB3 .zip from elsewhere is unpickled, which can run code."
+)
+_REPORT_LOADS = (0.4, 0.7, 1.0, 1.3)
+
+
+@with_flags(EnvOptions)
+def bench(
+    options: EnvOptions,
+    env: Annotated[str | None, Option(help=f"An env ID.  [default: {HEADLINE_ENV}]")] = None,
+    policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
+    episodes: Annotated[
+        int | None, Option(help="Episodes a policy; by default, each given network once.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Chooses the episodes.  [default: 0]")] = None,
+    baseline: Annotated[str | None, Option(help="The policy that the others are paired with.")] = None,
+    suite: Annotated[str | None, Option(help="Run a suite's fixed episodes, such as v1.")] = None,
+    task: Annotated[list[str] | None, Option(help="Only this task of the suite.")] = None,
+    jobs: Annotated[int, Option(help="Local processes.")] = 1,
+    ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
+    json: Annotated[Path | None, Option(help="Write the full results.")] = None,
+    report: Annotated[Path | None, Option(help="Write an HTML page with charts.")] = None,
+    csv: Annotated[Path | None, Option(help="Write a CSV table.")] = None,
+    markdown: Annotated[Path | None, Option(help="Write a Markdown table.")] = None,
+    latex: Annotated[Path | None, Option(help="Write a LaTeX table.")] = None,
+) -> None:
+    """Compare policies on the same test episodes.
+
+    With no flags, this is the headline comparison. An interrupted run resumes when you repeat the command.
+    """
+    files = {"json": json, "report": report, "csv": csv, "markdown": markdown, "latex": latex}
+    outputs = _checked_outputs(files, [options.networks, options.trace, options.scenario])
+    kwargs = options.env_kwargs()
+    journal = _journal_for(outputs, [env, policy, episodes, seed, suite, task, kwargs])
+    common: dict[str, Any] = {"baseline": baseline, "jobs": jobs, "ray": ray, "journal": journal}
+    try:
+        with progress_bars() as progress:
+            if suite or task:
+                if env or kwargs or episodes is not None or seed is not None:
+                    raise ValueError(
+                        "a suite fixes the env, its settings, the episodes and the seed; leave those flags out"
+                    )
+                results = evaluate_suite(policy, suite or "v1", tasks=task or (), progress=progress, **common)
+            else:
+                if env is None and not kwargs and episodes is None:
+                    episodes = HEADLINE_EPISODES
+                env = env or HEADLINE_ENV
+                loads = _report_loads(env, kwargs) if report else []
+                common |= {"episodes": episodes, "seed": seed or 0, "env_kwargs": kwargs, "loads": loads}
+                results = evaluate(env, policy, progress=progress, **common)
+    except Interrupted as interruption:
+        if interruption.partial:
+            print_results(interruption.partial)
+        print(
+            f"interrupted; finished episodes are kept in {journal}, and the same command resumes",
+            file=sys.stderr,
+        )
+        raise Exit(130) from None
+    for kind, path in outputs.items():
+        results.save(path, "html" if kind == "report" else kind)
+    print_results(results)
+    journal.unlink(missing_ok=True)
+
+
+def _checked_outputs(files: dict[str, Path | None], inputs: list[Path | str | None]) -> dict[str, Path]:
+    outputs = {kind: check_output(f"--{kind}", path) for kind, path in files.items() if path is not None}
+    taken = {Path(path).expanduser().resolve() for path in inputs if path is not None}
+    for kind, path in outputs.items():
+        if path.resolve() in taken:
+            raise ValueError(
+                f"--{kind} {path} would overwrite another file of this command; choose another name"
+            )
+        taken.add(path.resolve())
+    return outputs
+
+
+def _journal_for(outputs: dict[str, Path], request: list[Any]) -> Path:
+    """Beside the first output, else in the user's cache under a name that this command alone has."""
+    for path in outputs.values():
+        return path.with_name(f"{path.name}.journal")
+    name = hashlib.sha256(repr([os.getcwd(), *request]).encode()).hexdigest()[:16] + ".journal"
+    try:
+        return output_folder("cache", Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "tin-gym") / name
+    except (ValueError, RuntimeError):  # No writable home.
+        return Path(tempfile.gettempdir()) / f"tin-gym-{name}"
+
+
+def _report_loads(env: str, kwargs: dict[str, Any]) -> list[float]:
+    """Loads around the task's own, for the chart of delay against load."""
+    load = getattr(getattr(bench_settings(env, kwargs).task, "traffic", None), "load", None)
+    return [share * load for share in _REPORT_LOADS] if load and np.ndim(load) == 0 else []

@@ -1,0 +1,58 @@
+"""Tables and progress bars in the terminal."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TaskID
+from rich.table import Table
+
+from tin_gym.bench import Results
+from tin_gym.bench.tables import table_of
+
+
+def console() -> Console:
+    """Names are shown as they are, never as markup."""
+    return Console(markup=False, highlight=False, emoji=False)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric: bool = False) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for place, name in enumerate(header):
+        table.add_column(name, justify="right" if numeric and place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(str, row))
+    out = console()
+    if not out.is_terminal:  # A pipe or a file has no width to fit.
+        out.width = 1000
+    out.print(table)
+    out.print()
+
+
+def print_results(results: Results) -> None:
+    for name in results.tasks:
+        table = table_of(results, name)
+        print(f"\n{table.title}\n")
+        for columns in (range(1, table.n_leading), range(table.n_leading, len(table.header))):
+            rows = [[row[0], *(row[column] for column in columns)] for row in table.rows]
+            print_table(["policy", *(table.header[column] for column in columns)], rows, numeric=True)
+        console().print(table.notes)
+
+
+@contextlib.contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a function of a name, the work done and its total, which draws on standard error."""
+    errors = Console(stderr=True)
+    columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
+    with Progress(
+        *columns, console=errors, transient=True, disable=not errors.is_terminal, refresh_per_second=4
+    ) as bars:
+        known: dict[str, TaskID] = {}
+
+        def update(name: str, done: int, total: int) -> None:
+            if name not in known:
+                known[name] = bars.add_task(name, total=total, completed=done)
+            bars.update(known[name], completed=done)
+
+        yield update

@@ -1,0 +1,107 @@
+"""`tin-gym inspect`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from typer import Argument, Option
+
+from tin_gym import _checks, gdof
+from tin_gym._files import check_output
+from tin_gym._types import Floats
+from tin_gym.cli.display import print_table
+from tin_gym.cli.options import FileOptions, with_flags
+from tin_gym.gdof.conditions import MAX_TOPOLOGY_LINKS
+from tin_gym.io.loading import read_networks
+from tin_gym.network import Network
+
+_MAX_TESTED_NETWORKS = 2000
+
+
+@with_flags(FileOptions)
+def inspect(
+    options: FileOptions,
+    file: Annotated[Path, Argument(help="Gain matrices or positions.")],
+    number: Annotated[int, Option(help="The network to detail and draw, counted from 1.")] = 1,
+    picture: Annotated[
+        Path | None, Option(help="The picture's file.  [default: NAME-inspect.png here]")
+    ] = None,
+) -> None:
+    """Show how a file of networks is read, its SNR and INR ranges, its TIN conditions and a picture."""
+    networks, facts = read_networks(file, **options.file_options())
+    chosen = networks[_checks.integer("--number", number, 1, len(networks)) - 1]
+    target = check_output("--picture", picture or f"{file.stem}-inspect.png")
+    _checks.one_of("picture suffix", target.suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
+    direct = np.concatenate([network.gain.diagonal() for network in networks])
+    cross = np.concatenate([network.gain[~np.eye(network.n_links, dtype=bool)] for network in networks])
+    sizes = sorted({network.n_links for network in networks})
+    facts |= {
+        "Networks": f"{len(networks)}, of {sizes[0]}{f' to {sizes[-1]}' * (len(sizes) > 1)} links",
+        "SNR": _range_db(direct),
+        "INR": _range_db(cross),
+        **_conditions(networks[:_MAX_TESTED_NETWORKS]),
+        f"Network {number}": f"{gdof.tin_optimality(chosen.alpha)} (Links count from 0.)",
+        "All-on sum rate": f"{np.mean([n.rates(np.ones(n.n_links)).sum() for n in networks]):.6g} bit/s/Hz",
+    }
+    if cross.size and np.median(direct) < np.median(cross) / 2:
+        facts["Check"] = (
+            "direct gains are mostly weaker than cross gains: is the unit right, and the diagonal direct?"
+        )
+    _draw(chosen, number, direct, cross, target)
+    print_table(["File", str(file)], [*facts.items(), ("Picture", target)])
+
+
+def _decibels(gains: Floats) -> Floats:
+    return 10.0 * np.log10(gains[gains > 0.0])
+
+
+def _range_db(gains: Floats) -> str:
+    levels, zeros = _decibels(gains), np.count_nonzero(gains == 0.0)
+    spread = (
+        "{:.1f} to {:.1f} dB, median {:.1f}".format(*np.percentile(levels, [0, 100, 50]))
+        if levels.size
+        else "none"
+    )
+    return spread + f"; {zeros} of {gains.size} gains are zero" * (zeros > 0)
+
+
+def _conditions(networks: Sequence[Network]) -> dict[str, str]:
+    tests = {"GNAJ condition": gdof.gnaj_condition, "Relaxed condition": gdof.relaxed_condition}
+    if max(network.n_links for network in networks) <= MAX_TOPOLOGY_LINKS:
+        tests["Topological condition"] = gdof.topological_condition
+    return {
+        name: f"holds on {sum(test(network.alpha) for network in networks)} of {len(networks)} tested"
+        for name, test in tests.items()
+    }
+
+
+def _draw(network: Network, number: int, direct: Floats, cross: Floats, target: Path) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.ticker import MaxNLocator
+
+    from tin_gym import _charts
+
+    tx, rx = network.tx_positions_m, network.rx_positions_m
+    figure, panels = _charts.panels(1, 2 if tx is None else 3, height=3.8)
+    with np.errstate(divide="ignore"):
+        figure.colorbar(panels[0].imshow(10.0 * np.log10(network.gain)), label="gain over the noise (dB)")
+    panels[0].set(title=f"Network {number}", xlabel="receiver", ylabel="transmitter")
+    for axis in (panels[0].xaxis, panels[0].yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True))
+    for index, (name, levels) in enumerate({"SNR": _decibels(direct), "INR": _decibels(cross)}.items()):
+        shares = np.linspace(0.0, 1.0, 201 if levels.size else 0)
+        panels[1].plot(
+            np.quantile(levels, shares) if levels.size else [],
+            shares,
+            label=name,
+            **_charts.line_style(index),
+        )
+    panels[1].legend()
+    _charts.label(panels[1], "All networks", "dB", "share of paths")
+    if tx is not None and rx is not None:
+        panels[2].add_collection(LineCollection(list(np.stack([tx, rx], axis=1))))
+        panels[2].plot(*tx.T, "^", *rx.T, ".")
+        panels[2].set_aspect("equal", adjustable="datalim")
+        _charts.label(panels[2], "Layout (\u25b2 transmitter)", "x (m)", "y (m)")
+    _charts.save(figure, target)

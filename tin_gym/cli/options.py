@@ -1,0 +1,103 @@
+"""Flags that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from tin_gym._parts import import_named
+from tin_gym.bench.contenders import parse_options
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """The options of `load_networks`."""
+
+    rows: Annotated[str | None, Option(help="What a row of the file is: tx or rx.")] = None
+    unit: Annotated[str | None, Option(help="linear, amplitude, db, path-loss or alpha.")] = None
+    tx_power_dbm: Annotated[float | None, Option(help="Transmit power, for a file of path gains.")] = None
+    noise_dbm: Annotated[float | None, Option(help="Noise power, for a file of path gains.")] = None
+    snr_db: Annotated[float | None, Option(help="P in dB, for a file of alpha values.")] = None
+    snr_gap_db: Annotated[float | None, Option(help="Gap to capacity.")] = None
+    bandwidth_hz: Annotated[float | None, Option(help="Bandwidth, for bit/J.")] = None
+    variable: Annotated[str | None, Option(help="The variable of a .mat or .npz file.")] = None
+    sheet: Annotated[str | None, Option(help="The sheet of an .xlsx file.")] = None
+    stack_axis: Annotated[str | None, Option(help="The axis that counts networks: first or last.")] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark of a table: . or ,")] = None
+    labels: Annotated[bool | None, Option(help="Whether the first row and column are link numbers.")] = None
+    scenario: Annotated[str | None, Option(help="A scenario's name, or a TOML or JSON file.")] = None
+
+    def file_options(self) -> dict[str, Any]:
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(FileOptions)}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class EnvOptions(FileOptions):
+    """An env's kwargs."""
+
+    n_links: Annotated[int | None, Option(help="The number of links.")] = None
+    episode_length: Annotated[int | None, Option(help="Slots in an episode.")] = None
+    networks: Annotated[Path | None, Option(help="Your own networks, in place of the scenario's.")] = None
+    trace: Annotated[Path | None, Option(help="A time series of gain matrices, replayed one a slot.")] = None
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Any env kwarg; the value may be JSON.")
+    ] = None
+    imports: Annotated[
+        list[str] | None, Option("--import", metavar="MODULE", help="A module that registers your own names.")
+    ] = None
+
+    def env_kwargs(self) -> dict[str, Any]:
+        for module in self.imports or ():
+            import_named("--import", module)
+        kwargs = {"n_links": self.n_links, "episode_length": self.episode_length, "scenario": self.scenario}
+        for_file = self.file_options()
+        if self.networks is None and self.trace is None:
+            kwargs |= for_file  # Those that a scenario has too, such as tx_power_dbm, change the scenario.
+            for name in for_file.keys() - {
+                "scenario",
+                "tx_power_dbm",
+                "snr_db",
+                "snr_gap_db",
+                "bandwidth_hz",
+            }:
+                raise ValueError(f"{name}= describes a file; give one with --networks or --trace")
+        for name, path in (("network", self.networks), ("trace", self.trace)):
+            if path is not None:
+                kwargs[name] = {"path": str(path), **for_file}
+        given = {name: value for name, value in kwargs.items() if value is not None}
+        return given | parse_options("--set", self.assignments or ())
+
+
+FLAG_NAMES = [
+    *(field.name for field in dataclasses.fields(FileOptions)),
+    "resume",
+    "jobs",
+    "ray",
+    "episodes",
+    "steps",
+]
+
+
+def with_flags(group: type[FileOptions]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command one flag for each field of `group`. It receives them as its first argument."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        shared = inspect.signature(group).parameters
+        own = list(inspect.signature(command).parameters.values())[1:]
+
+        @functools.wraps(command)
+        def run(**values: Any) -> None:
+            flags = group(**{name: values.pop(name) for name in shared})
+            command(flags, **values)
+
+        vars(run)["__signature__"] = signature = inspect.Signature([*own, *shared.values()])
+        run.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}
+        return run
+
+    return decorate

@@ -1,0 +1,27 @@
+"""`tin-gym reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tin_gym._files import output_folder
+from tin_gym.cli.display import progress_bars
+
+
+def reproduce(
+    quick: Annotated[bool, Option("--quick", help="Fewer networks, for a look within a minute.")] = False,
+    out: Annotated[Path | None, Option(help="[default: baselines/paper, or baselines/paper-quick]")] = None,
+    jobs: Annotated[int, Option(help="Local processes.")] = 1,
+) -> None:
+    """Run the experiments of Yi and Caire's paper, and write their results and figures."""
+    from tin_gym.bench.paper import run_experiments
+    from tin_gym.bench.paper_figures import write_outputs
+
+    folder = output_folder("--out", out or Path("baselines") / ("paper-quick" if quick else "paper"))
+    journal = folder / "results.journal"
+    with progress_bars() as progress:
+        results = run_experiments(quick, jobs, journal, progress)
+    print(write_outputs(results, folder))
+    journal.unlink(missing_ok=True)
+    print(f"Results and figures are in {folder}")

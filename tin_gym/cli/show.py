@@ -1,0 +1,58 @@
+"""`tin-gym show`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tin_gym import _checks
+from tin_gym._files import atomic_path, check_output
+from tin_gym.bench.contenders import make_contenders, misfit
+from tin_gym.bench.episode import Player
+from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
+from tin_gym.cli.display import progress_bars
+from tin_gym.cli.options import EnvOptions, with_flags
+from tin_gym.envs.simulator import Simulator
+from tin_gym.envs.viewer import Viewer
+
+_MAX_FRAMES = 2000
+
+
+@with_flags(EnvOptions)
+def show(
+    options: EnvOptions,
+    env: Annotated[str, Option(help="An env ID.")] = HEADLINE_ENV,
+    policy: Annotated[str, Option(help="A policy, in any form that bench takes.")] = "itlinq+",
+    slots: Annotated[int, Option(help="Frames, one a slot.")] = 60,
+    seed: Annotated[int, Option(help="Chooses the episode, as in bench.")] = 0,
+    fps: Annotated[float, Option(help="Frames a second.")] = 4.0,
+    out: Annotated[Path, Option(help="The GIF to write.")] = Path("tin-gym.gif"),
+) -> None:
+    """Write a GIF of a policy at work."""
+    from PIL import Image
+
+    target = check_output("--out", out)
+    _checks.one_of("--out suffix", target.suffix.lower(), (".gif",))
+    _checks.integer("--slots", slots, 1, _MAX_FRAMES)
+    _checks.number("--fps", fps, 0.1, 50.0)
+    settings = bench_settings(env, options.env_kwargs())
+    (contender,) = make_contenders(policy, settings)
+    if reason := misfit(contender, settings):
+        raise ValueError(reason)
+
+    simulator, viewer, frames = Simulator(settings), Viewer("rgb_array"), []
+    simulator.reset(
+        simulator.all_rows, [seed], None if options.networks is None else (settings.networks or [None])[0]
+    )
+    player = Player(contender.members[0].build())
+    with progress_bars() as progress:
+        for slot in range(slots):
+            action = player.act(simulator)
+            # A SumRate step moves on to a new network, so each frame pairs a decision with what it was made on.
+            simulator.view.last_power = settings.action.decode(action, simulator.view.gain)
+            frames.append(Image.fromarray(viewer.render(simulator, 0)).quantize(64, dither=Image.Dither.NONE))
+            simulator.step(action)
+            progress("drawing", slot + 1, slots)
+    with atomic_path(target) as temporary:
+        frames[0].save(temporary, save_all=True, append_images=frames[1:], duration=1000 / fps, loop=0)
+    print(f"Wrote {target}")

@@ -1,0 +1,108 @@
+"""A picture of one env: the layout, which links send and how loudly, and the queues."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tin_gym._types import Floats
+from tin_gym.envs.simulator import Simulator
+from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
+from tin_gym.network import Network
+
+_SILENT = to_rgba("#cfd4da")
+_POWER_SCALE = ScalarMappable(Normalize(-40.0, 0.0), colormaps["viridis_r"])
+_WEIGHT_NAMES = {FairTask: "virtual queue", FixedTask: "weight", QueueTask: "backlog"}
+_MAX_NUMBERED_LINKS = 32
+
+
+class Picture:
+    """Keeps its figure between frames and changes only the data, which is several times faster."""
+
+    def __init__(self, in_window: bool) -> None:
+        self._in_window = in_window
+        if in_window:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure("tin-gym", figsize=(8.0, 4.0), dpi=100)
+        else:
+            self._figure = Figure(figsize=(8.0, 4.0), dpi=100)
+            FigureCanvasAgg(self._figure)
+        self._map = self._figure.add_axes((0.07, 0.13, 0.385, 0.77))
+        self._queues = self._figure.add_axes((0.66, 0.13, 0.32, 0.77), xlabel="link")
+        self._figure.colorbar(
+            _POWER_SCALE, self._figure.add_axes((0.47, 0.13, 0.015, 0.77)), label="power (dB; grey is off)"
+        )
+        self._queues.spines[["top", "right"]].set_visible(False)
+        self._queues.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        self._bars = self._queues.add_collection(PolyCollection([], linewidths=0))
+        self._ends: Floats | None = None
+        self._tallest = 0.0
+
+    def draw(self, simulator: Simulator, row: int) -> None:
+        network, weights, power = (
+            simulator.network(row),
+            simulator.view.weights[row],
+            simulator.view.last_power[row],
+        )
+        self._lay_out(network)
+        colours = _POWER_SCALE.to_rgba(10.0 * np.log10(np.maximum(power, 1e-300)))
+        colours[power == 0.0] = _SILENT
+        self._lines.set_color(colours)
+        for markers in self._markers:
+            markers.set_color(colours)
+        self._map.set_title(
+            f"slot {simulator.slots[row]}: {np.count_nonzero(power)} of {len(power)} links on", fontsize=11
+        )
+
+        corners = np.array([[-0.4, 0.0], [-0.4, 1.0], [0.4, 1.0], [0.4, 0.0]])
+        self._bars.set_verts([corners * (1.0, weight) + (link, 0.0) for link, weight in enumerate(weights)])
+        self._bars.set_facecolor(colours)
+        # The axis only grows within an episode, so that bars do not seem to jump.
+        self._tallest = max(
+            self._tallest if simulator.slots[row] else 0.0, weights.max(), simulator.view.weight_scale / 3
+        )
+        name = _WEIGHT_NAMES[type(simulator.settings.task)]
+        self._queues.set(xlim=(-0.6, len(power) - 0.4), ylim=(0.0, 1.1 * self._tallest), ylabel=name)
+
+    def pixels(self) -> np.ndarray:
+        canvas = self._figure.canvas
+        assert isinstance(canvas, FigureCanvasAgg)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+    def show(self, seconds: float) -> None:
+        from matplotlib import pyplot
+
+        pyplot.pause(seconds)
+
+    def close(self) -> None:
+        if self._in_window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+
+    def _lay_out(self, network: Network) -> None:
+        n_links, is_placed = network.n_links, network.tx_positions_m is not None
+        if is_placed:
+            ends = np.array([network.tx_positions_m, network.rx_positions_m])
+        else:
+            spokes = np.exp(2j * np.pi * np.arange(n_links) / n_links) * np.array([[1.0], [0.6]])
+            ends = np.stack([spokes.real, spokes.imag], axis=-1)
+        if self._ends is not None and np.array_equal(ends, self._ends):
+            return
+        self._ends, axes, size = ends, self._map, min(45.0, 3000.0 / n_links)
+        axes.clear()
+        self._lines = axes.add_collection(LineCollection(list(ends.swapaxes(0, 1)), linewidths=size**0.5 / 3))
+        self._markers = [axes.scatter(*ends[0].T, s=size, marker="^"), axes.scatter(*ends[1].T, s=size / 2)]
+        for link, place in enumerate(ends[0] if n_links <= _MAX_NUMBERED_LINKS else ()):
+            axes.annotate(str(link), place, xytext=(4, 4), textcoords="offset points", fontsize=8)
+        low, high = ends.min(axis=(0, 1)), ends.max(axis=(0, 1))
+        (x, y), reach = (low + high) / 2.0, 0.57 * max(*(high - low), 1.0)
+        axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
+        axes.set_xlabel(f"{'metres' if is_placed else 'schematic'}; \u25b2 transmitter, \u25cf receiver")
+        axes.tick_params(left=is_placed, bottom=is_placed, labelleft=is_placed, labelbottom=is_placed)

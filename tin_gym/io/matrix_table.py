@@ -1,0 +1,145 @@
+"""Finding the gain matrices in a grid, among titles, labels and notes."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from tin_gym.io.cells import Cell, Grid, Line
+
+_ENDS = {"tx": r"tx|transmitters?|senders?|from", "rx": r"rx|receivers?|to"}
+
+
+class Matrices(NamedTuple):
+    values: np.ndarray  # [matrices, K, K], real or complex.
+    places: np.ndarray  # [matrices, K, K, (row, column)] in the file.
+    rows: str | None  # "tx" or "rx", if the labels say.
+    headings: str
+
+
+def find_matrices(grid: Grid, stacked: bool, labels: bool | None) -> Matrices:
+    """One matrix, or several below one another. Those must be set apart, unless `stacked` vouches for them."""
+    widest = max(line.n_numbers for line in grid.lines)
+    data = [line for line in grid.lines if _is_data(line, widest)]
+    if not data:
+        raise ValueError("every line with numbers is a comment; remove the leading # or %")
+    columns = [c for c in range(len(grid.column_numbers)) if any(line.cells[c] != "" for line in data)]
+    has_header, has_names = _find_labels(data, columns, labels)
+    header = data[0] if has_header else _line_above(grid, data[0], columns[has_names:])
+    data = [line for line in data if not has_header or line.cells != data[0].cells]
+    name_column, columns = (columns[0], columns[1:]) if has_names else (None, columns)
+    if header and {_end_named(header.cells[c], whole=True) for c in columns} >= {"tx", "rx"}:
+        raise ValueError(
+            "the table lists one path a line; pivot it so that it has a row and a column for each link"
+        )
+
+    values = np.array([[grid.number_at(line, column) for column in columns] for line in data])
+    size = len(columns)
+    if not size or not data or len(data) % size:
+        for line in grid.lines:  # A line of numbers that was mistyped throughout is the likelier cause.
+            if data and data[0].number < line.number and line not in data and line != header:
+                grid.number_at(line, next((c for c in columns if isinstance(line.cells[c], str)), 0))
+        raise ValueError(
+            f"the numbers form {len(data)} rows of {size} columns; a gain matrix is square, "
+            "and a table of positions needs the header tx_x, tx_y, rx_x, rx_y"
+        )
+    names = [line.cells[name_column] for line in data] if name_column is not None else []
+    set_apart = all(data[n].number > data[n - 1].number + 1 for n in range(size, len(data), size))
+    if not (stacked or set_apart or (names and names[size:] == names[:-size])):
+        raise ValueError(
+            f"the numbers form {len(data)} rows of {size} columns, which is not square; if they are "
+            f"{len(data) // size} matrices below one another, pass stack_axis='first'"
+        )
+
+    heads = [header.cells[column] for column in columns] if header else []
+    order = np.concatenate(
+        [n + _row_order(names[n : n + size], heads, size) for n in range(0, len(data), size)]
+    )
+    places = np.stack(
+        np.broadcast_arrays([[line.number] for line in data], np.take(grid.column_numbers, columns)), -1
+    )
+    corner = header.cells[name_column] if header and name_column is not None else ""
+    headings = " ".join(
+        str(cell) for line in grid.lines if line.number < data[0].number for cell in line.cells
+    )
+    shape = (-1, size, size)
+    return Matrices(
+        values[order].reshape(shape),
+        places[order].reshape(*shape, 2),
+        _row_end(names, heads, corner),
+        headings,
+    )
+
+
+def _is_data(line: Line, widest: int) -> bool:
+    first = next(cell for cell in line.cells if cell != "")
+    is_comment = isinstance(first, str) and re.match(r"[#%](?!\d+$|[A-Z/0]+[!?]?$)", first) is not None
+    return not is_comment and line.n_numbers > (widest - 1) // 2
+
+
+def _line_above(grid: Grid, first: Line, columns: list[int]) -> Line | None:
+    above = [line for line in grid.lines if line.number < first.number]
+    if not above:
+        return None
+    cells = above[-1].cells
+    if columns and columns[0] > 0 and cells[columns[-1]] == "" and cells[columns[0] - 1] != "":
+        cells = ["", *cells[:-1]]  # R writes no corner cell.
+    return Line(above[-1].number, cells) if all(cells[column] != "" for column in columns) else None
+
+
+def _counts_up(cells: list[Cell]) -> bool:
+    return any(cells == list(range(start, start + len(cells))) for start in (0, 1))
+
+
+def _find_labels(data: list[Line], columns: list[int], labels: bool | None) -> tuple[bool, bool]:
+    """Whether the first line holds column numbers, and whether the first column holds labels."""
+    top = [data[0].cells[column] for column in columns]
+    side, size = [line.cells[columns[0]] for line in data], len(columns)
+    if labels is not None:
+        return (labels and len(data) % max(1, size - 1) > 0) or (labels and size == 2), labels
+    numbered = size > 1 and len(data) >= size and (_counts_up(top[1:]) or set(top[1:]) == set(side[1:size]))
+    if numbered and isinstance(top[0], str):
+        # A symmetric matrix with a bad first cell has the same look, so other labels must be whole numbers.
+        return (
+            (True, True) if all(isinstance(c, float) and c.is_integer() for c in top[1:]) else (False, False)
+        )
+    if all(isinstance(cell, str) for cell in side):
+        return False, True
+    if size > 2 and len(data) == size and top[0] == 0 and _counts_up(top[1:]) and top[1:] == side[1:]:
+        raise ValueError(
+            "the first row and column may be link numbers or gains; pass labels=True or labels=False"
+        )
+    if len(data) % size == 1 and _counts_up(top):
+        return True, False
+    block = side[: size - 1]
+    return False, size > 1 and len(data) != size and _counts_up(block) and side == block * (
+        len(side) // len(block)
+    )
+
+
+def _end_named(label: Cell, whole: bool = False) -> str | None:
+    text = str(label).lower()
+    tail = r"([ _]?(id|index))?" if whole else r"(?![a-z]).*"
+    return next((end for end, words in _ENDS.items() if re.fullmatch(rf"({words}){tail}", text)), None)
+
+
+def _row_end(names: list[Cell], heads: list[Cell], corner: Cell) -> str | None:
+    by_rows, by_columns = ({_end_named(label) for label in labels} for labels in (names, heads))
+    if by_rows in ({"tx"}, {"rx"}) and by_rows != by_columns:
+        return by_rows.pop()
+    if by_columns in ({"tx"}, {"rx"}) and by_rows != by_columns:
+        return "rx" if by_columns == {"tx"} else "tx"
+    return _end_named(corner)
+
+
+def _row_order(names: list[Cell], heads: list[Cell], size: int) -> np.ndarray:
+    """Rows that were sorted go back to the columns' order, so that the diagonal holds the direct gains."""
+
+    def link(label: Cell) -> str:
+        text = label.lower() if isinstance(label, str) else f"{label:g}"
+        return re.sub(rf"^({'|'.join(_ENDS.values())})(?![a-z])|[\W_]", "", text)
+
+    rows, columns = [*map(link, names)], [*map(link, heads)]
+    if len(set(rows)) == size and sorted(rows) == sorted(columns):
+        return np.array([rows.index(column) for column in columns])
+    return np.arange(size)

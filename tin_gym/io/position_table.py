@@ -1,0 +1,80 @@
+"""Tables of transmitter and receiver positions, a link a line."""
+
+import re
+import warnings
+
+import numpy as np
+
+from tin_gym._types import Floats
+from tin_gym.io.cells import Cell, Grid, Line
+
+_COLUMNS = ("tx_x", "tx_y", "rx_x", "rx_y")
+_GROUPS = ("network", "networkid", "layout", "drop", "slot", "time")
+_METRES = {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048}
+_METRES |= dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0)
+_END = r"(?P<end>tx|rx|transmitter|receiver)(?:pos(?:ition)?)?"
+_HEADS = [
+    re.compile(rf"{form}(?P<unit>[a-z]*)") for form in (rf"{_END}(?P<axis>[xyz])", rf"(?P<axis>[xyz]){_END}")
+]
+
+
+def find_positions(grid: Grid) -> list[Floats] | None:
+    """Each network's positions in metres as [(tx, rx), K, (x, y)], or None if no header names coordinates."""
+    header = next((line for line in grid.lines if sum(bool(_head(cell)) for cell in line.cells) > 1), None)
+    if header is None:
+        return None
+    columns, scales = _coordinate_columns(header)
+    if any(head[0].endswith("z") for cell in header.cells if (head := _head(cell))):
+        warnings.warn("z columns are ignored; set tx_height_m and rx_height_m in the scenario", stacklevel=4)
+    group = next((n for n, cell in enumerate(header.cells) if _letters(cell) in _GROUPS), None)
+
+    networks: dict[Cell, list[list[float]]] = {}
+    for line in grid.lines:
+        first = str(next(cell for cell in line.cells if cell != "")).lower()
+        is_note = not line.n_numbers and sum(cell != "" for cell in line.cells) < 3
+        if line.number <= header.number or line.cells == header.cells or is_note or re.match(r"# ", first):
+            continue
+        if re.fullmatch(r"(grand )?(totals?|sum|mean|average):?", first):
+            raise ValueError(f"row {line.number} is a summary, not a link; delete it")
+        numbers = [grid.number_at(line, column) for column in columns]
+        if not all(isinstance(number, float) and np.isfinite(number) for number in numbers):
+            raise ValueError(
+                f"row {line.number} has a coordinate that is not a finite real number; correct it"
+            )
+        if group is not None and line.cells[group] == "":
+            grid.number_at(line, group)
+        networks.setdefault("" if group is None else line.cells[group], []).append([n.real for n in numbers])
+    if not networks:
+        raise ValueError("no positions follow the header; give one link a line")
+    return [(np.array(links) * scales).reshape(-1, 2, 2).swapaxes(0, 1) for links in networks.values()]
+
+
+def _coordinate_columns(header: Line) -> tuple[list[int], list[float]]:
+    found: dict[str, tuple[int, float]] = {}
+    for column, cell in enumerate(header.cells):
+        if head := _head(cell):
+            name, unit = head
+            if name in found:
+                raise ValueError(f"the header in row {header.number} names {name} twice; keep one")
+            if unit not in _METRES:
+                raise ValueError(
+                    f"the column {cell!r} has the unknown unit {unit!r}; use m, km, cm, mm or ft"
+                )
+            found[name] = column, _METRES[unit]
+    if missing := [name for name in _COLUMNS if name not in found]:
+        raise ValueError(
+            f"the header in row {header.number} lacks {', '.join(missing)}; it needs {', '.join(_COLUMNS)}"
+        )
+    return [found[name][0] for name in _COLUMNS], [found[name][1] for name in _COLUMNS]
+
+
+def _letters(cell: Cell) -> str:
+    return re.sub(r"[\W_]", "", str(cell).lower())
+
+
+def _head(cell: Cell) -> tuple[str, str] | None:
+    """A coordinate column's standard name and its unit."""
+    for pattern in _HEADS if isinstance(cell, str) else ():
+        if match := pattern.fullmatch(_letters(cell)):
+            return f"{match['end'][0]}x_{match['axis']}", match["unit"]
+    return None

@@ -1,0 +1,26 @@
+"""The LinQ rules with the options that did best on each suite task's validation networks."""
+
+import json
+from importlib import resources
+from typing import Any
+
+from tin_gym import _checks
+from tin_gym.policies.base import Policy
+from tin_gym.policies.registry import make_policy
+
+
+def flashlinq(task: str = "fair-16", **options: Any) -> Policy:
+    return _tuned("flashlinq", task, options)
+
+
+def itlinq(task: str = "fair-16", **options: Any) -> Policy:
+    return _tuned("itlinq", task, options)
+
+
+def itlinq_plus(task: str = "fair-16", **options: Any) -> Policy:
+    return _tuned("itlinq+", task, options)
+
+
+def _tuned(rule: str, task: str, options: dict[str, Any]) -> Policy:
+    by_task = json.loads(resources.files("tin_gym.policies").joinpath("tuned.json").read_bytes())
+    return make_policy(rule, **{**by_task[_checks.one_of("task", task, by_task)][rule], **options})
