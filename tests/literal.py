@@ -36,9 +36,7 @@ def virtual_arrivals(weights, v, a_max, alpha):
     if alpha == 0:
         return np.array([max([0.0, a_max], key=lambda a, w=w: v * a - w * a) for w in weights])
     options = {"bounds": (1e-9, a_max), "method": "bounded", "options": {"xatol": 1e-11}}
-    return np.array(
-        [minimize_scalar(lambda a, w=w: w * a - v * utility([a], alpha), **options).x for w in weights]
-    )
+    return np.array([minimize_scalar(lambda a, w=w: w * a - v * utility([a], alpha), **options).x for w in weights])
 
 
 def schedules(n_links):

@@ -21,9 +21,7 @@ def alphas(draw, max_links=6):
 
 def weights_for(rng, n_links):
     """Equal, smooth, or with ties and zeros."""
-    return [np.ones(n_links), rng.exponential(size=n_links), rng.integers(0, 3, n_links) * 1.0][
-        rng.integers(3)
-    ]
+    return [np.ones(n_links), rng.exponential(size=n_links), rng.integers(0, 3, n_links) * 1.0][rng.integers(3)]
 
 
 @st.composite

@@ -112,16 +112,12 @@ def in_range(argument: str, array: Floats, low: float = 0.0, high: float = math.
         return array
     index = np.argwhere(~(np.isfinite(array) & (array >= low) & (array <= high)))[0]
     value = array[tuple(index)]
-    need = (
-        "finite" if not math.isfinite(value) else f"at least {low:g}" if value < low else f"at most {high:g}"
-    )
+    need = "finite" if not math.isfinite(value) else f"at least {low:g}" if value < low else f"at most {high:g}"
     shown = "NaN" if math.isnan(value) else f"negative ({value:g})" if value < 0 else f"{value:g}"
     raise ValueError(f"{argument}{index.tolist()} is {shown}; every entry must be {need}")
 
 
-def link_vector(
-    argument: str, value: ArrayLike, n_links: int, low: float = 0.0, high: float = math.inf
-) -> Floats:
+def link_vector(argument: str, value: ArrayLike, n_links: int, low: float = 0.0, high: float = math.inf) -> Floats:
     """One finite number in [low, high] for each link."""
     array = real_array(argument, value)
     if array.shape != (n_links,):

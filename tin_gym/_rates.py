@@ -49,9 +49,7 @@ def batch_rates(gain: Floats, power: Floats, gaps: Floats, gdof: bool) -> Floats
 @kernel
 def _fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
     n_envs, n_links = power.shape
-    if (
-        n_links > _SMALL_NETWORK
-    ):  # Whole rows suit the cache. Both ways add in one order, so agree to the bit.
+    if n_links > _SMALL_NETWORK:  # Whole rows suit the cache. Both ways add in one order, so agree to the bit.
         for env in range(n_envs):
             fill_interference(gain[env], power[env], sinrs[env])
             for link in range(n_links):

@@ -48,9 +48,7 @@ class Poisson:
         return _PoissonArrivals(rng, self._packets_per_slot(rng, network.n_links), self.packet_size)
 
     def _packets_per_slot(self, rng: np.random.Generator, n_links: int) -> Floats:
-        loads = (
-            _checks.link_vector("load", self.load, n_links) if np.ndim(self.load) else np.asarray(self.load)
-        )
+        loads = _checks.link_vector("load", self.load, n_links) if np.ndim(self.load) else np.asarray(self.load)
         return loads * rng.uniform(1.0 - self.spread, 1.0 + self.spread, n_links) / self.packet_size
 
 
@@ -81,7 +79,7 @@ class _PoissonArrivals:
 
     def draw(self, n_slots: int) -> Floats:
         packets = self.rng.poisson(self.packets_per_slot, (n_slots, len(self.packets_per_slot)))
-        return packets * float(self.packet_size)
+        return packets.astype(np.float64) * self.packet_size
 
 
 class _BurstyArrivals:
@@ -100,4 +98,4 @@ class _BurstyArrivals:
         on = np.empty_like(stays_on)
         for slot in range(n_slots):
             on[slot] = self.on = np.where(self.on, stays_on[slot], turns_on[slot])
-        return self.rng.poisson(on * self.packets_while_on) * float(self.traffic.packet_size)
+        return np.asarray(self.rng.poisson(on * self.packets_while_on), np.float64) * self.traffic.packet_size

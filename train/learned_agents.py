@@ -36,9 +36,7 @@ recipe = RECIPES[args.recipe]
 try:
     recipe = dataclasses.replace(recipe, seed=args.seed, updates=args.updates or recipe.updates)
     out = args.out or f"runs/{args.recipe}"
-    print(
-        "saved", train_agent(recipe, out, device=args.device, report=lambda point: print(point, flush=True))
-    )
+    print("saved", train_agent(recipe, out, device=args.device, report=lambda point: print(point, flush=True)))
 except ValueError as error:
     parser.exit(2, f"error: {error}\n")
 except KeyboardInterrupt:

@@ -64,18 +64,14 @@ def make_contenders(policies: Any, settings: Settings) -> list[Contender]:
     if isinstance(policies, Mapping):
         labelled = [(str(label), policy) for label, policy in policies.items()]
     else:
-        labelled = [
-            _with_label(policy) for policy in (policies if isinstance(policies, list | tuple) else [policies])
-        ]
+        labelled = [_with_label(policy) for policy in (policies if isinstance(policies, list | tuple) else [policies])]
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'itlinq+'")
     contenders: list[Contender] = []
     for label, policy in labelled:
         _checks.new_name("policy", label, ())
         if any(label == other.label for other in contenders):
-            raise ValueError(
-                f"the policy {label!r} is given twice; label them apart, as LABEL=POLICY or in a dict"
-            )
+            raise ValueError(f"the policy {label!r} is given twice; label them apart, as LABEL=POLICY or in a dict")
         seeds = policy if isinstance(policy, list | tuple) else [policy]
         members = tuple(member for seed in seeds for member in _members(seed, settings))
         players = [_checked_player(label, member.build()) for member in members]
@@ -85,9 +81,7 @@ def make_contenders(policies: Any, settings: Settings) -> list[Contender]:
         power_control = any(getattr(player, "power_control", False) for player in players)
         max_links = getattr(players[0], "max_links", None)
         contenders.append(
-            Contender(
-                label, members, priority if isinstance(priority, str) else None, power_control, max_links
-            )
+            Contender(label, members, priority if isinstance(priority, str) else None, power_control, max_links)
         )
     return contenders
 
@@ -117,9 +111,7 @@ def _with_label(policy: Any) -> tuple[str, Any]:
 
 def _members(policy: Any, settings: Settings) -> list[Member]:
     if not isinstance(policy, str | Path):
-        is_player = not isinstance(policy, type) and (
-            hasattr(policy, "allocate") or hasattr(policy, "predict")
-        )
+        is_player = not isinstance(policy, type) and (hasattr(policy, "allocate") or hasattr(policy, "predict"))
         build = policy if callable(policy) and not is_player else lambda: policy
         return [Member(build, _with_label(policy)[0], _object_identity(policy))]
 
@@ -127,27 +119,19 @@ def _members(policy: Any, settings: Settings) -> list[Member]:
     with_options = None if text in POLICIES or Path(text).exists() else _WITH_OPTIONS.fullmatch(text)
     name, listed = (with_options[1].strip(), with_options[2]) if with_options else (text, "")
     options = parse_options("the policy option", _OPTION_BOUNDARY.split(listed) if listed.strip() else [])
-    if name not in POLICIES and (
-        "/" in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()
-    ):
+    if name not in POLICIES and ("/" in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()):
         pattern = str(Path(name).expanduser())
         paths = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern))
         if not paths:
-            raise ValueError(
-                f"no agent was found at {name!r}; give a training folder, a .zip or a .safetensors file"
-            )
+            raise ValueError(f"no agent was found at {name!r}; give a training folder, a .zip or a .safetensors file")
         return [_trained_agent(Path(path), options, settings) for path in paths]
 
     factory = import_named("policy", name) if ":" in name and name not in POLICIES else factory_of(name)
     if not callable(factory):
-        raise ValueError(
-            f"the policy {name!r} is not callable; name a class or a function that returns a policy"
-        )
+        raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
     if factory.__module__ == "tin_gym.policies.tuned":
         options.setdefault("task", _tuning_for(settings))
-    description = name + (
-        f"({', '.join(f'{k}={json.dumps(v)}' for k, v in options.items())})" if options else ""
-    )
+    description = name + (f"({', '.join(f'{k}={json.dumps(v)}' for k, v in options.items())})" if options else "")
     files = [value for value in options.values() if isinstance(value, str) and Path(value).is_file()]
     build = functools.partial(_checks.build, f"policy {name!r}", factory, options)
     return [Member(build, description, description + _digest([*_source_files(factory), *files]))]
@@ -185,17 +169,13 @@ def _tuning_for(settings: Settings) -> str:
 
 def _checked_player(label: str, player: Any) -> Any:
     if not (hasattr(player, "allocate") or hasattr(player, "predict")):
-        raise ValueError(
-            f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights)"
-        )
+        raise ValueError(f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights)")
     return player
 
 
 def _source_files(thing: Any) -> list[str]:
     try:
-        source = inspect.getsourcefile(
-            thing if inspect.isroutine(thing) or isinstance(thing, type) else type(thing)
-        )
+        source = inspect.getsourcefile(thing if inspect.isroutine(thing) or isinstance(thing, type) else type(thing))
     except (TypeError, OSError):
         return []
     return [source] if source and Path(source).is_file() else []

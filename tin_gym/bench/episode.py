@@ -77,9 +77,7 @@ def play(simulator: Simulator, policy: Any) -> Record:
     measures = {
         "sum_rate": rates.sum() / n_slots,
         "p5_rate": np.percentile(throughput, 5),
-        "jain": throughput.sum() ** 2 / (len(throughput) * (throughput @ throughput))
-        if throughput.any()
-        else 0.0,
+        "jain": throughput.sum() ** 2 / (len(throughput) * (throughput @ throughput)) if throughput.any() else 0.0,
         "power": total_power / n_slots,
         "power_w": watts / n_slots,
         "bits_per_s": bits_per_s / n_slots,
@@ -125,9 +123,7 @@ def upper_bound(simulator: Simulator) -> Record:
 
 class _QueueLog:
     def __init__(self, n_slots: int, n_links: int) -> None:
-        _limits.check_memory(
-            f"episode_length={n_slots}", 16 * n_slots * n_links, "use more, shorter episodes"
-        )
+        _limits.check_memory(f"episode_length={n_slots}", 16 * n_slots * n_links, "use more, shorter episodes")
         self.admitted, self.served = np.zeros((2, n_slots, n_links))
         self.arrived = self.dropped = 0.0
 

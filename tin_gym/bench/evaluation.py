@@ -76,9 +76,7 @@ def evaluate(
         journal: A file that keeps finished episodes. A run with the same file skips them.
         progress: Called with the task's name, the episodes done and their total.
     """
-    plan = make_plan(
-        env, policies, episodes=episodes, seed=seed, env_kwargs=env_kwargs, baseline=baseline, loads=loads
-    )
+    plan = make_plan(env, policies, episodes=episodes, seed=seed, env_kwargs=env_kwargs, baseline=baseline, loads=loads)
     return plan.run(Journal(journal), jobs, ray, progress)
 
 
@@ -130,9 +128,7 @@ def make_plan(
     n_episodes = _default_episodes(settings) if episodes is None else episodes
     n_episodes = _checks.integer("episodes", n_episodes, 1, _limits.MAX_EPISODES)
     n_records = n_episodes * sum(len(contender.members) for contender in contenders)
-    _limits.check_memory(
-        f"episodes={n_episodes}", n_records * (3000 + 50 * settings.n_links), "use fewer episodes"
-    )
+    _limits.check_memory(f"episodes={n_episodes}", n_records * (3000 + 50 * settings.n_links), "use fewer episodes")
     return Plan(
         name or env_id,
         {"env": env_id, "env_kwargs": described(env_kwargs or {}), "seed": _checks.integer("seed", seed)},
@@ -146,12 +142,7 @@ def make_plan(
 
 def _default_episodes(settings: Settings) -> int:
     variation = settings.variation
-    is_random = (
-        isinstance(settings.task, QueueTask)
-        or variation.fading
-        or variation.mobility
-        or variation.csi_error_db
-    )
+    is_random = isinstance(settings.task, QueueTask) or variation.fading or variation.mobility or variation.csi_error_db
     if settings.networks is not None and (len(settings.networks) > 1 or not is_random):
         return len(settings.networks)
     return 200 if settings.episode_length == 1 else 20
@@ -176,9 +167,7 @@ class Plan:
             for load, settings in self.settings_by_load.items()
         }
         bound_key = self._key(described(self.settings), "bound")
-        self._bounds = [_Job(bound_key, "", self.settings, None, self.episodes)] * has_certificate(
-            self.settings
-        )
+        self._bounds = [_Job(bound_key, "", self.settings, None, self.episodes)] * has_certificate(self.settings)
 
     def run(self, journal: Journal, jobs: int, ray: str | None, progress: Progress | None) -> Results:
         if _checks.integer("jobs", jobs, 1, 1024) > 1 and ray is not None:
@@ -233,15 +222,9 @@ class Plan:
         size = max(1, min(50, 50_000 // (self.settings.episode_length * self.settings.n_links**2)))
         for first in range(0, self.episodes, size):
             for job in jobs:
-                due = [
-                    n
-                    for n in range(first, min(first + size, job.episodes))
-                    if (job.key, n) not in journal.records
-                ]
+                due = [n for n in range(first, min(first + size, job.episodes)) if (job.key, n) not in journal.records]
                 if due:
-                    yield work.make_unit(
-                        job.key, job.label, job.settings, self.request["seed"], job.build, due
-                    )
+                    yield work.make_unit(job.key, job.label, job.settings, self.request["seed"], job.build, due)
 
     def _results(self, journal: Journal) -> Results | None:
         needed = [*(job for group in self._played.values() for job in group), *self._bounds]
@@ -264,11 +247,7 @@ class Plan:
             }
             row["members"] = [member.description for member in contender.members]
             for load, by_label in self._swept.items():
-                delays = [
-                    r["measures"]["mean_delay_slots"]
-                    for job in by_label[contender.label]
-                    for r in records(job)
-                ]
+                delays = [r["measures"]["mean_delay_slots"] for job in by_label[contender.label] for r in records(job)]
                 if delays:
                     row.setdefault("delay_by_load", []).append([load, float(np.mean(delays))])
         task = {

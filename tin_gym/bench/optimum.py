@@ -57,17 +57,13 @@ def certified_optimum(
         shares, prices = _best_mix(rates, chosen, tolerance / 4.0)
         schedule = best_schedule(network, prices)
         column = network.rates(schedule)
-        bound = min(
-            bound, float(prices @ column) * _score_per_worth(prices, chosen, network.solo_rates > 0.0)
-        )
+        bound = min(bound, float(prices @ column) * _score_per_worth(prices, chosen, network.solo_rates > 0.0))
         score = chosen.score(shares @ rates)
         if score >= (1.0 - tolerance) * bound:
             used = shares > 0.0
             return Optimum(score, max(bound, score), shares @ rates, schedules[used], shares[used])
         schedules, rates = np.vstack([schedules, schedule]), np.vstack([rates, column])
-    raise RuntimeError(
-        f"column generation left a gap of {1 - score / bound:.2%}; raise tolerance={tolerance:g}"
-    )
+    raise RuntimeError(f"column generation left a gap of {1 - score / bound:.2%}; raise tolerance={tolerance:g}")
 
 
 def _score_per_worth(prices: Floats, utility: Utility, alive: np.ndarray) -> float:
@@ -75,9 +71,7 @@ def _score_per_worth(prices: Floats, utility: Utility, alive: np.ndarray) -> flo
     if utility.alpha == 0.0:
         return float(1.0 / prices.min())
     ideal = np.zeros(len(prices))
-    ideal[alive] = (
-        (prices[alive] / prices[alive].min()) ** (-1.0 / utility.alpha) if utility.alpha < math.inf else 1
-    )
+    ideal[alive] = (prices[alive] / prices[alive].min()) ** (-1.0 / utility.alpha) if utility.alpha < math.inf else 1
     return utility.score(ideal) / float(prices @ ideal)
 
 

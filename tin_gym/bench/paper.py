@@ -33,9 +33,7 @@ def run_experiments(quick: bool, jobs: int, journal_path: PathLike, progress: Pr
     ]
     energy = [{"snr_db": snr_db} for snr_db in range(10, 61, 10 if quick else 5)]
     lengths = (500,) if quick else (500, 10_000)
-    convergence = [
-        {"v": v, "episode_length": n, "n_links": 10} for n in lengths for v in (1, 3, 10, 30, 100, 300)
-    ]
+    convergence = [{"v": v, "episode_length": n, "n_links": 10} for n in lengths for v in (1, 3, 10, 30, 100, 300)]
     experiments = {
         "throughput": (
             "SumRate-v0",
@@ -93,19 +91,14 @@ def _claims(point: dict[str, Any], measures: dict[str, Any]) -> list[dict[str, A
         )
         stated = {"flashlinq": {"1": "1.4", "2": "1.6"}, "itlinq": {"1": "1.2", "2": "1.4"}}
         return [
-            ratio(
-                f"itlinq+ over {rival}, scenario {number}{shadowing}", by_scenario[number], "itlinq+", rival
-            )
+            ratio(f"itlinq+ over {rival}, scenario {number}{shadowing}", by_scenario[number], "itlinq+", rival)
             for rival, by_scenario in stated.items()
         ]
     if point.get("snr_db") not in (20, 30, 40):
         return []
     at = f"at {point['snr_db']} dB"
     return [
-        *(
-            ratio(f"sum rate of {name} over GP {at}", "just under 1", name, "GP")
-            for name in ("LP+AP", "DGP+AP")
-        ),
+        *(ratio(f"sum rate of {name} over GP {at}", "just under 1", name, "GP") for name in ("LP+AP", "DGP+AP")),
         *(
             ratio(f"bit/J of {name} over {rival} {at}", paper, name, rival, per_joule=True)
             for rival, paper in (("GP", "nearly 50"), ("full power", "100"))

@@ -22,9 +22,7 @@ def write_outputs(results: dict[str, Any], folder: Path) -> str:
     lines = ["| Ratio | Paper | Measured | 95% interval |", "|---|---:|---:|---:|"]
     for claim in results["claims"]:
         low, high = claim["interval"]
-        lines.append(
-            f"| {claim['claim']} | {claim['paper']} | {claim['ratio']:.3g} | {low:.3g} to {high:.3g} |"
-        )
+        lines.append(f"| {claim['claim']} | {claim['paper']} | {claim['ratio']:.3g} | {low:.3g} to {high:.3g} |")
     table = "\n".join(lines) + "\n"
     write_text(folder / "claims.md", table)
     return table
@@ -41,11 +39,7 @@ def _curve(axes: Axes, points: Points, x: str, policy: str, measure: str, label:
 def _throughput(points: Points, path: Path) -> None:
     figure, panels = _charts.panels(2, 2, width=5.0)
     for axes, (scenario, shadowing_db) in zip(panels, LAYOUTS, strict=True):
-        chosen = [
-            point
-            for point in points
-            if (point["scenario"], point["shadowing_db"]) == (scenario, shadowing_db)
-        ]
+        chosen = [point for point in points if (point["scenario"], point["shadowing_db"]) == (scenario, shadowing_db)]
         for index, policy in enumerate(chosen[0]["policies"]):
             _curve(axes, chosen, "n_links", policy, "sum_rate", policy, index)
         _charts.label(axes, f"{scenario}, {shadowing_db} dB shadowing", "links", "sum throughput (bit/s/Hz)")

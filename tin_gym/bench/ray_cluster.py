@@ -88,6 +88,4 @@ def _connect(ray: Any, address: str) -> None:
     try:
         ray.init(address=address, logging_level="error", log_to_driver=False)
     except ConnectionError as error:
-        raise ValueError(
-            f"ray={address!r} cannot be reached ({error}); give the head node's HOST:PORT"
-        ) from None
+        raise ValueError(f"ray={address!r} cannot be reached ({error}); give the head node's HOST:PORT") from None

@@ -28,9 +28,7 @@ def as_html(results: Results) -> str:
     ]
     template = resources.files("tin_gym.bench").joinpath("report.html").read_text(encoding="utf-8")
     return (
-        jinja2.Environment(autoescape=True)
-        .from_string(template)
-        .render(sections=sections, versions=results.versions)
+        jinja2.Environment(autoescape=True).from_string(template).render(sections=sections, versions=results.versions)
     )
 
 
@@ -56,9 +54,7 @@ def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
 
 def _rate_cdf(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
-        axes.plot(
-            row["rate_quantiles"], np.linspace(0, 1, len(row["rate_quantiles"])), **_charts.line_style(n)
-        )
+        axes.plot(row["rate_quantiles"], np.linspace(0, 1, len(row["rate_quantiles"])), **_charts.line_style(n))
     widest = max(row["rate_quantiles"][-2] for row in rows) or 1.0
     axes.set_xlim(-0.02 * widest, 1.05 * widest)
     _charts.label(axes, "Rate CDF", "link throughput (bit/s/Hz)", "share of links")
@@ -68,9 +64,7 @@ def _queues(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
         curve = row["weight_curve"]
         axes.plot(1 + task["curve_stride"] * np.arange(len(curve)), curve, **_charts.line_style(n))
-    _charts.label(
-        axes, "Queues over time", "slot", "mean backlog" if "drop_share" in rows[0] else "mean virtual queue"
-    )
+    _charts.label(axes, "Queues over time", "slot", "mean backlog" if "drop_share" in rows[0] else "mean virtual queue")
 
 
 def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
@@ -78,15 +72,13 @@ def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in spending:
         axes.plot(
             row["power_w"],
-            row.get("throughput", row["sum_rate"]),
+            row["throughput" if "throughput" in row else "sum_rate"],
             **{**_charts.marker_style(n), "markersize": 8},
         )
     watts = [row["power_w"] for _, row in spending]
     if watts and max(watts) > 30.0 * min(watts):
         axes.set_xscale("log")
-    _charts.label(
-        axes, "Throughput against energy", "mean power of the network (W)", "sum throughput (bit/s/Hz)"
-    )
+    _charts.label(axes, "Throughput against energy", "mean power of the network (W)", "sum throughput (bit/s/Hz)")
 
 
 def _delay(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:

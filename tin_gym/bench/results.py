@@ -93,16 +93,12 @@ def described(value: Any) -> Any:
         return os.fspath(value)
     if isinstance(value, Mapping):
         return {str(name): described(item) for name, item in value.items()}
-    if isinstance(value, Network) or (
-        isinstance(value, Sequence) and value and isinstance(value[0], Network)
-    ):
+    if isinstance(value, Network) or (isinstance(value, Sequence) and value and isinstance(value[0], Network)):
         networks, digest = [value] if isinstance(value, Network) else value, hashlib.sha256()
         for network in networks:
             digest.update(network.gain.astype("<f8").tobytes())
             digest.update(
-                repr(
-                    (network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, network.snr_db)
-                ).encode()
+                repr((network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, network.snr_db)).encode()
             )
         return {"networks": len(networks), "sha256": digest.hexdigest()}
     if isinstance(value, Sequence):

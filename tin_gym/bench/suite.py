@@ -72,9 +72,7 @@ def evaluate_suite(
         plan.request["suite"] = suite
         plans += [plan] if plan.contenders else []
     if not plans:
-        raise ValueError(
-            f"no policy fits the tasks {list(tasks)}; power policies need a task with 'power' in its name"
-        )
+        raise ValueError(f"no policy fits the tasks {list(tasks)}; power policies need a task with 'power' in its name")
 
     records, parts = Journal(journal), []
     try:

@@ -15,20 +15,14 @@ _N_RESAMPLES = 2000
 _QUANTILES = np.linspace(0.0, 1.0, 51)
 
 
-def summarise(
-    records: Mapping[str, Sequence[Sequence[Record]]], bounds: Floats | None, baseline: str
-) -> list[Row]:
+def summarise(records: Mapping[str, Sequence[Sequence[Record]]], bounds: Floats | None, baseline: str) -> list[Row]:
     """A row for each label, whose records are [training seeds][episodes].
 
     Every resample picks the same episodes for all policies, which pairs the comparisons, and picks each
     agent's training seeds anew.
     """
     tables = {label: as_table(seeds) for label, seeds in records.items()}
-    best = (
-        np.max([table["score"].mean(axis=0) for table in tables.values()], axis=0)
-        if bounds is None
-        else bounds
-    )
+    best = np.max([table["score"].mean(axis=0) for table in tables.values()], axis=0) if bounds is None else bounds
     for table in tables.values():
         table["share"] = _shares(table["score"], best)
     resampled = {label: _resampled_means(table, label) for label, table in tables.items()}
@@ -53,9 +47,7 @@ def summarise(
                 **{name: float(value) if math.isfinite(value) else None for name, value in means.items()},
                 "intervals": intervals,
                 "episode_scores": table["score"].tolist(),
-                "rate_quantiles": _rounded(
-                    np.quantile([record["throughput"] for record in played], _QUANTILES)
-                ),
+                "rate_quantiles": _rounded(np.quantile([record["throughput"] for record in played], _QUANTILES)),
                 "weight_curve": _rounded(np.mean([record["weights"] for record in played], axis=0)),
             }
         )
@@ -65,17 +57,13 @@ def summarise(
 def ratio_interval(above: Sequence[Floats], below: Sequence[Floats]) -> list[float] | None:
     """The paired 95% interval of a product of means over a product of means; each is [1, episodes]."""
     draws = list(_resampled_means({str(n): values for n, values in enumerate([*above, *below])}, "").values())
-    return _interval(
-        np.prod(draws[: len(above)], axis=0) / np.prod(draws[len(above) :], axis=0), above[0].shape[1]
-    )
+    return _interval(np.prod(draws[: len(above)], axis=0) / np.prod(draws[len(above) :], axis=0), above[0].shape[1])
 
 
 def as_table(seeds: Sequence[Sequence[Record]]) -> dict[str, Floats]:
     """Each measure as [training seeds, episodes]."""
     names = seeds[0][0]["measures"]
-    return {
-        name: np.array([[record["measures"][name] for record in seed] for seed in seeds]) for name in names
-    }
+    return {name: np.array([[record["measures"][name] for record in seed] for seed in seeds]) for name in names}
 
 
 def _shares(scores: Floats, best: Floats) -> Floats:
@@ -90,16 +78,10 @@ def _resampled_means(table: Mapping[str, Floats], label: str) -> dict[str, Float
     episode_rng, seed_rng = np.random.default_rng(0), np.random.default_rng([1, *label.encode()])
     draws = np.empty((_N_RESAMPLES, len(table)))
     for draw in draws:
-        episodes = (
-            np.bincount(episode_rng.integers(n_episodes, size=n_episodes), minlength=n_episodes) / n_episodes
-        )
+        episodes = np.bincount(episode_rng.integers(n_episodes, size=n_episodes), minlength=n_episodes) / n_episodes
         # einsum, not BLAS, whose sums depend on the number of threads.
         by_seed = np.einsum("mse,e->ms", stacked, episodes)
-        draw[:] = (
-            by_seed[:, seed_rng.integers(n_seeds, size=n_seeds)].mean(axis=1)
-            if n_seeds > 1
-            else by_seed[:, 0]
-        )
+        draw[:] = by_seed[:, seed_rng.integers(n_seeds, size=n_seeds)].mean(axis=1) if n_seeds > 1 else by_seed[:, 0]
     return dict(zip(table, draws.T, strict=True))
 
 

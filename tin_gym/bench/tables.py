@@ -126,7 +126,8 @@ def as_latex(results: "Results") -> str:
 
     lines = [r"% Needs \usepackage{booktabs,graphicx}."]
     for table in _tables(results):
-        header, *rows = [" & ".join(map(text, row)) + r" \\" for row in [table.header, *table.rows]]
+        cells = [[*map(text, table.header)], *([*map(text, row)] for row in table.rows)]
+        header, *rows = [" & ".join(row) + r" \\" for row in cells]
         lines += [r"\begin{table*}", r"\centering", rf"\caption{{{text(table.title)}. {text(table.notes)}}}"]
         lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"]
         lines += [
@@ -147,24 +148,16 @@ def as_csv(results: "Results") -> str:
 
     def text(content: str) -> str:
         # A spreadsheet would run these as formulas.
-        return (
-            f"'{content}"
-            if content.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n"))
-            else content
-        )
+        return f"'{content}" if content.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else content
 
     measures = list(dict.fromkeys(name for row in results.results for name in row["intervals"]))
     out = io.StringIO()
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
-    writer.writerow(
-        ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds", *numbers]
-    )
+    writer.writerow(["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds", *numbers])
     for row in results.results:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
-        values = [
-            value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))
-        ]
+        values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
         writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values])
     return out.getvalue()

@@ -79,9 +79,7 @@ def run_here(units: Iterable[Unit]) -> Generator[Finished, None, None]:
 def run_in_processes(units: Iterable[Unit], jobs: int) -> Generator[Finished, None, None]:
     import joblib
 
-    with joblib.parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)
-    ):
+    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)):
         pool = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         yield from pool(map(joblib.delayed(run_unit), units))
 

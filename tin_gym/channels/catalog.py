@@ -20,9 +20,7 @@ ScenarioLike = PathLike | Mapping[str, Any] | Scenario | Sampler
 
 SCENARIOS: dict[str, Scenario] = {
     "dense": SquareScenario(),
-    "yi-caire-1": SquareScenario(
-        side_m=1000.0, min_link_m=5.0, max_link_m=30.0, tx_power_dbm=20.0, bandwidth_hz=5e6
-    ),
+    "yi-caire-1": SquareScenario(side_m=1000.0, min_link_m=5.0, max_link_m=30.0, tx_power_dbm=20.0, bandwidth_hz=5e6),
     "yi-caire-2": SquareScenario(side_m=1000.0),
     "yi-caire-gdof": AlphaScenario(),
     "cui-shen-yu": SquareScenario(
@@ -53,9 +51,7 @@ class SampledScenario(Scenario):
         networks = [self.sampler(_streams.generator(key, _streams.Purpose.NETWORK), n_links) for key in keys]
         for network in networks:
             if not isinstance(network, Network) or network.n_links != n_links:
-                raise ValueError(
-                    f"the scenario returned {network!r:.60}; return a Network of {n_links} links"
-                )
+                raise ValueError(f"the scenario returned {network!r:.60}; return a Network of {n_links} links")
         for row, network in zip(rows, networks, strict=True):
             batch.put(row, network)
 
@@ -79,14 +75,10 @@ def register_scenario(name: str, scenario: ScenarioLike) -> None:
 
 def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenario:
     """A scenario from a name, `{"name": ..., parameter: value}` (or a file of it) or a sampler."""
-    if isinstance(scenario, os.PathLike) or (
-        isinstance(scenario, str) and scenario.lower().endswith(SUFFIXES)
-    ):
+    if isinstance(scenario, os.PathLike) or (isinstance(scenario, str) and scenario.lower().endswith(SUFFIXES)):
         written = read_scenario_file(scenario)
         if "name" in written and written["name"] not in SCENARIOS:
-            written["name"] = _checks.one_of(
-                f"base scenario in {scenario}:", written["name"].lower(), SCENARIOS
-            )
+            written["name"] = _checks.one_of(f"base scenario in {scenario}:", written["name"].lower(), SCENARIOS)
         return make_scenario(written, **parameters)
     if isinstance(scenario, Mapping):
         described = {**scenario, **parameters}
@@ -128,6 +120,4 @@ def _parameter_names(scenario: Scenario) -> list[str]:
 
 def _family_of(parameters: Mapping[str, Any]) -> str:
     """`EnvSpec.to_json` turns a scenario into a dict of all its fields, with no name."""
-    return next(
-        (name for name, known in SCENARIOS.items() if {*parameters} == {*_parameter_names(known)}), "dense"
-    )
+    return next((name for name, known in SCENARIOS.items() if {*parameters} == {*_parameter_names(known)}), "dense")

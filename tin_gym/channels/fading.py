@@ -72,9 +72,7 @@ FADING = {"rayleigh": RayleighFading, "rician": RicianFading}
 
 
 class _Jakes:
-    def __init__(
-        self, rng: np.random.Generator, n_links: int, radians_per_slot: float, steady: float
-    ) -> None:
+    def __init__(self, rng: np.random.Generator, n_links: int, radians_per_slot: float, steady: float) -> None:
         self.n_links, self.steady = n_links, math.sqrt(steady)
         shape = (_N_SINUSOIDS, n_links**2)
         # One arrival angle from each equal sector keeps a single path's spectrum close to the mean one.
@@ -88,9 +86,7 @@ class _Jakes:
 
 
 class _GaussMarkov:
-    def __init__(
-        self, rng: np.random.Generator, n_links: int, radians_per_slot: float, steady: float
-    ) -> None:
+    def __init__(self, rng: np.random.Generator, n_links: int, radians_per_slot: float, steady: float) -> None:
         from scipy.special import j0
 
         self.rng, self.steady = rng, math.sqrt(steady)
@@ -100,9 +96,7 @@ class _GaussMarkov:
         self.scatter = rng.normal(0.0, deviation, (2, n_links, n_links))
 
     def advance(self) -> Floats:
-        self.scatter = self.correlation * self.scatter + self.rng.normal(
-            0.0, self.innovation, self.scatter.shape
-        )
+        self.scatter = self.correlation * self.scatter + self.rng.normal(0.0, self.innovation, self.scatter.shape)
         return (self.scatter[0] + self.steady) ** 2 + self.scatter[1] ** 2
 
 

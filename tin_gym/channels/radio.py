@@ -59,12 +59,8 @@ class Radio:
 
     def network(self, tx_positions_m: ArrayLike, rx_positions_m: ArrayLike) -> Network:
         """The network that this radio gives at (K, 2) positions."""
-        tx = _checks.in_range(
-            "tx_positions_m", _checks.real_array("tx_positions_m", tx_positions_m), -math.inf
-        )
-        rx = _checks.in_range(
-            "rx_positions_m", _checks.real_array("rx_positions_m", rx_positions_m), -math.inf
-        )
+        tx = _checks.in_range("tx_positions_m", _checks.real_array("tx_positions_m", tx_positions_m), -math.inf)
+        rx = _checks.in_range("rx_positions_m", _checks.real_array("rx_positions_m", rx_positions_m), -math.inf)
         if tx.shape[1:] != (2,) or tx.shape != rx.shape:
             raise ValueError(f"the positions have shapes {tx.shape} and {rx.shape}; both must be (K, 2)")
         gain = np.empty((len(tx), len(tx)))

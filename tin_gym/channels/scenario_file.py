@@ -37,11 +37,7 @@ def _normalised(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
         name = re.sub(r"[\s-]+", "_", written.strip().lower())
         if name in parameters:
             raise ValueError(f"it sets {name} twice; keep one")
-        if (
-            name != "name"
-            and isinstance(value, str)
-            and re.fullmatch(r"\s*[+-]?\d+(\.\d+)?([eE][+-]?\d+)?\s*", value)
-        ):
+        if name != "name" and isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d+(\.\d+)?([eE][+-]?\d+)?\s*", value):
             value = float(value)
         parameters[name] = (
             int(value) if name == "n_links" and isinstance(value, float) and value.is_integer() else value

@@ -24,9 +24,7 @@ class NetworkBatch(NamedTuple):
 
     @classmethod
     def empty(cls, n_envs: int, n_links: int) -> "NetworkBatch":
-        return cls(
-            np.zeros((n_envs, n_links, n_links)), np.zeros((n_envs, 2, n_links, 2)), np.zeros((n_envs, 4))
-        )
+        return cls(np.zeros((n_envs, n_links, n_links)), np.zeros((n_envs, 2, n_links, 2)), np.zeros((n_envs, 4)))
 
     def put(self, row: int, network: Network) -> None:
         self.gain[row] = network.gain
@@ -169,9 +167,7 @@ def _drop_links(
 
 
 @kernel
-def _fill_gains(
-    keys: Keys, rows: Ints, positions_m: Floats, budget: Budget, shadowing_db: float, gain: Floats
-) -> None:
+def _fill_gains(keys: Keys, rows: Ints, positions_m: Floats, budget: Budget, shadowing_db: float, gain: Floats) -> None:
     for n, row in enumerate(rows):
         fill_path_gains(positions_m[row, 0], positions_m[row, 1], budget, gain[row])
         if shadowing_db > 0.0:

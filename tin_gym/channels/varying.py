@@ -43,17 +43,13 @@ class Variation:
 
     @property
     def bytes_per_path(self) -> int:
-        return (
-            8 * (5 + self.csi_delay_slots) + getattr(self.fading, "bytes_per_path", 0) if self.active else 0
-        )
+        return 8 * (5 + self.csi_delay_slots) + getattr(self.fading, "bytes_per_path", 0) if self.active else 0
 
 
 class VaryingChannel:
     """`true` and `known` hold the current slot's gains."""
 
-    def __init__(
-        self, variation: Variation, network: Network, key: np.uint64, context: EffectContext
-    ) -> None:
+    def __init__(self, variation: Variation, network: Network, key: np.uint64, context: EffectContext) -> None:
         self._variation, self._mean_gain = variation, network.gain
         effects = (
             ("fading", variation.fading, Purpose.FADING),

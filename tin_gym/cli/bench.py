@@ -28,9 +28,7 @@ def bench(
     options: EnvOptions,
     env: Annotated[str | None, Option(help=f"An env ID.  [default: {HEADLINE_ENV}]")] = None,
     policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
-    episodes: Annotated[
-        int | None, Option(help="Episodes a policy; by default, each given network once.")
-    ] = None,
+    episodes: Annotated[int | None, Option(help="Episodes a policy; by default, each given network once.")] = None,
     seed: Annotated[int | None, Option(help="Chooses the episodes.  [default: 0]")] = None,
     baseline: Annotated[str | None, Option(help="The policy that the others are paired with.")] = None,
     suite: Annotated[str | None, Option(help="Run a suite's fixed episodes, such as v1.")] = None,
@@ -86,9 +84,7 @@ def _checked_outputs(files: dict[str, Path | None], inputs: list[Path | str | No
     taken = {Path(path).expanduser().resolve() for path in inputs if path is not None}
     for kind, path in outputs.items():
         if path.resolve() in taken:
-            raise ValueError(
-                f"--{kind} {path} would overwrite another file of this command; choose another name"
-            )
+            raise ValueError(f"--{kind} {path} would overwrite another file of this command; choose another name")
         taken.add(path.resolve())
     return outputs
 

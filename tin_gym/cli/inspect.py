@@ -24,9 +24,7 @@ def inspect(
     options: FileOptions,
     file: Annotated[Path, Argument(help="Gain matrices or positions.")],
     number: Annotated[int, Option(help="The network to detail and draw, counted from 1.")] = 1,
-    picture: Annotated[
-        Path | None, Option(help="The picture's file.  [default: NAME-inspect.png here]")
-    ] = None,
+    picture: Annotated[Path | None, Option(help="The picture's file.  [default: NAME-inspect.png here]")] = None,
 ) -> None:
     """Show how a file of networks is read, its SNR and INR ranges, its TIN conditions and a picture."""
     networks, facts = read_networks(file, **options.file_options())
@@ -45,9 +43,7 @@ def inspect(
         "All-on sum rate": f"{np.mean([n.rates(np.ones(n.n_links)).sum() for n in networks]):.6g} bit/s/Hz",
     }
     if cross.size and np.median(direct) < np.median(cross) / 2:
-        facts["Check"] = (
-            "direct gains are mostly weaker than cross gains: is the unit right, and the diagonal direct?"
-        )
+        facts["Check"] = "direct gains are mostly weaker than cross gains: is the unit right, and the diagonal direct?"
     _draw(chosen, number, direct, cross, target)
     print_table(["File", str(file)], [*facts.items(), ("Picture", target)])
 
@@ -59,11 +55,9 @@ def _decibels(gains: Floats) -> Floats:
 def _range_db(gains: Floats) -> str:
     levels, zeros = _decibels(gains), np.count_nonzero(gains == 0.0)
     spread = (
-        "{:.1f} to {:.1f} dB, median {:.1f}".format(*np.percentile(levels, [0, 100, 50]))
-        if levels.size
-        else "none"
+        "{:.1f} to {:.1f} dB, median {:.1f}".format(*np.percentile(levels, [0, 100, 50])) if levels.size else "none"
     )
-    return spread + f"; {zeros} of {gains.size} gains are zero" * (zeros > 0)
+    return spread + f"; {zeros} of {gains.size} gains are zero" * bool(zeros)
 
 
 def _conditions(networks: Sequence[Network]) -> dict[str, str]:

@@ -14,39 +14,23 @@ from tin_gym.policies.registry import POLICIES, factory_of
 
 
 def list_names(
-    imports: Annotated[
-        list[str] | None, Option("--import", metavar="MODULE", help="Also your own names.")
-    ] = None,
+    imports: Annotated[list[str] | None, Option("--import", metavar="MODULE", help="Also your own names.")] = None,
 ) -> None:
     """Show the envs, scenarios, policies and suite tasks."""
     for module in imports or ():
         import_named("--import", module)
     print_table(["env", "task"], [[name, BUILTIN_ENVS.get(name, [""])[0]] for name in known_ids()])
-    print_table(
-        ["scenario", "links", "layout"], [[name, s.n_links, _layout(s)] for name, s in SCENARIOS.items()]
-    )
-    actions = {
-        name: "power" if getattr(factory_of(name), "power_control", False) else "on/off" for name in POLICIES
-    }
-    print_table(
-        ["policy", "action", "rule"], [[name, actions[name], e.summary] for name, e in POLICIES.items()]
-    )
+    print_table(["scenario", "links", "layout"], [[name, s.n_links, _layout(s)] for name, s in SCENARIOS.items()])
+    actions = {name: "power" if getattr(factory_of(name), "power_control", False) else "on/off" for name in POLICIES}
+    print_table(["policy", "action", "rule"], [[name, actions[name], e.summary] for name, e in POLICIES.items()])
     for suite, tasks in SUITES.items():
-        print_table(
-            [f"suite {suite}", "env", "episodes"], [[name, t.env, t.episodes] for name, t in tasks.items()]
-        )
+        print_table([f"suite {suite}", "env", "episodes"], [[name, t.env, t.episodes] for name, t in tasks.items()])
 
 
 def _layout(scenario: Scenario) -> str:
     if isinstance(scenario, SquareScenario):
-        area = (
-            f"{scenario.side_m:g} m square"
-            if scenario.side_m
-            else f"{scenario.links_per_km2:g} links per km2"
-        )
-        return (
-            f"{area}, links {scenario.min_link_m:g}-{scenario.max_link_m:g} m, {scenario.tx_power_dbm:g} dBm"
-        )
+        area = f"{scenario.side_m:g} m square" if scenario.side_m else f"{scenario.links_per_km2:g} links per km2"
+        return f"{area}, links {scenario.min_link_m:g}-{scenario.max_link_m:g} m, {scenario.tx_power_dbm:g} dBm"
     if isinstance(scenario, AlphaScenario):
         return f"uniform strength levels at {scenario.snr_db:g} dB"
     return "amplitudes from CN(0, 1)" if isinstance(scenario, RayleighScenario) else ""

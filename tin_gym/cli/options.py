@@ -55,7 +55,11 @@ class EnvOptions(FileOptions):
     def env_kwargs(self) -> dict[str, Any]:
         for module in self.imports or ():
             import_named("--import", module)
-        kwargs = {"n_links": self.n_links, "episode_length": self.episode_length, "scenario": self.scenario}
+        kwargs: dict[str, Any] = {
+            "n_links": self.n_links,
+            "episode_length": self.episode_length,
+            "scenario": self.scenario,
+        }
         for_file = self.file_options()
         if self.networks is None and self.trace is None:
             kwargs |= for_file  # Those that a scenario has too, such as tx_power_dbm, change the scenario.

@@ -42,7 +42,7 @@ def show(
 
     simulator, viewer, frames = Simulator(settings), Viewer("rgb_array"), []
     simulator.reset(
-        simulator.all_rows, [seed], None if options.networks is None else (settings.networks or [None])[0]
+        simulator.all_rows, [seed], settings.networks[0] if options.networks and settings.networks else None
     )
     player = Player(contender.members[0].build())
     with progress_bars() as progress:

@@ -22,19 +22,13 @@ def train(
     options: EnvOptions,
     env: Annotated[str | None, Option(help="An env ID.  [default: TinGym/FairTiny-v0]")] = None,
     algo: Annotated[str | None, Option(help="ppo, or sac for power actions.  [default: ppo]")] = None,
-    net: Annotated[
-        str | None, Option(help="mlp, or graph to generalise across networks.  [default: mlp]")
-    ] = None,
+    net: Annotated[str | None, Option(help="mlp, or graph to generalise across networks.  [default: mlp]")] = None,
     steps: Annotated[int, Option(help="Env steps in all, those before a resume included.")] = _DEFAULT_STEPS,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
     n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: 16]")] = None,
-    hyper: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")
-    ] = None,
+    hyper: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder.  [default: runs/ENV-ALGO-NET-SEED]")] = None,
-    resume: Annotated[
-        bool, Option("--resume", help="Go on from the folder's checkpoint, with its settings.")
-    ] = False,
+    resume: Annotated[bool, Option("--resume", help="Go on from the folder's checkpoint, with its settings.")] = False,
     checkpoint_every: Annotated[int, Option(help="Env steps between checkpoints.")] = 50_000,
     device: Annotated[str, Option(help="A torch device.")] = "cpu",
     threads: Annotated[int, Option(help="Torch threads; small networks are fastest on one.")] = 1,
@@ -59,9 +53,7 @@ def train(
         named = Sb3Recipe(**given)
         out = Path("runs") / f"{named.env.rpartition('/')[2]}-{named.algorithm}-{named.network}-{named.seed}"
     out = out.expanduser()
-    recipe = (
-        dataclasses.replace(stored_recipe(out), **given) if resume and out.is_dir() else Sb3Recipe(**given)
-    )
+    recipe = dataclasses.replace(stored_recipe(out), **given) if resume and out.is_dir() else Sb3Recipe(**given)
 
     with progress_bars() as progress:
         try:
@@ -81,9 +73,7 @@ def train(
             )
             raise Exit(130) from None
         policies = {**{name: name for name in _RIVALS}, recipe.algorithm: out.resolve()}
-        results = evaluate(
-            recipe.env, policies, episodes=episodes, env_kwargs=recipe.env_kwargs, progress=progress
-        )
+        results = evaluate(recipe.env, policies, episodes=episodes, env_kwargs=recipe.env_kwargs, progress=progress)
     results.save(out / "results.json")
     print_results(results)
     print(f"\nSaved in {out}; pass that folder to `tin-gym bench --policy`.")

@@ -43,9 +43,7 @@ class BinaryAction:
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
         if not _all_binary(action):
-            _refuse(
-                action, (action != 0) & (action != 1), "0 or 1 (for powers, make the env with action='power')"
-            )
+            _refuse(action, (action != 0) & (action != 1), "0 or 1 (for powers, make the env with action='power')")
         return action.copy()
 
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:

@@ -48,9 +48,7 @@ class TinParallelEnv(ParallelEnv):
         self.possible_agents = [f"link_{link}" for link in range(settings.n_links)]
         self.agents: list[str] = []
         self.state_space = spaces.flatten_space(self._simulator.observation_space)
-        self.observation_spaces = {
-            a: spaces.flatten_space(settings.observation.space(1)) for a in self.possible_agents
-        }
+        self.observation_spaces = {a: spaces.flatten_space(settings.observation.space(1)) for a in self.possible_agents}
         self.action_spaces = {agent: _one_link(settings.action.space(1)) for agent in self.possible_agents}
 
     @property
@@ -67,9 +65,7 @@ class TinParallelEnv(ParallelEnv):
     def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[agent]
 
-    def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[ByAgent, ByAgent]:
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
         # PettingZoo's API test passes options of its own, so unknown ones cannot be refused here.
         self._simulator.reset(self._simulator.all_rows, [seed], (options or {}).get("network"))
         self.agents = list(self.possible_agents)
@@ -89,10 +85,7 @@ class TinParallelEnv(ParallelEnv):
                 raise ValueError(f"the action of {agent} has {action.size} entries; give one")
         shares, values = simulator.step(simulator.checked_action(np.concatenate(joint), ())[None])
         rewards = [total_rewards(shares).item()] * len(agents) if self._shares_reward else shares[0].tolist()
-        infos = {
-            agent: {name: float(v[0, link]) for name, v in values.items()}
-            for link, agent in enumerate(agents)
-        }
+        infos = {agent: {name: float(v[0, link]) for name, v in values.items()} for link, agent in enumerate(agents)}
         ended = simulator.any_truncated
         if ended:
             self.agents = []

@@ -90,9 +90,7 @@ class LocalObservation:
                 np.empty((*view.weights.shape, self.n_neighbours), np.int64),
                 np.empty((*view.weights.shape, self._n_features), np.float32),
             )
-        _update_local(
-            view.gain, view.weights, view.last_power, view.weight_scale, view._stale, *view._derived
-        )
+        _update_local(view.gain, view.weights, view.last_power, view.weight_scale, view._stale, *view._derived)
         return view._derived[1].copy()
 
 

@@ -39,7 +39,8 @@ class Picture:
         )
         self._queues.spines[["top", "right"]].set_visible(False)
         self._queues.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        self._bars = self._queues.add_collection(PolyCollection([], linewidths=0))
+        self._bars = PolyCollection([], linewidths=0)
+        self._queues.add_collection(self._bars)
         self._ends: Floats | None = None
         self._tallest = 0.0
 
@@ -50,8 +51,8 @@ class Picture:
             simulator.view.last_power[row],
         )
         self._lay_out(network)
-        colours = _POWER_SCALE.to_rgba(10.0 * np.log10(np.maximum(power, 1e-300)))
-        colours[power == 0.0] = _SILENT
+        shades = _POWER_SCALE.to_rgba(10.0 * np.log10(np.maximum(power, 1e-300)))
+        colours = np.where(power[:, None] > 0.0, shades, _SILENT).tolist()
         self._lines.set_color(colours)
         for markers in self._markers:
             markers.set_color(colours)
@@ -98,7 +99,7 @@ class Picture:
         self._ends, axes, size = ends, self._map, min(45.0, 3000.0 / n_links)
         axes.clear()
         self._lines = axes.add_collection(LineCollection(list(ends.swapaxes(0, 1)), linewidths=size**0.5 / 3))
-        self._markers = [axes.scatter(*ends[0].T, s=size, marker="^"), axes.scatter(*ends[1].T, s=size / 2)]
+        self._markers = [axes.scatter(*ends[0].T, sizes=[size], marker="^"), axes.scatter(*ends[1].T, sizes=[size / 2])]
         for link, place in enumerate(ends[0] if n_links <= _MAX_NUMBERED_LINKS else ()):
             axes.annotate(str(link), place, xytext=(4, 4), textcoords="offset points", fontsize=8)
         low, high = ends.min(axis=(0, 1)), ends.max(axis=(0, 1))

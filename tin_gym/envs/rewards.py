@@ -56,8 +56,6 @@ def apply_reward(reward: Reward, slot: Transition) -> Floats:
     # Copies, so that a function that works in place cannot reach the simulator's state.
     values = _checks.real_array("the reward", reward(Transition(*(field.copy() for field in slot))))
     if values.shape not in (shape, shape[:1]):
-        raise ValueError(
-            f"the reward has shape {values.shape}; return [envs] {shape[:1]} or [envs, links] {shape}"
-        )
+        raise ValueError(f"the reward has shape {values.shape}; return [envs] {shape[:1]} or [envs, links] {shape}")
     _checks.in_range("the reward", values, low=-float("inf"))
     return values if values.ndim == 2 else values[:, None].repeat(shape[1], axis=1) / shape[1]

@@ -22,9 +22,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 class TinVecEnv(VecEnv):
     """`n_envs` envs of a registered ID in one batch, with the trajectories that `DummyVecEnv` would give."""
 
-    def __init__(
-        self, env_id: str, n_envs: int = 1, *, render_mode: str | None = None, **kwargs: Any
-    ) -> None:
+    def __init__(self, env_id: str, n_envs: int = 1, *, render_mode: str | None = None, **kwargs: Any) -> None:
         settings = make_settings(**{**registered_kwargs(env_id), **kwargs})
         self._simulator = Simulator(settings, _checks.integer("n_envs", n_envs, 1, _limits.MAX_ENVS))
         self._viewer, self._actions = Viewer(render_mode), np.empty(0)
@@ -53,7 +51,7 @@ class TinVecEnv(VecEnv):
             {**row_of(values, row), "TimeLimit.truncated": ended} for row, ended in enumerate(done.tolist())
         ]
         if simulator.any_truncated:
-            for row in np.flatnonzero(done):
+            for row in np.flatnonzero(done).tolist():
                 infos[row]["terminal_observation"] = row_of(observations, row)
             simulator.reset(np.flatnonzero(done))
             observations = simulator.observe()
@@ -74,9 +72,7 @@ class TinVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise AttributeError(f"{attr_name!r} cannot be set, as an env's settings are frozen; make a new env")
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         simulator, rows = require_started(self._simulator), self._get_indices(indices)
         if _checks.one_of("env method", method_name, ("action_for", "render")) == "render":
             return [self._viewer.render(simulator, row) for row in rows]

@@ -98,9 +98,7 @@ def make_settings(
     if trace is not None and task_class is FixedTask:  # A new network would restart the trace.
         task_options.setdefault("slots_per_network", _limits.MAX_EPISODE_LENGTH)
     if episode_length is None:
-        episode_length = (
-            len(given) if given and trace is not None else 100 if task_class is FixedTask else 500
-        )
+        episode_length = len(given) if given and trace is not None else 100 if task_class is FixedTask else 500
     return Settings(
         task=task_class.from_options(size, **task_options),
         scenario=family,
@@ -124,9 +122,7 @@ def make_settings(
     )
 
 
-def _sort_options(
-    options: Mapping[str, Any], task: str, family: Scenario
-) -> tuple[dict[str, Any], dict[str, Any]]:
+def _sort_options(options: Mapping[str, Any], task: str, family: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
     """Split kwargs into the task's and the scenario's."""
     parameters = [field.name for field in dataclasses.fields(family) if field.name != "n_links"]
     common = [name for name in inspect.signature(make_settings).parameters if name != "options"]
@@ -141,15 +137,11 @@ def _sort_options(
     )
 
 
-def _given_networks(
-    argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any]
-) -> Sequence[Network]:
+def _given_networks(argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any]) -> Sequence[Network]:
     networks: Sequence[Network]
     if isinstance(source, Mapping) and "gain" not in source and "path" not in source:
         if not isinstance(family, Radio):
-            raise ValueError(
-                f"{argument}= gives positions, which need a scenario with a radio, such as 'dense'"
-            )
+            raise ValueError(f"{argument}= gives positions, which need a scenario with a radio, such as 'dense'")
         return (_checks.build(argument, family.network, source),)
     if parameters:
         raise ValueError(
@@ -161,7 +153,7 @@ def _given_networks(
     elif isinstance(source, str | os.PathLike):
         networks = load_networks(source)
     elif isinstance(source, Mapping):
-        built = _checks.build(argument, load_networks if "path" in source else Network, source)
+        built: Any = _checks.build(argument, load_networks if "path" in source else Network, source)
         networks = (built,) if isinstance(built, Network) else built
     elif isinstance(source, Sequence) and source and all(isinstance(item, Network) for item in source):
         networks = tuple(source)

@@ -51,7 +51,7 @@ class Simulator:
         zeros = np.zeros((2, n_envs, n_links))
         self.view = View(self._known.gain, zeros[0], zeros[1], self._rule.weight_scale)
 
-        self._roots = np.random.SeedSequence().generate_state(n_envs, np.uint64)
+        self._roots = np.random.default_rng().integers(2**64, size=n_envs, dtype=np.uint64)
         self._episodes = np.full(n_envs, -1)
         # One shared clock, so that a step need not touch an array to count slots.
         self._clock, self._first_end, self._began = 0, 0, np.zeros(n_envs, np.int64)
@@ -190,9 +190,7 @@ class Simulator:
         if not variation.active:
             return drawn, []
         context = EffectContext(variation.slot_s, self.settings.scenario)
-        return drawn, [
-            VaryingChannel(variation, drawn.network(n), key, context) for n, key in enumerate(keys)
-        ]
+        return drawn, [VaryingChannel(variation, drawn.network(n), key, context) for n, key in enumerate(keys)]
 
     def _peak_rates(self, drawn: NetworkBatch) -> Floats:
         strongest = drawn.gain.diagonal(axis1=1, axis2=2).max(axis=1)

@@ -50,9 +50,7 @@ class TinEnv(gym.Env[Any, Any]):
         """Shares of full power as this env's action in this slot."""
         return require_started(self._simulator).action_for(0, power)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start an episode; on `options["network"]` if that is given."""
         simulator = self._simulator
         simulator.reset(simulator.all_rows, [seed], checked_options(options, "network").get("network"))

@@ -17,7 +17,7 @@ from tin_gym._parts import resolve_part
 from tin_gym._streams import Purpose, generator
 from tin_gym._types import Floats, Ints, Keys
 from tin_gym.channels.scenarios import NetworkBatch
-from tin_gym.traffic import TRAFFIC, Arrivals, Traffic
+from tin_gym.traffic import TRAFFIC, Arrivals, Poisson, Traffic
 from tin_gym.utility import Utility, advance_virtual_queues
 
 ARRIVALS, NEXT_WEIGHTS, REWARD, SERVED, DROPPED = range(5)
@@ -102,7 +102,7 @@ class QueueTask:
                 raise ValueError("load= cannot change a traffic object; set the load in the object")
             traffic = {**({"name": traffic} if isinstance(traffic, str) else traffic), "load": load}
         process = resolve_part("traffic", traffic, TRAFFIC, ("start",))
-        if isinstance(process, tuple(TRAFFIC.values())) and np.ndim(process.load):
+        if isinstance(process, Poisson) and np.ndim(process.load):
             _checks.link_vector("load", process.load, n_links)
         return cls(
             process,
@@ -156,8 +156,7 @@ class RealQueues:
 
     def start(self, rows: Ints, keys: Keys, networks: NetworkBatch, peak_rates: Floats) -> None:
         sources = [
-            self._task.traffic.start(generator(key, Purpose.TRAFFIC), networks.network(n))
-            for n, key in enumerate(keys)
+            self._task.traffic.start(generator(key, Purpose.TRAFFIC), networks.network(n)) for n, key in enumerate(keys)
         ]
         self._blocks[rows] = [self._next_block(source) for source in sources]
         self._sources.update(zip(rows.tolist(), sources, strict=True))
@@ -179,9 +178,7 @@ class RealQueues:
         return _checks.in_range("the traffic's arrivals", block, high=_MAX_WEIGHT)
 
 
-def make_rule(
-    task: Task, n_envs: int, n_links: int, per_link: bool
-) -> VirtualQueues | FixedWeights | RealQueues:
+def make_rule(task: Task, n_envs: int, n_links: int, per_link: bool) -> VirtualQueues | FixedWeights | RealQueues:
     if isinstance(task, FairTask):
         return VirtualQueues(task, n_envs, n_links, per_link)
     if isinstance(task, FixedTask):
@@ -200,9 +197,7 @@ def _price_rates(weights: Floats, power: Floats, rates: Floats, price: float) ->
 
 
 @kernel
-def _serve(
-    backlog: Floats, rates: Floats, blocks: Floats, cursors: Ints, buffer: float, penalty: float
-) -> Floats:
+def _serve(backlog: Floats, rates: Floats, blocks: Floats, cursors: Ints, buffer: float, penalty: float) -> Floats:
     n_envs, n_links = backlog.shape
     out = np.empty((5, n_envs, n_links))
     scale = 1.0 / (n_links * buffer)

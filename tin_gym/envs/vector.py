@@ -36,9 +36,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> None:
         self.num_envs = _checks.integer("num_envs", num_envs, 1, _limits.MAX_ENVS)
         if not isinstance(autoreset_mode, AutoresetMode):
-            autoreset_mode = _checks.one_of(
-                "autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode]
-            )
+            autoreset_mode = _checks.one_of("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         settings = make_settings(**kwargs)
@@ -119,7 +117,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _final_info(self, values: dict[str, Floats], truncated: Bools) -> dict[str, Any]:
         observations, final = self._simulator.observe(), np.full(self.num_envs, None, object)
-        for row in np.flatnonzero(truncated):
+        for row in np.flatnonzero(truncated).tolist():
             final[row] = row_of(observations, row)
         return {
             "final_obs": final,
@@ -135,9 +133,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
             first = _checks.integer("seed", seed)
             return range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
-            raise ValueError(
-                f"seed has {len(seed)} entries; give one number, or one for each of {self.num_envs} envs"
-            )
+            raise ValueError(f"seed has {len(seed)} entries; give one number, or one for each of {self.num_envs} envs")
         return list(seed)
 
     def _masked_rows(self, mask: Any) -> Ints:

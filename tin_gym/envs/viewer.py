@@ -19,9 +19,7 @@ class Viewer:
     """Shows the last slot's powers and the weights that followed."""
 
     def __init__(self, mode: str | None) -> None:
-        self._mode = (
-            None if mode is None else _checks.one_of("render_mode", mode, RENDER_METADATA["render_modes"])
-        )
+        self._mode = None if mode is None else _checks.one_of("render_mode", mode, RENDER_METADATA["render_modes"])
         self._picture: Picture | None = None
 
     def render(self, simulator: Simulator, row: int) -> Any:
@@ -58,7 +56,5 @@ def _as_text(simulator: Simulator, row: int) -> str:
     ]
     for link, (share, weight) in enumerate(zip(power, weights, strict=True)):
         level = f"{10 * math.log10(share):.1f} dB" if share > 0 else "off"
-        lines.append(
-            f"{link:4d} {level:>9} {weight:9.2f} {'#' * round(_BAR_WIDTH * weight / longest)}".rstrip()
-        )
+        lines.append(f"{link:4d} {level:>9} {weight:9.2f} {'#' * round(_BAR_WIDTH * weight / longest)}".rstrip())
     return "\n".join(lines) + "\n"

@@ -61,17 +61,11 @@ def tin_optimality(alpha: ArrayLike) -> Verdict:
     if relaxed:
         reason = f"Not proven: GNAJ fails at links {_listed(gnaj)}, and the relaxed condition at {_listed(relaxed)}."
         return Verdict(False, False, gnaj, relaxed, None, reason)
-    convex = (
-        f"GNAJ fails at links {_listed(gnaj)}, the relaxed condition holds, and the topological condition"
-    )
+    convex = f"GNAJ fails at links {_listed(gnaj)}, the relaxed condition holds, and the topological condition"
     if len(levels) > MAX_TOPOLOGY_LINKS:
-        return Verdict(
-            False, True, gnaj, (), None, f"Not proven: {convex} is tested up to {MAX_TOPOLOGY_LINKS} links."
-        )
+        return Verdict(False, True, gnaj, (), None, f"Not proven: {convex} is tested up to {MAX_TOPOLOGY_LINKS} links.")
     if subset := _failing_subset(levels):
-        return Verdict(
-            False, True, gnaj, (), subset, f"Not proven: {convex} fails on links {_listed(subset)}."
-        )
+        return Verdict(False, True, gnaj, (), subset, f"Not proven: {convex} fails on links {_listed(subset)}.")
     return Verdict(True, True, gnaj, (), None, f"TIN is optimal: {convex} holds.")
 
 

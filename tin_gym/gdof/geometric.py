@@ -60,9 +60,7 @@ def _exchange(levels: Floats, pressures: Floats, rounds: int) -> Floats:
             for tx in range(n_links):
                 heard[tx] = levels[tx, rx] + r[tx] - prices[rx, tx]
             _receiver_step(heard, rx, pressures[rx], copies[rx])
-        for tx in range(
-            n_links
-        ):  # A transmitter reads its own row of levels and one message from each receiver.
+        for tx in range(n_links):  # A transmitter reads its own row of levels and one message from each receiver.
             wished = 0.0
             for rx in range(n_links):
                 wished += copies[rx, tx] + prices[rx, tx] - levels[tx, rx]

@@ -74,9 +74,7 @@ def _solve_program(levels: Floats, weights: Floats, time_limit_s: float) -> Any:
     tx, rx = np.nonzero(cross)
     first, second = np.nonzero(np.triu(cross + cross.T))
     both_on = direct[first] + direct[second] - cross[first, second] - cross[second, first]
-    pair_bounds = np.maximum(
-        both_on, np.maximum(direct[first], direct[second])
-    )  # Valid cuts; they only add speed.
+    pair_bounds = np.maximum(both_on, np.maximum(direct[first], direct[second]))  # Valid cuts; they only add speed.
     eye = sparse.eye_array(n_links, format="csr")
     rows = sparse.block_array(
         [

@@ -23,9 +23,7 @@ class PowerSolution(NamedTuple):
     error_bound: float
 
 
-def min_power(
-    alpha: ArrayLike, d: ArrayLike, method: str = "hungarian", *, epsilon: float | None = None
-) -> Floats:
+def min_power(alpha: ArrayLike, d: ArrayLike, method: str = "hungarian", *, epsilon: float | None = None) -> Floats:
     """The componentwise least `r` that achieves `d`; `-inf` where `d` is 0. Raises `InfeasibleError`."""
     if _checks.one_of("method", method, ("hungarian", "auction")) == "auction":
         return auction(alpha, d, DEFAULT_EPSILON if epsilon is None else epsilon).r

@@ -55,9 +55,7 @@ def feasible_labels(levels: Floats, d: Floats, links: Ints) -> Matching:
     matching = best_matching(weights)
     if broken := broken or broken_cycles(weights, matching):
         culprits = np.sort(links[min(broken, key=len)])
-        raise InfeasibleError(
-            tuple(culprits.tolist()), float(d[culprits].sum()), sum_bound(among(levels, culprits))
-        )
+        raise InfeasibleError(tuple(culprits.tolist()), float(d[culprits].sum()), sum_bound(among(levels, culprits)))
     return matching
 
 
@@ -79,7 +77,7 @@ def _kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int]:
     free_rows = np.flatnonzero(columns < 0)
     for root in free_rows:
         slack[:], in_tree[:] = np.inf, False
-        row, raised, nearest = root, 0.0, -1
+        row, raised, nearest = int(root), 0.0, -1
         while row >= 0:
             base, least = raised + left[row], np.inf
             for column in range(size):

@@ -61,9 +61,7 @@ def checked_links(links: Iterable[int] | None, n_links: int) -> Ints:
 
 def check_size(what: str, n_links: int, limit: int, mend: str) -> None:
     if n_links > limit:
-        raise ValueError(
-            f"{what} takes exponential time and at most {limit} links, but alpha has {n_links}; {mend}"
-        )
+        raise ValueError(f"{what} takes exponential time and at most {limit} links, but alpha has {n_links}; {mend}")
 
 
 def among(matrix: Floats, links: Ints) -> Floats:

@@ -23,9 +23,7 @@ def read_variables(file: Path, kind: str) -> Variables:
         return {name: value for name, value in readers[kind](file) if isinstance(value, np.ndarray)}
     except Exception as error:  # Each library raises several kinds for a damaged file.
         if "allow_pickle" in str(error):
-            raise ValueError(
-                "it holds pickled objects, which could run code; save plain numeric arrays"
-            ) from None
+            raise ValueError("it holds pickled objects, which could run code; save plain numeric arrays") from None
         raise ValueError(f"it cannot be read as a {kind} file ({error}); save it again") from None
 
 
@@ -49,20 +47,14 @@ def as_stack(values: np.ndarray, stack_axis: str | None) -> tuple[np.ndarray, st
     if values.dtype.kind not in "biufc":
         raise ValueError(f"the array holds {values.dtype}; it must hold numbers")
     if not _side(shape):
-        raise ValueError(
-            f"the array has shape {shape}; give a square K x K matrix, or N x K x K or K x K x N"
-        )
+        raise ValueError(f"the array has shape {shape}; give a square K x K matrix, or N x K x K or K x K x N")
     if values.ndim == 2:
         return values[None], ""
     fitting = [axis for axis, (a, b) in (("first", shape[1:]), ("last", shape[:2])) if a == b]
     if stack_axis is None and len(fitting) == 2 and shape[0] > 1:
-        raise ValueError(
-            f"shape {shape} does not show which axis counts networks; pass stack_axis='first' or 'last'"
-        )
+        raise ValueError(f"shape {shape} does not show which axis counts networks; pass stack_axis='first' or 'last'")
     if stack_axis not in (None, *fitting):
-        raise ValueError(
-            f"stack_axis={stack_axis!r} leaves no square matrices in shape {shape}; use {fitting[0]!r}"
-        )
+        raise ValueError(f"stack_axis={stack_axis!r} leaves no square matrices in shape {shape}; use {fitting[0]!r}")
     axis = stack_axis or fitting[0]
     return (values if axis == "first" else np.moveaxis(values, -1, 0)), axis
 

@@ -16,9 +16,7 @@ Cell = float | complex | str  # An empty cell is "".
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _SNIFFED_LINES = 50
-_SIGNS = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": "", "\u200e": "", "\u200f": ""}
-)
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": "", "\u200e": "", "\u200f": ""})
 
 
 def _pattern(point: str, groupers: str) -> re.Pattern[str]:
@@ -51,9 +49,7 @@ class Grid(NamedTuple):
         cell = line.cells[column]
         if isinstance(cell, str):
             problem = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
-            raise ValueError(
-                f"row {line.number}, column {self.column_numbers[column]} {problem}; put a number there"
-            )
+            raise ValueError(f"row {line.number}, column {self.column_numbers[column]} {problem}; put a number there")
         return cell
 
 
@@ -85,9 +81,7 @@ def read_workbook(file: Path, sheet: str | None, decimal: str | None) -> Grid:
         except Exception as error:  # The library raises many kinds for a damaged file.
             raise ValueError(f"the workbook is damaged ({error}); save it again as .xlsx") from None
     if sheet is None:
-        filled = [
-            name for name, rows in sheets.items() if any(sum(map(_is_number, row)) > 1 for _, row in rows)
-        ]
+        filled = [name for name, rows in sheets.items() if any(sum(map(_is_number, row)) > 1 for _, row in rows)]
         if len(filled) > 1:
             raise ValueError(f"several sheets hold numbers ({', '.join(filled)}); choose one with sheet=")
         sheet = next(iter(filled or sheets), "")
@@ -110,9 +104,7 @@ def _sniff(lines: list[str]) -> str:
             counts[delimiter] = [sum(map(_is_number, row)) for _, row in _split("\n".join(lines), delimiter)]
         except csv.Error:
             counts[delimiter] = []
-    sure = [
-        delimiter for delimiter in "\t;" if 2 * sum(count > 1 for count in counts[delimiter]) > len(lines) / 2
-    ]
+    sure = [delimiter for delimiter in "\t;" if 2 * sum(count > 1 for count in counts[delimiter]) > len(lines) / 2]
     if sure[:1] == ["\t"] and sum(counts[" "]) > sum(counts["\t"]) and not any("," in line for line in lines):
         return " "  # Tabs and spaces, mixed by hand.
     return max(sure or counts, key=lambda delimiter: sum(counts[delimiter]))
@@ -134,25 +126,17 @@ def _is_number(value: Any) -> bool:
     return not isinstance(cell, str) or any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
-def _grid(
-    rows: Iterable[tuple[int, Sequence[Any]]], description: str, decimal: str | None, delimiter: str
-) -> Grid:
+def _grid(rows: Iterable[tuple[int, Sequence[Any]]], description: str, decimal: str | None, delimiter: str) -> Grid:
     cleaned = [(number, [_cleaned(value) for value in row]) for number, row in rows]
     point = decimal or _decimal_mark(cleaned, delimiter)
     lines = [
-        Line(number, [_parsed(cell, point) for cell in row])
-        for number, row in cleaned
-        if any(c != "" for c in row)
+        Line(number, [_parsed(cell, point) for cell in row]) for number, row in cleaned if any(c != "" for c in row)
     ]
     if not any(line.n_numbers for line in lines):
         raise ValueError("no numbers were found; a spreadsheet's formulas need saved values")
     used = sorted({column for line in lines for column, cell in enumerate(line.cells) if cell != ""})
-    lines = [
-        Line(line.number, [line.cells[c] if c < len(line.cells) else "" for c in used]) for line in lines
-    ]
-    return Grid(
-        lines, [column + 1 for column in used], description + (", decimal commas" if point == "," else "")
-    )
+    lines = [Line(line.number, [line.cells[c] if c < len(line.cells) else "" for c in used]) for line in lines]
+    return Grid(lines, [column + 1 for column in used], description + (", decimal commas" if point == "," else ""))
 
 
 def _decimal_mark(rows: list[tuple[int, list[float | str]]], delimiter: str) -> str:

@@ -93,9 +93,7 @@ def read_networks(path: PathLike, **options: Any) -> Reading:
     chosen, file = _checks.build("load_networks", _Options, options), input_file(path)
     try:
         kind = _kind_of(file)
-        return (
-            _read_table(file, kind, chosen) if kind in ("text", "xlsx") else _read_arrays(file, kind, chosen)
-        )
+        return _read_table(file, kind, chosen) if kind in ("text", "xlsx") else _read_arrays(file, kind, chosen)
     except ValueError as error:
         raise ValueError(str(error) if str(error).startswith(str(file)) else f"{file}: {error}") from None
 
@@ -119,9 +117,7 @@ def _kind_of(file: Path) -> str:
     if start[512:].startswith(b"\x89HDF") or start.startswith(b"MATLAB 7.3 MAT"):
         return "MATLAB 7.3"
     if start.startswith(b"\x89HDF"):
-        raise ValueError(
-            "it is HDF5 without MATLAB's header, so the order of its axes is unknown; save it as .npy"
-        )
+        raise ValueError("it is HDF5 without MATLAB's header, so the order of its axes is unknown; save it as .npy")
     if start.startswith(b"MATLAB 5.0 MAT") or (file.suffix.lower() == ".mat" and 0 in start):
         return "MATLAB"
     if start.startswith(b"\xd0\xcf\x11\xe0"):
@@ -149,9 +145,7 @@ def _read_arrays(file: Path, kind: str, options: _Options) -> Reading:
         return f"{f'network {index[0] + 1}, ' if axis else ''}row {index[1] + 1}, column {index[2] + 1}"
 
     source = kind + (f", variable {name!r}" if name else "") + f", shape {variables[name].shape}"
-    return _from_values(
-        values, options, source + (f", networks on the {axis} axis" if axis else ""), name, None, place
-    )
+    return _from_values(values, options, source + (f", networks on the {axis} axis" if axis else ""), name, None, place)
 
 
 def _read_table(file: Path, kind: str, options: _Options) -> Reading:
@@ -183,34 +177,20 @@ def _from_values(
     options.refuse("scenario", "gains, only on positions")
     _limits.check_memory(f"shape {values.shape}", 40 * values.size + 1000 * len(values), "split the file")
     if options.rows and labelled_rows and options.rows != labelled_rows:
-        raise ValueError(
-            f"rows={options.rows!r}, but the labels say that rows are {labelled_rows!r}; leave rows out"
-        )
+        raise ValueError(f"rows={options.rows!r}, but the labels say that rows are {labelled_rows!r}; leave rows out")
     rows, unit = options.rows or labelled_rows or "tx", units.choose_unit(values, options.unit, headings)
     if unit == "alpha":
         options.refuse("tx_power_dbm noise_dbm", "unit='alpha', which takes snr_db")
     else:
         options.refuse("snr_db", f"unit={unit!r}, only on unit='alpha'")
     if (options.tx_power_dbm is None) != (options.noise_dbm is None):
-        raise ValueError(
-            "give both tx_power_dbm= and noise_dbm=, or neither if the gains are already over the noise"
-        )
+        raise ValueError("give both tx_power_dbm= and noise_dbm=, or neither if the gains are already over the noise")
 
-    known = {
-        name: getattr(options, name) for name in ("tx_power_dbm", "snr_gap_db", "bandwidth_hz", "snr_db")
-    }
-    known = {"snr_db": _DEFAULT_SNR_DB if unit == "alpha" else None} | {
-        k: v for k, v in known.items() if v is not None
-    }
+    known = {name: getattr(options, name) for name in ("tx_power_dbm", "snr_gap_db", "bandwidth_hz", "snr_db")}
+    known = {"snr_db": _DEFAULT_SNR_DB if unit == "alpha" else None} | {k: v for k, v in known.items() if v is not None}
     budget_db = None if options.noise_dbm is None else known["tx_power_dbm"] - options.noise_dbm
     gains = units.to_gains(values, unit, budget_db, known["snr_db"], place)
-    basis = (
-        "as given"
-        if options.rows
-        else "from the labels"
-        if labelled_rows
-        else "assumed; if not, pass rows='rx'"
-    )
+    basis = "as given" if options.rows else "from the labels" if labelled_rows else "assumed; if not, pass rows='rx'"
     facts = {
         "Format": source,
         "Rows": f"{'transmitters' if rows == 'tx' else 'receivers'} ({basis})",
@@ -226,15 +206,11 @@ def _from_values(
 
 def _from_positions(positions: list[Floats], options: _Options, source: str) -> Reading:
     options.refuse("rows unit snr_db stack_axis labels", "a table of positions")
-    radio = make_scenario(options.scenario or "dense")
-    if not isinstance(radio, Radio):
-        raise ValueError(
-            f"scenario={options.scenario!r} has no path-loss model for positions; use one such as 'dense'"
-        )
     changes = {name: getattr(options, name) for name in ("tx_power_dbm", "snr_gap_db", "bandwidth_hz")}
-    radio = dataclasses.replace(
-        radio, **{name: value for name, value in changes.items() if value is not None}
-    )
+    family = make_scenario(options.scenario or "dense")
+    if not isinstance(family, Radio):
+        raise ValueError(f"scenario={options.scenario!r} has no path-loss model for positions; use one such as 'dense'")
+    radio: Radio = dataclasses.replace(family, **{name: value for name, value in changes.items() if value is not None})
     if options.noise_dbm is not None:
         density = radio.noise_density_dbm_hz + options.noise_dbm - radio.noise_dbm
         radio = dataclasses.replace(radio, noise_density_dbm_hz=density)

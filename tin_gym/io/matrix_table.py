@@ -22,16 +22,14 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None) -> Matrices:
     widest = max(line.n_numbers for line in grid.lines)
     data = [line for line in grid.lines if _is_data(line, widest)]
     if not data:
-        raise ValueError("every line with numbers is a comment; remove the leading # or %")
+        raise ValueError("no line is mostly numbers; give a square matrix, or positions under tx_x, tx_y, rx_x, rx_y")
     columns = [c for c in range(len(grid.column_numbers)) if any(line.cells[c] != "" for line in data)]
     has_header, has_names = _find_labels(data, columns, labels)
     header = data[0] if has_header else _line_above(grid, data[0], columns[has_names:])
     data = [line for line in data if not has_header or line.cells != data[0].cells]
     name_column, columns = (columns[0], columns[1:]) if has_names else (None, columns)
     if header and {_end_named(header.cells[c], whole=True) for c in columns} >= {"tx", "rx"}:
-        raise ValueError(
-            "the table lists one path a line; pivot it so that it has a row and a column for each link"
-        )
+        raise ValueError("the table lists one path a line; pivot it so that it has a row and a column for each link")
 
     values = np.array([[grid.number_at(line, column) for column in columns] for line in data])
     size = len(columns)
@@ -52,16 +50,10 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None) -> Matrices:
         )
 
     heads = [header.cells[column] for column in columns] if header else []
-    order = np.concatenate(
-        [n + _row_order(names[n : n + size], heads, size) for n in range(0, len(data), size)]
-    )
-    places = np.stack(
-        np.broadcast_arrays([[line.number] for line in data], np.take(grid.column_numbers, columns)), -1
-    )
+    order = np.concatenate([n + _row_order(names[n : n + size], heads, size) for n in range(0, len(data), size)])
+    places = np.stack(np.broadcast_arrays([[line.number] for line in data], np.take(grid.column_numbers, columns)), -1)
     corner = header.cells[name_column] if header and name_column is not None else ""
-    headings = " ".join(
-        str(cell) for line in grid.lines if line.number < data[0].number for cell in line.cells
-    )
+    headings = " ".join(str(cell) for line in grid.lines if line.number < data[0].number for cell in line.cells)
     shape = (-1, size, size)
     return Matrices(
         values[order].reshape(shape),
@@ -74,7 +66,8 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None) -> Matrices:
 def _is_data(line: Line, widest: int) -> bool:
     first = next(cell for cell in line.cells if cell != "")
     is_comment = isinstance(first, str) and re.match(r"[#%](?!\d+$|[A-Z/0]+[!?]?$)", first) is not None
-    return not is_comment and line.n_numbers > (widest - 1) // 2
+    n_words = sum(isinstance(cell, str) and cell != "" for cell in line.cells)
+    return not is_comment and line.n_numbers > (widest - 1) // 2 and line.n_numbers >= n_words
 
 
 def _line_above(grid: Grid, first: Line, columns: list[int]) -> Line | None:
@@ -100,21 +93,15 @@ def _find_labels(data: list[Line], columns: list[int], labels: bool | None) -> t
     numbered = size > 1 and len(data) >= size and (_counts_up(top[1:]) or set(top[1:]) == set(side[1:size]))
     if numbered and isinstance(top[0], str):
         # A symmetric matrix with a bad first cell has the same look, so other labels must be whole numbers.
-        return (
-            (True, True) if all(isinstance(c, float) and c.is_integer() for c in top[1:]) else (False, False)
-        )
+        return (True, True) if all(isinstance(c, float) and c.is_integer() for c in top[1:]) else (False, False)
     if all(isinstance(cell, str) for cell in side):
         return False, True
     if size > 2 and len(data) == size and top[0] == 0 and _counts_up(top[1:]) and top[1:] == side[1:]:
-        raise ValueError(
-            "the first row and column may be link numbers or gains; pass labels=True or labels=False"
-        )
+        raise ValueError("the first row and column may be link numbers or gains; pass labels=True or labels=False")
     if len(data) % size == 1 and _counts_up(top):
         return True, False
     block = side[: size - 1]
-    return False, size > 1 and len(data) != size and _counts_up(block) and side == block * (
-        len(side) // len(block)
-    )
+    return False, size > 1 and len(data) != size and _counts_up(block) and side == block * (len(side) // len(block))
 
 
 def _end_named(label: Cell, whole: bool = False) -> str | None:

@@ -13,9 +13,7 @@ _GROUPS = ("network", "networkid", "layout", "drop", "slot", "time")
 _METRES = {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048}
 _METRES |= dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0)
 _END = r"(?P<end>tx|rx|transmitter|receiver)(?:pos(?:ition)?)?"
-_HEADS = [
-    re.compile(rf"{form}(?P<unit>[a-z]*)") for form in (rf"{_END}(?P<axis>[xyz])", rf"(?P<axis>[xyz]){_END}")
-]
+_HEADS = [re.compile(rf"{form}(?P<unit>[a-z]*)") for form in (rf"{_END}(?P<axis>[xyz])", rf"(?P<axis>[xyz]){_END}")]
 
 
 def find_positions(grid: Grid) -> list[Floats] | None:
@@ -38,9 +36,7 @@ def find_positions(grid: Grid) -> list[Floats] | None:
             raise ValueError(f"row {line.number} is a summary, not a link; delete it")
         numbers = [grid.number_at(line, column) for column in columns]
         if not all(isinstance(number, float) and np.isfinite(number) for number in numbers):
-            raise ValueError(
-                f"row {line.number} has a coordinate that is not a finite real number; correct it"
-            )
+            raise ValueError(f"row {line.number} has a coordinate that is not a finite real number; correct it")
         if group is not None and line.cells[group] == "":
             grid.number_at(line, group)
         networks.setdefault("" if group is None else line.cells[group], []).append([n.real for n in numbers])
@@ -57,9 +53,7 @@ def _coordinate_columns(header: Line) -> tuple[list[int], list[float]]:
             if name in found:
                 raise ValueError(f"the header in row {header.number} names {name} twice; keep one")
             if unit not in _METRES:
-                raise ValueError(
-                    f"the column {cell!r} has the unknown unit {unit!r}; use m, km, cm, mm or ft"
-                )
+                raise ValueError(f"the column {cell!r} has the unknown unit {unit!r}; use m, km, cm, mm or ft")
             found[name] = column, _METRES[unit]
     if missing := [name for name in _COLUMNS if name not in found]:
         raise ValueError(

@@ -23,9 +23,7 @@ def save_networks(path: PathLike, networks: Network | Iterable[Network]) -> None
     batches = []
     for network in [networks] if isinstance(networks, Network) else networks:
         if not isinstance(network, Network):
-            raise ValueError(
-                f"networks holds a {type(network).__name__}; wrap gains as tin_gym.Network(gain)"
-            )
+            raise ValueError(f"networks holds a {type(network).__name__}; wrap gains as tin_gym.Network(gain)")
         batches.append(NetworkBatch.empty(1, network.n_links))
         batches[-1].put(0, network)
     if not batches:

@@ -30,9 +30,7 @@ def choose_unit(values: np.ndarray, unit: str | None, headings: str) -> str:
     if unit is not None:
         return unit
     if hint := re.search(r"(?<![a-z])(dbm?|path.?loss|amplitudes?|alpha)(?![a-z])", headings, re.IGNORECASE):
-        raise ValueError(
-            f"its heading or name mentions {hint[0]!r}; say which with unit= ({', '.join(UNITS)})"
-        )
+        raise ValueError(f"its heading or name mentions {hint[0]!r}; say which with unit= ({', '.join(UNITS)})")
     direct = values.diagonal(axis1=1, axis2=2)
     if values.min() >= 25 and values.max() <= 250 and direct.mean() < values.mean():
         raise ValueError(
@@ -55,17 +53,13 @@ def to_gains(
     def refuse(wrong: np.ndarray, problem: str) -> None:
         if wrong.any():
             index = np.argwhere(wrong)[0]
-            raise ValueError(
-                f"{place(index)} is {numbers[tuple(index)]:g}, {problem}".replace(" is nan,", " is NaN,")
-            )
+            raise ValueError(f"{place(index)} is {numbers[tuple(index)]:g}, {problem}".replace(" is nan,", " is NaN,"))
 
     refuse(np.isnan(numbers), "which is not a number; put a number there")
     if unit in ("linear", "alpha"):
         refuse(numbers < 0, f"but {UNITS[unit]} cannot be negative; for decibels pass unit='db'")
     elif unit == "amplitude":
-        refuse(
-            (numbers < 0) & (numbers < 0).all(), "and all values are negative; for decibels pass unit='db'"
-        )
+        refuse((numbers < 0) & (numbers < 0).all(), "and all values are negative; for decibels pass unit='db'")
     elif unit == "path-loss":
         refuse(
             (numbers < 0) & (np.median(numbers) < 0),

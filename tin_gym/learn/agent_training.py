@@ -80,9 +80,7 @@ def train_agent(
                 writer.add_scalar(name, value, last)
             writer.flush()
             report(curve[-1])
-    save_agent(
-        agent, trainer.architecture, trainer.arrays(), {"recipe": dataclasses.asdict(recipe), "curve": curve}
-    )
+    save_agent(agent, trainer.architecture, trainer.arrays(), {"recipe": dataclasses.asdict(recipe), "curve": curve})
     return agent
 
 
@@ -117,9 +115,7 @@ class _Trainer:
     def _update(self, simulator: Simulator, n_candidates: int, update: int, rng: np.random.Generator) -> None:
         progress = update / self.recipe.updates
         known, truth = (self._tensors(simulator, gain) for gain in (simulator.view.gain, simulator.true_gain))
-        objective = Objective(
-            truth, self.architecture.sees_backlog and isinstance(simulator.settings.task, QueueTask)
-        )
+        objective = Objective(truth, self.architecture.sees_backlog and isinstance(simulator.settings.task, QueueTask))
         noise = self._best_noise(known, objective, n_candidates, rng)
         rounds, _ = unroll(TORCH, self.architecture, self.parameters, known, noise)
         # Early rounds get a small, fading share of the loss, which starts them on something sensible.
@@ -150,9 +146,7 @@ class _Trainer:
     ) -> torch.Tensor:
         """Only the best candidate of each problem is trained, so the candidates learn to differ."""
         n_envs, n_links = known.weights.shape
-        noise = torch.from_numpy(rng.standard_normal((n_envs, n_candidates, n_links), np.float32)).to(
-            self.device
-        )
+        noise = torch.from_numpy(rng.standard_normal((n_envs, n_candidates, n_links), np.float32)).to(self.device)
         noise[:, 0] = 0.0
         if n_candidates == 1:
             return noise[:, 0]
@@ -188,23 +182,17 @@ class _Trainer:
         described = check_format(path, header, _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION)
         for name, value in described["recipe"].items():
             if getattr(self.recipe, name) != value:
-                raise ValueError(
-                    f"{path} was trained with {name}={value!r}; repeat that, or use another folder"
-                )
+                raise ValueError(f"{path} was trained with {name}={value!r}; repeat that, or use another folder")
         for key, values in tensors.items():
             kind, name = key.split("/")
             if kind == "parameter":
                 self.parameters[name].data.copy_(values)
             else:
-                self.optimizer.state[self.parameters[name]][kind] = values.to(
-                    "cpu" if kind == "step" else self.device
-                )
+                self.optimizer.state[self.parameters[name]][kind] = values.to("cpu" if kind == "step" else self.device)
         return list(described["curve"])
 
 
 def _start(lesson: Lesson, rng: np.random.Generator) -> Simulator:
-    simulator = Simulator(
-        make_settings(**lesson.env, action="power", episode_length=_EPISODE_SLOTS), lesson.n_envs
-    )
+    simulator = Simulator(make_settings(**lesson.env, action="power", episode_length=_EPISODE_SLOTS), lesson.n_envs)
     simulator.reset(simulator.all_rows, rng.integers(2**62, size=lesson.n_envs).tolist())
     return simulator

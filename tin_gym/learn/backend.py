@@ -11,6 +11,4 @@ def checked_device(device: str) -> torch.device:
     try:
         return torch.zeros(1, device=device).device
     except (RuntimeError, AssertionError) as error:
-        raise ValueError(
-            f"device={device!r} cannot be used ({str(error).splitlines()[0]}); try 'cpu'"
-        ) from None
+        raise ValueError(f"device={device!r} cannot be used ({str(error).splitlines()[0]}); try 'cpu'") from None

@@ -31,9 +31,7 @@ CURRICULA: dict[str, list[Lesson]] = {
         Lesson(1.5, 1, 1, {"task": "fixed", "n_links": 1024, "scenario": "yi-caire-1"}),
         Lesson(1.5, 1, 1, {"task": "fixed", "n_links": 512, "scenario": "yi-caire-2", "shadowing_db": 6.0}),
         Lesson(2.0, 1, 1, {"task": "fair", "n_links": 256}),
-        Lesson(
-            3.0, 32, 2, {"task": "fixed", "n_links": 24, "scenario": "yi-caire-2", "links_per_km2": 100.0}
-        ),
+        Lesson(3.0, 32, 2, {"task": "fixed", "n_links": 24, "scenario": "yi-caire-2", "links_per_km2": 100.0}),
         Lesson(3.0, 48, 2, {"task": "fixed", "n_links": 16, "scenario": "rayleigh"}),
         Lesson(2.0, 64, 2, {"task": "fixed", "scenario": "yi-caire-gdof"}),
     ],

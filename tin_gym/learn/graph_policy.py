@@ -36,10 +36,7 @@ class GraphPolicy(ActorCriticPolicy):
     ) -> None:
         n_links = (action_space.shape or (0,))[0]
         is_dict = isinstance(observation_space, spaces.Dict)
-        if (
-            spaces.flatdim(observation_space) != n_links + n_links**2
-            or len(observation_space.shape or ()) > 1
-        ):
+        if spaces.flatdim(observation_space) != n_links + n_links**2 or len(observation_space.shape or ()) > 1:
             raise ValueError(f"GraphPolicy cannot read {observation_space}; use observation='flat' or 'dict'")
         if kwargs.get("use_sde"):
             raise ValueError("use_sde=True ties the policy to one number of links; leave it out")
@@ -83,9 +80,7 @@ class _LinkNetwork(nn.Module):
         is_levels = isinstance(action_space, spaces.MultiDiscrete)
         self.levels = nn.Linear(architecture.state_size + 1, int(action_space.nvec[0])) if is_levels else None  # type: ignore[attr-defined]
         # The critic has layers of its own, so that its loss cannot swamp the actor's.
-        self.link_critic = nn.Sequential(
-            nn.Linear(5, _CRITIC_SIZE), nn.ReLU(), nn.Linear(_CRITIC_SIZE, _CRITIC_SIZE)
-        )
+        self.link_critic = nn.Sequential(nn.Linear(5, _CRITIC_SIZE), nn.ReLU(), nn.Linear(_CRITIC_SIZE, _CRITIC_SIZE))
         self.critic = nn.Sequential(nn.ReLU(), nn.Linear(_CRITIC_SIZE, _CRITIC_SIZE), nn.ReLU())
 
     def forward(self, observation: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -103,20 +98,12 @@ class _LinkNetwork(nn.Module):
         n_links = self.n_links
         parts = observation.split([n_links**2, n_links] if self.gain_first else [n_links, n_links**2], dim=1)
         levels, fullness = parts if self.gain_first else parts[::-1]
-        gain = (
-            torch.expm1(levels * (BITS_PER_UNIT * math.log(2.0)))
-            .clamp(max=MAX_GAIN)
-            .view(-1, n_links, n_links)
-        )
+        gain = torch.expm1(levels * (BITS_PER_UNIT * math.log(2.0))).clamp(max=MAX_GAIN).view(-1, n_links, n_links)
         cross = gain * (1.0 - torch.eye(n_links, device=gain.device))
-        return Problem(
-            cross, gain.diagonal(dim1=1, dim2=2), 30.0 * fullness / (BOUND - fullness).clamp(min=1e-3)
-        )
+        return Problem(cross, gain.diagonal(dim1=1, dim2=2), 30.0 * fullness / (BOUND - fullness).clamp(min=1e-3))
 
     def _act(self, problem: Problem) -> torch.Tensor:
-        rounds, state = unroll(
-            TORCH, self.architecture, dict(self.cell), problem, torch.zeros_like(problem.weights)
-        )
+        rounds, state = unroll(TORCH, self.architecture, dict(self.cell), problem, torch.zeros_like(problem.weights))
         logits = rounds[-1]
         if self.levels is not None:
             return self.levels(torch.cat([state, logits[..., None]], dim=-1)).flatten(1)
@@ -128,9 +115,6 @@ class _LinkNetwork(nn.Module):
 
     def _judge(self, problem: Problem) -> torch.Tensor:
         weights = (problem.weights / 30.0).clamp(max=10.0)
-        gains = (
-            torch.stack([problem.signal, problem.cross.sum(1), problem.cross.sum(2)], dim=-1).log1p() / 5.0
-            - 2.0
-        )
+        gains = torch.stack([problem.signal, problem.cross.sum(1), problem.cross.sum(2)], dim=-1).log1p() / 5.0 - 2.0
         features = torch.cat([gains, torch.stack([weights, weights**2], dim=-1)], dim=-1)
         return self.critic(self.link_critic(features).mean(dim=1))

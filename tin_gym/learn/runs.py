@@ -86,9 +86,7 @@ def train_sb3(
     folder = Path(out).expanduser()
     stored = folder / "model.zip"
     if stored.exists() and not resume:
-        raise ValueError(
-            f"{folder} already holds a run; pass resume=True to go on with it, or choose another folder"
-        )
+        raise ValueError(f"{folder} already holds a run; pass resume=True to go on with it, or choose another folder")
     if resume and not stored.exists():
         raise ValueError(f"{folder} holds no model.zip to resume; check the path, or leave resume out")
 
@@ -102,17 +100,13 @@ def train_sb3(
     recipe = dataclasses.replace(recipe, hyperparameters=settled)
     for name, value in vars(stored_recipe(folder) if resume else recipe).items():
         if getattr(recipe, name) != value:
-            raise ValueError(
-                f"{folder} was trained with {name}={value!r}; repeat that, or choose another folder"
-            )
+            raise ValueError(f"{folder} was trained with {name}={value!r}; repeat that, or choose another folder")
     envs = VecMonitor(TinVecEnv(recipe.env, recipe.n_envs, **recipe.env_kwargs))
     model = _build(recipe, VecNormalize(envs, norm_obs=False, gamma=settled["gamma"]), device)
     output_folder("out", folder)
     if resume:
         _restore(model, stored)
-        model.set_random_seed(
-            (recipe.seed + model.num_timesteps) % 2**32
-        )  # New episodes, not the first again.
+        model.set_random_seed((recipe.seed + model.num_timesteps) % 2**32)  # New episodes, not the first again.
         if isinstance(model, sb3.SAC):  # The replay buffer is not saved, so it must fill first.
             model.learning_starts += model.num_timesteps
     write_json(folder / "run.json", {"format": FORMAT, "version": VERSION, "recipe": vars(recipe)})
@@ -125,9 +119,7 @@ def train_sb3(
 
     try:
         while model.num_timesteps < steps:
-            model.learn(
-                min(checkpoint_every, steps - model.num_timesteps), on_step, reset_num_timesteps=False
-            )
+            model.learn(min(checkpoint_every, steps - model.num_timesteps), on_step, reset_num_timesteps=False)
             _save(model, stored)
     except KeyboardInterrupt:
         _save(model, stored)
@@ -166,12 +158,8 @@ def load_sb3_policy(path: Path, settings: Settings) -> Any:
         return model.policy
 
     module = _stored_data(file).get("policy_class", {}).get("__module__", "")
-    algorithm = next(
-        (known for known in (sb3.SAC, sb3.TD3) if f".{known.__name__.lower()}." in module), sb3.PPO
-    )
-    warnings.warn(
-        f"loading {file} unpickles it, which can run code; load only files that you trust", stacklevel=2
-    )
+    algorithm = next((known for known in (sb3.SAC, sb3.TD3) if f".{known.__name__.lower()}." in module), sb3.PPO)
+    warnings.warn(f"loading {file} unpickles it, which can run code; load only files that you trust", stacklevel=2)
     model = algorithm.load(file, device="cpu")
     for kind in ("observation_space", "action_space"):
         if getattr(model, kind) != getattr(env, kind):
@@ -191,9 +179,7 @@ class _Spaces(gym.Env[Any, Any]):
 
 def _build(recipe: Sb3Recipe, env: VecEnv | _Spaces, device: str, seeded: bool = True) -> BaseAlgorithm:
     if recipe.algorithm == "sac" and not isinstance(env.action_space, gym.spaces.Box):
-        raise ValueError(
-            "SAC needs continuous actions; train it on a task such as TinGym/FairPower-v0, or use PPO"
-        )
+        raise ValueError("SAC needs continuous actions; train it on a task such as TinGym/FairPower-v0, or use PPO")
     mlp = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
     fixed = {
         "policy": GraphPolicy if recipe.network == "graph" else mlp,
@@ -215,9 +201,7 @@ def _stored_data(file: Path) -> dict[str, Any]:
         with zipfile.ZipFile(file) as archive:
             return dict(json.loads(archive.read("data")))
     except (KeyError, ValueError, zipfile.BadZipFile) as error:
-        raise ValueError(
-            f"{file} is not a Stable-Baselines3 model ({error}); give a file from model.save"
-        ) from None
+        raise ValueError(f"{file} is not a Stable-Baselines3 model ({error}); give a file from model.save") from None
 
 
 def _restore(model: BaseAlgorithm, file: Path) -> None:

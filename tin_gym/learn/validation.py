@@ -46,6 +46,4 @@ def _snapshots(kwargs: dict[str, Any], n_networks: int, n_slots: int) -> list[tu
 
 
 def _values(policy: Any, cases: list[tuple[Network, Floats]]) -> Floats:
-    return np.array(
-        [weights @ network.rates(policy.allocate(network, weights)) for network, weights in cases]
-    )
+    return np.array([weights @ network.rates(policy.allocate(network, weights)) for network, weights in cases])

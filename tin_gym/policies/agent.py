@@ -34,9 +34,5 @@ class PolicyAgent:
             return env.action_for(list(map(self.policy.allocate, env.networks, env.weights))), state
         powers = list(map(self.policy.allocate, env.get_attr("network"), env.get_attr("weights")))
         if not hasattr(env, "env_method"):
-            raise ValueError(
-                "PolicyAgent needs the native vector env; call make_vec without vectorization_mode"
-            )
-        return np.array(
-            [env.env_method("action_for", power, indices=[n])[0] for n, power in enumerate(powers)]
-        ), state
+            raise ValueError("PolicyAgent needs the native vector env; call make_vec without vectorization_mode")
+        return np.array([env.env_method("action_for", power, indices=[n])[0] for n, power in enumerate(powers)]), state

@@ -31,21 +31,15 @@ def save_agent(
 
 def load_agent(path: PathLike) -> tuple[Architecture, dict[str, np.ndarray]]:
     """Read an agent file, or a shipped agent by its name."""
-    numbers = Path(_SHIPPED / path if path in ("learned", "learned-power") else path).with_suffix(
-        ".safetensors"
-    )
+    numbers = Path(_SHIPPED / path if path in ("learned", "learned-power") else path).with_suffix(".safetensors")
     described = read_versioned_json(numbers.with_suffix(".json"), FORMAT, VERSION)
-    architecture = _checks.build(
-        f"the architecture of {numbers}", Architecture, described.get("architecture", {})
-    )
+    architecture = _checks.build(f"the architecture of {numbers}", Architecture, described.get("architecture", {}))
     try:
         parameters = safetensors.numpy.load(numbers.read_bytes())
     except (OSError, safetensors.SafetensorError) as error:
         raise ValueError(f"{numbers} cannot be read ({error}); keep it beside its .json file") from None
     if {name: values.shape for name, values in parameters.items()} != architecture.shapes():
-        raise ValueError(
-            f"{numbers} does not fit the architecture in its .json file; use the pair saved together"
-        )
+        raise ValueError(f"{numbers} does not fit the architecture in its .json file; use the pair saved together")
     for name, values in parameters.items():
         _checks.in_range(f"{numbers}: {name}", values, low=-np.inf)
     return architecture, parameters

@@ -22,9 +22,7 @@ class Learned(BuiltinPolicy):
 
     _shipped_name = "learned"
 
-    def __init__(
-        self, *, path: PathLike | None = None, candidates: int | None = None, untrained: bool = False
-    ) -> None:
+    def __init__(self, *, path: PathLike | None = None, candidates: int | None = None, untrained: bool = False) -> None:
         self._architecture, self._parameters = load_agent(self._shipped_name if path is None else path)
         if _checks.flag("untrained", untrained):
             self._parameters = self._architecture.initial_parameters(seed=0)
@@ -34,9 +32,7 @@ class Learned(BuiltinPolicy):
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         # Noise and rounding follow this order and not the labels, so relabelling changes neither.
-        order = np.lexsort(
-            (network.gain.max(axis=0), network.gain.max(axis=1), network.gain.diagonal(), weights)
-        )
+        order = np.lexsort((network.gain.max(axis=0), network.gain.max(axis=1), network.gain.diagonal(), weights))
         gain = network.gain[order][:, order]
         problem = problem_of(gain[None], np.array([network.snr_gap]), weights[order][None])
         n_candidates = self.candidates or min(8, max(1, 512 // network.n_links))

@@ -56,9 +56,7 @@ def local_search(network: Network, weights: Floats, starts: int | None = None) -
 def best_schedule(network: Network, weights: Floats) -> Floats:
     order = _by_promise(network, weights)
     schedule = np.zeros(network.n_links)
-    schedule[order] = _branch_and_bound(
-        network.gain[np.ix_(order, order)], _signals(network)[order], weights[order]
-    )
+    schedule[order] = _branch_and_bound(network.gain[np.ix_(order, order)], _signals(network)[order], weights[order])
     return schedule
 
 
@@ -71,9 +69,7 @@ def _by_promise(network: Network, weights: Floats) -> Ints:
 
 
 @inline_kernel
-def _refresh(
-    gain: Floats, signals: Floats, weights: Floats, on: Floats, heard: Floats, worth: Floats
-) -> float:
+def _refresh(gain: Floats, signals: Floats, weights: Floats, on: Floats, heard: Floats, worth: Floats) -> float:
     """Recompute interference and each link's weighted rate from scratch; return their sum."""
     heard[:] = 1.0
     for tx in range(len(on)):
@@ -175,9 +171,7 @@ def _climb(gain: Floats, signals: Floats, weights: Floats, order: Ints, on: Floa
 
 
 @kernel
-def _search(
-    gain: Floats, signals: Floats, weights: Floats, order: Ints, n_starts: int, n_kicks: int
-) -> Floats:
+def _search(gain: Floats, signals: Floats, weights: Floats, order: Ints, n_starts: int, n_kicks: int) -> Floats:
     best, best_value = np.zeros(len(order)), -1.0
     for start in range(n_starts):
         first = order[start : start + 1]

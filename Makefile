@@ -1,0 +1,51 @@
+PYTHON ?= python3
+JOBS ?= 2
+# Installed first and alone: asked for by another package, torch may come as a CUDA build of several GB.
+TORCH := torch==2.13.0
+BIN := .venv/bin
+PYTEST := -m pytest --numprocesses $(JOBS)
+
+.PHONY: bench test test-slow test-ray lint leaderboard speed
+
+bench: .venv/.core
+	$(BIN)/tin-gym bench
+
+test: .venv/.dev
+	$(BIN)/python $(PYTEST) -m "not slow and not ray"
+
+test-slow: .venv/.dev
+	$(BIN)/python $(PYTEST) -m slow
+
+# RLlib pins Gymnasium 1.2, so it has its own environment, in which the env tests run again.
+test-ray: .venv-ray/.dev
+	.venv-ray/bin/python -m pytest -m ray
+	.venv-ray/bin/python $(PYTEST) tests/envs
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+leaderboard: .venv/.core
+	$(BIN)/python baselines/leaderboard.py --jobs $(JOBS)
+
+speed: .venv/.core
+	$(BIN)/python -m pip install --quiet mobile-env
+	$(BIN)/python baselines/speed.py
+
+.venv/bin/python .venv-ray/bin/python:
+	$(PYTHON) -m venv $(@:/bin/python=)
+
+.venv/.core: pyproject.toml | .venv/bin/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | .venv/bin/python
+	$(BIN)/python -m pip install --quiet $(TORCH)
+	$(BIN)/python -m pip install --quiet --editable ".[train,pettingzoo,minari,dev]" rl_zoo3 "gymnasium>=1.4"
+	touch $@ .venv/.core
+
+.venv-ray/.dev: pyproject.toml | .venv-ray/bin/python
+	.venv-ray/bin/python -m pip install --quiet $(TORCH)
+	.venv-ray/bin/python -m pip install --quiet --editable ".[ray,train,dev]"
+	touch $@

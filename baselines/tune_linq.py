@@ -1,0 +1,48 @@
+"""Choose each LinQ rule's options for each suite task by grid search on validation networks.
+
+Rewrites tin_gym/policies/tuned.json, from which the `-tuned` policies read.
+"""
+
+import argparse
+import functools
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+import tin_gym
+from tin_gym._files import write_json
+from tin_gym.bench.suite import SUITES
+
+# Each grid contains the published options.
+GRIDS = {
+    "flashlinq": {"threshold_db": [-3, 0, 3, 6, 9, 12, 15, 18, 21]},
+    "itlinq": {"m_db": [-15, -10, -5, 0, 5, 10, 15, 20, 25], "eta": [0.5, 0.7, 0.85, 1.0]},
+    "itlinq+": {"eta": [0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 1.0], "gamma": [0.0, 0.1, 0.2, 0.3]},
+}
+EPISODES = {"fair-16": 10, "fair-64": 4, "sum-rate-50": 200, "sum-rate-1024": 6, "queue": 10, "fair-delayed": 6}
+
+
+def best_options(rule: str, name: str, episodes: int, jobs: int) -> dict:
+    task = SUITES["v1"][name]
+
+    def best_of(candidates: list[dict]) -> dict:
+        policies = {str(options): functools.partial(tin_gym.make_policy, rule, **options) for options in candidates}
+        kwargs = {**task.kwargs, "split": "validation"}
+        rows = tin_gym.evaluate(task.env, policies, episodes=episodes, env_kwargs=kwargs, jobs=jobs).results
+        return candidates[int(np.argmax([row["score"] for row in rows]))]
+
+    grid = {**GRIDS[rule], "priority": ["weight", "weighted_rate"]}
+    best = best_of([dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())])
+    return best_of([best, {**best, "skip_idle": True}, {**best, "priority": "random"}])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=1)
+    args = parser.parse_args()
+    tuned = {}
+    for name, episodes in EPISODES.items():
+        tuned[name] = {rule: best_options(rule, name, episodes, args.jobs) for rule in GRIDS}
+        print(name, tuned[name], flush=True)
+    write_json(Path(__file__).parents[1] / "tin_gym" / "policies" / "tuned.json", tuned)

@@ -1,0 +1,131 @@
+"""The vector, Stable-Baselines3 and PettingZoo faces against single envs."""
+
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from numpy.testing import assert_equal
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+
+from tests.envs.helpers import CASES, IDS, follow, random_actions, started
+from tin_gym import PolicyAgent, make_policy
+from tin_gym.envs.multi_agent import TinParallelEnv
+from tin_gym.envs.sb3 import TinVecEnv
+
+
+def plain(value):
+    """Object arrays as lists, which assert_equal can descend into."""
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        return [plain(item) for item in value]
+    return value
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES)
+def test_the_vector_env_equals_single_envs(env_id, kwargs, mode):
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, episode_length=4, **kwargs)
+    separate = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, episode_length=4, **kwargs)
+    assert native.autoreset_mode is native.metadata["autoreset_mode"] is mode
+    assert (native.observation_space, native.action_space) == (separate.observation_space, separate.action_space)
+    assert_equal(native.reset(seed=7), separate.reset(seed=7))
+    for step, actions in enumerate(random_actions(native.action_space, 14)):
+        outcome = native.step(actions)
+        assert_equal(plain(outcome), plain(separate.step(actions)))
+        mask = outcome[3] & (mode is AutoresetMode.DISABLED) | (np.arange(3) == 1) & (step == 1)
+        if mask.any():
+            assert_equal(native.reset(options={"reset_mask": mask}), separate.reset(options={"reset_mask": mask}))
+
+
+def test_the_vector_env_refuses_bad_calls_whole():
+    envs, twins = (
+        gym.make_vec("TinGym/Fair-v0", 2, n_links=2, max_episode_steps=1, autoreset_mode="Disabled") for _ in "ab"
+    )
+    assert_equal(envs.reset(seed=[1, 5]), twins.reset(seed=[1, 5]))
+    with pytest.raises(ValueError, match=r"action\[1, 1\] is 2"):
+        envs.step([[1, 1], [1, 2]])
+    with pytest.raises(ValueError, match="seed"):
+        envs.reset(seed=[3, -1])
+    assert_equal(envs.step(np.ones((2, 2))), twins.step(np.ones((2, 2))))
+    with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+        envs.step(np.ones((2, 2)))
+    with pytest.raises(ValueError, match="would need about"):
+        gym.make_vec("TinGym/Fair-v0", 10**6, n_links=1000)
+
+
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES)
+def test_the_sb3_vec_env_equals_dummy_vec_env(env_id, kwargs):
+    native = TinVecEnv(env_id, 3, episode_length=3, **kwargs)
+    separate = DummyVecEnv([lambda: gym.make(env_id, episode_length=3, **kwargs)] * 3)
+    for envs in (native, separate):
+        envs.seed(4)
+    assert_equal(native.reset(), separate.reset())
+    for actions in np.reshape(random_actions(native.action_space, 21), (7, 3, -1)).astype(np.float32):
+        assert_equal(native.step(actions), separate.step(actions))
+
+
+@pytest.mark.parametrize("kind", ["single", "dummy", "native"])
+def test_a_reference_policy_acts_as_an_agent(kind):
+    kwargs = {"action": "power", "episode_length": 20}
+    env = {
+        "single": lambda: Monitor(gym.make("TinGym/FairTiny-v0", **kwargs)),
+        "dummy": lambda: VecMonitor(DummyVecEnv([lambda: gym.make("TinGym/FairTiny-v0", **kwargs)] * 2)),
+        "native": lambda: VecMonitor(TinVecEnv("TinGym/FairTiny-v0", 2, **kwargs)),
+    }[kind]()
+    expected = sum(step[1] for step in follow(started("TinGym/FairTiny-v0", **kwargs), make_policy("assignment"), 20))
+    assert evaluate_policy(PolicyAgent("assignment", env), env, 2)[0] == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_reference_policy_acts_on_the_vector_env():
+    envs = gym.make_vec("TinGym/Fair-v0", 2)
+    actions, _ = PolicyAgent("flashlinq", envs).predict(envs.reset(seed=0)[0])
+    assert_equal(actions[1], make_policy("flashlinq").allocate(started("TinGym/Fair-v0", 1).unwrapped.network))
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_subprocess_workers_find_the_envs(method):
+    workers = gym.make_vec("tin_gym:TinGym/Queue-v0", 2, "async", {"context": method})
+    native = gym.make_vec("TinGym/Queue-v0", 2)
+    try:
+        assert_equal(workers.reset(seed=1), native.reset(seed=1))
+        assert_equal(workers.step(np.ones((2, 16))), native.step(np.ones((2, 16))))
+    finally:
+        workers.close()
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_pettingzoo_api_and_seeds(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        parallel_api_test(TinParallelEnv(env_id, episode_length=6), num_cycles=10)
+        parallel_seed_test(lambda: TinParallelEnv(env_id, episode_length=6))
+
+
+@pytest.mark.parametrize(("env_id", "kwargs"), [case for case in CASES if case[1].get("observation") != "dict"])
+def test_pettingzoo_equals_the_single_env(env_id, kwargs):
+    single = started(env_id, **{**kwargs, "observation": "local"})
+    shared, own = (TinParallelEnv(env_id, credit=credit, **kwargs) for credit in ("shared", "link"))
+    for env in (shared, own):
+        env.reset(seed=0)
+    with pytest.raises(ValueError, match="lacks 'link_0'"):
+        shared.step({})
+    for action in random_actions(single.action_space, 5):
+        observation, reward, *_ = single.step(action)
+        by_agent = dict(zip(shared.agents, action, strict=True))
+        seen, rewards, *_ = shared.step(by_agent)
+        assert_equal(list(seen.values()), observation)
+        assert set(rewards.values()) == {reward} and sum(own.step(by_agent)[1].values()) == pytest.approx(reward)
+
+
+def test_a_links_own_reward_is_its_own_drift():
+    env = TinParallelEnv(n_links=3, credit="link")
+    env.reset(seed=0)
+    arrival = env.network.solo_rates.max()
+    rewards = env.step({"link_0": 1, "link_1": 0, "link_2": 1})[1]
+    assert list(rewards.values()) == pytest.approx((30 * np.log(arrival) - (env.weights**2 - 1) / 2) / 90)
