@@ -47,14 +47,10 @@ def test_the_default_return_orders_policies_as_the_score_does(utility):
     assert np.argsort([row["return"] for row in rows]).tolist() == np.argsort([row["score"] for row in rows]).tolist()
 
 
-def test_starving_links_pays_under_weighted_rate_but_not_under_drift():
-    class Hoarding:
-        def allocate(self, network, weights):
-            return make_policy("exhaustive").allocate(network, weights) * (weights.mean() > 60)
-
+def test_long_queues_pay_under_weighted_rate_but_not_under_drift():
     for reward, pays in (("weighted_rate", True), ("drift", False)):
-        best, hoarding = tin_gym.evaluate("FairTiny-v0", ["exhaustive", Hoarding], env_kwargs={"reward": reward}).results
-        assert best["score"] > 2 * hoarding["score"] and (hoarding["return"] > best["return"]) == pays
+        best, worse = tin_gym.evaluate("FairTiny-v0", ["exhaustive", "tdma"], env_kwargs={"reward": reward}).results
+        assert best["score"] > 1.1 * worse["score"] and (worse["return"] > best["return"]) == pays
 
 
 def test_fixed_weight_rewards():

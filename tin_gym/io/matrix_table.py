@@ -24,6 +24,11 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None) -> Matrices:
     if not data:
         raise ValueError("no line is mostly numbers; give a square matrix, or positions under tx_x, tx_y, rx_x, rx_y")
     columns = [c for c in range(len(grid.column_numbers)) if any(line.cells[c] != "" for line in data)]
+    # Wherever columns of text stand, one that names every line holds the labels and the rest are notes.
+    texts = [c for c in columns if all(isinstance(line.cells[c], str) for line in data)]
+    if len(data) % max(1, len(columns) - len(texts)) == 0:
+        naming = [c for c in texts if c == columns[0] or len({"", *(line.cells[c] for line in data)}) > len(data)]
+        columns = naming[:1] + [c for c in columns if c not in texts]
     has_header, has_names = _find_labels(data, columns, labels)
     header = data[0] if has_header else _line_above(grid, data[0], columns[has_names:])
     data = [line for line in data if not has_header or line.cells != data[0].cells]
@@ -50,14 +55,13 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None) -> Matrices:
         )
 
     heads = [header.cells[column] for column in columns] if header else []
-    order = np.concatenate([n + _row_order(names[n : n + size], heads, size) for n in range(0, len(data), size)])
     places = np.stack(np.broadcast_arrays([[line.number] for line in data], np.take(grid.column_numbers, columns)), -1)
+    blocks = [_aligned(names[n : n + size], heads, n, size) for n in range(0, len(data), size)]
     corner = header.cells[name_column] if header and name_column is not None else ""
     headings = " ".join(str(cell) for line in grid.lines if line.number < data[0].number for cell in line.cells)
-    shape = (-1, size, size)
     return Matrices(
-        values[order].reshape(shape),
-        places[order].reshape(*shape, 2),
+        np.array([values[block] for block in blocks]),
+        np.array([places[block] for block in blocks]),
         _row_end(names, heads, corner),
         headings,
     )
@@ -119,14 +123,18 @@ def _row_end(names: list[Cell], heads: list[Cell], corner: Cell) -> str | None:
     return _end_named(corner)
 
 
-def _row_order(names: list[Cell], heads: list[Cell], size: int) -> np.ndarray:
-    """Rows that were sorted go back to the columns' order, so that the diagonal holds the direct gains."""
+def _aligned(names: list[Cell], heads: list[Cell], first_row: int, size: int) -> tuple[np.ndarray, ...]:
+    """The index of one matrix, with rows and columns in one order so that the diagonal holds the direct gains.
+
+    Where their labels are in different orders, that is the rows' order, unless the columns are sorted.
+    """
 
     def link(label: Cell) -> str:
         text = label.lower() if isinstance(label, str) else f"{label:g}"
         return re.sub(rf"^({'|'.join(_ENDS.values())})(?![a-z])|[\W_]", "", text)
 
     rows, columns = [*map(link, names)], [*map(link, heads)]
-    if len(set(rows)) == size and sorted(rows) == sorted(columns):
-        return np.array([rows.index(column) for column in columns])
-    return np.arange(size)
+    if len(set(rows)) < size or sorted(rows) != sorted(columns):
+        return np.ix_(range(first_row, first_row + size), range(size))
+    links = columns if columns == sorted(columns, key=lambda name: (len(name), name)) else rows
+    return np.ix_([first_row + rows.index(name) for name in links], [columns.index(name) for name in links])

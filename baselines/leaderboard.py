@@ -1,0 +1,47 @@
+"""Run every reference policy and the shipped agents on suite v1, and write baselines/leaderboard.*.
+
+An interrupted run resumes when it is started again.
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+from tin_gym.bench import evaluate_suite
+from tin_gym.bench.results import joined
+from tin_gym.bench.suite import SUITES
+from tin_gym.cli.display import progress_bars
+
+HERE = Path(__file__).parent
+LINQ = ["itlinq+", "itlinq", "flashlinq"]  # The first is the baseline.
+RIVALS = [*LINQ, *(f"{rule}-tuned" for rule in LINQ), "fplinq", "greedy", "local-search", "tdma", "all-on", "random"]
+POWER = ["wmmse", "wmmse-restarts", "gp", "assignment", "gp+assignment", "itlinq+pc"]
+
+
+def with_ablations(agent: str) -> list[str]:
+    return [agent, f"{agent}(candidates=1)", f"{agent}(untrained=true)"]
+
+
+def policies_for(task: str) -> list[str]:
+    if "power" in task:  # On/off policies score the same here as on the task's on/off twin.
+        slow = ["dgp+auction"] if task == "fair-power-16" else []
+        return ["itlinq+", *POWER, *slow, *with_ablations("learned-power")]
+    tuned_agent = HERE / "agents" / f"{task}.safetensors"
+    fine_tuned = [f"learned-on-{task}={os.path.relpath(tuned_agent)}"] if tuned_agent.exists() else []
+    return [*RIVALS, "exhaustive", *with_ablations("learned"), *fine_tuned]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=1)
+    args = parser.parse_args()
+    journal = HERE / "leaderboard.journal"
+    with progress_bars() as progress:
+        results = joined(
+            evaluate_suite(policies_for(task), tasks=[task], jobs=args.jobs, journal=journal, progress=progress)
+            for task in SUITES["v1"]
+        )
+    for suffix in ("json", "md", "csv", "html"):
+        results.save(HERE / f"leaderboard.{suffix}")
+    print(results)
+    journal.unlink()

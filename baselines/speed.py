@@ -1,0 +1,180 @@
+"""Measure speed and memory through the public API, and write baselines/speed.md.
+
+Rivals are timed in alternating rounds and the median ratio is reported, so that a busy moment hits both.
+mobile-env is measured if it is installed.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import importlib.util
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from scipy import optimize, sparse
+
+import tin_gym
+from tin_gym import gdof
+from tin_gym._files import write_text
+from tin_gym.bench.results import versions
+
+Line = tuple[str, str, str]  # What, the measurement, and the goal.
+
+SIZE_PROBE = """
+import resource, sys, time, tracemalloc, gymnasium as gym, numpy as np, tin_gym
+def episode(n_links):
+    env = gym.make("TinGym/Fair-v0", n_links=n_links, observation="local")
+    env.reset(seed=0)
+    for action in np.random.default_rng(0).integers(2, size=(50, n_links)):
+        env.step(action)
+    env.reset()
+    return env.unwrapped.network
+episode(30)
+times = []
+for _ in range(5):
+    began = time.perf_counter(); episode(int(sys.argv[1])); times.append(time.perf_counter() - began)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+tracemalloc.start(); episode(int(sys.argv[1]))
+print(np.median(times), tracemalloc.get_traced_memory()[1], peak)
+"""
+FIRST_STEP = "import gymnasium as gym; env = gym.make('tin_gym:TinGym/Fair-v0'); env.reset(); env.step([1] * 16)"
+
+
+def seconds(*rivals: Callable[[], object], rounds: int = 15) -> np.ndarray:
+    """[rivals, rounds], after one call of each to warm up."""
+    times = np.empty((len(rivals), rounds + 1))
+    for number in range(rounds + 1):
+        for place, rival in enumerate(rivals):
+            began = time.perf_counter()
+            rival()
+            times[place, number] = time.perf_counter() - began
+    return times[:, 1:]
+
+
+def stepper(env: gym.Env | gym.vector.VectorEnv, n_steps: int) -> Callable[[], None]:
+    """Random actions, drawn beforehand. Resets are included."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(n_steps)]
+    resets_itself = isinstance(env, gym.vector.VectorEnv)
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if not resets_itself and (terminated or truncated):
+                env.reset()
+
+    return run
+
+
+def stepping() -> Iterator[Line]:
+    cases = {name: (f"TinGym/{name}-v0", {}) for name in ("Fair", "FairPower", "Queue", "SumRate")}
+    cases["Fair with fading"] = ("TinGym/Fair-v0", {"fading": "rayleigh"})
+    for n_envs, n_steps in ((1, 2000), (256, 501)):
+        for name, (env_id, kwargs) in cases.items():
+            make = gym.make if n_envs == 1 else lambda env_id, n=n_envs, **kwargs: gym.make_vec(env_id, n, **kwargs)
+            pair = stepper(make(env_id, **kwargs), n_steps), stepper(make("CartPole-v1"), n_steps)
+            ours, theirs = seconds(*pair, rounds=41 if name == "Fair" else 3)
+            rates = [f"{n_envs * n_steps / np.median(times):,.0f}" for times in (ours, theirs)]
+            measured = f"{np.median(theirs / ours):.2f} x CartPole ({rates[0]} against {rates[1]} steps/s)"
+            yield f"{name}, {n_envs} env{'s' * (n_envs > 1)}", measured, "at least 0.8" if name == "Fair" else ""
+    if importlib.util.find_spec("mobile_env"):
+        pair = stepper(gym.make("mobile_env:mobile-medium-central-v0"), 100), stepper(gym.make("CartPole-v1"), 2000)
+        mobile, cart_pole = np.median(seconds(*pair, rounds=3), axis=1) / (100, 2000)
+        yield "mobile-env, 15 users", f"1/{mobile / cart_pole:.0f} x CartPole ({1 / mobile:,.0f} steps/s)", ""
+
+
+def numpy_fplinq(gain: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    direct, power = gain.diagonal(), np.ones(len(gain))
+    cross = gain - np.diag(direct)
+    for _ in range(100):
+        heard = 1.0 + power @ cross
+        pull = weights * (1.0 + direct * power / heard) * direct
+        prices = pull * power / (heard + direct * power) ** 2
+        power = np.clip(prices * pull / (gain @ prices) ** 2, 1e-100, 1.0)
+    return power > 0.25
+
+
+def deciding() -> Iterator[Line]:
+    large, weights = tin_gym.sample_network("yi-caire-1", 1024, seed=0), np.ones(1024)
+    itlinq_plus = tin_gym.make_policy("itlinq+")
+    assert (numpy_fplinq(large.gain, weights) == tin_gym.make_policy("fplinq").allocate(large)).mean() > 0.99
+    ours, theirs = seconds(lambda: itlinq_plus.allocate(large, weights), lambda: numpy_fplinq(large.gain, weights))
+    measured = f"{np.median(theirs / ours):.0f} x NumPy FPLinQ ({np.median(ours) * 1e3:.2f} ms)"
+    yield "ITLinQ+ decision, 1024 links", measured, "at least 20"
+    for name in ("learned", "learned-power"):
+        for network, goal in ((tin_gym.sample_network(seed=0), "under 5 ms"), (large, "under 1000 ms")):
+            policy = tin_gym.make_policy(name)
+            took = np.median(seconds(lambda policy=policy, network=network: policy.allocate(network)))
+            yield f"`{name}` decision, {network.n_links} links", f"{took * 1e3:.3g} ms", goal
+
+
+def full_lp(alpha: np.ndarray, weights: np.ndarray) -> float:
+    """The K^2-row LP over (d, r) on HiGHS."""
+    n_links = len(alpha)
+    tx, rx = np.divmod(np.arange(n_links**2), n_links)
+    eye, is_cross = sparse.eye_array(n_links, format="csr"), tx != rx
+    rows = sparse.hstack([eye[rx], sparse.diags_array(is_cross * 1.0) @ eye[tx] - eye[rx]])
+    bounds = [(0, None)] * n_links + [(None, 0)] * n_links
+    limits = alpha[rx, rx] - alpha[tx, rx] * is_cross
+    return -optimize.linprog(np.concatenate([-weights, np.zeros(n_links)]), rows, limits, bounds=bounds).fun
+
+
+def solving() -> Iterator[Line]:
+    alpha = tin_gym.sample_network("yi-caire-gdof", 256, seed=0).alpha
+    for kind, weights in (("equal", np.ones(256)), ("unequal", np.random.default_rng(0).exponential(size=256))):
+        values = []
+        ours, theirs = seconds(
+            lambda w=weights, values=values: values.append(w @ gdof.max_weighted_sum(alpha, w)),
+            lambda w=weights, values=values: values.append(full_lp(alpha, w)),
+            rounds=1,
+        )[:, 0]
+        assert np.ptp(values) < 1e-6
+        yield (
+            f"Weighted LP, 256 links, {kind} weights",
+            f"{theirs / ours:.0f} x HiGHS ({ours * 1e3:.1f} ms)",
+            "at least 20",
+        )
+    large = tin_gym.sample_network("yi-caire-gdof", 1024, seed=0).alpha
+    d = gdof.max_weighted_sum(large)
+    yield (
+        "Least powers, 1024 links, boundary tuple",
+        f"{np.median(seconds(lambda: gdof.min_power(large, d), rounds=3)):.2f} s",
+        "about 1 s",
+    )
+
+
+def python(*arguments: str) -> str:
+    return subprocess.run([sys.executable, "-c", *arguments], check=True, capture_output=True, text=True).stdout
+
+
+def scaling() -> Iterator[Line]:
+    small, large, largest = (np.array(python(SIZE_PROBE, str(n)).split(), float) for n in (400, 4000, 4096))
+    time_power, memory_power, _ = np.log10(large / small)
+    yield "Time from 400 to 4000 links (make, 2 resets, 50 steps)", f"K^{time_power:.2f} ({large[0]:.2f} s)", "K^2"
+    yield "Memory from 400 to 4000 links", f"K^{memory_power:.2f}", "K^2"
+    yield "Peak process memory, 4096 links, local observations", f"{largest[2] / 1e9:.2f} GB", "under 1 GB"
+    yield (
+        "Start Python, import, make, first step",
+        f"{np.median(seconds(lambda: python(FIRST_STEP), rounds=5)):.2f} s",
+        "under 2 s",
+    )
+
+
+if __name__ == "__main__":
+    lines = ["| What | Measured | Goal |", "|---|---|---|"]
+    for study in (scaling, stepping, deciding, solving):  # Scaling first: a child's peak memory starts at its parent's.
+        for line in study():
+            lines.append(f"| {' | '.join(line)} |")
+            print(lines[-1], flush=True)
+    setting = ", ".join(f"{name} {version}" for name, version in versions().items())
+    write_text(
+        Path(__file__).with_suffix(".md"),
+        "\n".join(["# Speed", "", f"From `make speed`, on one thread: {setting}.", "", *lines, ""]),
+    )
