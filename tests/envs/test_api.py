@@ -101,12 +101,12 @@ def test_observations_hold_what_the_docs_say():
     power = np.linspace(0, 1, 40)
     seen = {name: env.step(env.unwrapped.action_for(power))[0] for name, env in envs.items()}
     gain, weights = envs["flat"].unwrapped.network.gain, envs["flat"].unwrapped.weights
-    levels, fullness, cross = np.log2(1 + gain) / 20, 4 * weights / (weights + 30), gain * (1 - np.eye(40))
-    assert seen["flat"] == pytest.approx(np.concatenate([fullness, levels.ravel()]))
+    levels, fullness, cross = np.log2(1 + gain) / 20 - 0.5, 8 * weights / (weights + 30) - 2, gain * (1 - np.eye(40))
+    assert seen["flat"] == pytest.approx(np.concatenate([fullness, levels.ravel()]), abs=1e-6)
     assert seen["dict"]["gain"] == pytest.approx(levels) and seen["dict"]["weights"] == pytest.approx(fullness)
     loudness = np.concatenate([[0], 1 + np.log10(power[1:]) / 10])
     for link, row in enumerate(seen["local"]):
-        sums = np.log2(1 + np.array([power @ cross[:, link], cross[:, link].sum(), cross[link].sum()])) / 20
+        sums = np.log2(1 + np.array([power @ cross[:, link], cross[:, link].sum(), cross[link].sum()])) / 20 - 0.5
         expected = [fullness[link], levels[link, link], loudness[link], *sums]
         for k in np.argsort(-np.maximum(cross[link], cross[:, link]))[:4]:
             expected += [fullness[k], levels[k, k], loudness[k], levels[k, link], levels[link, k]]

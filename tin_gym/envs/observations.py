@@ -11,8 +11,9 @@ from tin_gym import _checks
 from tin_gym._compile import inline_kernel, kernel
 from tin_gym._types import Bools, Floats, Floats32, Ints
 
-BOUND = 4.0
-BITS_PER_UNIT = 20.0  # A gain shows as log2(1 + gain) / 20, so 60 dB is about 1.
+# Typical gains and weights show near zero: a perceptron learns badly from many inputs with a common offset.
+LOW, HIGH = -2.0, 6.0
+BITS_PER_UNIT, GAIN_OFFSET = 20.0, 0.5
 _OWN_FEATURES = 6
 _NEIGHBOUR_FEATURES = 5
 
@@ -24,7 +25,7 @@ class View:
     gain: Floats  # [envs, K, K]
     weights: Floats  # [envs, K]
     last_power: Floats  # [envs, K]
-    weight_scale: float  # The size of a typical weight.
+    weight_scale: float  # About three times a typical weight.
 
     def __post_init__(self) -> None:
         # What the built-in codings derive from the gains is kept until the gains change.
@@ -105,17 +106,17 @@ def row_of(observations: Any, env: int) -> Any:
 
 
 def _box(*shape: int) -> spaces.Box:
-    return spaces.Box(0.0, BOUND, shape, np.float32)
+    return spaces.Box(LOW, HIGH, shape, np.float32)
 
 
 @inline_kernel
 def _gain_feature(gain: float) -> float:
-    return min(BOUND, math.log2(1.0 + gain) * (1.0 / BITS_PER_UNIT))
+    return min(HIGH, math.log2(1.0 + gain) * (1.0 / BITS_PER_UNIT) - GAIN_OFFSET)
 
 
 @inline_kernel
 def _weight_feature(weight: float, scale: float) -> float:
-    return BOUND * weight / (weight + scale)
+    return LOW + (HIGH - LOW) * weight / (weight + scale)
 
 
 @kernel

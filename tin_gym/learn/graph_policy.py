@@ -11,7 +11,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from tin_gym.envs.actions import FLOOR_BELOW_NOISE_DB
-from tin_gym.envs.observations import BITS_PER_UNIT, BOUND
+from tin_gym.envs.observations import BITS_PER_UNIT, GAIN_OFFSET, HIGH, LOW
 from tin_gym.learn.backend import TORCH
 from tin_gym.policies.unrolled import MAX_GAIN, Architecture, Problem, unroll
 
@@ -98,9 +98,9 @@ class _LinkNetwork(nn.Module):
         n_links = self.n_links
         parts = observation.split([n_links**2, n_links] if self.gain_first else [n_links, n_links**2], dim=1)
         levels, fullness = parts if self.gain_first else parts[::-1]
-        gain = torch.expm1(levels * (BITS_PER_UNIT * math.log(2.0))).clamp(max=MAX_GAIN).view(-1, n_links, n_links)
+        gain = torch.expm1((levels + GAIN_OFFSET) * (BITS_PER_UNIT * math.log(2.0))).clamp(max=MAX_GAIN).view(-1, n_links, n_links)
         cross = gain * (1.0 - torch.eye(n_links, device=gain.device))
-        return Problem(cross, gain.diagonal(dim1=1, dim2=2), 30.0 * fullness / (BOUND - fullness).clamp(min=1e-3))
+        return Problem(cross, gain.diagonal(dim1=1, dim2=2), 30.0 * (fullness - LOW) / (HIGH - fullness).clamp(min=1e-3))
 
     def _act(self, problem: Problem) -> torch.Tensor:
         rounds, state = unroll(TORCH, self.architecture, dict(self.cell), problem, torch.zeros_like(problem.weights))

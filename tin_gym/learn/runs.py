@@ -14,6 +14,7 @@ import stable_baselines3 as sb3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.utils import FloatSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor, VecNormalize
 
 from tin_gym import _checks
@@ -80,7 +81,10 @@ def train_sb3(
     device: str = "cpu",
     progress: Callable[[int, int], None] | None = None,
 ) -> BaseAlgorithm:
-    """Train to `steps` env steps in all, saving `model.zip` in `out` at each checkpoint and on Ctrl-C."""
+    """Train to `steps` env steps in all, saving `model.zip` in `out` at each checkpoint and on Ctrl-C.
+
+    PPO's learning rate falls linearly over the run.
+    """
     _checks.integer("steps", steps, 1)
     _checks.integer("checkpoint_every", checkpoint_every, 1)
     folder = Path(out).expanduser()
@@ -113,6 +117,8 @@ def train_sb3(
     model.set_logger(configure(str(folder / "logs" / f"from-{model.num_timesteps}"), ["csv", "tensorboard"]))
 
     def on_step(*_: Any) -> bool:
+        if recipe.algorithm == "ppo":  # SB3's own schedules would restart at every checkpoint.
+            model.lr_schedule = FloatSchedule(settled["learning_rate"] * max(0.02, 1.0 - model.num_timesteps / steps))
         if progress:
             progress(min(model.num_timesteps, steps), steps)
         return True
