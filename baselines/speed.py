@@ -1,4 +1,4 @@
-"""Measure speed and memory through the public API, and write baselines/speed.md.
+"""Measure speed and memory through the public API, and rewrite the results in docs/speed.md.
 
 Rivals are timed in alternating rounds and the median ratio is reported, so that a busy moment hits both.
 mobile-env is measured if it is installed.
@@ -174,7 +174,6 @@ if __name__ == "__main__":
             lines.append(f"| {' | '.join(line)} |")
             print(lines[-1], flush=True)
     setting = ", ".join(f"{name} {version}" for name, version in versions().items())
-    write_text(
-        Path(__file__).with_suffix(".md"),
-        "\n".join(["# Speed", "", f"From `make speed`, on one thread: {setting}.", "", *lines, ""]),
-    )
+    page = Path(__file__).parents[1] / "docs" / "speed.md"
+    method = page.read_text("utf-8").partition("## Results")[0]
+    write_text(page, "\n".join([f"{method}## Results", "", f"Measured with {setting}.", "", *lines, ""]))

@@ -6,9 +6,10 @@ import gymnasium as gym
 
 from tin_gym import _checks
 from tin_gym._parts import import_named
+from tin_gym.envs.single import TinEnv
 
-_ENTRY_POINT = "tin_gym.envs.single:TinEnv"
-_VECTOR_ENTRY_POINT = "tin_gym.envs.vector:TinVectorEnv"
+_ENTRY_POINT = "tin_gym.envs:TinEnv"
+_VECTOR_ENTRY_POINT = "tin_gym.envs:TinVectorEnv"
 
 # The first 8-link `dense` validation layout on which TDMA and all-on stay under 0.85 of the optimum.
 _TINY_NETWORK = {
@@ -46,8 +47,6 @@ def register_env(env_id: str, base: str = "TinGym/Fair-v0", **kwargs: Any) -> No
 
 def known_ids() -> list[str]:
     """Every registered ID that runs on this simulator, users' included."""
-    from tin_gym.envs.single import TinEnv
-
     return [name for name, spec in gym.registry.items() if spec.entry_point in (_ENTRY_POINT, TinEnv)]
 
 
