@@ -16,9 +16,9 @@ from tin_gym.bench.suite import SUITES
 
 # Each grid contains the published options.
 GRIDS = {
-    "flashlinq": {"threshold_db": [-3, 0, 3, 6, 9, 12, 15, 18, 21]},
-    "itlinq": {"m_db": [-15, -10, -5, 0, 5, 10, 15, 20, 25], "eta": [0.5, 0.7, 0.85, 1.0]},
-    "itlinq+": {"eta": [0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 1.0], "gamma": [0.0, 0.1, 0.2, 0.3]},
+    "flashlinq": {"threshold_db": [-3, 0, 3, 6, 9, 12, 15, 18, 21, 24, 27, 30]},
+    "itlinq": {"m_db": list(range(-20, 45, 5)), "eta": [0.2, 0.5, 0.7, 0.85, 1.0]},
+    "itlinq+": {"eta": [0.2, 0.35, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 1.0], "gamma": [0.0, 0.1, 0.2, 0.3]},
 }
 EPISODES = {"fair-16": 10, "fair-64": 4, "sum-rate-50": 200, "sum-rate-1024": 6, "queue": 10, "fair-delayed": 6}
 

@@ -15,7 +15,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return [textwrap.dedent(code) for code in re.findall(rf"```{language}\n(.*?) *```", page.read_text("utf-8"), re.DOTALL)]
+    return [
+        textwrap.dedent(code) for code in re.findall(rf"```{language}\n(.*?) *```", page.read_text("utf-8"), re.DOTALL)
+    ]
 
 
 @pytest.mark.slow
@@ -28,7 +30,12 @@ def test_python_snippets_run(page, tmp_path):
 
 def test_commands_parse_and_name_real_files():
     commands = typer.main.get_command(app).commands
-    lines = [shlex.split(line, comments=True) for page in PAGES for code in blocks(page, "bash") for line in code.splitlines()]
+    lines = [
+        shlex.split(line, comments=True)
+        for page in PAGES
+        for code in blocks(page, "bash")
+        for line in code.splitlines()
+    ]
     assert len(lines) > 20
     for program, first, *rest in filter(None, lines):
         if program == "tin-gym":

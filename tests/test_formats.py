@@ -19,7 +19,13 @@ NETWORK = Network([[900.0, 40.0, 2.0], [30.0, 500.0, 70.0], [1.0, 200.0, 3000.0]
 
 
 def test_networks_v1():
-    placed = {"tx_positions_m": [[0, 1]], "rx_positions_m": [[2, 3]], "tx_power_dbm": 20, "bandwidth_hz": 5e6, "snr_db": 30}
+    placed = {
+        "tx_positions_m": [[0, 1]],
+        "rx_positions_m": [[2, 3]],
+        "tx_power_dbm": 20,
+        "bandwidth_hz": 5e6,
+        "snr_db": 30,
+    }
     assert tin_gym.load_networks(FIXTURES / "networks-v1.npz") == (NETWORK, Network([[0.1]], 6.0, **placed))
 
 

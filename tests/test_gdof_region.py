@@ -79,10 +79,7 @@ def test_independent_sets_equal_brute_force(alpha):
             if k not in (i, j)
         )
 
-    for relief, test, largest in (
-        (0, gdof.is_itis, gdof.largest_itis),
-        (1, gdof.is_itis_plus, gdof.largest_itis_plus),
-    ):
+    for relief, test, largest in ((0, gdof.is_itis, gdof.largest_itis), (1, gdof.is_itis_plus, gdof.largest_itis_plus)):
         good = [links for links in subsets(len(alpha)) if holds(links, relief)]
         assert [links for links in subsets(len(alpha)) if test(alpha, links)] == good
         assert largest(alpha) == max(good, key=len)
@@ -104,8 +101,7 @@ def test_topological_condition_accepts_any_maximum_matching(alpha, rng):
 
 
 @pytest.mark.parametrize(
-    "function",
-    [gdof.region, gdof.topological_condition, gdof.largest_itis, gdof.largest_itis_plus, gdof.solve_joint],
+    "function", [gdof.region, gdof.topological_condition, gdof.largest_itis, gdof.largest_itis_plus, gdof.solve_joint]
 )
 def test_exponential_functions_refuse_large_networks(function):
     with pytest.raises(ValueError, match=r"at most \d+ links, but alpha has 300"):

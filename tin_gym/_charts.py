@@ -16,11 +16,7 @@ _MARKERS = "os^Dv"
 
 def line_style(index: int) -> dict[str, Any]:
     lap = index // len(_COLOURS)
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "linestyle": _DASHES[lap % len(_DASHES)],
-        "linewidth": 1.5,
-    }
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.5}
 
 
 def marker_style(index: int) -> dict[str, Any]:

@@ -27,7 +27,7 @@ def fill_interference(gain: Floats, power: Floats, out: Floats) -> None:
         out[rx] = 1.0
     for tx in range(n_links):
         share = power[tx]
-        if share > 0.0:
+        if n_links <= _SMALL_NETWORK or share > 0.0:  # On short rows, a mispredicted branch costs more than it saves.
             for rx in range(n_links):
                 out[rx] += gain[tx, rx] * share if rx != tx else 0.0
 
@@ -49,25 +49,11 @@ def batch_rates(gain: Floats, power: Floats, gaps: Floats, gdof: bool) -> Floats
 @kernel
 def _fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
     n_envs, n_links = power.shape
-    if n_links > _SMALL_NETWORK:  # Whole rows suit the cache. Both ways add in one order, so agree to the bit.
-        for env in range(n_envs):
-            fill_interference(gain[env], power[env], sinrs[env])
-            for link in range(n_links):
-                sinrs[env, link] = gain[env, link, link] * power[env, link] / (gaps[env] * sinrs[env, link])
-        return
-    senders = np.empty(n_links + 1, np.uint64)
+    heard = np.empty(n_links)
     for env in range(n_envs):
-        n_senders = 0
-        for link in range(n_links):  # No branch here: on/off patterns defeat the branch predictor.
-            senders[n_senders] = link
-            n_senders += power[env, link] > 0.0
-            sinrs[env, link] = 0.0
-        for place in range(n_senders):
-            rx, heard = senders[place], 1.0
-            for other in range(n_senders):
-                tx = senders[other]
-                heard += gain[env, tx, rx] * power[env, tx] if other != place else 0.0
-            sinrs[env, rx] = gain[env, rx, rx] * power[env, rx] / (gaps[env] * heard)
+        fill_interference(gain[env], power[env], heard)
+        for link in range(n_links):
+            sinrs[env, link] = gain[env, link, link] * power[env, link] / (gaps[env] * heard[link])
 
 
 @kernel

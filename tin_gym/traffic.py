@@ -91,10 +91,7 @@ class _BurstyArrivals:
 
     def draw(self, n_slots: int) -> Floats:
         tosses = self.rng.random((n_slots, len(self.on)))
-        stays_on, turns_on = (
-            tosses >= 1 / self.traffic.mean_on_slots,
-            tosses < 1 / self.traffic.mean_off_slots,
-        )
+        stays_on, turns_on = (tosses >= 1 / self.traffic.mean_on_slots, tosses < 1 / self.traffic.mean_off_slots)
         on = np.empty_like(stays_on)
         for slot in range(n_slots):
             on[slot] = self.on = np.where(self.on, stays_on[slot], turns_on[slot])

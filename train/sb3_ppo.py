@@ -9,6 +9,7 @@ import argparse
 
 import torch
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 import tin_gym
@@ -26,14 +27,16 @@ kind.add_argument("--sac", action="store_true")
 args = parser.parse_args()
 
 torch.set_num_threads(1)
-env = VecNormalize(TinVecEnv(args.env, n_envs=16), norm_obs=False)  # Observations come scaled; rewards do not.
-shared = {"n_steps": 128, "batch_size": 256, "seed": args.seed}
+envs = TinVecEnv(args.env, n_envs=256 if args.graph else 16)
+envs = VecNormalize(envs, norm_obs=False, gamma=0.0 if args.graph else 0.99)  # Observations come scaled.
 if args.sac:
-    model = SAC("MlpPolicy", env, buffer_size=200_000, seed=args.seed)
+    model = SAC("MlpPolicy", envs, buffer_size=200_000, seed=args.seed)
 elif args.graph:
-    model = PPO(GraphPolicy, env, n_epochs=2, learning_rate=2e-3, gae_lambda=0.5, **shared)
+    rate = LinearSchedule(3e-3, 0.0, 1.0)
+    model = PPO(GraphPolicy, envs, rate, n_steps=8, batch_size=256, n_epochs=1, gamma=0.0, seed=args.seed)
 else:
-    model = PPO("MlpPolicy", env, n_epochs=6, learning_rate=1e-3, gae_lambda=0.9, **shared)
+    rate = LinearSchedule(1e-3, 0.0, 1.0)
+    model = PPO("MlpPolicy", envs, rate, n_steps=128, batch_size=256, n_epochs=6, gae_lambda=0.9, seed=args.seed)
 model.learn(args.steps)
 
 policies = {"flashlinq": "flashlinq", "itlinq": "itlinq", "itlinq+": "itlinq+", "agent": model}

@@ -8,25 +8,28 @@ TinGym/FairTiny-v0: &stock
   n_steps: 128
   batch_size: 256
   n_epochs: 6
-  learning_rate: 0.001
+  learning_rate: lin_0.001
   gae_lambda: 0.9
   normalize: "dict(norm_obs=False, norm_reward=True)"
 
 TinGym/Fair-v0: &graph
   <<: *stock
   policy: tin_gym.learn.GraphPolicy
-  n_epochs: 2
-  learning_rate: 0.002
-  gae_lambda: 0.5
-
-TinGym/FairPower-v0: *graph
-TinGym/Queue-v0: *graph
-TinGym/QueuePower-v0: *graph
-
-# Where the weights are fixed, an action does not affect the next slot.
-TinGym/SumRate-v0: &one_slot
-  <<: *graph
+  n_timesteps: 1200000
+  n_envs: 256
+  n_steps: 8
+  n_epochs: 1
+  learning_rate: lin_0.003
   gamma: 0.0
 
-TinGym/SumRatePower-v0: *one_slot
-TinGym/Energy-v0: *one_slot
+TinGym/FairPower-v0: *graph
+TinGym/SumRate-v0: *graph
+TinGym/SumRatePower-v0: *graph
+TinGym/Energy-v0: *graph
+
+TinGym/Queue-v0: &queue
+  <<: *graph
+  gamma: 0.9
+  gae_lambda: 0.5
+
+TinGym/QueuePower-v0: *queue

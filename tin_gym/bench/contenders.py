@@ -143,9 +143,7 @@ def _trained_agent(path: Path, options: dict[str, Any], settings: Settings) -> M
     if path.suffix == ".safetensors":
         factory, options = factory_of("learned"), {**options, "path": str(path.resolve())}
         return Member(
-            functools.partial(_checks.build, "agent", factory, options),
-            str(path),
-            f"{options}{_digest([path])}",
+            functools.partial(_checks.build, "agent", factory, options), str(path), f"{options}{_digest([path])}"
         )
 
     from tin_gym.learn.runs import load_sb3_policy, model_file

@@ -25,15 +25,7 @@ from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
 
 HEADLINE_ENV = "TinGym/FairPower-v0"
 HEADLINE_EPISODES = 8
-_DEFAULT_POLICIES = (
-    "flashlinq",
-    "itlinq",
-    "itlinq+",
-    "assignment",
-    "local-search",
-    "learned",
-    "learned-power",
-)
+_DEFAULT_POLICIES = ("flashlinq", "itlinq", "itlinq+", "assignment", "local-search", "learned", "learned-power")
 _SWEEP_EPISODES = 6
 
 Progress = Callable[[str, int, int], None]
@@ -240,11 +232,7 @@ class Plan:
         played = {label: [records(job) for job in group] for label, group in self._played.items()}
         rows = summarise(played, bounds, self.baseline)
         for row, contender in zip(rows, self.contenders, strict=True):
-            row |= {
-                "task": self.name,
-                "priority": contender.priority,
-                "power_control": contender.power_control,
-            }
+            row |= {"task": self.name, "priority": contender.priority, "power_control": contender.power_control}
             row["members"] = [member.description for member in contender.members]
             for load, by_label in self._swept.items():
                 delays = [r["measures"]["mean_delay_slots"] for job in by_label[contender.label] for r in records(job)]

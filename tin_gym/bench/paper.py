@@ -35,12 +35,7 @@ def run_experiments(quick: bool, jobs: int, journal_path: PathLike, progress: Pr
     lengths = (500,) if quick else (500, 10_000)
     convergence = [{"v": v, "episode_length": n, "n_links": 10} for n in lengths for v in (1, 3, 10, 30, 100, 300)]
     experiments = {
-        "throughput": (
-            "SumRate-v0",
-            dict(zip(SCHEDULERS, SCHEDULERS, strict=True)),
-            throughput,
-            3 if quick else 100,
-        ),
+        "throughput": ("SumRate-v0", dict(zip(SCHEDULERS, SCHEDULERS, strict=True)), throughput, 3 if quick else 100),
         "energy": ("Energy-v0", CONTROLLERS, energy, 10 if quick else 300),
         "convergence": ("Fair-v0", {"exhaustive": "exhaustive"}, convergence, 3 if quick else 10),
     }
@@ -77,12 +72,7 @@ def _claims(point: dict[str, Any], measures: dict[str, Any]) -> list[dict[str, A
         if per_joule:
             above, below = [*above, measures[second]["power_w"]], [*below, measures[first]["power_w"]]
         value = np.prod([values.mean() for values in above]) / np.prod([values.mean() for values in below])
-        return {
-            "claim": claim,
-            "paper": paper,
-            "ratio": float(value),
-            "interval": ratio_interval(above, below),
-        }
+        return {"claim": claim, "paper": paper, "ratio": float(value), "interval": ratio_interval(above, below)}
 
     if point.get("n_links") == 1024:
         number, shadowing = (

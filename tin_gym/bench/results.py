@@ -52,8 +52,7 @@ class Results:
             write_text(target, as_html(self))
         else:
             write_text(
-                target,
-                {"csv": tables.as_csv, "markdown": tables.as_markdown, "latex": tables.as_latex}[kind](self),
+                target, {"csv": tables.as_csv, "markdown": tables.as_markdown, "latex": tables.as_latex}[kind](self)
             )
 
     def __str__(self) -> str:

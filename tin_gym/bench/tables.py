@@ -13,14 +13,7 @@ if TYPE_CHECKING:
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "±": r"$\pm$",
-        "[": "{[}",
-        "*": "{*}",
-    },
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "[": "{[}", "*": "{*}"},
 }
 
 
@@ -73,11 +66,7 @@ def _name(row: Row) -> str:
 
 
 def _notes(task: dict[str, Any], rows: list[Row]) -> str:
-    notes = [
-        f"Score: {task['score']}.",
-        f"Baseline: {task['baseline']}.",
-        "± covers the 95% bootstrap interval.",
-    ]
+    notes = [f"Score: {task['score']}.", f"Baseline: {task['baseline']}.", "± covers the 95% bootstrap interval."]
     if task["optimum"] is None:
         notes.append("Best known: the best of these policies on each episode; there is no certificate.")
     else:
@@ -130,16 +119,7 @@ def as_latex(results: "Results") -> str:
         header, *rows = [" & ".join(row) + r" \\" for row in cells]
         lines += [r"\begin{table*}", r"\centering", rf"\caption{{{text(table.title)}. {text(table.notes)}}}"]
         lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"]
-        lines += [
-            r"\toprule",
-            header,
-            r"\midrule",
-            *rows,
-            r"\bottomrule",
-            r"\end{tabular}}",
-            r"\end{table*}",
-            "",
-        ]
+        lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""]
     return "\n".join(lines)
 
 

@@ -51,12 +51,7 @@ class Unit:
 
 
 def make_unit(
-    job: str,
-    label: str,
-    settings: Settings,
-    seed: int,
-    build: Callable[[], Any] | None,
-    episodes: Sequence[int],
+    job: str, label: str, settings: Settings, seed: int, build: Callable[[], Any] | None, episodes: Sequence[int]
 ) -> Unit:
     """Given networks are run in order, and a unit carries only its own."""
     given = settings.networks if settings.variation.trace is None else None

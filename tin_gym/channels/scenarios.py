@@ -118,10 +118,7 @@ class AlphaScenario(Scenario):
             _checks.number(f"max_{kind}", getattr(self, f"max_{kind}"), least, most)
 
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
-        ranges = [
-            [self.min_cross_alpha, self.max_cross_alpha],
-            [self.min_direct_alpha, self.max_direct_alpha],
-        ]
+        ranges = [[self.min_cross_alpha, self.max_cross_alpha], [self.min_direct_alpha, self.max_direct_alpha]]
         _fill_log_uniform(keys, rows, np.array(ranges) * (self.snr_db * math.log(10.0) / 10.0), batch.gain)
         batch.positions_m[rows] = np.nan
         batch.scalars[rows] = 0.0, 30.0, 1.0, self.snr_db

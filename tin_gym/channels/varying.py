@@ -51,10 +51,7 @@ class VaryingChannel:
 
     def __init__(self, variation: Variation, network: Network, key: np.uint64, context: EffectContext) -> None:
         self._variation, self._mean_gain = variation, network.gain
-        effects = (
-            ("fading", variation.fading, Purpose.FADING),
-            ("mobility", variation.mobility, Purpose.MOBILITY),
-        )
+        effects = (("fading", variation.fading, Purpose.FADING), ("mobility", variation.mobility, Purpose.MOBILITY))
         self._processes = {
             name: effect.start(generator(key, purpose), network, context)
             for name, effect, purpose in effects

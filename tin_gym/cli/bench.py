@@ -68,10 +68,7 @@ def bench(
     except Interrupted as interruption:
         if interruption.partial:
             print_results(interruption.partial)
-        print(
-            f"interrupted; finished episodes are kept in {journal}, and the same command resumes",
-            file=sys.stderr,
-        )
+        print(f"interrupted; finished episodes are kept in {journal}, and the same command resumes", file=sys.stderr)
         raise Exit(130) from None
     for kind, path in outputs.items():
         results.save(path, "html" if kind == "report" else kind)

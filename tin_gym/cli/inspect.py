@@ -61,12 +61,13 @@ def _range_db(gains: Floats) -> str:
 
 
 def _conditions(networks: Sequence[Network]) -> dict[str, str]:
-    tests = {"GNAJ condition": gdof.gnaj_condition, "Relaxed condition": gdof.relaxed_condition}
-    if max(network.n_links for network in networks) <= MAX_TOPOLOGY_LINKS:
-        tests["Topological condition"] = gdof.topological_condition
+    tests = {"GNAJ": (gdof.gnaj_condition, networks), "Relaxed": (gdof.relaxed_condition, networks)}
+    spare_links = MAX_TOPOLOGY_LINKS - max(network.n_links for network in networks)
+    if spare_links >= 0:  # Each link doubles the work, so fewer large networks are tested.
+        tests["Topological"] = gdof.topological_condition, networks[: 2**spare_links]
     return {
-        name: f"holds on {sum(test(network.alpha) for network in networks)} of {len(networks)} tested"
-        for name, test in tests.items()
+        f"{name} condition": f"holds on {sum(test(network.alpha) for network in tested)} of {len(tested)} tested"
+        for name, (test, tested) in tests.items()
     }
 
 
@@ -86,10 +87,7 @@ def _draw(network: Network, number: int, direct: Floats, cross: Floats, target: 
     for index, (name, levels) in enumerate({"SNR": _decibels(direct), "INR": _decibels(cross)}.items()):
         shares = np.linspace(0.0, 1.0, 201 if levels.size else 0)
         panels[1].plot(
-            np.quantile(levels, shares) if levels.size else [],
-            shares,
-            label=name,
-            **_charts.line_style(index),
+            np.quantile(levels, shares) if levels.size else [], shares, label=name, **_charts.line_style(index)
         )
     panels[1].legend()
     _charts.label(panels[1], "All networks", "dB", "share of paths")

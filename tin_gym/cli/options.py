@@ -63,13 +63,7 @@ class EnvOptions(FileOptions):
         for_file = self.file_options()
         if self.networks is None and self.trace is None:
             kwargs |= for_file  # Those that a scenario has too, such as tx_power_dbm, change the scenario.
-            for name in for_file.keys() - {
-                "scenario",
-                "tx_power_dbm",
-                "snr_db",
-                "snr_gap_db",
-                "bandwidth_hz",
-            }:
+            for name in for_file.keys() - {"scenario", "tx_power_dbm", "snr_db", "snr_gap_db", "bandwidth_hz"}:
                 raise ValueError(f"{name}= describes a file; give one with --networks or --trace")
         for name, path in (("network", self.networks), ("trace", self.trace)):
             if path is not None:
@@ -78,14 +72,7 @@ class EnvOptions(FileOptions):
         return given | parse_options("--set", self.assignments or ())
 
 
-FLAG_NAMES = [
-    *(field.name for field in dataclasses.fields(FileOptions)),
-    "resume",
-    "jobs",
-    "ray",
-    "episodes",
-    "steps",
-]
+FLAG_NAMES = [*(field.name for field in dataclasses.fields(FileOptions)), "resume", "jobs", "ray", "episodes", "steps"]
 
 
 def with_flags(group: type[FileOptions]) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -14,7 +14,7 @@ from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 
 _RIVALS = ("flashlinq", "itlinq", "itlinq+", "local-search")
-_DEFAULT_STEPS = 300_000
+_DEFAULT_STEPS = {"mlp": 300_000, "graph": 1_200_000}
 
 
 @with_flags(EnvOptions)
@@ -23,9 +23,9 @@ def train(
     env: Annotated[str | None, Option(help="An env ID.  [default: TinGym/FairTiny-v0]")] = None,
     algo: Annotated[str | None, Option(help="ppo, or sac for power actions.  [default: ppo]")] = None,
     net: Annotated[str | None, Option(help="mlp, or graph to generalise across networks.  [default: mlp]")] = None,
-    steps: Annotated[int, Option(help="Env steps in all, those before a resume included.")] = _DEFAULT_STEPS,
+    steps: Annotated[int | None, Option(help="Env steps in all.  [default: 300000, or 1200000 for graph]")] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
-    n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: 16]")] = None,
+    n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: 16, or 256 for graph]")] = None,
     hyper: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder.  [default: runs/ENV-ALGO-NET-SEED]")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's checkpoint, with its settings.")] = False,
@@ -40,13 +40,7 @@ def train(
     _checks.import_extra("torch", "train").set_num_threads(_checks.integer("threads", threads, 1))
     if episodes is not None:
         _checks.integer("episodes", episodes, 1, _limits.MAX_EPISODES)
-    flags = {
-        "env": env,
-        "env_kwargs": options.env_kwargs() or None,
-        "algorithm": algo,
-        "network": net,
-        "seed": seed,
-    }
+    flags = {"env": env, "env_kwargs": options.env_kwargs() or None, "algorithm": algo, "network": net, "seed": seed}
     flags |= {"n_envs": n_envs, "hyperparameters": parse_options("--hyper", hyper or ()) or None}
     given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
     if out is None:
@@ -54,6 +48,7 @@ def train(
         out = Path("runs") / f"{named.env.rpartition('/')[2]}-{named.algorithm}-{named.network}-{named.seed}"
     out = out.expanduser()
     recipe = dataclasses.replace(stored_recipe(out), **given) if resume and out.is_dir() else Sb3Recipe(**given)
+    steps = _DEFAULT_STEPS[recipe.network] if steps is None else steps
 
     with progress_bars() as progress:
         try:
@@ -67,10 +62,7 @@ def train(
                 progress=lambda done, total: progress("training", done, total),
             )
         except KeyboardInterrupt:
-            print(
-                f"interrupted; go on with: tin-gym train --resume --out {out} --steps {steps}",
-                file=sys.stderr,
-            )
+            print(f"interrupted; go on with: tin-gym train --resume --out {out} --steps {steps}", file=sys.stderr)
             raise Exit(130) from None
         policies = {**{name: name for name in _RIVALS}, recipe.algorithm: out.resolve()}
         results = evaluate(recipe.env, policies, episodes=episodes, env_kwargs=recipe.env_kwargs, progress=progress)

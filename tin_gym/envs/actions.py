@@ -24,7 +24,7 @@ class ActionCoding(Protocol):
     def space(self, n_links: int) -> spaces.Space[Any]: ...
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
-        """A new array of powers in [0, 1], [envs, K]."""
+        """Powers in [0, 1], [envs, K]. `action` is a copy, which may be changed or returned."""
         ...
 
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:
@@ -44,7 +44,7 @@ class BinaryAction:
     def decode(self, action: Floats, gain: Floats) -> Floats:
         if not _all_binary(action):
             _refuse(action, (action != 0) & (action != 1), "0 or 1 (for powers, make the env with action='power')")
-        return action.copy()
+        return action
 
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:
         _require_on_off(power)
@@ -132,8 +132,9 @@ def _require_on_off(power: Floats) -> None:
 @kernel
 def _all_binary(action: Floats) -> bool:
     wrong = 0
-    for value in action.flat:
-        wrong += (value != 0.0) & (value != 1.0)
+    values = action.ravel()
+    for place in range(len(values)):
+        wrong += (values[place] != 0.0) & (values[place] != 1.0)
     return wrong == 0
 
 

@@ -11,7 +11,7 @@ from tin_gym._types import Floats
 from tin_gym.envs.observations import LocalObservation
 from tin_gym.envs.registration import registered_kwargs
 from tin_gym.envs.settings import make_settings
-from tin_gym.envs.simulator import Simulator, total_rewards
+from tin_gym.envs.simulator import Simulator, total_reward
 from tin_gym.envs.single import require_started
 from tin_gym.envs.viewer import RENDER_METADATA, Viewer
 from tin_gym.network import Network
@@ -32,12 +32,7 @@ class TinParallelEnv(ParallelEnv):
     metadata = {**RENDER_METADATA, "name": "tin_gym_v0", "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(
-        self,
-        env_id: str = "TinGym/Fair-v0",
-        *,
-        credit: str = "shared",
-        render_mode: str | None = None,
-        **kwargs: Any,
+        self, env_id: str = "TinGym/Fair-v0", *, credit: str = "shared", render_mode: str | None = None, **kwargs: Any
     ) -> None:
         self._shares_reward = _checks.one_of("credit", credit, ("shared", "link")) == "shared"
         settings = make_settings(**{**registered_kwargs(env_id), "observation": "local", **kwargs})
@@ -84,7 +79,7 @@ class TinParallelEnv(ParallelEnv):
             if action.size != 1:
                 raise ValueError(f"the action of {agent} has {action.size} entries; give one")
         shares, values = simulator.step(simulator.checked_action(np.concatenate(joint), ())[None])
-        rewards = [total_rewards(shares).item()] * len(agents) if self._shares_reward else shares[0].tolist()
+        rewards = [total_reward(shares, 0)] * len(agents) if self._shares_reward else shares[0].tolist()
         infos = {agent: {name: float(v[0, link]) for name, v in values.items()} for link, agent in enumerate(agents)}
         ended = simulator.any_truncated
         if ended:

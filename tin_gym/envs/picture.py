@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import Normalize, to_rgba
+from matplotlib.colors import ListedColormap, Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -15,7 +15,7 @@ from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
 from tin_gym.network import Network
 
 _SILENT = to_rgba("#cfd4da")
-_POWER_SCALE = ScalarMappable(Normalize(-40.0, 0.0), colormaps["viridis_r"])
+_POWER_SCALE = ScalarMappable(Normalize(-40.0, 0.0), ListedColormap(colormaps["YlOrRd"](np.linspace(0.12, 1.0, 16))))
 _WEIGHT_NAMES = {FairTask: "virtual queue", FixedTask: "weight", QueueTask: "backlog"}
 _MAX_NUMBERED_LINKS = 32
 
@@ -45,11 +45,7 @@ class Picture:
         self._tallest = 0.0
 
     def draw(self, simulator: Simulator, row: int) -> None:
-        network, weights, power = (
-            simulator.network(row),
-            simulator.view.weights[row],
-            simulator.view.last_power[row],
-        )
+        network, weights, power = (simulator.network(row), simulator.view.weights[row], simulator.view.last_power[row])
         self._lay_out(network)
         shades = _POWER_SCALE.to_rgba(10.0 * np.log10(np.maximum(power, 1e-300)))
         colours = np.where(power[:, None] > 0.0, shades, _SILENT).tolist()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym import _checks, _streams
-from tin_gym._compile import kernel
+from tin_gym._compile import inline_kernel, kernel
 from tin_gym._rates import batch_rates, capacity
 from tin_gym._types import Bools, Floats, Ints, Keys
 from tin_gym.channels.catalog import StoredScenario
@@ -110,8 +110,11 @@ class Simulator:
         self.started = True
 
     def checked_action(self, action: ArrayLike, leading: tuple[int, ...]) -> Floats:
-        """The action as float64, if it has the action space's shape after the `leading` axes."""
-        array = _checks.real_array("action", action)
+        """A float64 copy of the action, if it has the action space's shape after the `leading` axes."""
+        if type(action) is np.ndarray and action.dtype.kind in "biuf":  # Most actions, without the slower checks.
+            array = action.astype(np.float64, "C")
+        else:
+            array = _checks.real_array("action", action).copy()
         expected = leading + (self._action_shape or ())
         if array.shape != expected:
             raise ValueError(f"action has shape {array.shape}; this env takes shape {expected}")
@@ -250,10 +253,17 @@ def _due_networks(clock: int, began: Ints, episodes: Ints, slots_per_network: in
     return rows, episodes[rows] * _NETWORKS_PER_EPISODE + (clock - began[rows]) // slots_per_network
 
 
+@inline_kernel
+def total_reward(shares: Floats, env: int) -> float:
+    total = 0.0
+    for link in range(shares.shape[1]):
+        total += shares[env, link]
+    return total
+
+
 @kernel
 def total_rewards(shares: Floats) -> Floats:
-    totals = np.zeros(len(shares))
+    totals = np.empty(len(shares))
     for env in range(len(shares)):
-        for link in range(shares.shape[1]):
-            totals[env] += shares[env, link]
+        totals[env] = total_reward(shares, env)
     return totals

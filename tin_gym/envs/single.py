@@ -12,7 +12,7 @@ from tin_gym import _checks
 from tin_gym._types import Floats
 from tin_gym.envs.observations import row_of
 from tin_gym.envs.settings import make_settings
-from tin_gym.envs.simulator import Simulator, total_rewards
+from tin_gym.envs.simulator import Simulator, total_reward
 from tin_gym.envs.viewer import RENDER_METADATA, Viewer
 from tin_gym.network import Network
 
@@ -62,17 +62,11 @@ class TinEnv(gym.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         simulator = require_started(self._simulator)
         shares, info = simulator.step(simulator.checked_action(action, ())[None])
-        for name, values in info.items():
-            info[name] = values[0]
+        for name in info:
+            info[name] = info[name][0]
         if self.render_mode == "human":
             self.render()
-        return (
-            row_of(simulator.observe(), 0),
-            total_rewards(shares).item(),
-            False,
-            simulator.any_truncated,
-            info,
-        )
+        return (row_of(simulator.observe(), 0), total_reward(shares, 0), False, simulator.any_truncated, info)
 
     def render(self) -> "RenderFrame | list[RenderFrame] | None":
         return self._viewer.render(require_started(self._simulator), 0)

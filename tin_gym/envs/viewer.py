@@ -50,10 +50,7 @@ class Viewer:
 def _as_text(simulator: Simulator, row: int) -> str:
     weights, power = simulator.view.weights[row], simulator.view.last_power[row]
     longest = max(weights.max(), simulator.view.weight_scale)
-    lines = [
-        f"slot {simulator.slots[row]}: {(power > 0).sum()} of {len(power)} links on",
-        "link     power    weight",
-    ]
+    lines = [f"slot {simulator.slots[row]}: {(power > 0).sum()} of {len(power)} links on", "link     power    weight"]
     for link, (share, weight) in enumerate(zip(power, weights, strict=True)):
         level = f"{10 * math.log10(share):.1f} dB" if share > 0 else "off"
         lines.append(f"{link:4d} {level:>9} {weight:9.2f} {'#' * round(_BAR_WIDTH * weight / longest)}".rstrip())

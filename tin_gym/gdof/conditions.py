@@ -127,17 +127,21 @@ def _failing_subset(levels: Floats) -> tuple[int, ...] | None:
     return None
 
 
+@kernel
 def _gnaj_failures(levels: Floats) -> Ints:
-    cross = cross_levels(levels)
-    needed = cross.max(axis=0, initial=0.0) + cross.max(axis=1, initial=0.0)
-    return np.flatnonzero(levels.diagonal() < needed - TOLERANCE)
+    incoming, outgoing = np.zeros(len(levels)), np.zeros(len(levels))
+    for tx in range(len(levels)):
+        for rx in range(len(levels)):
+            if rx != tx:
+                incoming[rx], outgoing[tx] = max(incoming[rx], levels[tx, rx]), max(outgoing[tx], levels[tx, rx])
+    return np.flatnonzero(np.diag(levels) < incoming + outgoing - TOLERANCE)
 
 
 @kernel
 def _relaxed_failures(levels: Floats) -> Ints:
     n_links = len(levels)
     fails = np.zeros(n_links, np.bool_)
-    for link in range(n_links):
+    for link in _gnaj_failures(levels):  # The relaxed condition asks less of every link.
         for tx in range(n_links):
             if tx != link and not fails[link]:
                 room = levels[link, link] - levels[tx, link] + TOLERANCE

@@ -8,15 +8,7 @@ from numpy.typing import ArrayLike
 
 from tin_gym import _checks
 from tin_gym.gdof.matching import best_matching, cycles_of, feasible_labels, sum_bound
-from tin_gym.gdof.model import (
-    TOLERANCE,
-    InfeasibleError,
-    among,
-    check_size,
-    checked_alpha,
-    checked_links,
-    cross_levels,
-)
+from tin_gym.gdof.model import TOLERANCE, InfeasibleError, among, check_size, checked_alpha, checked_links, cross_levels
 
 MAX_REGION_LINKS = 18
 

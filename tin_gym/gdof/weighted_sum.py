@@ -65,10 +65,7 @@ def drop_until_all_gain(
 def best_after_dropping(levels: Floats, weights: Floats) -> Floats:
     """The LP's tuple on the links that `drop_until_all_gain` keeps."""
     return drop_until_all_gain(
-        levels,
-        weights,
-        lambda links: max_weighted_sum(among(levels, links), weights[links]),
-        prune_cycles=True,
+        levels, weights, lambda links: max_weighted_sum(among(levels, links), weights[links]), prune_cycles=True
     )
 
 

@@ -46,12 +46,7 @@ class _Options:
     scenario: Any = None
 
     def __post_init__(self) -> None:
-        choices = {
-            "rows": ["tx", "rx"],
-            "unit": [*units.UNITS],
-            "stack_axis": ["first", "last"],
-            "decimal": [".", ","],
-        }
+        choices = {"rows": ["tx", "rx"], "unit": [*units.UNITS], "stack_axis": ["first", "last"], "decimal": [".", ","]}
         for name, allowed in choices.items():
             if (value := getattr(self, name)) is not None:
                 spelled = str(value).lower().replace("_", "-").replace("pathloss", "path-loss")

@@ -41,11 +41,7 @@ def choose_unit(values: np.ndarray, unit: str | None, headings: str) -> str:
 
 
 def to_gains(
-    values: np.ndarray,
-    unit: str,
-    budget_db: float | None,
-    snr_db: float | None,
-    place: Callable[[np.ndarray], str],
+    values: np.ndarray, unit: str, budget_db: float | None, snr_db: float | None, place: Callable[[np.ndarray], str]
 ) -> Floats:
     """`budget_db` is the transmit power over the noise, if the values lack it; `place` names an index."""
     numbers = np.abs(values.astype(np.complex128)) if np.iscomplexobj(values) else values.astype(np.float64)
@@ -61,10 +57,7 @@ def to_gains(
     elif unit == "amplitude":
         refuse((numbers < 0) & (numbers < 0).all(), "and all values are negative; for decibels pass unit='db'")
     elif unit == "path-loss":
-        refuse(
-            (numbers < 0) & (np.median(numbers) < 0),
-            "and most values are negative, like gains; pass unit='db'",
-        )
+        refuse((numbers < 0) & (np.median(numbers) < 0), "and most values are negative, like gains; pass unit='db'")
 
     with np.errstate(over="ignore"):
         if unit in ("linear", "amplitude"):

@@ -54,11 +54,7 @@ class AgentRecipe:
 
 
 def train_agent(
-    recipe: AgentRecipe,
-    out: PathLike,
-    *,
-    device: str = "cpu",
-    report: Callable[[dict[str, float]], None] = print,
+    recipe: AgentRecipe, out: PathLike, *, device: str = "cpu", report: Callable[[dict[str, float]], None] = print
 ) -> Path:
     """Train into the folder `out`, going on from its checkpoint if it has one. Returns the agent's file."""
     trainer = _Trainer(recipe, checked_device(device))

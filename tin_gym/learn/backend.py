@@ -4,7 +4,7 @@ import torch
 
 from tin_gym.policies.unrolled import Backend
 
-TORCH = Backend(torch, torch.relu, torch.Tensor.detach)
+TORCH = Backend(torch, lambda parts: torch.stack(parts, dim=-1), torch.relu, torch.Tensor.detach)
 
 
 def checked_device(device: str) -> torch.device:

@@ -48,10 +48,7 @@ class GraphPolicy(ActorCriticPolicy):
             message_size=4,
             sees_backlog=True,
         )
-        defaults = {
-            "log_std_init": -2.0,
-            **({"features_extractor_class": CombinedExtractor} if is_dict else {}),
-        }
+        defaults = {"log_std_init": -2.0, **({"features_extractor_class": CombinedExtractor} if is_dict else {})}
         super().__init__(observation_space, action_space, lr_schedule, **{**defaults, **kwargs})
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -70,11 +67,7 @@ class GraphPolicy(ActorCriticPolicy):
 class _LinkNetwork(nn.Module):
     def __init__(self, architecture: Architecture, action_space: spaces.Space[Any], gain_first: bool) -> None:
         super().__init__()
-        self.architecture, self.gain_first, self.n_links = (
-            architecture,
-            gain_first,
-            (action_space.shape or (0,))[0],
-        )
+        self.architecture, self.gain_first, self.n_links = (architecture, gain_first, (action_space.shape or (0,))[0])
         arrays = architecture.initial_parameters(seed=int(torch.randint(2**31, ())))
         self.cell = nn.ParameterDict({name: torch.from_numpy(values) for name, values in arrays.items()})
         is_levels = isinstance(action_space, spaces.MultiDiscrete)
@@ -98,9 +91,15 @@ class _LinkNetwork(nn.Module):
         n_links = self.n_links
         parts = observation.split([n_links**2, n_links] if self.gain_first else [n_links, n_links**2], dim=1)
         levels, fullness = parts if self.gain_first else parts[::-1]
-        gain = torch.expm1((levels + GAIN_OFFSET) * (BITS_PER_UNIT * math.log(2.0))).clamp(max=MAX_GAIN).view(-1, n_links, n_links)
+        gain = (
+            torch.expm1((levels + GAIN_OFFSET) * (BITS_PER_UNIT * math.log(2.0)))
+            .clamp(max=MAX_GAIN)
+            .view(-1, n_links, n_links)
+        )
         cross = gain * (1.0 - torch.eye(n_links, device=gain.device))
-        return Problem(cross, gain.diagonal(dim1=1, dim2=2), 30.0 * (fullness - LOW) / (HIGH - fullness).clamp(min=1e-3))
+        return Problem(
+            cross, gain.diagonal(dim1=1, dim2=2), 30.0 * (fullness - LOW) / (HIGH - fullness).clamp(min=1e-3)
+        )
 
     def _act(self, problem: Problem) -> torch.Tensor:
         rounds, state = unroll(TORCH, self.architecture, dict(self.cell), problem, torch.zeros_like(problem.weights))

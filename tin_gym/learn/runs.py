@@ -28,20 +28,8 @@ from tin_gym.learn.graph_policy import GraphPolicy
 FORMAT, VERSION = "tin-gym-run", 1
 _ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC}
 _HYPERPARAMETERS: dict[tuple[str, str], dict[str, Any]] = {
-    ("ppo", "mlp"): {
-        "n_steps": 128,
-        "batch_size": 256,
-        "n_epochs": 6,
-        "learning_rate": 1e-3,
-        "gae_lambda": 0.9,
-    },
-    ("ppo", "graph"): {
-        "n_steps": 128,
-        "batch_size": 256,
-        "n_epochs": 2,
-        "learning_rate": 2e-3,
-        "gae_lambda": 0.5,
-    },
+    ("ppo", "mlp"): {"n_steps": 128, "batch_size": 256, "n_epochs": 6, "learning_rate": 1e-3, "gae_lambda": 0.9},
+    ("ppo", "graph"): {"n_steps": 8, "batch_size": 256, "n_epochs": 1, "learning_rate": 3e-3, "gae_lambda": 0.5},
     ("sac", "mlp"): {"buffer_size": 200_000, "learning_starts": 1000, "gradient_steps": 2},
 }
 
@@ -54,7 +42,7 @@ class Sb3Recipe:
     env_kwargs: dict[str, Any] = field(default_factory=dict)
     algorithm: str = "ppo"
     network: str = "mlp"
-    n_envs: int = 16
+    n_envs: int | None = None  # 16, or 256 for the graph network, which learns from many networks at once.
     seed: int = 0
     hyperparameters: dict[str, Any] = field(default_factory=dict)
 
@@ -94,18 +82,14 @@ def train_sb3(
     if resume and not stored.exists():
         raise ValueError(f"{folder} holds no model.zip to resume; check the path, or leave resume out")
 
-    # Actions do not affect the next slot where the weights are fixed.
-    discount = 0.0 if {**registered_kwargs(recipe.env), **recipe.env_kwargs}.get("task") == "fixed" else 0.99
-    settled = {
-        "gamma": discount,
-        **_HYPERPARAMETERS[recipe.algorithm, recipe.network],
-        **recipe.hyperparameters,
-    }
-    recipe = dataclasses.replace(recipe, hyperparameters=settled)
+    settled = {"gamma": _discount(recipe), **_HYPERPARAMETERS[recipe.algorithm, recipe.network]}
+    settled |= recipe.hyperparameters
+    n_envs = (256 if recipe.network == "graph" else 16) if recipe.n_envs is None else recipe.n_envs
+    recipe = dataclasses.replace(recipe, hyperparameters=settled, n_envs=n_envs)
     for name, value in vars(stored_recipe(folder) if resume else recipe).items():
         if getattr(recipe, name) != value:
             raise ValueError(f"{folder} was trained with {name}={value!r}; repeat that, or choose another folder")
-    envs = VecMonitor(TinVecEnv(recipe.env, recipe.n_envs, **recipe.env_kwargs))
+    envs = VecMonitor(TinVecEnv(recipe.env, n_envs, **recipe.env_kwargs))
     model = _build(recipe, VecNormalize(envs, norm_obs=False, gamma=settled["gamma"]), device)
     output_folder("out", folder)
     if resume:
@@ -133,6 +117,16 @@ def train_sb3(
     finally:
         model.logger.close()
     return model
+
+
+def _discount(recipe: Sb3Recipe) -> float:
+    task = {**registered_kwargs(recipe.env), **recipe.env_kwargs}.get("task", "fair")
+    if task == "fixed":  # An action does not affect the next slot.
+        return 0.0
+    if recipe.network == "mlp":
+        return 0.99
+    # One slot's drift is nearly the max-weight objective; across networks, a critic adds more noise than foresight.
+    return 0.9 if task == "queue" else 0.0
 
 
 def stored_recipe(folder: Path) -> Sb3Recipe:
@@ -187,11 +181,7 @@ def _build(recipe: Sb3Recipe, env: VecEnv | _Spaces, device: str, seeded: bool =
     if recipe.algorithm == "sac" and not isinstance(env.action_space, gym.spaces.Box):
         raise ValueError("SAC needs continuous actions; train it on a task such as TinGym/FairPower-v0, or use PPO")
     mlp = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
-    fixed = {
-        "policy": GraphPolicy if recipe.network == "graph" else mlp,
-        "env": env,
-        "device": checked_device(device),
-    }
+    fixed = {"policy": GraphPolicy if recipe.network == "graph" else mlp, "env": env, "device": checked_device(device)}
     options = {**recipe.hyperparameters, **fixed, "seed": recipe.seed if seeded else None}
     return _checks.build(recipe.algorithm.upper(), _ALGORITHMS[recipe.algorithm], options)
 

@@ -18,10 +18,7 @@ _SHIPPED = Path(__file__).parent / "agents"
 
 
 def save_agent(
-    path: PathLike,
-    architecture: Architecture,
-    parameters: Mapping[str, np.ndarray],
-    training: Mapping[str, Any],
+    path: PathLike, architecture: Architecture, parameters: Mapping[str, np.ndarray], training: Mapping[str, Any]
 ) -> None:
     with atomic_path(Path(path).with_suffix(".safetensors")) as temporary:
         temporary.write_bytes(safetensors.numpy.save(dict(parameters)))

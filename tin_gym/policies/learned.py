@@ -4,13 +4,14 @@ import numpy as np
 
 from tin_gym import _checks
 from tin_gym._files import PathLike
+from tin_gym._rates import batch_rates
 from tin_gym._types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.agent_file import load_agent
 from tin_gym.policies.base import BuiltinPolicy
 from tin_gym.policies.unrolled import NUMPY, problem_of, unroll
 
-_INAUDIBLE = 1e-4  # A link whose SNR would be lower is switched off.
+_NEGLIGIBLE = 1e-4  # A link with less than this share of the largest weighted rate is switched off.
 
 
 class Learned(BuiltinPolicy):
@@ -33,22 +34,22 @@ class Learned(BuiltinPolicy):
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         # Noise and rounding follow this order and not the labels, so relabelling changes neither.
         order = np.lexsort((network.gain.max(axis=0), network.gain.max(axis=1), network.gain.diagonal(), weights))
-        gain = network.gain[order][:, order]
-        problem = problem_of(gain[None], np.array([network.snr_gap]), weights[order][None])
+        gain, weights = network.gain.take(order, 0).take(order, 1)[None], weights[order]
+        gaps = np.array([network.snr_gap])
+        problem = problem_of(gain, gaps, weights[None])
         n_candidates = self.candidates or min(8, max(1, 512 // network.n_links))
         noise = np.random.default_rng(0).standard_normal((n_candidates, network.n_links), np.float32)
         noise[0] = 0.0
 
-        logits = np.empty(noise.shape)
-        logits[:, order] = unroll(NUMPY, self._architecture, self._parameters, problem, noise)[0][-1]
-        if self.power_control:
-            powers = 1.0 / (1.0 + np.exp(-logits))
-            powers[powers * np.maximum(1.0, network.gain.diagonal()) < _INAUDIBLE] = 0.0
-        else:
-            powers = (logits > 0.0).astype(np.float64)
+        logits = unroll(NUMPY, self._architecture, self._parameters, problem, noise)[0][-1].astype(np.float64)
+        powers = 1.0 / (1.0 + np.exp(-logits)) if self.power_control else (logits > 0.0).astype(np.float64)
         silent = ~powers.any(axis=1)
         powers[silent, logits[silent].argmax(axis=1)] = 1.0
-        return powers[np.argmax([(weights * network.rates(power))[order].sum() for power in powers])]
+        worths = weights * np.concatenate([batch_rates(gain, power[None], gaps, False) for power in powers])
+        best = worths.sum(axis=1).argmax()
+        if self.power_control:  # A sigmoid never reaches zero.
+            powers[best, worths[best] < _NEGLIGIBLE * worths[best].max()] = 0.0
+        return powers[best, np.argsort(order)]
 
 
 class LearnedPower(Learned):

@@ -40,12 +40,7 @@ class FlashLinQ(LinQ):
     """Admit a link if it leaves each scheduled link, and gets itself, an SIR above `threshold_db`."""
 
     def __init__(
-        self,
-        *,
-        threshold_db: float = 9.0,
-        priority: str = "weight",
-        skip_idle: bool = False,
-        seed: int | None = 0,
+        self, *, threshold_db: float = 9.0, priority: str = "weight", skip_idle: bool = False, seed: int | None = 0
     ) -> None:
         super().__init__(priority, skip_idle, seed)
         self.threshold_db = _checks.number("threshold_db", threshold_db, -300.0, 300.0)

@@ -85,14 +85,7 @@ def _refresh(gain: Floats, signals: Floats, weights: Floats, on: Floats, heard: 
 
 @inline_kernel
 def _pays_to_add(
-    gain: Floats,
-    signals: Floats,
-    weights: Floats,
-    active: Ints,
-    heard: Floats,
-    worth: Floats,
-    new: int,
-    margin: float,
+    gain: Floats, signals: Floats, weights: Floats, active: Ints, heard: Floats, worth: Floats, new: int, margin: float
 ) -> bool:
     profit = weights[new] * capacity(signals[new] / heard[new]) - margin
     for old in active:
@@ -104,14 +97,7 @@ def _pays_to_add(
 
 @inline_kernel
 def _pays_to_drop(
-    gain: Floats,
-    signals: Floats,
-    weights: Floats,
-    active: Ints,
-    heard: Floats,
-    worth: Floats,
-    old: int,
-    margin: float,
+    gain: Floats, signals: Floats, weights: Floats, active: Ints, heard: Floats, worth: Floats, old: int, margin: float
 ) -> bool:
     profit = -worth[old] - margin
     for other in active:

@@ -65,11 +65,13 @@ class Backend(NamedTuple):
     """An array library, and the few operations that NumPy and torch spell differently."""
 
     xp: Any
+    stack: Callable[[list[Array]], Array]  # [batch, links] arrays along a new last axis.
     relu: Callable[[Array], Array]
     detach: Callable[[Array], Array]
 
 
-NUMPY = Backend(np, lambda values: np.maximum(values, 0.0), lambda values: values)
+# On arrays this small, these spellings are several times faster than np.stack and np.maximum.
+NUMPY = Backend(np, lambda parts: np.array(parts).transpose(1, 2, 0), lambda x: (x + abs(x)) * 0.5, lambda x: x)
 
 
 class Problem(NamedTuple):
@@ -89,11 +91,7 @@ def problem_of(gain: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> Probl
 
 
 def unroll(
-    backend: Backend,
-    architecture: Architecture,
-    parameters: Mapping[str, Array],
-    problem: Problem,
-    noise: Array,
+    backend: Backend, architecture: Architecture, parameters: Mapping[str, Array], problem: Problem, noise: Array
 ) -> tuple[list[Array], Array]:
     """Each round's logits, [batch, links], and the links' last hidden state.
 
@@ -106,22 +104,15 @@ def unroll(
     backlog = xp.log1p(problem.weights) / 2.0 + zero if architecture.sees_backlog else zero
     fixed = [noise, backlog, xp.log(weights + 0.02), xp.log1p(problem.signal) / 5.0 - 2.0 + zero]
     first = parameters["first"] + zero[..., None]
-    logits, state, messages = (
-        first[..., 0] + noise,
-        first[..., 1 : 1 + state_size],
-        first[..., 1 + state_size :],
-    )
+    logits, state, messages = (first[..., 0] + noise, first[..., 1 : 1 + state_size], first[..., 1 + state_size :])
     history = []
     for step in range(architecture.rounds):
         features, received = _sense(backend, problem, weights, logits, messages)
-        inputs = xp.concatenate([xp.stack(fixed + features, axis=-1), state, *received], axis=-1)
+        inputs = xp.concatenate([backend.stack(fixed + features), state, *received], axis=-1)
         hidden = backend.relu(inputs @ parameters["hidden"] + parameters["hidden_bias"][step])
         output = hidden @ parameters["output"] + parameters["output_bias"][step]
         logits = (logits + 2.0 * output[..., 0]).clip(-_MAX_LOGIT, _MAX_LOGIT)
-        state, messages = (
-            0.7 * state + output[..., 1 : 1 + state_size],
-            xp.tanh(output[..., 1 + state_size :]),
-        )
+        state, messages = (0.7 * state + output[..., 1 : 1 + state_size], xp.tanh(output[..., 1 + state_size :]))
         history.append(logits)
     return history, state
 
