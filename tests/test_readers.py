@@ -112,6 +112,7 @@ def test_tables_as_people_save_them(folder, rng, marks, encoding, labels, title)
         '"1,200.5",3.25,0.5\n7,950,12.75\n1.5,0.125,"30,000"',
         ",A,B,C\nC,1.5,0.125,30000\nA,1200.5,3.25,0.5\nB,7,950,12.75",
         "C,A,B,link,note\n0.5,1200.5,3.25,A,checked\n12.75,7,950,B,\n30000,1.5,0.125,C,",
+        "Alpha,Beta,Gamma\n1200.5,3.25,0.5\n7,950,12.75\n1.5,0.125,30000",
         ",TX 1,TX 2,TX 3\nRX 1,1200.5,7,1.5\nRX 2,3.25,950,0.125\nRX 3,0.5,12.75,30000",
     ],
 )
@@ -178,6 +179,10 @@ def test_positions_take_power_noise_and_groups(folder):
         ("Gain (dB)\n40,3\n5,45", {}, "mentions 'dB'"),
         ("1e-7,1e-9\n1e-9,1e-7", {}, "-70 dB.*tx_power_dbm= and noise_dbm="),
         ("1e-7,1e-9\n1e-9,1e-7", {"noise_dbm": -90}, "give both"),
+        ("1,2\n3,4\n5,6", {}, "labels=True"),
+        ("x,1,2\n4,5,6\n7,8,9", {}, "row 1, column 1"),
+        ("9,x\n4,y", {}, "row 1, column 2"),
+        ("9,2\n3,4\n\nnan,nan\nnan,nan", {}, "row 4, column 1 is NaN"),
         ("9,2\n3,4\n5,6\n7,8", {}, "stack_axis='first'"),
         ("9,2,3\n4,5,6", {}, "square"),
         ("0,1,2\n1,50,3\n2,4,60", {}, "labels=True"),

@@ -134,9 +134,9 @@ def square_matrix(argument: str, value: ArrayLike, low: float = 0.0, high: float
 
 
 def new_name(what: str, name: object, taken: Iterable[str]) -> str:
-    """A name for a registry that is not in use, so that a published name keeps its meaning."""
+    """A name for a registry that is not built in, so that a published name keeps its meaning."""
     if not isinstance(name, str) or not name.strip():
         raise ValueError(f"the {what} name {name!r} must be a non-empty string")
     if name in taken:
-        raise ValueError(f"the {what} name {name!r} is already registered; choose another")
+        raise ValueError(f"the {what} name {name!r} is already registered as a built-in; choose another")
     return name

@@ -129,7 +129,7 @@ def _members(policy: Any, settings: Settings) -> list[Member]:
     factory = import_named("policy", name) if ":" in name and name not in POLICIES else factory_of(name)
     if not callable(factory):
         raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
-    if factory.__module__ == "tin_gym.policies.tuned":
+    if getattr(factory, "__module__", "") == "tin_gym.policies.tuned":
         options.setdefault("task", _tuning_for(settings))
     description = name + (f"({', '.join(f'{k}={json.dumps(v)}' for k, v in options.items())})" if options else "")
     files = [value for value in options.values() if isinstance(value, str) and Path(value).is_file()]

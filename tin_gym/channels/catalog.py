@@ -38,6 +38,7 @@ SCENARIOS: dict[str, Scenario] = {
     ),
     "rayleigh": RayleighScenario(),
 }
+_BUILT_IN = frozenset(SCENARIOS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +70,7 @@ class StoredScenario(Scenario):
 
 def register_scenario(name: str, scenario: ScenarioLike) -> None:
     """Name a scenario: a function `(rng, n_links) -> Network`, or anything that `scenario=` takes."""
-    _checks.new_name("scenario", name, SCENARIOS)
+    _checks.new_name("scenario", name, _BUILT_IN)
     SCENARIOS[name] = make_scenario(scenario)
 
 

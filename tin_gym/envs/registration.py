@@ -40,7 +40,7 @@ def register_builtin_envs() -> None:
 
 def register_env(env_id: str, base: str = "TinGym/Fair-v0", **kwargs: Any) -> None:
     """Register an ID of your own: `base` with other defaults, for `gym.make`, `make_vec` and `evaluate`."""
-    _checks.new_name("env", env_id, gym.registry)
+    _checks.new_name("env", env_id, BUILTIN_ENVS)
     merged = {**registered_kwargs(base), **kwargs}
     gym.register(env_id, _ENTRY_POINT, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=merged)
 

@@ -31,11 +31,12 @@ def sum_rate(slot: Transition) -> Floats:
 
 
 REWARDS: dict[str, Reward] = {"weighted_rate": weighted_rate, "sum_rate": sum_rate}
+_BUILT_IN = frozenset([*REWARDS, *(task.own_reward for task in TASKS.values())])
 
 
 def register_reward(name: str, reward: Reward) -> None:
     """Name a function of a `Transition` that returns [envs] rewards, or [envs, links] shares of them."""
-    _checks.new_name("reward", name, [*REWARDS, *(task.own_reward for task in TASKS.values())])
+    _checks.new_name("reward", name, _BUILT_IN)
     if not callable(reward):
         raise ValueError(f"reward={reward!r} must be a function of a Transition")
     REWARDS[name] = reward

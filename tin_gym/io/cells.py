@@ -21,7 +21,7 @@ _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": "
 
 def _pattern(point: str, groupers: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{groupers}]\d{{3}})+)"
-    real = rf"(?:(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)"
+    real = rf"(?:(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan)"
     return re.compile(rf"[+-]?{real}|\(?(?:[+-]?{real} ?[+-] ?|[+-])?{real}[ij]\)?", re.IGNORECASE | re.ASCII)
 
 

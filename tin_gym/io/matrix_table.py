@@ -23,12 +23,7 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None) -> Matrices:
     data = [line for line in grid.lines if _is_data(line, widest)]
     if not data:
         raise ValueError("no line is mostly numbers; give a square matrix, or positions under tx_x, tx_y, rx_x, rx_y")
-    columns = [c for c in range(len(grid.column_numbers)) if any(line.cells[c] != "" for line in data)]
-    # Wherever columns of text stand, one that names every line holds the labels and the rest are notes.
-    texts = [c for c in columns if all(isinstance(line.cells[c], str) for line in data)]
-    if len(data) % max(1, len(columns) - len(texts)) == 0:
-        naming = [c for c in texts if c == columns[0] or len({"", *(line.cells[c] for line in data)}) > len(data)]
-        columns = naming[:1] + [c for c in columns if c not in texts]
+    columns = _without_notes(data)
     has_header, has_names = _find_labels(data, columns, labels)
     header = data[0] if has_header else _line_above(grid, data[0], columns[has_names:])
     data = [line for line in data if not has_header or line.cells != data[0].cells]
@@ -58,7 +53,9 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None) -> Matrices:
     places = np.stack(np.broadcast_arrays([[line.number] for line in data], np.take(grid.column_numbers, columns)), -1)
     blocks = [_aligned(names[n : n + size], heads, n, size) for n in range(0, len(data), size)]
     corner = header.cells[name_column] if header and name_column is not None else ""
-    headings = " ".join(str(cell) for line in grid.lines if line.number < data[0].number for cell in line.cells)
+    above = [cell for line in grid.lines if line.number < data[0].number for cell in line.cells]
+    # A link may be called Alpha, so of the labels only a bracketed unit counts.
+    headings = " ".join(re.sub(r"^[^(\[]*", "", str(cell)) if cell in heads else str(cell) for cell in above)
     return Matrices(
         np.array([values[block] for block in blocks]),
         np.array([places[block] for block in blocks]),
@@ -72,6 +69,17 @@ def _is_data(line: Line, widest: int) -> bool:
     is_comment = isinstance(first, str) and re.match(r"[#%](?!\d+$|[A-Z/0]+[!?]?$)", first) is not None
     n_words = sum(isinstance(cell, str) and cell != "" for cell in line.cells)
     return not is_comment and line.n_numbers > (widest - 1) // 2 and line.n_numbers >= n_words
+
+
+def _without_notes(data: list[Line]) -> list[int]:
+    """The columns in use. If those with numbers are square, a text column that names each line moves to the front."""
+    columns = [c for c in range(len(data[0].cells)) if any(line.cells[c] != "" for line in data)]
+    texts = [c for c in columns if all(isinstance(line.cells[c], str) for line in data)]
+    numeric = [c for c in columns if c not in texts]
+    if len(data) % len(numeric) or len(numeric) == 1 < len(data):
+        return columns
+    naming = [c for c in texts if c == columns[0] or len({"", *(line.cells[c] for line in data)}) > len(data)]
+    return naming[:1] + numeric
 
 
 def _line_above(grid: Grid, first: Line, columns: list[int]) -> Line | None:
@@ -90,22 +98,34 @@ def _counts_up(cells: list[Cell]) -> bool:
 
 def _find_labels(data: list[Line], columns: list[int], labels: bool | None) -> tuple[bool, bool]:
     """Whether the first line holds column numbers, and whether the first column holds labels."""
-    top = [data[0].cells[column] for column in columns]
-    side, size = [line.cells[columns[0]] for line in data], len(columns)
-    if labels is not None:
-        return (labels and len(data) % max(1, size - 1) > 0) or (labels and size == 2), labels
-    numbered = size > 1 and len(data) >= size and (_counts_up(top[1:]) or set(top[1:]) == set(side[1:size]))
-    if numbered and isinstance(top[0], str):
-        # A symmetric matrix with a bad first cell has the same look, so other labels must be whole numbers.
-        return (True, True) if all(isinstance(c, float) and c.is_integer() for c in top[1:]) else (False, False)
+    top, size = [data[0].cells[column] for column in columns], len(columns)
+    side = [line.cells[columns[0]] for line in data]
+    if labels is False or size == 1:
+        return False, False
+    if len(data) >= size and isinstance(top[0], str) and all(map(_is_whole, top[1:])):
+        named = all(isinstance(cell, str) for cell in side)
+        if (_counts_up(top[1:]) and (named or _counts_up(side[1:size]))) or set(top[1:]) == set(side[1:size]):
+            return True, True
     if all(isinstance(cell, str) for cell in side):
         return False, True
-    if size > 2 and len(data) == size and top[0] == 0 and _counts_up(top[1:]) and top[1:] == side[1:]:
-        raise ValueError("the first row and column may be link numbers or gains; pass labels=True or labels=False")
-    if len(data) % size == 1 and _counts_up(top):
-        return True, False
-    block = side[: size - 1]
-    return False, size > 1 and len(data) != size and _counts_up(block) and side == block * (len(side) // len(block))
+
+    # With no text to go by, the shape says where labels would be, and they must count up.
+    if len(data) == size:
+        found, likely = (True, True), size > 2 and top[0] == 0 and _counts_up(top[1:]) and top[1:] == side[1:]
+    elif len(data) == size + 1:
+        found, likely = (True, False), _counts_up(top)
+    else:
+        block = side[: size - 1]
+        found, likely = (False, True), _counts_up(block) and side == block * (len(side) // len(block))
+    if labels:
+        return found
+    if likely and (all(found) or all(_is_whole(line.cells[column]) for line in data for column in columns)):
+        raise ValueError("the first row or column may be link numbers or gains; pass labels=True or labels=False")
+    return found if likely else (False, False)
+
+
+def _is_whole(cell: Cell) -> bool:
+    return isinstance(cell, float) and cell.is_integer()
 
 
 def _end_named(label: Cell, whole: bool = False) -> str | None:

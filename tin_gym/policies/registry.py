@@ -42,6 +42,7 @@ POLICIES: dict[str, Entry] = {
     "learned": _builtin("learned:Learned", "the shipped on/off agent"),
     "learned-power": _builtin("learned:LearnedPower", "the shipped power-control agent"),
 }
+_BUILT_IN = frozenset(POLICIES)
 
 
 def make_policy(name: str, **options: Any) -> Policy:
@@ -51,7 +52,7 @@ def make_policy(name: str, **options: Any) -> Policy:
 
 def register_policy(name: str, factory: Callable[..., Policy]) -> None:
     """Name a class or function that returns an object with `allocate(network, weights)`."""
-    _checks.new_name("policy", name, POLICIES)
+    _checks.new_name("policy", name, _BUILT_IN)
     if not callable(factory):
         raise ValueError(f"factory={factory!r} is not callable; pass the policy's class, not an instance")
     POLICIES[name] = Entry(factory, (factory.__doc__ or "").strip().partition("\n")[0])
