@@ -21,7 +21,7 @@ class SuiteTask(NamedTuple):
 
 _CUI_SHEN_YU = {"scenario": "cui-shen-yu"}
 _THOUSAND = {"scenario": "yi-caire-1", "n_links": 1024}
-_DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 2}
+_DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}
 
 SUITES = {
     "v1": {

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from tin_gym.bench.suite import SUITES
+
 
 class Lesson(NamedTuple):
     """A batch of envs, the share of updates that use it, and how many candidates compete for each update."""
@@ -13,7 +15,7 @@ class Lesson(NamedTuple):
 
 
 _URBAN = {"scenario": "yi-caire-1", "links_per_km2": 1024.0}
-_DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 2}
+_DELAYED = SUITES["v1"]["fair-delayed"].kwargs
 
 # Fair lessons take their weights from the agent's own queues; "fixed" lessons have equal weights.
 CURRICULA: dict[str, list[Lesson]] = {
