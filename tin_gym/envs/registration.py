@@ -11,10 +11,10 @@ from tin_gym.envs.single import TinEnv
 _ENTRY_POINT = "tin_gym.envs:TinEnv"
 _VECTOR_ENTRY_POINT = "tin_gym.envs:TinVectorEnv"
 
-# The first 8-link `dense` validation layout on which TDMA and all-on stay under 0.85 of the optimum.
+# The first 8-link `dense` validation layout on which equal-share TDMA and all-on stay under 0.8 of the optimum.
 _TINY_NETWORK = {
-    "tx_positions_m": [[29, 189], [82, 38], [148, 166], [79, 111], [39, 38], [171, 26], [166, 68], [57, 33]],
-    "rx_positions_m": [[5, 187], [51, 24], [153, 189], [69, 114], [55, 13], [173, 47], [136, 58], [59, 15]],
+    "tx_positions_m": [[4, 47], [14, 183], [124, 106], [49, 152], [184, 88], [173, 175], [70, 164], [184, 2]],
+    "rx_positions_m": [[15, 40], [21, 191], [159, 114], [81, 168], [168, 90], [192, 173], [78, 154], [164, 4]],
 }
 
 BUILTIN_ENVS: dict[str, tuple[str, dict[str, Any]]] = {

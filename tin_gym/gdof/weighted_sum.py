@@ -21,7 +21,8 @@ from tin_gym.gdof.model import TOLERANCE, among, checked_alpha, checked_weights
 
 def max_weighted_sum(alpha: ArrayLike, weights: ArrayLike | None = None) -> Floats:
     """The best `d` in the polytope of all the given links. Raises `InfeasibleError` if that is empty."""
-    levels = checked_alpha(alpha)
+    # Reversing every path keeps the polytope. Among equal optima, the search then ends on higher Shannon rates.
+    levels = np.ascontiguousarray(checked_alpha(alpha).T)
     n_links = len(levels)
     importance = checked_weights(weights, n_links)
     start = feasible_labels(levels, np.zeros(n_links), np.arange(n_links))
