@@ -38,7 +38,7 @@ config = (
 )
 if args.multi_agent:
     register_env("tin-gym", lambda _: ParallelPettingZooEnv(TinParallelEnv(env_id, **kwargs)))
-    config.multi_agent(policies={"default_policy"}, policy_mapping_fn=lambda *_, **__: "default_policy")
+    config.multi_agent(policies={"link"}, policy_mapping_fn=lambda *_, **__: "link")
 else:
     register_env("tin-gym", lambda _: gym.make(f"tin_gym:{env_id}", **kwargs))
 
@@ -47,7 +47,7 @@ with contextlib.nullcontext(args.address) if args.address else loopback_cluster(
     algorithm = config.build_algo()
     for iteration in range(args.iterations):
         print(f"iteration {iteration}: return {algorithm.train()['env_runners'].get('episode_return_mean')}")
-    module = algorithm.get_module("default_policy")
+    module = algorithm.get_module("link" if args.multi_agent else "default_policy")
     algorithm.stop()
 
 
