@@ -7,7 +7,7 @@ import argparse
 import os
 from pathlib import Path
 
-from tin_gym.bench import evaluate_suite
+from tin_gym.bench import Results, evaluate_suite, load_results
 from tin_gym.bench.results import joined
 from tin_gym.bench.suite import SUITES
 from tin_gym.cli.display import progress_bars
@@ -31,14 +31,22 @@ def policies_for(task: str) -> list[str]:
     return [*RIVALS, "exhaustive", *with_ablations("learned"), *fine_tuned]
 
 
+def stored(task: str) -> Results:
+    results = load_results(HERE / "leaderboard.json")
+    return Results(results.rows_of(task), {task: results.tasks[task]}, results.versions)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--task", action="append", choices=SUITES["v1"], help="run only these, and keep the rest")
     args = parser.parse_args()
     journal = HERE / "leaderboard.journal"
     with progress_bars() as progress:
         results = joined(
             evaluate_suite(policies_for(task), tasks=[task], jobs=args.jobs, journal=journal, progress=progress)
+            if task in (args.task or [task])
+            else stored(task)
             for task in SUITES["v1"]
         )
     for suffix in ("json", "md", "csv", "html"):

@@ -43,7 +43,11 @@ peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform =
 tracemalloc.start(); episode(int(sys.argv[1]))
 print(np.median(times), tracemalloc.get_traced_memory()[1], peak)
 """
-FIRST_STEP = "import gymnasium as gym; env = gym.make('tin_gym:TinGym/Fair-v0'); env.reset(); env.step([1] * 16)"
+FIRST_STEP = """
+import os, gymnasium as gym
+env = gym.make("tin_gym:TinGym/Fair-v0"); env.reset(); env.step([1] * 16)
+os._exit(0)  # The interpreter's shutdown is no part of start-up.
+"""
 
 
 def seconds(*rivals: Callable[[], object], rounds: int = 15) -> np.ndarray:

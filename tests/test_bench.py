@@ -134,6 +134,11 @@ def test_the_suite_keeps_its_episodes_and_skips_what_does_not_fit():
     assert results.row("all-on")["score"] == pytest.approx(42.540189637461204, rel=1e-12)
 
 
+def test_sweeping_the_tasks_own_load_keeps_every_episode():
+    plain, swept = (evaluate("Queue-v0", "tdma", episodes=8, env_kwargs=SMALL, loads=loads) for loads in ([], [1.0]))
+    assert swept.results[0]["episode_scores"] == plain.results[0]["episode_scores"]
+
+
 def test_results_record_what_repeats_them(tmp_path):
     first = evaluate("Queue-v0", "itlinq+(eta=0.8)", episodes=2, seed=3, env_kwargs={**SMALL, "traffic": "bursty"})
     first.save(tmp_path / "results.json")

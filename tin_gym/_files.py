@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 PathLike = str | os.PathLike[str]
+
+_NUMBER_LIST = re.compile(r"\[\n[-+\de.,\s]+\]")  # No JSON string holds a raw line break.
 
 
 def check_output(argument: str, path: PathLike) -> Path:
@@ -65,8 +68,8 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def write_json(path: PathLike, content: object) -> None:
-    """Write strict JSON atomically."""
-    write_text(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+    """Write strict JSON atomically, indented, with each list of numbers on one line."""
+    write_text(path, _NUMBER_LIST.sub(_on_one_line, json.dumps(content, indent=1, allow_nan=False)) + "\n")
 
 
 def read_versioned_json(path: PathLike, format_name: str, newest: int) -> dict[str, Any]:
@@ -88,6 +91,10 @@ def check_format(path: PathLike, header: Any, format_name: str, newest: int) -> 
             "upgrade tin-gym"
         )
     return header
+
+
+def _on_one_line(numbers: re.Match[str]) -> str:
+    return "".join(numbers[0].split())
 
 
 def _temporary_beside(target: Path) -> Path:
