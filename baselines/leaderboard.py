@@ -1,6 +1,6 @@
-"""Run every reference policy and the shipped agents on suite v1, and write baselines/leaderboard.*.
+"""Run the reference policies and the shipped agents on suite v1, and write baselines/leaderboard.*.
 
-An interrupted run resumes when it is started again.
+gdof-exact is left out and dgp+auction runs on one task, for time. An interrupted run resumes when started again.
 """
 
 import argparse

@@ -24,7 +24,7 @@ from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
 
 HEADLINE_ENV = "TinGym/FairPower-v0"
-HEADLINE_EPISODES = 6
+HEADLINE_EPISODES = 5
 _DEFAULT_POLICIES = ("flashlinq", "itlinq", "itlinq+", "assignment", "local-search", "learned", "learned-power")
 _SWEEP_EPISODES = 6
 
@@ -166,10 +166,10 @@ class Plan:
             raise ValueError(f"jobs={jobs} and ray={ray!r} both say where to run; give only one")
         # A swept load that is the task's own shares its jobs. The longer ones come last, so they are kept.
         groups = [group for by_label in (*self._swept.values(), self._played) for group in by_label.values()]
-        todo = list({job.key: job for group in (*groups, self._bounds) for job in group}.values())
-        total = sum(job.episodes for job in todo)
-        done = sum((job.key, episode) in journal.records for job in todo for episode in range(job.episodes))
-        units = self._units(todo, journal)
+        distinct = list({job.key: job for group in (*groups, self._bounds) for job in group}.values())
+        total = sum(job.episodes for job in distinct)
+        done = sum((job.key, episode) in journal.records for job in distinct for episode in range(job.episodes))
+        units = self._units(distinct, journal)
         if ray is not None:
             results = run_on_ray(units, ray)
         else:

@@ -164,5 +164,7 @@ def _fill_power(action: Floats, gain: Floats, range_db: float, power: Floats) ->
 def _power_actions(power: Floats, gain: Floats, range_db: float) -> Floats:
     action = np.empty(power.shape)
     for env in range(len(power)):
-        action[env] = np.maximum(-1.0, 1.0 + np.log(power[env]) / _half_range_nepers(gain, env, range_db))
+        half_range = _half_range_nepers(gain, env, range_db)
+        for link in range(power.shape[1]):  # Assigning a whole row would take seconds longer to compile.
+            action[env, link] = max(-1.0, 1.0 + np.log(power[env, link]) / half_range)
     return action

@@ -1,5 +1,7 @@
 """On/off schedules by search on the true weighted sum rate: greedy, local and exhaustive."""
 
+from typing import Any
+
 import numpy as np
 
 from tin_gym import _checks
@@ -10,6 +12,7 @@ from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy
 
 MAX_EXHAUSTIVE_LINKS = 32
+_NO_LINK: Any = np.int64(-1)  # A plain -1 would compile its own copy of the kernel that takes it.
 _RESOLUTION = 1e-12  # A move must gain this share of the value, so rounding cannot make a search cycle.
 
 
@@ -162,7 +165,7 @@ def _search(gain: Floats, signals: Floats, weights: Floats, order: Ints, n_start
     for start in range(n_starts):
         first = order[start : start + 1]
         on = _greedy(gain, signals, weights, np.concatenate((first, order[:start], order[start + 1 :])))
-        value = _climb(gain, signals, weights, order, on, -1)
+        value = _climb(gain, signals, weights, order, on, _NO_LINK)
         if value > best_value:
             best, best_value = on, value
     for link in order:
