@@ -114,7 +114,9 @@ def test_an_outside_package_registers_its_own_names(monkeypatch):
 def test_a_killed_run_resumes_to_the_same_numbers(stop, jobs):
     flags = "bench --env Queue-v0 --policy random --policy greedy --episodes 60"
     process = subprocess.Popen(
-        [sys.executable, "-m", "tin_gym", *f"{flags} --jobs {jobs} --json a.json".split()], start_new_session=True
+        [sys.executable, "-m", "tin_gym", *f"{flags} --jobs {jobs} --json a.json".split()],
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background shell ignores it.
     )
     journal = Path("a.json.journal")
     while not (journal.exists() and journal.read_text().count("\n") > 10):
