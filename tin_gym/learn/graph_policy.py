@@ -48,7 +48,7 @@ class GraphPolicy(ActorCriticPolicy):
             message_size=4,
             sees_backlog=True,
         )
-        defaults = {"log_std_init": -2.0, **({"features_extractor_class": CombinedExtractor} if is_dict else {})}
+        defaults = {"log_std_init": -1.0, **({"features_extractor_class": CombinedExtractor} if is_dict else {})}
         super().__init__(observation_space, action_space, lr_schedule, **{**defaults, **kwargs})
 
     def _build(self, lr_schedule: Schedule) -> None:
