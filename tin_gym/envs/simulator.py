@@ -177,7 +177,7 @@ class Simulator:
         return _checks.in_range("the decoded power", shares, high=1.0)
 
     def _keys(self, roots: Keys, numbers: Ints) -> Keys:
-        return _streams.network_keys(roots, numbers, _streams.SPLITS.index(self.settings.split))
+        return _streams.network_keys(roots, numbers, _streams.split_code(self.settings.split))
 
     def _draw(self, keys: Keys, given: Sequence[Network | None]) -> tuple[NetworkBatch, list[VaryingChannel]]:
         drawn = NetworkBatch.empty(len(keys), self.settings.n_links)

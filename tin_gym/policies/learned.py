@@ -18,7 +18,7 @@ class Learned(BuiltinPolicy):
     """The on/off agent, or the one at `path`.
 
     The network proposes `candidates` allocations in one batch, and the one with the highest weighted sum
-    rate is used: by default 8 up to 64 links, falling to 1 from 512. `untrained` resets the parameters.
+    rate is used: by default 8 up to 64 links, and 1 beyond 256. `untrained` resets the parameters.
     """
 
     _shipped_name = "learned"
