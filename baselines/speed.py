@@ -21,7 +21,7 @@ from scipy import optimize, sparse
 
 import tin_gym
 from tin_gym import gdof
-from tin_gym._files import write_text
+from tin_gym._support.files import write_text
 from tin_gym.bench.results import versions
 
 Line = tuple[str, str, str]  # What, the measurement, and the goal.

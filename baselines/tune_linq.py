@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import tin_gym
-from tin_gym._files import write_json
+from tin_gym._support.files import write_json
 from tin_gym.bench.suite import SUITES
 
 # Each grid contains the published options.

@@ -9,7 +9,7 @@ import pytest
 
 import tin_gym
 from tin_gym import Network
-from tin_gym._files import atomic_path
+from tin_gym._support.files import atomic_path
 from tin_gym.bench.journal import Journal
 from tin_gym.learn import AgentRecipe, train_agent, train_sb3
 from tin_gym.learn.runs import stored_recipe

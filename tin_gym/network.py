@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks, _limits, _rates
-from tin_gym._types import Floats
+from tin_gym._support import checks, limits
+from tin_gym._support.types import Floats
+from tin_gym.rates import LOG2_E, RATE_MODELS, batch_rates
 
 __all__ = ["Network"]
 
@@ -49,25 +50,25 @@ class Network:
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        gain = _checks.square_matrix("gain", self.gain, high=_limits.MAX_GAIN)
-        _checks.integer("n_links", len(gain), 1, _limits.MAX_LINKS)
+        gain = checks.square_matrix("gain", self.gain, high=limits.MAX_GAIN)
+        checks.integer("n_links", len(gain), 1, limits.MAX_LINKS)
         if (self.tx_positions_m is None) != (self.rx_positions_m is None):
             raise ValueError("give both tx_positions_m and rx_positions_m, or neither")
         vars(self).update(
             gain=_frozen_copy(gain),
-            snr_gap_db=_checks.number("snr_gap_db", self.snr_gap_db, 0.0, 100.0),
+            snr_gap_db=checks.number("snr_gap_db", self.snr_gap_db, 0.0, 100.0),
             tx_positions_m=_positions("tx_positions_m", self.tx_positions_m, len(gain)),
             rx_positions_m=_positions("rx_positions_m", self.rx_positions_m, len(gain)),
-            tx_power_dbm=_checks.number("tx_power_dbm", self.tx_power_dbm, -300.0, 300.0),
-            bandwidth_hz=_checks.number("bandwidth_hz", self.bandwidth_hz, above=0.0),
-            snr_db=None if self.snr_db is None else _checks.number("snr_db", self.snr_db, above=0.0),
+            tx_power_dbm=checks.number("tx_power_dbm", self.tx_power_dbm, -300.0, 300.0),
+            bandwidth_hz=checks.number("bandwidth_hz", self.bandwidth_hz, above=0.0),
+            snr_db=None if self.snr_db is None else checks.number("snr_db", self.snr_db, above=0.0),
         )
 
     @classmethod
     def from_alpha(cls, alpha: ArrayLike, snr_db: float = 30.0) -> "Network":
         """The network with `gain = P ** alpha`, where P is `snr_db` in linear terms."""
-        snr_db = _checks.number("snr_db", snr_db, above=0.0)
-        levels = _checks.square_matrix("alpha", alpha, high=10 * math.log10(_limits.MAX_GAIN) / snr_db)
+        snr_db = checks.number("snr_db", snr_db, above=0.0)
+        levels = checks.square_matrix("alpha", alpha, high=10 * math.log10(limits.MAX_GAIN) / snr_db)
         return cls(10.0 ** (levels * snr_db / 10.0), snr_db=snr_db)
 
     @property
@@ -94,13 +95,13 @@ class Network:
     @property
     def solo_rates(self) -> Floats:
         """Each link's rate at full power with no interference, in bit/s/Hz."""
-        return np.log1p(self.gain.diagonal() / self.snr_gap) * _rates.LOG2_E
+        return np.log1p(self.gain.diagonal() / self.snr_gap) * LOG2_E
 
     def rates(self, power: ArrayLike, rate_model: str = "shannon") -> Floats:
         """Rates in bit/s/Hz at the given shares of full power. `"gdof"` gives the GDoF times log2(P)."""
-        shares = _checks.link_vector("power", power, self.n_links, high=1.0)
-        gdof = _checks.one_of("rate_model", rate_model, _rates.RATE_MODELS) == "gdof"
-        return _rates.batch_rates(self.gain[None], shares[None], np.array([self.snr_gap]), gdof)[0]
+        shares = checks.link_vector("power", power, self.n_links, high=1.0)
+        gdof = checks.one_of("rate_model", rate_model, RATE_MODELS) == "gdof"
+        return batch_rates(self.gain[None], shares[None], np.array([self.snr_gap]), gdof)[0]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
@@ -125,7 +126,7 @@ def _frozen_copy(array: Floats) -> Floats:
 def _positions(argument: str, value: ArrayLike | None, n_links: int) -> Floats | None:
     if value is None:
         return None
-    array = _checks.real_array(argument, value)
+    array = checks.real_array(argument, value)
     if array.shape != (n_links, 2):
         raise ValueError(f"{argument} has shape {array.shape}; give x and y a link, shape ({n_links}, 2)")
-    return _frozen_copy(_checks.in_range(argument, array, low=-math.inf))
+    return _frozen_copy(checks.in_range(argument, array, low=-math.inf))

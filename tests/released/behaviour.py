@@ -106,7 +106,9 @@ def trajectory(env_id, kwargs):
         keep(**{name: values for name, values in info.items() if name[0] != "_"})
         if step % 10 == 0:
             network = envs.networks[1]
-            keep(known=np.log1p(network.gain), positions=0 if network.tx_positions_m is None else network.tx_positions_m)
+            keep(
+                known=np.log1p(network.gain), positions=0 if network.tx_positions_m is None else network.tx_positions_m
+            )
         if step == 4:
             keep(observation=envs.reset(options={"reset_mask": np.array([False, True])})[0])
     return {name: np.concatenate(parts).astype(float) for name, parts in seen.items()}

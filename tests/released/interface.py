@@ -28,7 +28,9 @@ def described(thing):
         return {"parameters": parameters(thing)}
     ours = [base for base in thing.__mro__ if base.__module__.startswith("tin_gym")]
     names = sorted({name for base in ours for name in vars(base) if not name.startswith("_")})
-    members = {name: parameters(getattr(thing, name)) if inspect.isroutine(getattr(thing, name)) else [] for name in names}
+    members = {
+        name: parameters(getattr(thing, name)) if inspect.isroutine(getattr(thing, name)) else [] for name in names
+    }
     return {"parameters": parameters(thing), "members": members}
 
 

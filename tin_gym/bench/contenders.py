@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tin_gym import _checks
-from tin_gym._parts import import_named
+from tin_gym._support import checks
+from tin_gym._support.parts import import_named
 from tin_gym.envs.settings import Settings
 from tin_gym.envs.tasks import FixedTask, QueueTask
 from tin_gym.policies.registry import POLICIES, factory_of
@@ -69,7 +69,7 @@ def make_contenders(policies: Any, settings: Settings) -> list[Contender]:
         raise ValueError("policies is empty; name at least one, such as 'itlinq+'")
     contenders: list[Contender] = []
     for label, policy in labelled:
-        _checks.new_name("policy", label, ())
+        checks.new_name("policy", label, ())
         if any(label == other.label for other in contenders):
             raise ValueError(f"the policy {label!r} is given twice; label them apart, as LABEL=POLICY or in a dict")
         seeds = policy if isinstance(policy, list | tuple) else [policy]
@@ -133,7 +133,7 @@ def _members(policy: Any, settings: Settings) -> list[Member]:
         options.setdefault("task", _tuning_for(settings))
     description = name + (f"({', '.join(f'{k}={json.dumps(v)}' for k, v in options.items())})" if options else "")
     files = [value for value in options.values() if isinstance(value, str) and Path(value).is_file()]
-    build = functools.partial(_checks.build, f"policy {name!r}", factory, options)
+    build = functools.partial(checks.build, f"policy {name!r}", factory, options)
     return [Member(build, description, description + _digest([*_source_files(factory), *files]))]
 
 
@@ -143,7 +143,7 @@ def _trained_agent(path: Path, options: dict[str, Any], settings: Settings) -> M
     if path.suffix == ".safetensors":
         factory, options = factory_of("learned"), {**options, "path": str(path.resolve())}
         return Member(
-            functools.partial(_checks.build, "agent", factory, options), str(path), f"{options}{_digest([path])}"
+            functools.partial(checks.build, "agent", factory, options), str(path), f"{options}{_digest([path])}"
         )
 
     from tin_gym.learn.runs import load_sb3_policy, model_file

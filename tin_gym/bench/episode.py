@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym import _limits
-from tin_gym._compile import kernel
-from tin_gym._types import Floats
-from tin_gym.bench.optimum import certified_optimum
-from tin_gym.envs.observations import row_of
+from tin_gym._support import limits
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats
+from tin_gym.envs.codings.observations import row_of
 from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
 from tin_gym.policies.search import best_schedule
+from tin_gym.tasks.optimum import certified_optimum
 
 Record = dict[str, Any]
 
@@ -123,7 +123,7 @@ def upper_bound(simulator: Simulator) -> Record:
 
 class _QueueLog:
     def __init__(self, n_slots: int, n_links: int) -> None:
-        _limits.check_memory(f"episode_length={n_slots}", 16 * n_slots * n_links, "use more, shorter episodes")
+        limits.check_memory(f"episode_length={n_slots}", 16 * n_slots * n_links, "use more, shorter episodes")
         self.admitted, self.served = np.zeros((2, n_slots, n_links))
         self.arrived = self.dropped = 0.0
 

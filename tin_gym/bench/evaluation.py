@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tin_gym import _checks, _limits
-from tin_gym._files import PathLike
-from tin_gym._types import Floats
+from tin_gym._support import checks, limits
+from tin_gym._support.files import PathLike
+from tin_gym._support.types import Floats
 from tin_gym.bench import work
 from tin_gym.bench.contenders import Contender, make_contenders, misfit
 from tin_gym.bench.episode import Record, curve_stride, has_certificate
@@ -81,7 +81,7 @@ def bench_settings(env: str, env_kwargs: Mapping[str, Any] | None) -> Settings:
         and settings.variation.trace is None
         and kwargs.get("episode_length") is None
     ):
-        one_network = min(settings.task.slots_per_network, _limits.MAX_EPISODE_LENGTH)
+        one_network = min(settings.task.slots_per_network, limits.MAX_EPISODE_LENGTH)
         return dataclasses.replace(settings, episode_length=one_network)
     return settings
 
@@ -118,16 +118,16 @@ def make_plan(
     if len(loads) and not isinstance(settings.task, QueueTask):
         raise ValueError(f"loads={list(loads)} has no effect on {env_id}; it belongs to the Queue tasks")
     n_episodes = _default_episodes(settings) if episodes is None else episodes
-    n_episodes = _checks.integer("episodes", n_episodes, 1, _limits.MAX_EPISODES)
+    n_episodes = checks.integer("episodes", n_episodes, 1, limits.MAX_EPISODES)
     n_records = n_episodes * sum(len(contender.members) for contender in contenders)
-    _limits.check_memory(f"episodes={n_episodes}", n_records * (3000 + 50 * settings.n_links), "use fewer episodes")
+    limits.check_memory(f"episodes={n_episodes}", n_records * (3000 + 50 * settings.n_links), "use fewer episodes")
     return Plan(
         name or env_id,
-        {"env": env_id, "env_kwargs": described(env_kwargs or {}), "seed": _checks.integer("seed", seed)},
+        {"env": env_id, "env_kwargs": described(env_kwargs or {}), "seed": checks.integer("seed", seed)},
         settings,
         contenders,
         n_episodes,
-        _checks.one_of("baseline", baseline, labels) if baseline is not None else next(iter(labels), ""),
+        checks.one_of("baseline", baseline, labels) if baseline is not None else next(iter(labels), ""),
         {float(load): bench_settings(env, {**(env_kwargs or {}), "load": load}) for load in loads},
     )
 
@@ -162,7 +162,7 @@ class Plan:
         self._bounds = [_Job(bound_key, "", self.settings, None, self.episodes)] * has_certificate(self.settings)
 
     def run(self, journal: Journal, jobs: int, ray: str | None, progress: Progress | None) -> Results:
-        if _checks.integer("jobs", jobs, 1, 1024) > 1 and ray is not None:
+        if checks.integer("jobs", jobs, 1, 1024) > 1 and ray is not None:
             raise ValueError(f"jobs={jobs} and ray={ray!r} both say where to run; give only one")
         # A swept load that is the task's own shares its jobs. The longer ones come last, so they are kept.
         groups = [group for by_label in (*self._swept.values(), self._played) for group in by_label.values()]

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from tin_gym._files import PathLike, check_format, check_output, write_text
+from tin_gym._support.files import PathLike, check_format, check_output, write_text
 from tin_gym.bench.episode import Record
 
 FORMAT, VERSION = "tin-gym-journal", 1

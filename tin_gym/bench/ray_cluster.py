@@ -6,7 +6,7 @@ import socket
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
-from tin_gym import _checks
+from tin_gym._support import checks
 from tin_gym.bench.work import Finished, Unit, run_unit
 
 _NO_USAGE_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0"}
@@ -20,7 +20,7 @@ def loopback_cluster(n_nodes: int = 1, cpus_per_node: int = 1) -> Iterator[str]:
     from unittest import mock
 
     with mock.patch.dict(os.environ, {**_NO_USAGE_REPORTS, **_LOOPBACK, "RAY_AUTH_MODE": "disabled"}):
-        ray = _checks.import_extra("ray", "ray")
+        ray = checks.import_extra("ray", "ray")
         from ray._private import accelerators, node, ray_constants
         from ray.cluster_utils import Cluster
 
@@ -34,9 +34,9 @@ def loopback_cluster(n_nodes: int = 1, cpus_per_node: int = 1) -> Iterator[str]:
         ):
             cluster = Cluster(enable_token_auth=False)
             try:
-                for _ in range(_checks.integer("n_nodes", n_nodes, 1)):
+                for _ in range(checks.integer("n_nodes", n_nodes, 1)):
                     cluster.add_node(
-                        num_cpus=_checks.integer("cpus_per_node", cpus_per_node, 1),
+                        num_cpus=checks.integer("cpus_per_node", cpus_per_node, 1),
                         num_gpus=0,
                         resources=dict(absent),
                         node_ip_address="127.0.0.1",
@@ -53,7 +53,7 @@ def run_on_ray(units: Iterable[Unit], address: str) -> Generator[Finished, None,
     is_local = address.rpartition(":")[0] in ("127.0.0.1", "localhost")
     for name, value in (_NO_USAGE_REPORTS | (_LOOPBACK if is_local else {})).items():
         os.environ.setdefault(name, value)
-    ray = _checks.import_extra("ray", "ray")
+    ray = checks.import_extra("ray", "ray")
     connected_here = not ray.is_initialized()
     if connected_here:
         _connect(ray, address)

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from tin_gym import _charts
+from tin_gym._support import charts
 from tin_gym.bench.results import Results
 from tin_gym.bench.summary import Row
 from tin_gym.bench.tables import table_of
@@ -39,32 +39,32 @@ def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
         painters.insert(1, _queues)
     if any("delay_by_load" in row for row in rows):
         painters.append(_delay)
-    figure, panels = _charts.panels(*((2, 2) if len(painters) == 4 else (1, len(painters))))
+    figure, panels = charts.panels(*((2, 2) if len(painters) == 4 else (1, len(painters))))
     figure.set_size_inches(12, figure.get_figheight() + 0.25 * (len(rows) // 5 + 1))
     for paint, axes in zip(painters, panels, strict=True):
         paint(axes, rows, task)
-    keys = [Line2D([], [], **_charts.marker_style(n)) for n in range(len(rows))]
+    keys = [Line2D([], [], **charts.marker_style(n)) for n in range(len(rows))]
     legend = figure.legend(
         keys, [row["policy"][:40] for row in rows], loc="outside lower center", ncols=5, frameon=False
     )
     for text in legend.get_texts():
         text.set_parse_math(False)
-    return _charts.as_svg(figure)
+    return charts.as_svg(figure)
 
 
 def _rate_cdf(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
-        axes.plot(row["rate_quantiles"], np.linspace(0, 1, len(row["rate_quantiles"])), **_charts.line_style(n))
+        axes.plot(row["rate_quantiles"], np.linspace(0, 1, len(row["rate_quantiles"])), **charts.line_style(n))
     widest = max(row["rate_quantiles"][-2] for row in rows) or 1.0
     axes.set_xlim(-0.02 * widest, 1.05 * widest)
-    _charts.label(axes, "Rate CDF", "link throughput (bit/s/Hz)", "share of links")
+    charts.label(axes, "Rate CDF", "link throughput (bit/s/Hz)", "share of links")
 
 
 def _queues(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
         curve = row["weight_curve"]
-        axes.plot(1 + task["curve_stride"] * np.arange(len(curve)), curve, **_charts.line_style(n))
-    _charts.label(axes, "Queues over time", "slot", "mean backlog" if "drop_share" in rows[0] else "mean virtual queue")
+        axes.plot(1 + task["curve_stride"] * np.arange(len(curve)), curve, **charts.line_style(n))
+    charts.label(axes, "Queues over time", "slot", "mean backlog" if "drop_share" in rows[0] else "mean virtual queue")
 
 
 def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
@@ -73,17 +73,17 @@ def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
         axes.plot(
             row["power_w"],
             row["throughput" if "throughput" in row else "sum_rate"],
-            **{**_charts.marker_style(n), "markersize": 8},
+            **{**charts.marker_style(n), "markersize": 8},
         )
     watts = [row["power_w"] for _, row in spending]
     if watts and max(watts) > 30.0 * min(watts):
         axes.set_xscale("log")
-    _charts.label(axes, "Throughput against energy", "mean power of the network (W)", "sum throughput (bit/s/Hz)")
+    charts.label(axes, "Throughput against energy", "mean power of the network (W)", "sum throughput (bit/s/Hz)")
 
 
 def _delay(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
         if "delay_by_load" in row:
-            axes.plot(*np.transpose(sorted(row["delay_by_load"])), **_charts.marker_style(n))
+            axes.plot(*np.transpose(sorted(row["delay_by_load"])), **charts.marker_style(n))
     axes.set_yscale("log")
-    _charts.label(axes, "Delay against load", "load of a link (bit/s/Hz)", "mean delay (slots)")
+    charts.label(axes, "Delay against load", "load of a link (bit/s/Hz)", "mean delay (slots)")

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._files import PathLike, check_output, read_versioned_json, write_json, write_text
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike, check_output, read_versioned_json, write_json, write_text
 from tin_gym.bench import tables
 from tin_gym.bench.summary import Row
 from tin_gym.network import Network
@@ -34,8 +34,8 @@ class Results:
     def row(self, policy: str, task: str | None = None) -> Row:
         """One policy's row. `task` may be omitted where there is only one."""
         name = next(iter(self.tasks)) if task is None and len(self.tasks) == 1 else task
-        rows = {row["policy"]: row for row in self.rows_of(_checks.one_of("task", name, self.tasks))}
-        return rows[_checks.one_of("policy", policy, rows)]
+        rows = {row["policy"]: row for row in self.rows_of(checks.one_of("task", name, self.tasks))}
+        return rows[checks.one_of("policy", policy, rows)]
 
     def rows_of(self, task: str) -> list[Row]:
         return [row for row in self.results if row["task"] == task]
@@ -43,8 +43,8 @@ class Results:
     def save(self, path: PathLike, kind: str | None = None) -> None:
         """Write `json`, `csv`, `markdown`, `latex` or an `html` report; by default as the suffix says."""
         target = check_output("path", path)
-        kind = kind or _SUFFIXES[_checks.one_of("file suffix", target.suffix.lower(), _SUFFIXES)]
-        if _checks.one_of("kind", kind, _SUFFIXES.values()) == "json":
+        kind = kind or _SUFFIXES[checks.one_of("file suffix", target.suffix.lower(), _SUFFIXES)]
+        if checks.one_of("kind", kind, _SUFFIXES.values()) == "json":
             write_json(target, {"format": FORMAT, "version": VERSION, **vars(self)})
         elif kind == "html":
             from tin_gym.bench.report import as_html

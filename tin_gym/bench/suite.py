@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from tin_gym import _checks
-from tin_gym._files import PathLike
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike
 from tin_gym.bench.evaluation import Interrupted, Progress, make_plan
 from tin_gym.bench.journal import Journal
 from tin_gym.bench.results import Results, joined
@@ -54,10 +54,10 @@ def evaluate_suite(
 
     A policy is left out of a task whose size or action type it does not take.
     """
-    known = SUITES[_checks.one_of("suite", suite, SUITES)]
+    known = SUITES[checks.one_of("suite", suite, SUITES)]
     plans = []
     for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or known):
-        task = known[_checks.one_of("task", name, known)]
+        task = known[checks.one_of("task", name, known)]
         plan = make_plan(
             task.env,
             policies,

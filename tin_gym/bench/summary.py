@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym._types import Floats
+from tin_gym._support.types import Floats
 from tin_gym.bench.episode import Record
 
 Row = dict[str, Any]

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym import _checks, _limits, _streams
-from tin_gym._files import PathLike
-from tin_gym._types import Ints, Keys
+from tin_gym._support import checks, limits, streams
+from tin_gym._support.files import PathLike
+from tin_gym._support.types import Ints, Keys
 from tin_gym.channels.scenario_file import SUFFIXES, read_scenario_file
 from tin_gym.channels.scenarios import AlphaScenario, NetworkBatch, RayleighScenario, Scenario, SquareScenario
 from tin_gym.network import Network
@@ -49,7 +49,7 @@ class SampledScenario(Scenario):
 
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         n_links = batch.gain.shape[1]
-        networks = [self.sampler(_streams.generator(key, _streams.Purpose.NETWORK), n_links) for key in keys]
+        networks = [self.sampler(streams.generator(key, streams.Purpose.NETWORK), n_links) for key in keys]
         for network in networks:
             if not isinstance(network, Network) or network.n_links != n_links:
                 raise ValueError(f"the scenario returned {network!r:.60}; return a Network of {n_links} links")
@@ -70,7 +70,7 @@ class StoredScenario(Scenario):
 
 def register_scenario(name: str, scenario: ScenarioLike) -> None:
     """Name a scenario: a function `(rng, n_links) -> Network`, or anything that `scenario=` takes."""
-    _checks.new_name("scenario", name, _BUILT_IN)
+    checks.new_name("scenario", name, _BUILT_IN)
     SCENARIOS[name] = make_scenario(scenario)
 
 
@@ -79,7 +79,7 @@ def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenar
     if isinstance(scenario, os.PathLike) or (isinstance(scenario, str) and scenario.lower().endswith(SUFFIXES)):
         written = read_scenario_file(scenario)
         if "name" in written and written["name"] not in SCENARIOS:
-            written["name"] = _checks.one_of(f"base scenario in {scenario}:", written["name"].lower(), SCENARIOS)
+            written["name"] = checks.one_of(f"base scenario in {scenario}:", written["name"].lower(), SCENARIOS)
         return make_scenario(written, **parameters)
     if isinstance(scenario, Mapping):
         described = {**scenario, **parameters}
@@ -89,9 +89,9 @@ def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenar
     elif callable(scenario):
         base = SampledScenario(sampler=scenario)
     else:
-        base = SCENARIOS[_checks.one_of("scenario", scenario, SCENARIOS)]
+        base = SCENARIOS[checks.one_of("scenario", scenario, SCENARIOS)]
     for name in parameters:
-        _checks.one_of("scenario parameter", name, _parameter_names(base))
+        checks.one_of("scenario parameter", name, _parameter_names(base))
     if "links_per_km2" in parameters:  # A fixed side would silently override the density.
         parameters.setdefault("side_m", None)
     return dataclasses.replace(base, **parameters)
@@ -107,9 +107,9 @@ def sample_network(
 ) -> Network:
     """Draw the network that an env with this scenario and split starts on after `reset(seed=seed)`."""
     family = make_scenario(scenario, **parameters, **({} if n_links is None else {"n_links": n_links}))
-    _limits.check_memory(f"n_links={family.n_links}", 16 * family.n_links**2, "use fewer links")
+    limits.check_memory(f"n_links={family.n_links}", 16 * family.n_links**2, "use fewer links")
     first = np.zeros(1, np.int64)
-    keys = _streams.network_keys(np.array([_streams.root_of(seed)]), first, _streams.split_code(split))
+    keys = streams.network_keys(np.array([streams.root_of(seed)]), first, streams.split_code(split))
     batch = NetworkBatch.empty(1, family.n_links)
     family._fill(keys, first, batch)
     return batch.network(0)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from tin_gym._types import Floats
+from tin_gym._support.types import Floats
 from tin_gym.channels.scenarios import Scenario
 from tin_gym.network import Network
 

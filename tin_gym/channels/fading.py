@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._compile import kernel
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats
 from tin_gym.channels.effects import EffectContext, EffectProcess
 from tin_gym.channels.radio import Radio
 from tin_gym.network import Network
@@ -33,8 +33,8 @@ class RayleighFading:
             raise ValueError("fading takes speed_m_s or doppler_hz; give only one")
         for name in ("speed_m_s", "doppler_hz"):
             if getattr(self, name) is not None:
-                _checks.number(name, getattr(self, name), 0.0, 1e9)
-        _checks.one_of("fading model", self.model, ("jakes", "gauss-markov"))
+                checks.number(name, getattr(self, name), 0.0, 1e9)
+        checks.one_of("fading model", self.model, ("jakes", "gauss-markov"))
 
     @property
     def bytes_per_path(self) -> int:
@@ -61,7 +61,7 @@ class RicianFading(RayleighFading):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.number("k_factor_db", self.k_factor_db, -100.0, 100.0)
+        checks.number("k_factor_db", self.k_factor_db, -100.0, 100.0)
 
     @property
     def _steady_share(self) -> float:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
 from tin_gym.channels.effects import EffectContext, EffectProcess
 from tin_gym.channels.radio import budget_of, fill_path_gains
 from tin_gym.channels.scenarios import SquareScenario
@@ -20,7 +20,7 @@ class RandomDirection:
     speed_m_s: float = 1.0
 
     def __post_init__(self) -> None:
-        _checks.number("speed_m_s", self.speed_m_s, 0.0, 1e6)
+        checks.number("speed_m_s", self.speed_m_s, 0.0, 1e6)
 
     def start(self, rng: np.random.Generator, network: Network, context: EffectContext) -> EffectProcess:
         if network.tx_positions_m is None or not isinstance(context.scenario, SquareScenario):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks
-from tin_gym._compile import kernel
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats
 from tin_gym.network import Network
 
 _SPEED_OF_LIGHT_M_S = 299_792_458.0
@@ -42,12 +42,12 @@ class Radio:
 
     def __post_init__(self) -> None:
         for name in ("bandwidth_hz", "carrier_hz", "tx_height_m", "rx_height_m", "min_distance_m"):
-            _checks.number(name, getattr(self, name), 1e-3, 1e15)
+            checks.number(name, getattr(self, name), 1e-3, 1e15)
         for name in ("tx_power_dbm", "noise_density_dbm_hz"):
-            _checks.number(name, getattr(self, name), -250.0, 150.0)
+            checks.number(name, getattr(self, name), -250.0, 150.0)
         for name in ("noise_figure_db", "antenna_gain_db", "direct_gain_db"):
-            _checks.number(name, getattr(self, name), -100.0, 100.0)
-        _checks.number("snr_gap_db", self.snr_gap_db, 0.0, 100.0)
+            checks.number(name, getattr(self, name), -100.0, 100.0)
+        checks.number("snr_gap_db", self.snr_gap_db, 0.0, 100.0)
 
     @property
     def noise_dbm(self) -> float:
@@ -59,8 +59,8 @@ class Radio:
 
     def network(self, tx_positions_m: ArrayLike, rx_positions_m: ArrayLike) -> Network:
         """The network that this radio gives at (K, 2) positions."""
-        tx = _checks.in_range("tx_positions_m", _checks.real_array("tx_positions_m", tx_positions_m), -math.inf)
-        rx = _checks.in_range("rx_positions_m", _checks.real_array("rx_positions_m", rx_positions_m), -math.inf)
+        tx = checks.in_range("tx_positions_m", checks.real_array("tx_positions_m", tx_positions_m), -math.inf)
+        rx = checks.in_range("rx_positions_m", checks.real_array("rx_positions_m", rx_positions_m), -math.inf)
         if tx.shape[1:] != (2,) or tx.shape != rx.shape:
             raise ValueError(f"the positions have shapes {tx.shape} and {rx.shape}; both must be (K, 2)")
         gain = np.empty((len(tx), len(tx)))

@@ -6,8 +6,8 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any
 
-from tin_gym._files import PathLike
-from tin_gym._text import input_file, read_text
+from tin_gym._support.files import PathLike
+from tin_gym._support.text import input_file, read_text
 
 SUFFIXES = (".toml", ".json")
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym import _checks, _limits
-from tin_gym._compile import kernel
-from tin_gym._streams import normal, uniform
-from tin_gym._types import Floats, Ints, Keys
+from tin_gym._support import checks, limits
+from tin_gym._support.compile import kernel
+from tin_gym._support.streams import normal, uniform
+from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.radio import Budget, Radio, budget_of, fill_path_gains
 from tin_gym.network import Network
 
@@ -54,7 +54,7 @@ class Scenario(abc.ABC):
     n_links: int = 16
 
     def __post_init__(self) -> None:
-        _checks.integer("n_links", self.n_links, 1, _limits.MAX_LINKS)
+        checks.integer("n_links", self.n_links, 1, limits.MAX_LINKS)
 
     @abc.abstractmethod
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
@@ -75,11 +75,11 @@ class SquareScenario(Radio, Scenario):
         Radio.__post_init__(self)
         Scenario.__post_init__(self)
         if self.side_m is not None:
-            _checks.number("side_m", self.side_m, high=1e9, above=0.0)
-        _checks.number("links_per_km2", self.links_per_km2, 1e-6)
-        _checks.number("min_link_m", self.min_link_m, 0.0)
-        _checks.number("max_link_m", self.max_link_m, self.min_link_m)
-        _checks.number("shadowing_db", self.shadowing_db, 0.0, 40.0)
+            checks.number("side_m", self.side_m, high=1e9, above=0.0)
+        checks.number("links_per_km2", self.links_per_km2, 1e-6)
+        checks.number("min_link_m", self.min_link_m, 0.0)
+        checks.number("max_link_m", self.max_link_m, self.min_link_m)
+        checks.number("shadowing_db", self.shadowing_db, 0.0, 40.0)
 
     def side_for(self, n_links: int) -> float:
         """The side of the square in metres."""
@@ -112,10 +112,10 @@ class AlphaScenario(Scenario):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        most = 10 * math.log10(_limits.MAX_GAIN) / _checks.number("snr_db", self.snr_db, above=0.0)
+        most = 10 * math.log10(limits.MAX_GAIN) / checks.number("snr_db", self.snr_db, above=0.0)
         for kind in ("direct_alpha", "cross_alpha"):
-            least = _checks.number(f"min_{kind}", getattr(self, f"min_{kind}"), 0.0)
-            _checks.number(f"max_{kind}", getattr(self, f"max_{kind}"), least, most)
+            least = checks.number(f"min_{kind}", getattr(self, f"min_{kind}"), 0.0)
+            checks.number(f"max_{kind}", getattr(self, f"max_{kind}"), least, most)
 
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         ranges = [[self.min_cross_alpha, self.max_cross_alpha], [self.min_direct_alpha, self.max_direct_alpha]]
@@ -133,7 +133,7 @@ class RayleighScenario(Scenario):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.number("snr_db", self.snr_db, -300.0, 300.0)
+        checks.number("snr_db", self.snr_db, -300.0, 300.0)
 
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         _fill_exponential(keys, rows, 10.0 ** (self.snr_db / 10.0), batch.gain)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tin_gym import _checks, _limits
-from tin_gym._streams import Purpose, generator
-from tin_gym._types import Floats
+from tin_gym._support import checks, limits
+from tin_gym._support.streams import Purpose, generator
+from tin_gym._support.types import Floats
 from tin_gym.channels.effects import ChannelEffect, EffectContext
 from tin_gym.network import Network
 
@@ -26,9 +26,9 @@ class Variation:
     slot_s: float = 0.002
 
     def __post_init__(self) -> None:
-        _checks.integer("csi_delay_slots", self.csi_delay_slots, 0, 100_000)
-        _checks.number("csi_error_db", self.csi_error_db, 0.0, 40.0)
-        _checks.number("slot_s", self.slot_s, high=1e6, above=0.0)
+        checks.integer("csi_delay_slots", self.csi_delay_slots, 0, 100_000)
+        checks.number("csi_error_db", self.csi_error_db, 0.0, 40.0)
+        checks.number("slot_s", self.slot_s, high=1e6, above=0.0)
         if self.trace is not None and self.mobility is not None:
             raise ValueError("a trace already holds any movement; drop mobility= or trace=")
 
@@ -72,7 +72,7 @@ class VaryingChannel:
         trace = self._variation.trace
         gain = self._mean_gain if trace is None else trace[max(0, self._slot) % len(trace)].gain
         for name, process in self._processes.items():
-            factor = _checks.square_matrix(f"the {name} factor", process.advance(), high=_limits.MAX_GAIN)
+            factor = checks.square_matrix(f"the {name} factor", process.advance(), high=limits.MAX_GAIN)
             if factor.shape != gain.shape:
                 raise ValueError(f"the {name} factor has shape {factor.shape}; return shape {gain.shape}")
             gain = gain * factor

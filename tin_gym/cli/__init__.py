@@ -7,7 +7,7 @@ import warnings
 
 import typer
 
-from tin_gym._checks import MissingExtraError
+from tin_gym._support.checks import MissingExtraError
 from tin_gym.cli import bench, inspect, listing, reproduce, show, train
 from tin_gym.cli.options import FLAG_NAMES
 

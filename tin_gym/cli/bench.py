@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Exit, Option
 
-from tin_gym._files import check_output, output_folder
+from tin_gym._support.files import check_output, output_folder
 from tin_gym.bench import Interrupted, evaluate, evaluate_suite
 from tin_gym.bench.evaluation import HEADLINE_ENV, HEADLINE_EPISODES, bench_settings
 from tin_gym.cli.display import print_results, progress_bars

@@ -7,9 +7,10 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Option
 
-from tin_gym import _checks, gdof
-from tin_gym._files import check_output
-from tin_gym._types import Floats
+from tin_gym import gdof
+from tin_gym._support import checks
+from tin_gym._support.files import check_output
+from tin_gym._support.types import Floats
 from tin_gym.cli.display import print_table
 from tin_gym.cli.options import FileOptions, with_flags
 from tin_gym.gdof.conditions import MAX_TOPOLOGY_LINKS
@@ -28,9 +29,9 @@ def inspect(
 ) -> None:
     """Show how a file of networks is read, its SNR and INR ranges, its TIN conditions and a picture."""
     networks, facts = read_networks(file, **options.file_options())
-    chosen = networks[_checks.integer("--number", number, 1, len(networks)) - 1]
+    chosen = networks[checks.integer("--number", number, 1, len(networks)) - 1]
     target = check_output("--picture", picture or f"{file.stem}-inspect.png")
-    _checks.one_of("picture suffix", target.suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
+    checks.one_of("picture suffix", target.suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
     direct = np.concatenate([network.gain.diagonal() for network in networks])
     cross = np.concatenate([network.gain[~np.eye(network.n_links, dtype=bool)] for network in networks])
     sizes = sorted({network.n_links for network in networks})
@@ -75,10 +76,10 @@ def _draw(network: Network, number: int, direct: Floats, cross: Floats, target: 
     from matplotlib.collections import LineCollection
     from matplotlib.ticker import MaxNLocator
 
-    from tin_gym import _charts
+    from tin_gym._support import charts
 
     tx, rx = network.tx_positions_m, network.rx_positions_m
-    figure, panels = _charts.panels(1, 2 if tx is None else 3, height=3.8)
+    figure, panels = charts.panels(1, 2 if tx is None else 3, height=3.8)
     with np.errstate(divide="ignore"):
         figure.colorbar(panels[0].imshow(10.0 * np.log10(network.gain)), label="gain over the noise (dB)")
     panels[0].set(title=f"Network {number}", xlabel="receiver", ylabel="transmitter")
@@ -87,13 +88,13 @@ def _draw(network: Network, number: int, direct: Floats, cross: Floats, target: 
     for index, (name, levels) in enumerate({"SNR": _decibels(direct), "INR": _decibels(cross)}.items()):
         shares = np.linspace(0.0, 1.0, 201 if levels.size else 0)
         panels[1].plot(
-            np.quantile(levels, shares) if levels.size else [], shares, label=name, **_charts.line_style(index)
+            np.quantile(levels, shares) if levels.size else [], shares, label=name, **charts.line_style(index)
         )
     panels[1].legend()
-    _charts.label(panels[1], "All networks", "dB", "share of paths")
+    charts.label(panels[1], "All networks", "dB", "share of paths")
     if tx is not None and rx is not None:
         panels[2].add_collection(LineCollection(list(np.stack([tx, rx], axis=1))))
         panels[2].plot(*tx.T, "^", *rx.T, ".")
         panels[2].set_aspect("equal", adjustable="datalim")
-        _charts.label(panels[2], "Layout (\u25b2 transmitter)", "x (m)", "y (m)")
-    _charts.save(figure, target)
+        charts.label(panels[2], "Layout (\u25b2 transmitter)", "x (m)", "y (m)")
+    charts.save(figure, target)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from tin_gym._parts import import_named
+from tin_gym._support.parts import import_named
 from tin_gym.bench.suite import SUITES
 from tin_gym.channels import AlphaScenario, RayleighScenario, Scenario, SquareScenario
 from tin_gym.channels.catalog import SCENARIOS

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from tin_gym._parts import import_named
+from tin_gym._support.parts import import_named
 from tin_gym.bench.contenders import parse_options
 
 

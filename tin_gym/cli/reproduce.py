@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from tin_gym._files import output_folder
+from tin_gym._support.files import output_folder
 from tin_gym.cli.display import progress_bars
 
 
@@ -15,8 +15,8 @@ def reproduce(
     jobs: Annotated[int, Option(help="Local processes.")] = 1,
 ) -> None:
     """Run the experiments of Yi and Caire's paper, and write their results and figures."""
-    from tin_gym.bench.paper import run_experiments
-    from tin_gym.bench.paper_figures import write_outputs
+    from tin_gym.paper.experiments import run_experiments
+    from tin_gym.paper.figures import write_outputs
 
     folder = output_folder("--out", out or Path("baselines") / ("paper-quick" if quick else "paper"))
     journal = folder / "results.journal"

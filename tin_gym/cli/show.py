@@ -5,15 +5,15 @@ from typing import Annotated
 
 from typer import Option
 
-from tin_gym import _checks
-from tin_gym._files import atomic_path, check_output
+from tin_gym._support import checks
+from tin_gym._support.files import atomic_path, check_output
 from tin_gym.bench.contenders import make_contenders, misfit
 from tin_gym.bench.episode import Player
 from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
+from tin_gym.envs.rendering.viewer import Viewer
 from tin_gym.envs.simulator import Simulator
-from tin_gym.envs.viewer import Viewer
 
 _MAX_FRAMES = 2000
 
@@ -32,9 +32,9 @@ def show(
     from PIL import Image
 
     target = check_output("--out", out)
-    _checks.one_of("--out suffix", target.suffix.lower(), (".gif",))
-    _checks.integer("--slots", slots, 1, _MAX_FRAMES)
-    _checks.number("--fps", fps, 0.1, 50.0)
+    checks.one_of("--out suffix", target.suffix.lower(), (".gif",))
+    checks.integer("--slots", slots, 1, _MAX_FRAMES)
+    checks.number("--fps", fps, 0.1, 50.0)
     settings = bench_settings(env, options.env_kwargs())
     (contender,) = make_contenders(policy, settings)
     if reason := misfit(contender, settings):

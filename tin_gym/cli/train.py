@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from tin_gym import _checks, _limits
+from tin_gym._support import checks, limits
 from tin_gym.bench import evaluate
 from tin_gym.bench.contenders import parse_options
 from tin_gym.cli.display import print_results, progress_bars
@@ -37,9 +37,9 @@ def train(
     """Train a Stable-Baselines3 agent and compare it with the reference policies."""
     from tin_gym.learn.runs import Sb3Recipe, stored_recipe, train_sb3
 
-    _checks.import_extra("torch", "train").set_num_threads(_checks.integer("threads", threads, 1))
+    checks.import_extra("torch", "train").set_num_threads(checks.integer("threads", threads, 1))
     if episodes is not None:
-        _checks.integer("episodes", episodes, 1, _limits.MAX_EPISODES)
+        checks.integer("episodes", episodes, 1, limits.MAX_EPISODES)
     flags = {"env": env, "env_kwargs": options.env_kwargs() or None, "algorithm": algo, "network": net, "seed": seed}
     flags |= {"n_envs": n_envs, "hyperparameters": parse_options("--hyper", hyper or ()) or None}
     given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}

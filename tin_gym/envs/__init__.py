@@ -1,7 +1,7 @@
 """The environments, and the parts that users can replace."""
 
-from tin_gym.envs.actions import ActionCoding
-from tin_gym.envs.observations import ObservationCoding, View
+from tin_gym.envs.codings.actions import ActionCoding
+from tin_gym.envs.codings.observations import ObservationCoding, View
 from tin_gym.envs.registration import register_env
 from tin_gym.envs.rewards import Transition, register_reward
 from tin_gym.envs.single import TinEnv

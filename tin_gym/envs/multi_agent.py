@@ -6,17 +6,17 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from tin_gym import _checks
-from tin_gym._types import Floats
-from tin_gym.envs.observations import LocalObservation
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
+from tin_gym.envs.codings.observations import LocalObservation
 from tin_gym.envs.registration import registered_kwargs
+from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator, total_reward
 from tin_gym.envs.single import require_started
-from tin_gym.envs.viewer import RENDER_METADATA, Viewer
 from tin_gym.network import Network
 
-_checks.import_extra("pettingzoo", "pettingzoo")
+checks.import_extra("pettingzoo", "pettingzoo")
 
 from pettingzoo import ParallelEnv  # noqa: E402
 
@@ -34,7 +34,7 @@ class TinParallelEnv(ParallelEnv):
     def __init__(
         self, env_id: str = "TinGym/Fair-v0", *, credit: str = "shared", render_mode: str | None = None, **kwargs: Any
     ) -> None:
-        self._shares_reward = _checks.one_of("credit", credit, ("shared", "link")) == "shared"
+        self._shares_reward = checks.one_of("credit", credit, ("shared", "link")) == "shared"
         settings = make_settings(**{**registered_kwargs(env_id), "observation": "local", **kwargs})
         if not isinstance(settings.observation, LocalObservation):
             raise ValueError(f"observation={kwargs['observation']!r} is not one a link; use 'local'")

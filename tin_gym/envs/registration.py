@@ -4,8 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from tin_gym import _checks
-from tin_gym._parts import import_named
+from tin_gym._support import checks
+from tin_gym._support.parts import import_named
 from tin_gym.envs.single import TinEnv
 
 _ENTRY_POINT = "tin_gym.envs:TinEnv"
@@ -40,7 +40,7 @@ def register_builtin_envs() -> None:
 
 def register_env(env_id: str, base: str = "TinGym/Fair-v0", **kwargs: Any) -> None:
     """Register an ID of your own: `base` with other defaults, for `gym.make`, `make_vec` and `evaluate`."""
-    _checks.new_name("env", env_id, BUILTIN_ENVS)
+    checks.new_name("env", env_id, BUILTIN_ENVS)
     merged = {**registered_kwargs(base), **kwargs}
     gym.register(env_id, _ENTRY_POINT, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=merged)
 
@@ -55,7 +55,7 @@ def canonical_id(env_id: str) -> str:
     module, _, name = str(env_id).rpartition(":")
     if module:
         import_named("env", module)
-    return _checks.one_of("env", f"TinGym/{name}" if f"TinGym/{name}" in gym.registry else name, known_ids())
+    return checks.one_of("env", f"TinGym/{name}" if f"TinGym/{name}" in gym.registry else name, known_ids())
 
 
 def registered_kwargs(env_id: str) -> dict[str, Any]:

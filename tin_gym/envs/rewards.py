@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from tin_gym import _checks
-from tin_gym._parts import import_named
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.parts import import_named
+from tin_gym._support.types import Floats
 from tin_gym.envs.tasks import TASKS
 
 
@@ -36,7 +36,7 @@ _BUILT_IN = frozenset([*REWARDS, *(task.own_reward for task in TASKS.values())])
 
 def register_reward(name: str, reward: Reward) -> None:
     """Name a function of a `Transition` that returns [envs] rewards, or [envs, links] shares of them."""
-    _checks.new_name("reward", name, _BUILT_IN)
+    checks.new_name("reward", name, _BUILT_IN)
     if not callable(reward):
         raise ValueError(f"reward={reward!r} must be a function of a Transition")
     REWARDS[name] = reward
@@ -48,15 +48,15 @@ def resolve_reward(reward: Any, own_name: str) -> Reward | None:
         reward = import_named("reward", reward)
     if reward is None or callable(reward):
         return reward
-    return REWARDS.get(_checks.one_of("reward", reward, [own_name, *REWARDS]))
+    return REWARDS.get(checks.one_of("reward", reward, [own_name, *REWARDS]))
 
 
 def apply_reward(reward: Reward, slot: Transition) -> Floats:
     """Each link's share of the reward; a total is shared equally."""
     shape = slot.rates.shape
     # Copies, so that a function that works in place cannot reach the simulator's state.
-    values = _checks.real_array("the reward", reward(Transition(*(field.copy() for field in slot))))
+    values = checks.real_array("the reward", reward(Transition(*(field.copy() for field in slot))))
     if values.shape not in (shape, shape[:1]):
         raise ValueError(f"the reward has shape {values.shape}; return [envs] {shape[:1]} or [envs, links] {shape}")
-    _checks.in_range("the reward", values, low=-float("inf"))
+    checks.in_range("the reward", values, low=-float("inf"))
     return values if values.ndim == 2 else values[:, None].repeat(shape[1], axis=1) / shape[1]

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from gymnasium import Wrapper
 
-from tin_gym import _checks, _limits
-from tin_gym.envs.observations import row_of
+from tin_gym._support import checks, limits
+from tin_gym.envs.codings.observations import row_of
 from tin_gym.envs.registration import registered_kwargs
+from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator, total_rewards
 from tin_gym.envs.single import checked_options, require_started
-from tin_gym.envs.viewer import RENDER_METADATA, Viewer
 
-_checks.import_extra("stable_baselines3", "train")
+checks.import_extra("stable_baselines3", "train")
 
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn  # noqa: E402
 
@@ -24,7 +24,7 @@ class TinVecEnv(VecEnv):
 
     def __init__(self, env_id: str, n_envs: int = 1, *, render_mode: str | None = None, **kwargs: Any) -> None:
         settings = make_settings(**{**registered_kwargs(env_id), **kwargs})
-        self._simulator = Simulator(settings, _checks.integer("n_envs", n_envs, 1, _limits.MAX_ENVS))
+        self._simulator = Simulator(settings, checks.integer("n_envs", n_envs, 1, limits.MAX_ENVS))
         self._viewer, self._actions = Viewer(render_mode), np.empty(0)
         self._shared = {"render_mode": render_mode, "metadata": RENDER_METADATA, "n_links": settings.n_links}
         super().__init__(n_envs, self._simulator.observation_space, self._simulator.action_space)
@@ -74,7 +74,7 @@ class TinVecEnv(VecEnv):
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         simulator, rows = require_started(self._simulator), self._get_indices(indices)
-        if _checks.one_of("env method", method_name, ("action_for", "render")) == "render":
+        if checks.one_of("env method", method_name, ("action_for", "render")) == "render":
             return [self._viewer.render(simulator, row) for row in rows]
         return [simulator.action_for(row, *args, **kwargs) for row in rows]
 

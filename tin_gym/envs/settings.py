@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym import _checks, _limits, _rates, _streams
-from tin_gym._parts import resolve_part
+from tin_gym._support import checks, limits, streams
+from tin_gym._support.parts import resolve_part
 from tin_gym.channels import Radio, Scenario, make_scenario
 from tin_gym.channels.fading import FADING
 from tin_gym.channels.mobility import MOBILITY
 from tin_gym.channels.varying import Variation
-from tin_gym.envs.actions import ACTIONS, ActionCoding
-from tin_gym.envs.observations import OBSERVATIONS, LocalObservation, ObservationCoding
+from tin_gym.envs.codings.actions import ACTIONS, ActionCoding
+from tin_gym.envs.codings.observations import OBSERVATIONS, LocalObservation, ObservationCoding
 from tin_gym.envs.rewards import Reward, resolve_reward
 from tin_gym.envs.tasks import TASKS, FixedTask, QueueTask, Task
 from tin_gym.io import load_networks
 from tin_gym.network import Network
+from tin_gym.rates import RATE_MODELS
 
 _TASK_OPTIONS = {
     name: [option for option in inspect.signature(task.from_options).parameters if option != "n_links"]
@@ -52,7 +53,7 @@ class Settings:
         # The gains, a batch being drawn and `env.network`; then an observation, its source and its bounds.
         per_path = 24 + (0 if local else 18) + self.variation.bytes_per_path
         per_link = 400 + (1100 if isinstance(self.task, QueueTask) else 0)
-        _limits.check_memory(
+        limits.check_memory(
             f"n_links={self.n_links} in {n_envs} env{'s' * (n_envs > 1)}",
             n_envs * self.n_links * (per_path * self.n_links + per_link),
             "use fewer links or envs" + ("" if local else ", or observation='local'"),
@@ -81,7 +82,7 @@ def make_settings(
     **options: Any,
 ) -> Settings:
     """Check an env's kwargs. `options` are the task's own and the scenario's parameters."""
-    task_class = TASKS[_checks.one_of("task", task, TASKS)]
+    task_class = TASKS[checks.one_of("task", task, TASKS)]
     family = make_scenario(scenario)
     task_options, parameters = _sort_options(options, task, family)
     family = make_scenario(family, **parameters)
@@ -93,10 +94,10 @@ def make_settings(
     if given is not None and n_links not in (None, given[0].n_links):
         raise ValueError(f"n_links={n_links!r} but the {argument} has {given[0].n_links} links; drop n_links")
     size = given[0].n_links if given else family.n_links if n_links is None else n_links
-    size = _checks.integer("n_links", size, 1, _limits.MAX_LINKS)
+    size = checks.integer("n_links", size, 1, limits.MAX_LINKS)
 
     if trace is not None and task_class is FixedTask:  # A new network would restart the trace.
-        task_options.setdefault("slots_per_network", _limits.MAX_EPISODE_LENGTH)
+        task_options.setdefault("slots_per_network", limits.MAX_EPISODE_LENGTH)
     if episode_length is None:
         episode_length = len(given) if given and trace is not None else 100 if task_class is FixedTask else 500
     return Settings(
@@ -112,13 +113,13 @@ def make_settings(
             csi_error_db=csi_error_db,
             slot_s=slot_s,
         ),
-        episode_length=_checks.integer("episode_length", episode_length, 1, _limits.MAX_EPISODE_LENGTH),
-        split=_checks.one_of("split", split, _streams.SPLITS),
-        rate_model=_checks.one_of("rate_model", rate_model, _rates.RATE_MODELS),
+        episode_length=checks.integer("episode_length", episode_length, 1, limits.MAX_EPISODE_LENGTH),
+        split=checks.one_of("split", split, streams.SPLITS),
+        rate_model=checks.one_of("rate_model", rate_model, RATE_MODELS),
         action=resolve_part("action", action, ACTIONS, ("space", "decode", "encode")),
         observation=resolve_part("observation", observation, OBSERVATIONS, ("space", "encode")),
         reward=resolve_reward(reward, task_class.own_reward),
-        circuit_power_w=_checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
+        circuit_power_w=checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
     )
 
 
@@ -130,7 +131,7 @@ def _sort_options(options: Mapping[str, Any], task: str, family: Scenario) -> tu
         for other, theirs in _TASK_OPTIONS.items():
             if other != task and name in theirs:
                 raise ValueError(f"{name}= has no effect on this task; it belongs to {_TASK_IDS[other]}")
-        _checks.one_of("env kwarg", name, [*common, *_TASK_OPTIONS[task], *parameters])
+        checks.one_of("env kwarg", name, [*common, *_TASK_OPTIONS[task], *parameters])
     return (
         {name: value for name, value in options.items() if name in _TASK_OPTIONS[task]},
         {name: value for name, value in options.items() if name in parameters},
@@ -142,7 +143,7 @@ def _given_networks(argument: str, source: Any, family: Scenario, parameters: Ma
     if isinstance(source, Mapping) and "gain" not in source and "path" not in source:
         if not isinstance(family, Radio):
             raise ValueError(f"{argument}= gives positions, which need a scenario with a radio, such as 'dense'")
-        return (_checks.build(argument, family.network, source),)
+        return (checks.build(argument, family.network, source),)
     if parameters:
         raise ValueError(
             f"{next(iter(parameters))}= is a scenario parameter and cannot change a given {argument}; "
@@ -153,12 +154,12 @@ def _given_networks(argument: str, source: Any, family: Scenario, parameters: Ma
     elif isinstance(source, str | os.PathLike):
         networks = load_networks(source)
     elif isinstance(source, Mapping):
-        built: Any = _checks.build(argument, load_networks if "path" in source else Network, source)
+        built: Any = checks.build(argument, load_networks if "path" in source else Network, source)
         networks = (built,) if isinstance(built, Network) else built
     elif isinstance(source, Sequence) and source and all(isinstance(item, Network) for item in source):
         networks = tuple(source)
     else:
-        gain = _checks.real_array(argument, source)
+        gain = checks.real_array(argument, source)
         networks = tuple(map(Network, gain)) if gain.ndim == 3 and len(gain) else (Network(gain),)
     sizes = np.unique([network.n_links for network in networks])
     if len(sizes) > 1:

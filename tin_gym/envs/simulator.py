@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks, _streams
-from tin_gym._compile import inline_kernel, kernel
-from tin_gym._rates import batch_rates, capacity
-from tin_gym._types import Bools, Floats, Ints, Keys
+from tin_gym._support import checks, streams
+from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.types import Bools, Floats, Ints, Keys
 from tin_gym.channels.catalog import StoredScenario
 from tin_gym.channels.effects import EffectContext
 from tin_gym.channels.scenarios import NetworkBatch, Scenario
 from tin_gym.channels.varying import VaryingChannel
 from tin_gym.envs import tasks
-from tin_gym.envs.actions import ACTIONS
-from tin_gym.envs.observations import View
+from tin_gym.envs.codings.actions import ACTIONS
+from tin_gym.envs.codings.observations import View
 from tin_gym.envs.rewards import Transition, apply_reward
 from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
+from tin_gym.rates import batch_rates, capacity
 
 _NETWORKS_PER_EPISODE = 2**30  # Numbers networks by episode and slot, whatever happened in between.
 _NEVER = 2**62
@@ -86,7 +86,7 @@ class Simulator:
         roots, episodes = self._roots[rows], self._episodes[rows] + 1
         for n, seed in enumerate(seeds or ()):
             if seed is not None:
-                roots[n], episodes[n] = _streams.root_of(seed), 0
+                roots[n], episodes[n] = streams.root_of(seed), 0
         if episode is not None:
             episodes[:] = episode
         if network is not None:
@@ -114,7 +114,7 @@ class Simulator:
         if type(action) is np.ndarray and action.dtype.kind in "biuf":  # Most actions, without the slower checks.
             array = action.astype(np.float64, "C")
         else:
-            array = _checks.real_array("action", action).copy()
+            array = checks.real_array("action", action).copy()
         expected = leading + (self._action_shape or ())
         if array.shape != expected:
             raise ValueError(f"action has shape {array.shape}; this env takes shape {expected}")
@@ -156,7 +156,7 @@ class Simulator:
         return self._cached_networks[row]
 
     def action_for(self, row: int, power: ArrayLike) -> np.ndarray:
-        shares = _checks.link_vector("power", power, self.settings.n_links, high=1.0)
+        shares = checks.link_vector("power", power, self.settings.n_links, high=1.0)
         return self.settings.action.encode(shares[None], self.view.gain[row : row + 1])[0]
 
     def _check_given(self, network: object) -> None:
@@ -171,13 +171,13 @@ class Simulator:
             )
 
     def _checked_power(self, power: ArrayLike) -> Floats:
-        shares = _checks.real_array("the decoded power", power).copy()
+        shares = checks.real_array("the decoded power", power).copy()
         if shares.shape != self.view.weights.shape:
             raise ValueError(f"the decoded power has shape {shares.shape}; return {self.view.weights.shape}")
-        return _checks.in_range("the decoded power", shares, high=1.0)
+        return checks.in_range("the decoded power", shares, high=1.0)
 
     def _keys(self, roots: Keys, numbers: Ints) -> Keys:
-        return _streams.network_keys(roots, numbers, _streams.split_code(self.settings.split))
+        return streams.network_keys(roots, numbers, streams.split_code(self.settings.split))
 
     def _draw(self, keys: Keys, given: Sequence[Network | None]) -> tuple[NetworkBatch, list[VaryingChannel]]:
         drawn = NetworkBatch.empty(len(keys), self.settings.n_links)

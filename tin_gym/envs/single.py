@@ -8,12 +8,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks
-from tin_gym._types import Floats
-from tin_gym.envs.observations import row_of
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
+from tin_gym.envs.codings.observations import row_of
+from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator, total_reward
-from tin_gym.envs.viewer import RENDER_METADATA, Viewer
 from tin_gym.network import Network
 
 if TYPE_CHECKING:
@@ -87,5 +87,5 @@ def checked_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[s
     if not isinstance(options, Mapping):
         raise ValueError(f"options={options!r:.60} must be a dict, such as {{'network': network}}")
     for name in options:
-        _checks.one_of("reset option", name, known)
+        checks.one_of("reset option", name, known)
     return options

@@ -11,14 +11,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._compile import kernel
-from tin_gym._parts import resolve_part
-from tin_gym._streams import Purpose, generator
-from tin_gym._types import Floats, Ints, Keys
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.parts import resolve_part
+from tin_gym._support.streams import Purpose, generator
+from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.scenarios import NetworkBatch
-from tin_gym.traffic import TRAFFIC, Arrivals, Poisson, Traffic
-from tin_gym.utility import Utility, advance_virtual_queues
+from tin_gym.tasks.traffic import TRAFFIC, Arrivals, Poisson, Traffic
+from tin_gym.tasks.utility import Utility, advance_virtual_queues
 
 ARRIVALS, NEXT_WEIGHTS, REWARD, SERVED, DROPPED = range(5)
 _BLOCK_SLOTS = 128
@@ -47,8 +47,8 @@ class FairTask:
         chosen = Utility.named(utility, fairness_alpha)
         return cls(
             chosen,
-            chosen.default_v(n_links) if v is None else _checks.number("v", v, 1e-6, 1e12),
-            None if a_max is None else _checks.number("a_max", a_max, 1e-6, 1e12),
+            chosen.default_v(n_links) if v is None else checks.number("v", v, 1e-6, 1e12),
+            None if a_max is None else checks.number("a_max", a_max, 1e-6, 1e12),
         )
 
 
@@ -72,9 +72,9 @@ class FixedTask:
     ) -> "FixedTask":
         given = np.ones(n_links) if weights is None else weights
         return cls(
-            tuple(_checks.link_vector("weights", given, n_links, high=_MAX_WEIGHT).tolist()),
-            _checks.number("power_price", power_price, 0.0, _MAX_WEIGHT),
-            _checks.integer("slots_per_network", slots_per_network, 1, 2**62),
+            tuple(checks.link_vector("weights", given, n_links, high=_MAX_WEIGHT).tolist()),
+            checks.number("power_price", power_price, 0.0, _MAX_WEIGHT),
+            checks.integer("slots_per_network", slots_per_network, 1, 2**62),
         )
 
 
@@ -103,11 +103,11 @@ class QueueTask:
             traffic = {**({"name": traffic} if isinstance(traffic, str) else traffic), "load": load}
         process = resolve_part("traffic", traffic, TRAFFIC, ("start",))
         if isinstance(process, Poisson) and np.ndim(process.load):
-            _checks.link_vector("load", process.load, n_links)
+            checks.link_vector("load", process.load, n_links)
         return cls(
             process,
-            _checks.number("buffer_size", buffer_size, high=1e15, above=0.0),
-            _checks.number("drop_penalty_slots", drop_penalty_slots, 0.0, 1e15),
+            checks.number("buffer_size", buffer_size, high=1e15, above=0.0),
+            checks.number("drop_penalty_slots", drop_penalty_slots, 0.0, 1e15),
         )
 
 
@@ -172,10 +172,10 @@ class RealQueues:
                 self._blocks[row] = self._next_block(self._sources[row])
 
     def _next_block(self, source: Arrivals) -> Floats:
-        block = _checks.real_array("the traffic's arrivals", source.draw(_BLOCK_SLOTS))
+        block = checks.real_array("the traffic's arrivals", source.draw(_BLOCK_SLOTS))
         if block.shape != self._blocks.shape[1:]:
             raise ValueError(f"the traffic drew shape {block.shape}; return {self._blocks.shape[1:]}")
-        return _checks.in_range("the traffic's arrivals", block, high=_MAX_WEIGHT)
+        return checks.in_range("the traffic's arrivals", block, high=_MAX_WEIGHT)
 
 
 def make_rule(task: Task, n_envs: int, n_links: int, per_link: bool) -> VirtualQueues | FixedWeights | RealQueues:

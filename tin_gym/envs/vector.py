@@ -10,13 +10,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks, _limits
-from tin_gym._types import Bools, Floats, Ints
-from tin_gym.envs.observations import row_of
+from tin_gym._support import checks, limits
+from tin_gym._support.types import Bools, Floats, Ints
+from tin_gym.envs.codings.observations import row_of
+from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator, total_rewards
 from tin_gym.envs.single import checked_options, require_started
-from tin_gym.envs.viewer import RENDER_METADATA, Viewer
 from tin_gym.network import Network
 
 
@@ -34,14 +34,14 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = None,
         **kwargs: Any,
     ) -> None:
-        self.num_envs = _checks.integer("num_envs", num_envs, 1, _limits.MAX_ENVS)
+        self.num_envs = checks.integer("num_envs", num_envs, 1, limits.MAX_ENVS)
         if not isinstance(autoreset_mode, AutoresetMode):
-            autoreset_mode = _checks.one_of("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode])
+            autoreset_mode = checks.one_of("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         settings = make_settings(**kwargs)
         if max_episode_steps is not None:  # What TimeLimit does to a single env.
-            limit = min(settings.episode_length, _checks.integer("max_episode_steps", max_episode_steps, 1))
+            limit = min(settings.episode_length, checks.integer("max_episode_steps", max_episode_steps, 1))
             settings = dataclasses.replace(settings, episode_length=limit)
         self._viewer, self.render_mode = Viewer(render_mode), render_mode
         self._simulator = Simulator(settings, self.num_envs)
@@ -63,7 +63,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
     def action_for(self, power: ArrayLike) -> np.ndarray:
         """Shares of full power, [envs, links], as this env's actions."""
         simulator = require_started(self._simulator)
-        shares = _checks.in_range("power", _checks.real_array("power", power), high=1.0)
+        shares = checks.in_range("power", checks.real_array("power", power), high=1.0)
         if shares.shape != simulator.view.weights.shape:
             raise ValueError(f"power has shape {shares.shape}; give shape {simulator.view.weights.shape}")
         return simulator.settings.action.encode(shares, simulator.view.gain)
@@ -130,7 +130,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
         if seed is None:
             return [None] * self.num_envs
         if not isinstance(seed, list | tuple | np.ndarray):
-            first = _checks.integer("seed", seed)
+            first = checks.integer("seed", seed)
             return range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
             raise ValueError(f"seed has {len(seed)} entries; give one number, or one for each of {self.num_envs} envs")

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks
-from tin_gym._compile import kernel
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats
 from tin_gym.gdof.model import checked_alpha, checked_weights, cross_levels
 
 DEFAULT_ROUNDS = 2000
@@ -46,8 +46,8 @@ def decentralised_gp(
     levels = checked_alpha(alpha)
     importance = checked_weights(weights, len(levels))
     shares = importance / importance.mean() if importance.any() else importance + 1.0
-    pressures = shares / _checks.number("penalty", penalty, 1e-6, 1e6)
-    return _exchange(levels, pressures, _checks.integer("rounds", rounds, 1, 10**7))
+    pressures = shares / checks.number("penalty", penalty, 1e-6, 1e6)
+    return _exchange(levels, pressures, checks.integer("rounds", rounds, 1, 10**7))
 
 
 @kernel

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
 from tin_gym.gdof.model import among, check_size, checked_alpha, checked_weights, cross_levels
 from tin_gym.gdof.weighted_sum import best_after_dropping
 
@@ -40,7 +40,7 @@ def solve_joint_with_gap(
     levels = checked_alpha(alpha)
     check_size("solve_joint", len(levels), MAX_JOINT_LINKS, "use the policy 'assignment' or 'itlinq+pc'")
     importance = checked_weights(weights, len(levels))
-    _checks.number("time_limit_s", time_limit_s, above=0.0)
+    checks.number("time_limit_s", time_limit_s, above=0.0)
     links = np.flatnonzero(importance * levels.diagonal())
     if not len(links):
         return JointSolution(np.zeros(len(levels)), 0.0, 0.0, 0.0)

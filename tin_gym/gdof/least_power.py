@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks
-from tin_gym._compile import kernel
-from tin_gym._types import Floats, Ints
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats, Ints
 from tin_gym.gdof.matching import feasible_labels
 from tin_gym.gdof.model import among, checked_alpha
 
@@ -25,7 +25,7 @@ class PowerSolution(NamedTuple):
 
 def min_power(alpha: ArrayLike, d: ArrayLike, method: str = "hungarian", *, epsilon: float | None = None) -> Floats:
     """The componentwise least `r` that achieves `d`; `-inf` where `d` is 0. Raises `InfeasibleError`."""
-    if _checks.one_of("method", method, ("hungarian", "auction")) == "auction":
+    if checks.one_of("method", method, ("hungarian", "auction")) == "auction":
         return auction(alpha, d, DEFAULT_EPSILON if epsilon is None else epsilon).r
     if epsilon is not None:
         raise ValueError(f"epsilon={epsilon!r} belongs to method='auction'; the Hungarian method is exact")
@@ -46,7 +46,7 @@ def auction(alpha: ArrayLike, d: ArrayLike, epsilon: float = DEFAULT_EPSILON) ->
     """
     levels, targets, active = _checked(alpha, d)
     feasible_labels(levels, targets, active)
-    return run_auction(levels, targets, _checks.number("epsilon", epsilon, 1e-12, 1.0))
+    return run_auction(levels, targets, checks.number("epsilon", epsilon, 1e-12, 1.0))
 
 
 def run_auction(levels: Floats, d: Floats, epsilon: float) -> PowerSolution:
@@ -65,7 +65,7 @@ def run_auction(levels: Floats, d: Floats, epsilon: float) -> PowerSolution:
 
 def _checked(alpha: ArrayLike, d: ArrayLike) -> tuple[Floats, Floats, Ints]:
     levels = checked_alpha(alpha)
-    targets = _checks.link_vector("d", d, len(levels))
+    targets = checks.link_vector("d", d, len(levels))
     return levels, targets, np.flatnonzero(targets)
 
 

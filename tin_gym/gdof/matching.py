@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._compile import kernel
-from tin_gym._types import Floats, Ints
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats, Ints
 from tin_gym.gdof.model import TOLERANCE, InfeasibleError, among, cross_levels
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks
-from tin_gym._types import Floats, Ints
+from tin_gym._support import checks
+from tin_gym._support.types import Floats, Ints
 
 TOLERANCE = 1e-9  # A bound may be passed by this much, so that tuples on the boundary survive rounding.
 _MAX_LEVEL = 1e4
@@ -34,8 +34,8 @@ class InfeasibleError(ValueError):
 def achieved(alpha: ArrayLike, r: ArrayLike) -> Floats:
     """The GDoF tuple that the power exponents `r` achieve."""
     levels = checked_alpha(alpha)
-    exponents = _checks.real_array("r", r)
-    _checks.link_vector("r", np.where(exponents == -np.inf, 0.0, exponents), len(levels), -np.inf, TOLERANCE)
+    exponents = checks.real_array("r", r)
+    checks.link_vector("r", np.where(exponents == -np.inf, 0.0, exponents), len(levels), -np.inf, TOLERANCE)
     received = levels + exponents[:, None]
     signal = received.diagonal().copy()
     np.fill_diagonal(received, 0.0)
@@ -43,17 +43,17 @@ def achieved(alpha: ArrayLike, r: ArrayLike) -> Floats:
 
 
 def checked_alpha(alpha: ArrayLike) -> Floats:
-    return _checks.square_matrix("alpha", alpha, high=_MAX_LEVEL)
+    return checks.square_matrix("alpha", alpha, high=_MAX_LEVEL)
 
 
 def checked_weights(weights: ArrayLike | None, n_links: int) -> Floats:
-    return np.ones(n_links) if weights is None else _checks.link_vector("weights", weights, n_links)
+    return np.ones(n_links) if weights is None else checks.link_vector("weights", weights, n_links)
 
 
 def checked_links(links: Iterable[int] | None, n_links: int) -> Ints:
     if links is None:
         return np.arange(n_links)
-    chosen = [_checks.integer("an entry of links", link, 0, n_links - 1) for link in links]
+    chosen = [checks.integer("an entry of links", link, 0, n_links - 1) for link in links]
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"links={chosen} repeats a link; name each once")
     return np.array(sorted(chosen), np.int64)

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks
+from tin_gym._support import checks
 from tin_gym.gdof.matching import best_matching, cycles_of, feasible_labels, sum_bound
 from tin_gym.gdof.model import TOLERANCE, InfeasibleError, among, check_size, checked_alpha, checked_links, cross_levels
 
@@ -31,7 +31,7 @@ def region(alpha: ArrayLike) -> dict[tuple[int, ...], float]:
 def in_polytope(alpha: ArrayLike, d: ArrayLike, links: Iterable[int] | None = None) -> bool:
     """Whether `d` is in the polytope of `links` (by default all), by one matching."""
     levels = checked_alpha(alpha)
-    targets = _checks.link_vector("d", d, len(levels), low=-np.inf)
+    targets = checks.link_vector("d", d, len(levels), low=-np.inf)
     active = checked_links(links, len(levels))
     if targets.min() < -TOLERANCE or (np.delete(targets, active) > TOLERANCE).any():
         return False
@@ -45,7 +45,7 @@ def in_polytope(alpha: ArrayLike, d: ArrayLike, links: Iterable[int] | None = No
 def in_region(alpha: ArrayLike, d: ArrayLike) -> bool:
     """Whether TIN achieves `d`. Only the polytope of its positive links need be tested: it has fewest bounds."""
     levels = checked_alpha(alpha)
-    targets = _checks.link_vector("d", d, len(levels), low=-np.inf)
+    targets = checks.link_vector("d", d, len(levels), low=-np.inf)
     return in_polytope(levels, targets, np.flatnonzero(targets > 0.0))
 
 

@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym._compile import kernel
-from tin_gym._types import Bools, Floats, Ints
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.gdof.matching import best_matching, broken_cycles, feasible_labels
 from tin_gym.gdof.model import TOLERANCE, among, checked_alpha, checked_weights
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym import _checks, _limits
-from tin_gym._text import check_size
+from tin_gym._support import checks, limits
+from tin_gym._support.text import check_size
 
 Variables = dict[str, np.ndarray]
 
@@ -30,7 +30,7 @@ def read_variables(file: Path, kind: str) -> Variables:
 def choose_variable(variables: Variables, wanted: str | None) -> str:
     if wanted is not None:
         same_letters = [name for name in variables if name.lower() == str(wanted).lower()]
-        return same_letters[0] if len(same_letters) == 1 else _checks.one_of("variable", wanted, variables)
+        return same_letters[0] if len(same_letters) == 1 else checks.one_of("variable", wanted, variables)
     numeric = {name: value.shape for name, value in variables.items() if value.dtype.kind in "biufc"}
     square = [name for name, shape in numeric.items() if _side(shape) > 1] or list(numeric)
     if not square:
@@ -93,7 +93,7 @@ def _matlab(file: Path) -> Iterator[tuple[str, Any]]:
 
     def unpack(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         if sparse.issparse(value):
-            check_size(file, 8 * math.prod(value.shape), _limits.MAX_FILE_BYTES)
+            check_size(file, 8 * math.prod(value.shape), limits.MAX_FILE_BYTES)
             yield name, value.toarray()
         elif value.dtype.names and value.size == 1:
             for field in value.dtype.names:
@@ -108,7 +108,7 @@ def _matlab(file: Path) -> Iterator[tuple[str, Any]]:
         check_size(
             file,
             8 * sum(math.prod(shape) for _, shape, kind in io.whosmat(opened) if kind != "sparse"),
-            _limits.MAX_FILE_BYTES,
+            limits.MAX_FILE_BYTES,
         )
         for name, value in io.loadmat(opened).items():
             if not name.startswith("__"):
@@ -123,7 +123,7 @@ def _hdf5(file: Path) -> Iterator[tuple[str, Any]]:
         opened.visit(names.append)
         stored = {name: opened[name] for name in names if not name.startswith("#")}
         datasets = {name: item for name, item in stored.items() if isinstance(item, h5py.Dataset)}
-        check_size(file, sum(dataset.nbytes for dataset in datasets.values()), _limits.MAX_FILE_BYTES)
+        check_size(file, sum(dataset.nbytes for dataset in datasets.values()), limits.MAX_FILE_BYTES)
         for name, dataset in datasets.items():
             if dataset.attrs.get("MATLAB_class") not in (b"char", "char") and not dataset.external:
                 values = np.asarray(dataset[()])

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tin_gym import _checks
-from tin_gym._text import read_text
+from tin_gym._support import checks
+from tin_gym._support.text import read_text
 
 Cell = float | complex | str  # An empty cell is "".
 
@@ -86,7 +86,7 @@ def read_workbook(file: Path, sheet: str | None, decimal: str | None) -> Grid:
             raise ValueError(f"several sheets hold numbers ({', '.join(filled)}); choose one with sheet=")
         sheet = next(iter(filled or sheets), "")
     sheet = next((name for name in sheets if name.lower() == str(sheet).lower()), sheet)
-    return _grid(sheets[_checks.one_of("sheet", sheet, sheets)], f"sheet {sheet!r}", decimal, "")
+    return _grid(sheets[checks.one_of("sheet", sheet, sheets)], f"sheet {sheet!r}", decimal, "")
 
 
 def _split(text: str, delimiter: str) -> Iterable[tuple[int, list[str]]]:

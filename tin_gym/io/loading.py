@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tin_gym import _checks, _limits
-from tin_gym._files import PathLike
-from tin_gym._text import check_size, input_file
-from tin_gym._types import Floats
+from tin_gym._support import checks, limits
+from tin_gym._support.files import PathLike
+from tin_gym._support.text import check_size, input_file
+from tin_gym._support.types import Floats
 from tin_gym.channels import Radio, make_scenario
 from tin_gym.io import arrays, cells, saved, units
 from tin_gym.io.matrix_table import find_matrices
@@ -52,12 +52,12 @@ class _Options:
                 spelled = str(value).lower().replace("_", "-").replace("pathloss", "path-loss")
                 if name == "stack_axis":
                     spelled = {"0": "first", "2": "last", "-1": "last"}.get(spelled, spelled)
-                vars(self)[name] = _checks.one_of(name, spelled, allowed)
+                vars(self)[name] = checks.one_of(name, spelled, allowed)
         for name in ("tx_power_dbm", "noise_dbm", "snr_db"):
             if getattr(self, name) is not None:
-                _checks.number(name, getattr(self, name), -300.0, 300.0)
+                checks.number(name, getattr(self, name), -300.0, 300.0)
         if self.labels is not None:
-            _checks.flag("labels", self.labels)
+            checks.flag("labels", self.labels)
 
     def refuse(self, names: str, content: str) -> None:
         """An option that would do nothing is more likely a misunderstanding than harmless."""
@@ -85,7 +85,7 @@ def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
 
 
 def read_networks(path: PathLike, **options: Any) -> Reading:
-    chosen, file = _checks.build("load_networks", _Options, options), input_file(path)
+    chosen, file = checks.build("load_networks", _Options, options), input_file(path)
     try:
         kind = _kind_of(file)
         return _read_table(file, kind, chosen) if kind in ("text", "xlsx") else _read_arrays(file, kind, chosen)
@@ -104,7 +104,7 @@ def _kind_of(file: Path) -> str:
         except (zipfile.BadZipFile, NotImplementedError) as error:
             raise ValueError(f"the file is damaged or cut short ({error}); save it again") from None
         is_workbook = any(entry.filename.startswith("xl/") for entry in entries)
-        limit = 4 * _limits.MAX_TABLE_BYTES if is_workbook else _limits.MAX_FILE_BYTES
+        limit = 4 * limits.MAX_TABLE_BYTES if is_workbook else limits.MAX_FILE_BYTES
         check_size(file, sum(entry.file_size for entry in entries), limit)
         return "xlsx" if is_workbook else "NumPy"
     if start.startswith(b"\x93NUMPY"):
@@ -121,7 +121,7 @@ def _kind_of(file: Path) -> str:
         raise ValueError("it is a pickle, which could run code; save the gains with numpy.save")
     if file.suffix.lower() in (".npy", ".npz", ".xlsx"):
         raise ValueError(f"its content is not {file.suffix} data; save it again, or correct the suffix")
-    check_size(file, file.stat().st_size, _limits.MAX_TABLE_BYTES)
+    check_size(file, file.stat().st_size, limits.MAX_TABLE_BYTES)
     return "text"
 
 
@@ -170,7 +170,7 @@ def _from_values(
     place: Callable[[np.ndarray], str],
 ) -> Reading:
     options.refuse("scenario", "gains, only on positions")
-    _limits.check_memory(f"shape {values.shape}", 40 * values.size + 1000 * len(values), "split the file")
+    limits.check_memory(f"shape {values.shape}", 40 * values.size + 1000 * len(values), "split the file")
     if options.rows and labelled_rows and options.rows != labelled_rows:
         raise ValueError(f"rows={options.rows!r}, but the labels say that rows are {labelled_rows!r}; leave rows out")
     rows, unit = options.rows or labelled_rows or "tx", units.choose_unit(values, options.unit, headings)

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from tin_gym._types import Floats
+from tin_gym._support.types import Floats
 from tin_gym.io.cells import Cell, Grid, Line
 
 _COLUMNS = ("tx_x", "tx_y", "rx_x", "rx_y")

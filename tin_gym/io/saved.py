@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tin_gym._files import PathLike, atomic_path, check_format, check_output
+from tin_gym._support.files import PathLike, atomic_path, check_format, check_output
 from tin_gym.channels.scenarios import NetworkBatch
 from tin_gym.io.arrays import Variables
 from tin_gym.network import Network

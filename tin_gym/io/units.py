@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tin_gym import _limits
-from tin_gym._types import Floats
+from tin_gym._support import limits
+from tin_gym._support.types import Floats
 
 UNITS = {
     "linear": "linear power gains",
@@ -65,7 +65,7 @@ def to_gains(
         else:
             gains = 10.0 ** (numbers * {"db": 1.0, "path-loss": -1.0, "alpha": snr_db or 0.0}[unit] / 10.0)
         gains = gains * 10.0 ** ((budget_db or 0.0) / 10.0)
-    refuse(~(gains <= _limits.MAX_GAIN), f"which is too large for {UNITS[unit]}; check the value and unit=")
+    refuse(~(gains <= limits.MAX_GAIN), f"which is too large for {UNITS[unit]}; check the value and unit=")
 
     typical = float(np.median(gains.diagonal(axis1=1, axis2=2)))
     if budget_db is None and typical < 10.0 ** (_IMPLAUSIBLE_SNR_DB / 10.0):

@@ -14,8 +14,8 @@ import safetensors.torch
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from tin_gym import _checks
-from tin_gym._files import PathLike, atomic_path, check_format, output_folder
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike, atomic_path, check_format, output_folder
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.envs.tasks import QueueTask
@@ -44,13 +44,13 @@ class AgentRecipe:
     start_from: str | None = None
 
     def __post_init__(self) -> None:
-        _checks.flag("power_control", self.power_control)
-        _checks.one_of("curriculum", self.curriculum, CURRICULA)
-        _checks.integer("updates", self.updates, 1)
-        _checks.integer("block", self.block, 1)
-        _checks.integer("seed", self.seed)
-        _checks.number("learning_rate", self.learning_rate, above=0.0)
-        _checks.number("temperature", self.temperature, 0.0)
+        checks.flag("power_control", self.power_control)
+        checks.one_of("curriculum", self.curriculum, CURRICULA)
+        checks.integer("updates", self.updates, 1)
+        checks.integer("block", self.block, 1)
+        checks.integer("seed", self.seed)
+        checks.number("learning_rate", self.learning_rate, above=0.0)
+        checks.number("temperature", self.temperature, 0.0)
 
 
 def train_agent(

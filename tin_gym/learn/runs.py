@@ -17,8 +17,8 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import FloatSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor, VecNormalize
 
-from tin_gym import _checks
-from tin_gym._files import PathLike, atomic_path, output_folder, read_versioned_json, write_json
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike, atomic_path, output_folder, read_versioned_json, write_json
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.sb3 import TinVecEnv
 from tin_gym.envs.settings import Settings
@@ -48,9 +48,9 @@ class Sb3Recipe:
 
     def __post_init__(self) -> None:
         vars(self)["env"] = canonical_id(self.env)
-        _checks.one_of("algorithm", self.algorithm, _ALGORITHMS)
-        _checks.one_of("network", self.network, ("mlp", "graph"))
-        _checks.integer("seed", self.seed, 0, 2**31)
+        checks.one_of("algorithm", self.algorithm, _ALGORITHMS)
+        checks.one_of("network", self.network, ("mlp", "graph"))
+        checks.integer("seed", self.seed, 0, 2**31)
         if (self.algorithm, self.network) not in _HYPERPARAMETERS:
             raise ValueError("the graph network is an actor-critic for PPO; use algorithm 'ppo'")
         try:
@@ -73,8 +73,8 @@ def train_sb3(
 
     PPO's learning rate falls linearly over the run.
     """
-    _checks.integer("steps", steps, 1)
-    _checks.integer("checkpoint_every", checkpoint_every, 1)
+    checks.integer("steps", steps, 1)
+    checks.integer("checkpoint_every", checkpoint_every, 1)
     folder = Path(out).expanduser()
     stored = folder / "model.zip"
     if stored.exists() and not resume:
@@ -131,7 +131,7 @@ def _discount(recipe: Sb3Recipe) -> float:
 
 def stored_recipe(folder: Path) -> Sb3Recipe:
     described = read_versioned_json(folder / "run.json", FORMAT, VERSION)
-    return _checks.build(str(folder / "run.json"), Sb3Recipe, described.get("recipe", {}))
+    return checks.build(str(folder / "run.json"), Sb3Recipe, described.get("recipe", {}))
 
 
 def model_file(path: Path) -> Path:
@@ -183,7 +183,7 @@ def _build(recipe: Sb3Recipe, env: VecEnv | _Spaces, device: str, seeded: bool =
     mlp = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
     fixed = {"policy": GraphPolicy if recipe.network == "graph" else mlp, "env": env, "device": checked_device(device)}
     options = {**recipe.hyperparameters, **fixed, "seed": recipe.seed if seeded else None}
-    return _checks.build(recipe.algorithm.upper(), _ALGORITHMS[recipe.algorithm], options)
+    return checks.build(recipe.algorithm.upper(), _ALGORITHMS[recipe.algorithm], options)
 
 
 def _save(model: BaseAlgorithm, file: Path) -> None:

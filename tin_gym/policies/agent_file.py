@@ -9,8 +9,8 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from tin_gym import _checks
-from tin_gym._files import PathLike, atomic_path, read_versioned_json, write_json
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike, atomic_path, read_versioned_json, write_json
 from tin_gym.policies.unrolled import Architecture
 
 FORMAT, VERSION = "tin-gym-agent", 1
@@ -30,7 +30,7 @@ def load_agent(path: PathLike) -> tuple[Architecture, dict[str, np.ndarray]]:
     """Read an agent file, or a shipped agent by its name."""
     numbers = Path(_SHIPPED / path if path in ("learned", "learned-power") else path).with_suffix(".safetensors")
     described = read_versioned_json(numbers.with_suffix(".json"), FORMAT, VERSION)
-    architecture = _checks.build(f"the architecture of {numbers}", Architecture, described.get("architecture", {}))
+    architecture = checks.build(f"the architecture of {numbers}", Architecture, described.get("architecture", {}))
     try:
         parameters = safetensors.numpy.load(numbers.read_bytes())
     except (OSError, safetensors.SafetensorError) as error:
@@ -38,5 +38,5 @@ def load_agent(path: PathLike) -> tuple[Architecture, dict[str, np.ndarray]]:
     if {name: values.shape for name, values in parameters.items()} != architecture.shapes():
         raise ValueError(f"{numbers} does not fit the architecture in its .json file; use the pair saved together")
     for name, values in parameters.items():
-        _checks.in_range(f"{numbers}: {name}", values, low=-np.inf)
+        checks.in_range(f"{numbers}: {name}", values, low=-np.inf)
     return architecture, parameters

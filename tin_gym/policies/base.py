@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym import _checks
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
 from tin_gym.network import Network
 
 
@@ -35,7 +35,7 @@ class BuiltinPolicy(abc.ABC):
             raise ValueError(f"network is a {type(network).__name__}; wrap gains as tin_gym.Network(gain)")
         if weights is None:
             return self._allocate(network, np.ones(network.n_links))
-        checked = _checks.link_vector("weights", weights, network.n_links)
+        checked = checks.link_vector("weights", weights, network.n_links)
         largest = checked.max()
         if largest == 0.0:
             return self._allocate(network, np.ones(network.n_links))
@@ -57,4 +57,4 @@ class RandomizedPolicy(BuiltinPolicy):
 
     def reset(self, seed: int | None = None) -> None:
         """Restart the policy's random numbers."""
-        self._rng = np.random.default_rng(None if seed is None else _checks.integer("seed", seed))
+        self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy, RandomizedPolicy
 
@@ -20,7 +20,7 @@ class Random(RandomizedPolicy):
 
     def __init__(self, *, probability: float = 0.5, seed: int | None = 0) -> None:
         super().__init__(seed)
-        self.probability = _checks.number("probability", probability, 0.0, 1.0)
+        self.probability = checks.number("probability", probability, 0.0, 1.0)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         return (self._rng.random(network.n_links) < self.probability).astype(np.float64)

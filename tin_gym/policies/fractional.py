@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._compile import kernel, reassociating_kernel
-from tin_gym._rates import fill_interference
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel, reassociating_kernel
+from tin_gym._support.types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy, RandomizedPolicy
 from tin_gym.policies.search import local_search
+from tin_gym.rates import fill_interference
 
 _NEGLIGIBLE = 1e-150  # Powers decay without end, and subnormal numbers are very slow.
 
@@ -21,7 +21,7 @@ class Wmmse(BuiltinPolicy):
     power_control = True
 
     def __init__(self, *, rounds: int = 100) -> None:
-        self.rounds = _checks.integer("rounds", rounds, 1, 10**7)
+        self.rounds = checks.integer("rounds", rounds, 1, 10**7)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         return _iterate(network.gain, weights, 1.0, np.ones(network.n_links), self.rounds)
@@ -46,8 +46,8 @@ class WmmseRestarts(RandomizedPolicy):
 
     def __init__(self, *, rounds: int = 100, restarts: int = 2, seed: int | None = 0) -> None:
         super().__init__(seed)
-        self.rounds = _checks.integer("rounds", rounds, 1, 10**7)
-        self.restarts = _checks.integer("restarts", restarts, 0, 10**6)
+        self.rounds = checks.integer("rounds", rounds, 1, 10**7)
+        self.restarts = checks.integer("restarts", restarts, 0, 10**6)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         schedule = local_search(network, weights)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym import _checks, gdof
-from tin_gym._types import Floats, Ints
+from tin_gym import gdof
+from tin_gym._support import checks
+from tin_gym._support.types import Floats, Ints
 from tin_gym.gdof.geometric import DEFAULT_ROUNDS, gp_powers
 from tin_gym.gdof.joint import MAX_JOINT_LINKS
 from tin_gym.gdof.least_power import DEFAULT_EPSILON, run_auction
@@ -72,8 +73,8 @@ class DgpAuction(_LeastPower):
     """The paper's DGP+AP, in which links use only local knowledge and messages."""
 
     def __init__(self, *, rounds: int = DEFAULT_ROUNDS, epsilon: float = DEFAULT_EPSILON) -> None:
-        self.rounds = _checks.integer("rounds", rounds, 1, 10**7)
-        self.epsilon = _checks.number("epsilon", epsilon, 1e-12, 1.0)
+        self.rounds = checks.integer("rounds", rounds, 1, 10**7)
+        self.epsilon = checks.number("epsilon", epsilon, 1e-12, 1.0)
 
     def _choose(self, network: Network, levels: Floats, weights: Floats) -> Floats:
         def solve(links: Ints) -> Floats:
@@ -93,7 +94,7 @@ class GdofExact(_LeastPower):
     max_links = MAX_JOINT_LINKS
 
     def __init__(self, *, time_limit_s: float = 60.0) -> None:
-        self.time_limit_s = _checks.number("time_limit_s", time_limit_s, above=0.0)
+        self.time_limit_s = checks.number("time_limit_s", time_limit_s, above=0.0)
 
     def _choose(self, network: Network, levels: Floats, weights: Floats) -> Floats:
         return gdof.solve_joint(levels, weights, time_limit_s=self.time_limit_s)
@@ -105,8 +106,8 @@ class ITLinQPlusPowerControl(BuiltinPolicy):
     power_control = True
 
     def __init__(self, *, decentralised: bool = False, **options: Any) -> None:
-        self._scheduler = _checks.build("policy 'itlinq+pc'", ITLinQPlus, options)
-        self._controller = DgpAuction() if _checks.flag("decentralised", decentralised) else GpAssignment()
+        self._scheduler = checks.build("policy 'itlinq+pc'", ITLinQPlus, options)
+        self._controller = DgpAuction() if checks.flag("decentralised", decentralised) else GpAssignment()
 
     @property
     def priority(self) -> str:

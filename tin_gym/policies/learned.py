@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._files import PathLike
-from tin_gym._rates import batch_rates
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike
+from tin_gym._support.types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.agent_file import load_agent
 from tin_gym.policies.base import BuiltinPolicy
 from tin_gym.policies.unrolled import NUMPY, problem_of, unroll
+from tin_gym.rates import batch_rates
 
 _NEGLIGIBLE = 1e-4  # A link with less than this share of the largest weighted rate is switched off.
 
@@ -25,9 +25,9 @@ class Learned(BuiltinPolicy):
 
     def __init__(self, *, path: PathLike | None = None, candidates: int | None = None, untrained: bool = False) -> None:
         self._architecture, self._parameters = load_agent(self._shipped_name if path is None else path)
-        if _checks.flag("untrained", untrained):
+        if checks.flag("untrained", untrained):
             self._parameters = self._architecture.initial_parameters(seed=0)
-        self.candidates = None if candidates is None else _checks.integer("candidates", candidates, 1, 1024)
+        self.candidates = None if candidates is None else checks.integer("candidates", candidates, 1, 1024)
         self.power_control = self._architecture.power_control
         self._scale_free = not self._architecture.sees_backlog
 

@@ -4,9 +4,9 @@ import abc
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._compile import kernel
-from tin_gym._types import Floats, Ints
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
 from tin_gym.policies.base import RandomizedPolicy
 
@@ -18,8 +18,8 @@ class LinQ(RandomizedPolicy):
 
     def __init__(self, priority: str, skip_idle: bool, seed: int | None) -> None:
         super().__init__(seed)
-        self.priority = _checks.one_of("priority", priority, PRIORITIES)
-        self.skip_idle = _checks.flag("skip_idle", skip_idle)
+        self.priority = checks.one_of("priority", priority, PRIORITIES)
+        self.skip_idle = checks.flag("skip_idle", skip_idle)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         if self.priority == "random":
@@ -43,7 +43,7 @@ class FlashLinQ(LinQ):
         self, *, threshold_db: float = 9.0, priority: str = "weight", skip_idle: bool = False, seed: int | None = 0
     ) -> None:
         super().__init__(priority, skip_idle, seed)
-        self.threshold_db = _checks.number("threshold_db", threshold_db, -300.0, 300.0)
+        self.threshold_db = checks.number("threshold_db", threshold_db, -300.0, 300.0)
 
     def _schedule(self, gain: Floats, order: Ints) -> Ints:
         return _flashlinq(gain, order, 10.0 ** (self.threshold_db / 10.0))
@@ -62,8 +62,8 @@ class ITLinQ(LinQ):
         seed: int | None = 0,
     ) -> None:
         super().__init__(priority, skip_idle, seed)
-        self.m_db = _checks.number("m_db", m_db, -300.0, 300.0)
-        self.eta = _checks.number("eta", eta, 0.0, 1.0)
+        self.m_db = checks.number("m_db", m_db, -300.0, 300.0)
+        self.eta = checks.number("eta", eta, 0.0, 1.0)
 
     def _schedule(self, gain: Floats, order: Ints) -> Ints:
         return _itlinq(gain, order, 10.0 ** (self.m_db / 10.0), self.eta)
@@ -83,9 +83,9 @@ class ITLinQPlus(LinQ):
         seed: int | None = 0,
     ) -> None:
         super().__init__(priority, skip_idle, seed)
-        self.eta = _checks.number("eta", eta, 0.0, 1.0)
-        self.gamma = _checks.number("gamma", gamma, 0.0, 1.0)
-        self.signalling = _checks.one_of("signalling", signalling, ("full", "reduced"))
+        self.eta = checks.number("eta", eta, 0.0, 1.0)
+        self.gamma = checks.number("gamma", gamma, 0.0, 1.0)
+        self.signalling = checks.one_of("signalling", signalling, ("full", "reduced"))
 
     def _schedule(self, gain: Floats, order: Ints) -> Ints:
         return _itlinq_plus(gain, order, self.eta, self.gamma, self.signalling == "reduced")

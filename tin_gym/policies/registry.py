@@ -4,7 +4,7 @@ import pkgutil
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from tin_gym import _checks
+from tin_gym._support import checks
 from tin_gym.policies.base import Policy
 
 
@@ -47,17 +47,17 @@ _BUILT_IN = frozenset(POLICIES)
 
 def make_policy(name: str, **options: Any) -> Policy:
     """Build a registered policy, such as `make_policy("itlinq+", eta=0.9)`."""
-    return _checks.build(f"policy {name!r}", factory_of(name), options)
+    return checks.build(f"policy {name!r}", factory_of(name), options)
 
 
 def register_policy(name: str, factory: Callable[..., Policy]) -> None:
     """Name a class or function that returns an object with `allocate(network, weights)`."""
-    _checks.new_name("policy", name, _BUILT_IN)
+    checks.new_name("policy", name, _BUILT_IN)
     if not callable(factory):
         raise ValueError(f"factory={factory!r} is not callable; pass the policy's class, not an instance")
     POLICIES[name] = Entry(factory, (factory.__doc__ or "").strip().partition("\n")[0])
 
 
 def factory_of(name: str) -> Callable[..., Policy]:
-    factory = POLICIES[_checks.one_of("policy", name, POLICIES)].factory
+    factory = POLICIES[checks.one_of("policy", name, POLICIES)].factory
     return pkgutil.resolve_name(factory) if isinstance(factory, str) else factory

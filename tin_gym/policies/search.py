@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._compile import inline_kernel, kernel
-from tin_gym._rates import capacity
-from tin_gym._types import Floats, Ints
+from tin_gym._support import checks
+from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy
+from tin_gym.rates import capacity
 
 MAX_EXHAUSTIVE_LINKS = 32
 _NO_LINK: Any = np.int64(-1)  # A plain -1 would compile its own copy of the kernel that takes it.
@@ -30,7 +30,7 @@ class LocalSearch(BuiltinPolicy):
     """
 
     def __init__(self, *, starts: int | None = None) -> None:
-        self.starts = None if starts is None else _checks.integer("starts", starts, 1)
+        self.starts = None if starts is None else checks.integer("starts", starts, 1)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         return local_search(network, weights, self.starts)

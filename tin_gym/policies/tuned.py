@@ -4,7 +4,7 @@ import json
 from importlib import resources
 from typing import Any
 
-from tin_gym import _checks
+from tin_gym._support import checks
 from tin_gym.policies.base import Policy
 from tin_gym.policies.registry import make_policy
 
@@ -23,4 +23,4 @@ def itlinq_plus(task: str = "fair-16", **options: Any) -> Policy:
 
 def _tuned(rule: str, task: str, options: dict[str, Any]) -> Policy:
     by_task = json.loads(resources.files("tin_gym.policies").joinpath("tuned.json").read_bytes())
-    return make_policy(rule, **{**by_task[_checks.one_of("task", task, by_task)][rule], **options})
+    return make_policy(rule, **{**by_task[checks.one_of("task", task, by_task)][rule], **options})

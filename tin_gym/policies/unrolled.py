@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tin_gym import _checks
+from tin_gym._support import checks
 
 Array = Any  # A NumPy array or a torch tensor.
 
@@ -36,9 +36,9 @@ class Architecture:
 
     def __post_init__(self) -> None:
         for name in ("rounds", "state_size", "hidden_size", "message_size"):
-            _checks.integer(name, getattr(self, name), 1, 4096)
+            checks.integer(name, getattr(self, name), 1, 4096)
         for name in ("power_control", "sees_backlog"):
-            _checks.flag(name, getattr(self, name))
+            checks.flag(name, getattr(self, name))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         messages = _N_ROUTES * self.message_size

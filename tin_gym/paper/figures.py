@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from tin_gym import _charts
-from tin_gym._files import write_json, write_text
-from tin_gym.bench.paper import LAYOUTS
+from tin_gym._support import charts
+from tin_gym._support.files import write_json, write_text
+from tin_gym.paper.experiments import LAYOUTS
 
 Points = list[dict[str, Any]]
 
@@ -31,41 +31,41 @@ def write_outputs(results: dict[str, Any], folder: Path) -> str:
 def _curve(axes: Axes, points: Points, x: str, policy: str, measure: str, label: str, index: int) -> None:
     places = [point[x] for point in points]
     mean, low, high = np.transpose([point["policies"][policy][measure] for point in points])
-    style = _charts.marker_style(index)
+    style = charts.marker_style(index)
     axes.plot(places, mean, label=label, **style)
     axes.fill_between(places, low, high, color=style["color"], alpha=0.2, linewidth=0)
 
 
 def _throughput(points: Points, path: Path) -> None:
-    figure, panels = _charts.panels(2, 2, width=5.0)
+    figure, panels = charts.panels(2, 2, width=5.0)
     for axes, (scenario, shadowing_db) in zip(panels, LAYOUTS, strict=True):
         chosen = [point for point in points if (point["scenario"], point["shadowing_db"]) == (scenario, shadowing_db)]
         for index, policy in enumerate(chosen[0]["policies"]):
             _curve(axes, chosen, "n_links", policy, "sum_rate", policy, index)
-        _charts.label(axes, f"{scenario}, {shadowing_db} dB shadowing", "links", "sum throughput (bit/s/Hz)")
+        charts.label(axes, f"{scenario}, {shadowing_db} dB shadowing", "links", "sum throughput (bit/s/Hz)")
     panels[0].legend(title="index order")
-    _charts.save(figure, path)
+    charts.save(figure, path)
 
 
 def _energy(points: Points, path: Path) -> None:
-    figure, panels = _charts.panels(1, 2, width=5.0, height=3.8)
+    figure, panels = charts.panels(1, 2, width=5.0, height=3.8)
     for axes, measure in zip(panels, ("sum_rate", "bits_per_joule"), strict=True):
         for index, policy in enumerate(points[0]["policies"]):
             _curve(axes, points, "snr_db", policy, measure, policy, index)
-    _charts.label(panels[0], "Throughput, 10 links", "SNR (dB)", "sum throughput (bit/s/Hz)")
-    _charts.label(panels[1], "Energy efficiency", "SNR (dB)", "bit/J at 1 Hz and 1 W full power")
+    charts.label(panels[0], "Throughput, 10 links", "SNR (dB)", "sum throughput (bit/s/Hz)")
+    charts.label(panels[1], "Energy efficiency", "SNR (dB)", "bit/J at 1 Hz and 1 W full power")
     panels[1].set_yscale("log")
     panels[0].legend()
-    _charts.save(figure, path)
+    charts.save(figure, path)
 
 
 def _convergence(points: Points, path: Path) -> None:
-    figure, (axes,) = _charts.panels(1, 1, width=6.0, height=3.8)
+    figure, (axes,) = charts.panels(1, 1, width=6.0, height=3.8)
     for index, length in enumerate(sorted({point["episode_length"] for point in points})):
         chosen = [point for point in points if point["episode_length"] == length]
         _curve(axes, chosen, "v", "exhaustive", "share", f"{length:,} slots", index)
     axes.axhline(1.0, color="black", linewidth=0.8)
     axes.set_xscale("log")
     axes.legend()
-    _charts.label(axes, "Max-weight scheduling, 10 dense links", "V", "geometric-mean throughput / optimum")
-    _charts.save(figure, path)
+    charts.label(axes, "Max-weight scheduling, 10 dense links", "V", "geometric-mean throughput / optimum")
+    charts.save(figure, path)

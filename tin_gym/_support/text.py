@@ -4,8 +4,8 @@ import codecs
 import os
 from pathlib import Path
 
-from tin_gym import _limits
-from tin_gym._files import PathLike
+from tin_gym._support import limits
+from tin_gym._support.files import PathLike
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,7 +15,7 @@ _MARKS = (
 )
 
 
-def input_file(path: PathLike, limit_bytes: int = _limits.MAX_FILE_BYTES) -> Path:
+def input_file(path: PathLike, limit_bytes: int = limits.MAX_FILE_BYTES) -> Path:
     """The path, if it is a readable file that is neither empty nor too large."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path={path!r:.60} must be a file name")

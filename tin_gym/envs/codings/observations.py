@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from gymnasium import spaces
 
-from tin_gym import _checks
-from tin_gym._compile import inline_kernel, kernel
-from tin_gym._types import Bools, Floats, Floats32, Ints
+from tin_gym._support import checks
+from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.types import Bools, Floats, Floats32, Ints
 
 # Typical gains and weights show near zero: a perceptron learns badly from many inputs with a common offset.
 LOW, HIGH = -2.0, 6.0
@@ -76,7 +76,7 @@ class LocalObservation:
     n_neighbours: int = 4
 
     def __post_init__(self) -> None:
-        _checks.integer("n_neighbours", self.n_neighbours, 0, 256)
+        checks.integer("n_neighbours", self.n_neighbours, 0, 256)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         return _box(n_links, self._n_features)

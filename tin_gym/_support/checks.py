@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym._types import Floats
+from tin_gym._support.types import Floats
 
 Built = TypeVar("Built")
 

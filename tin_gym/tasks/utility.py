@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._compile import kernel
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats
 
 __all__: list[str] = []
 
@@ -25,12 +25,12 @@ class Utility:
 
     @classmethod
     def named(cls, name: str = "proportional-fair", alpha: float | None = None) -> "Utility":
-        _checks.one_of("utility", name, _ALPHAS)
+        checks.one_of("utility", name, _ALPHAS)
         if alpha is None:
             return cls(name, _ALPHAS[name])
         if name != "alpha-fair":
             raise ValueError(f"fairness_alpha={alpha!r} has no effect on {name!r}; pass utility='alpha-fair'")
-        return cls(name, _checks.number("fairness_alpha", alpha, 0.1, 10.0))
+        return cls(name, checks.number("fairness_alpha", alpha, 0.1, 10.0))
 
     def default_v(self, n_links: int) -> float:
         """A V that brings max-weight scheduling close to the optimum within 500 slots."""

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from gymnasium import spaces
 
-from tin_gym import _checks
-from tin_gym._compile import inline_kernel, kernel
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.types import Floats
 
 # The lowest power leaves even the strongest link this far below the noise.
 FLOOR_BELOW_NOISE_DB = 40.0
@@ -59,8 +59,8 @@ class LevelsAction:
     step_db: float = 5.0
 
     def __post_init__(self) -> None:
-        _checks.integer("n_levels", self.n_levels, 2, 1024)
-        _checks.number("step_db", self.step_db, high=2000.0 / self.n_levels, above=0.0)
+        checks.integer("n_levels", self.n_levels, 2, 1024)
+        checks.number("step_db", self.step_db, high=2000.0 / self.n_levels, above=0.0)
 
     @property
     def power_control(self) -> bool:
@@ -95,7 +95,7 @@ class PowerAction:
 
     def __post_init__(self) -> None:
         if self.range_db is not None:
-            _checks.number("range_db", self.range_db, high=2000.0, above=0.0)
+            checks.number("range_db", self.range_db, high=2000.0, above=0.0)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (n_links,), np.float32)

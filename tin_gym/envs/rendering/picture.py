@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap, Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tin_gym._types import Floats
+from tin_gym._support.types import Floats
 from tin_gym.envs.simulator import Simulator
 from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
 from tin_gym.network import Network

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.search import best_schedule
-from tin_gym.utility import Utility
+from tin_gym.tasks.utility import Utility
 
 MAX_CERTIFIED_LINKS = 24
 _MAX_ROUNDS = 2000
@@ -44,8 +44,8 @@ def certified_optimum(
     and its schedule is the next column.
     """
     chosen = Utility.named(utility, fairness_alpha)
-    _checks.integer("n_links", network.n_links, 1, MAX_CERTIFIED_LINKS)
-    _checks.number("tolerance", tolerance, 1e-6, 1.0)
+    checks.integer("n_links", network.n_links, 1, MAX_CERTIFIED_LINKS)
+    checks.number("tolerance", tolerance, 1e-6, 1.0)
     schedules = np.eye(network.n_links)
     rates = np.diag(network.solo_rates)
     shares = np.full(network.n_links, 1.0 / network.n_links)

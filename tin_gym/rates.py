@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tin_gym._compile import inline_kernel, kernel
-from tin_gym._types import Floats
+from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.types import Floats
 
 RATE_MODELS = ("shannon", "gdof")
 LOG2_E = 1.0 / math.log(2.0)

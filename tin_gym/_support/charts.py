@@ -7,7 +7,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tin_gym._files import PathLike, atomic_path
+from tin_gym._support.files import PathLike, atomic_path
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#7b3294", "#8c6d31")
 _DASHES = ("-", "--", ":", "-.")

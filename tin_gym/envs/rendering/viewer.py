@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from tin_gym import _checks
+from tin_gym._support import checks
 from tin_gym.envs.simulator import Simulator
 
 if TYPE_CHECKING:
-    from tin_gym.envs.picture import Picture
+    from tin_gym.envs.rendering.picture import Picture
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}
 _BAR_WIDTH = 30
@@ -19,7 +19,7 @@ class Viewer:
     """Shows the last slot's powers and the weights that followed."""
 
     def __init__(self, mode: str | None) -> None:
-        self._mode = None if mode is None else _checks.one_of("render_mode", mode, RENDER_METADATA["render_modes"])
+        self._mode = None if mode is None else checks.one_of("render_mode", mode, RENDER_METADATA["render_modes"])
         self._picture: Picture | None = None
 
     def render(self, simulator: Simulator, row: int) -> Any:
@@ -29,7 +29,7 @@ class Viewer:
         if self._mode == "ansi":
             return _as_text(simulator, row)
         if self._picture is None:
-            from tin_gym.envs.picture import Picture
+            from tin_gym.envs.rendering.picture import Picture
 
             self._picture = Picture(in_window=self._mode == "human")
         self._picture.draw(simulator, row)

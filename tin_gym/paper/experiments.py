@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym._files import PathLike
+from tin_gym._support.files import PathLike
 from tin_gym.bench.evaluation import Progress, make_plan
 from tin_gym.bench.journal import Journal
 from tin_gym.bench.results import versions

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._types import Floats
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
 from tin_gym.network import Network
 
 __all__ = ["Arrivals", "Bursty", "Poisson", "Traffic"]
@@ -37,18 +37,18 @@ class Poisson:
     packet_size: float = 1.0
 
     def __post_init__(self) -> None:
-        loads = _checks.in_range("load", np.atleast_1d(_checks.real_array("load", self.load)), high=1e6)
+        loads = checks.in_range("load", np.atleast_1d(checks.real_array("load", self.load)), high=1e6)
         if loads.ndim != 1:
             raise ValueError(f"load has shape {loads.shape}; give one number, or one a link")
         vars(self)["load"] = float(loads[0]) if np.ndim(self.load) == 0 else tuple(loads.tolist())
-        _checks.number("spread", self.spread, 0.0, 1.0)
-        _checks.number("packet_size", self.packet_size, 1e-6)
+        checks.number("spread", self.spread, 0.0, 1.0)
+        checks.number("packet_size", self.packet_size, 1e-6)
 
     def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
         return _PoissonArrivals(rng, self._packets_per_slot(rng, network.n_links), self.packet_size)
 
     def _packets_per_slot(self, rng: np.random.Generator, n_links: int) -> Floats:
-        loads = _checks.link_vector("load", self.load, n_links) if np.ndim(self.load) else np.asarray(self.load)
+        loads = checks.link_vector("load", self.load, n_links) if np.ndim(self.load) else np.asarray(self.load)
         return loads * rng.uniform(1.0 - self.spread, 1.0 + self.spread, n_links) / self.packet_size
 
 
@@ -61,8 +61,8 @@ class Bursty(Poisson):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.number("mean_on_slots", self.mean_on_slots, 1.0, 1e6)
-        _checks.number("mean_off_slots", self.mean_off_slots, 1.0, 1e6)
+        checks.number("mean_on_slots", self.mean_on_slots, 1.0, 1e6)
+        checks.number("mean_off_slots", self.mean_off_slots, 1.0, 1e6)
 
     def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
         return _BurstyArrivals(rng, self._packets_per_slot(rng, network.n_links), self)

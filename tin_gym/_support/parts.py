@@ -4,14 +4,14 @@ import pkgutil
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from tin_gym import _checks
+from tin_gym._support import checks
 
 
 def import_named(argument: str, target: str) -> Any:
     """The object that `"module:attribute"` names."""
     try:
         return pkgutil.resolve_name(target)
-    except _checks.MissingExtraError:
+    except checks.MissingExtraError:
         raise
     except (ImportError, AttributeError, ValueError) as error:
         raise ValueError(
@@ -31,8 +31,8 @@ def resolve_part(
         if isinstance(name, str) and ":" in name:
             factory = import_named(argument, name)
         else:
-            factory = builtins[_checks.one_of(argument, name, builtins)]
-        value = _checks.build(f"{argument} {name!r}", factory, options)
+            factory = builtins[checks.one_of(argument, name, builtins)]
+        value = checks.build(f"{argument} {name!r}", factory, options)
     if isinstance(value, type) or not all(callable(getattr(value, method, None)) for method in methods):
         raise ValueError(
             f"{argument}={value!r} must be one of {', '.join(builtins)}, "

@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
-from tin_gym import _checks
-from tin_gym._compile import kernel
-from tin_gym._types import Ints, Keys
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Ints, Keys
 
 SPLITS = ("train", "validation", "test")
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -33,12 +33,12 @@ class Purpose(enum.IntEnum):
 
 def root_of(seed: int | None) -> np.uint64:
     """The start of a seed's sequence of keys; fresh entropy for None."""
-    entropy = None if seed is None else _checks.integer("seed", seed)
+    entropy = None if seed is None else checks.integer("seed", seed)
     return np.uint64(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
 
 
 def split_code(split: str) -> int:
-    return SPLITS.index(_checks.one_of("split", split, SPLITS))
+    return SPLITS.index(checks.one_of("split", split, SPLITS))
 
 
 def generator(key: np.uint64, purpose: Purpose) -> np.random.Generator:

@@ -1,0 +1,54 @@
+"""The one way this package compiles a function."""
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile with Numba on first call, cached on disk where any cache folder is writable."""
+    return _jit(function)
+
+
+def inline_kernel(function: Function) -> Function:
+    """As `kernel`, but pasted into compiled callers, which saves passing arrays in hot loops."""
+    return _jit(function, inline="always")
+
+
+def reassociating_kernel(function: Function) -> Function:
+    """As `kernel`, but free to reorder sums and products, which lets reductions use vector instructions."""
+    return _jit(function, fastmath={"reassoc"})
+
+
+@functools.cache
+def source_digest() -> str:
+    """A checksum of the whole package's Python source."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        with contextlib.suppress(FileNotFoundError):  # An editor's lock file is a link to nowhere.
+            digest.update(f"{path.relative_to(package).as_posix()}\0".encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+class _PackageCache(FunctionCache):
+    """Numba checks only a kernel's own file, though the compiled code holds all the kernels that it calls."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = source_digest(), self._impl.locator.get_source_stamp()
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+
+
+def _jit(function: Function, **options: object) -> Function:
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    with contextlib.suppress(RuntimeError):  # A read-only install and a read-only home: compile in every process.
+        dispatcher._cache = _PackageCache(function)
+    return cast(Function, dispatcher)

@@ -1,0 +1,1 @@
+"""The experiments of Yi and Caire's paper, which `tin-gym reproduce` runs."""
