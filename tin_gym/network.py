@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tin_gym._support import checks, limits
 from tin_gym._support.types import Floats
-from tin_gym.rates import LOG2_E, RATE_MODELS, batch_rates
+from tin_gym.rates import LOG2_E, RATE_MODELS
 
 __all__ = ["Network"]
 
@@ -100,8 +100,8 @@ class Network:
     def rates(self, power: ArrayLike, rate_model: str = "shannon") -> Floats:
         """Rates in bit/s/Hz at the given shares of full power. `"gdof"` gives the GDoF times log2(P)."""
         shares = checks.link_vector("power", power, self.n_links, high=1.0)
-        gdof = checks.one_of("rate_model", rate_model, RATE_MODELS) == "gdof"
-        return batch_rates(self.gain[None], shares[None], np.array([self.snr_gap]), gdof)[0]
+        model = RATE_MODELS[checks.one_of("rate_model", rate_model, RATE_MODELS)]
+        return model.rates(self.gain[None, None], shares[None, None], np.array([self.snr_gap]))[0]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):

@@ -1,16 +1,61 @@
-"""Compiled rate formulas, shared by `Network`, the simulator and the policies."""
+"""Rate models: bit/s/Hz from gains and powers, for `Network` and the simulator alike."""
 
+import abc
 import math
 
 import numpy as np
 
 from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.double_lanes import WIDTH, load, repeated, store, without
 from tin_gym._support.types import Floats
 
-RATE_MODELS = ("shannon", "gdof")
 LOG2_E = 1.0 / math.log(2.0)
 _SMALL_NETWORK = 24
+_IN_REGISTERS = 64  # Beyond this, skipping silent links and reading whole rows saves more.
 _LOG2_E_ARRAY = np.array(LOG2_E)  # Saves converting the number in every step.
+
+
+class RateModel(abc.ABC):
+    """`gaps` are the envs' linear SNR gaps. NumPy takes the logarithms, with vector instructions that Numba lacks."""
+
+    def rates(self, gain: Floats, power: Floats, gaps: Floats) -> Floats:
+        """Each link's rate over all bands, [envs, K], for gains [envs, bands, K, K] and powers [envs, bands, K]."""
+        n_envs, n_bands, n_links = power.shape
+        rates = np.empty((n_envs * n_bands, n_links))
+        self._fill(gain, power, gaps, rates)
+        return rates if n_bands == 1 else rates.reshape(power.shape).sum(axis=1)
+
+    def solo_rates(self, direct_gains: Floats, gaps: Floats) -> Floats:
+        """The rates of direct gains [envs, K] at full power, with no interference."""
+        alone = np.ones((direct_gains.size, 1, 1))
+        rates = self.rates(direct_gains.reshape(-1, 1, 1, 1), alone, gaps.repeat(direct_gains.shape[1]))
+        return rates.reshape(direct_gains.shape)
+
+    @abc.abstractmethod
+    def _fill(self, gain: Floats, power: Floats, gaps: Floats, rates: Floats) -> None:
+        """Write the rates, a row for each env and band."""
+
+
+class Shannon(RateModel):
+    """log2(1 + SINR / gap)."""
+
+    def solo_rates(self, direct_gains: Floats, gaps: Floats) -> Floats:
+        return _capacities(direct_gains / gaps[:, None])
+
+    def _fill(self, gain: Floats, power: Floats, gaps: Floats, rates: Floats) -> None:
+        _fill_sinrs(gain, power, gaps, rates)
+        np.multiply(np.log1p(rates, rates), _LOG2_E_ARRAY, rates)
+
+
+class Gdof(RateModel):
+    """The GDoF times log2(P), which does not depend on P."""
+
+    def _fill(self, gain: Floats, power: Floats, gaps: Floats, rates: Floats) -> None:
+        _fill_gdof_ratios(gain, power, rates)
+        np.log2(rates, rates)
+
+
+RATE_MODELS: dict[str, RateModel] = {"shannon": Shannon(), "gdof": Gdof()}
 
 
 @inline_kernel
@@ -32,38 +77,45 @@ def fill_interference(gain: Floats, power: Floats, out: Floats) -> None:
                 out[rx] += gain[tx, rx] * share if rx != tx else 0.0
 
 
-def batch_rates(gain: Floats, power: Floats, gaps: Floats, gdof: bool) -> Floats:
-    """Rates in bit/s/Hz for gains [envs, K, K] and powers [envs, K].
-
-    With `gdof`, the GDoF times log2(P), which does not depend on P. NumPy takes the logarithms because it
-    uses vector instructions for them and Numba does not.
-    """
-    rates = np.empty(power.shape)
-    if gdof:
-        _fill_gdof_ratios(gain, power, rates)
-        return np.log2(rates, rates)
-    _fill_sinrs(gain, power, gaps, rates)
-    return np.multiply(np.log1p(rates, rates), _LOG2_E_ARRAY, rates)
+@kernel
+def _capacities(sinrs: Floats) -> Floats:
+    rates = np.empty(sinrs.shape)
+    for env in range(sinrs.shape[0]):
+        for link in range(sinrs.shape[1]):
+            rates[env, link] = capacity(sinrs[env, link])
+    return rates
 
 
 @kernel
 def _fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
-    n_envs, n_links = power.shape
-    heard = np.empty(n_links)
+    n_envs, n_bands, n_links = power.shape
     for env in range(n_envs):
-        fill_interference(gain[env], power[env], heard)
-        for link in range(n_links):
-            sinrs[env, link] = gain[env, link, link] * power[env, link] / (gaps[env] * heard[link])
+        for band in range(n_bands):
+            row = env * n_bands + band
+            if WIDTH <= n_links <= _IN_REGISTERS:  # The sums of `fill_interference`, in the same order.
+                for group in range(0, n_links, WIDTH):
+                    first, heard = min(group, n_links - WIDTH), repeated(1.0)
+                    for tx in range(n_links):
+                        cross = without(load(gain, (row * n_links + tx) * n_links + first), tx - first)
+                        heard = heard + cross * repeated(power[env, band, tx])
+                    store(sinrs, row * n_links + first, heard)
+            else:
+                fill_interference(gain[env, band], power[env, band], sinrs[row])
+            for link in range(n_links):
+                signal = gain[env, band, link, link] * power[env, band, link]
+                sinrs[row, link] = signal / (gaps[env] * sinrs[row, link])
 
 
 @kernel
 def _fill_gdof_ratios(gain: Floats, power: Floats, ratios: Floats) -> None:
-    n_envs, n_links = power.shape
+    n_envs, n_bands, n_links = power.shape
     ratios[:] = 1.0
     for env in range(n_envs):
-        for tx in range(n_links):
-            for rx in range(n_links):
-                if rx != tx:
-                    ratios[env, rx] = max(ratios[env, rx], gain[env, tx, rx] * power[env, tx])
-        for link in range(n_links):
-            ratios[env, link] = max(1.0, gain[env, link, link] * power[env, link] / ratios[env, link])
+        for band in range(n_bands):
+            row, paths, shares = env * n_bands + band, gain[env, band], power[env, band]
+            for tx in range(n_links):
+                for rx in range(n_links):
+                    if rx != tx:
+                        ratios[row, rx] = max(ratios[row, rx], paths[tx, rx] * shares[tx])
+            for link in range(n_links):
+                ratios[row, link] = max(1.0, paths[link, link] * shares[link] / ratios[row, link])

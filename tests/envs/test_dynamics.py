@@ -10,7 +10,7 @@ import tin_gym
 from tests import literal
 from tests.envs.helpers import column, follow, random_actions, started
 from tin_gym import Network, make_policy
-from tin_gym.bench.episode import data_by_delay
+from tin_gym.tasks.queue import data_by_delay
 from tin_gym.tasks.traffic import Bursty, Poisson
 
 UTILITIES = {"proportional-fair": 1, "max-min": math.inf, "alpha-fair": 2, "sum": 0}

@@ -29,7 +29,8 @@ def panels(n_rows: int, n_columns: int, width: float = 4.4, height: float = 3.4)
 
 
 def label(axes: Axes, title: str, x: str, y: str) -> None:
-    axes.set(xlabel=x, ylabel=y)
+    axes.set_xlabel(x, parse_math=False)
+    axes.set_ylabel(y, parse_math=False)
     axes.set_title(title, fontsize=11, parse_math=False)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

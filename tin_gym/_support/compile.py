@@ -28,6 +28,11 @@ def reassociating_kernel(function: Function) -> Function:
     return _jit(function, fastmath={"reassoc"})
 
 
+def fused_kernel(function: Function) -> Function:
+    """As `kernel`, but a product and a sum may become one instruction, and LLVM pastes it into its callers."""
+    return _jit(function, fastmath={"contract"}, forceinline=True)
+
+
 @functools.cache
 def source_digest() -> str:
     """A checksum of the whole package's Python source."""

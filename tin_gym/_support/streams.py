@@ -41,9 +41,9 @@ def split_code(split: str) -> int:
     return SPLITS.index(checks.one_of("split", split, SPLITS))
 
 
-def generator(key: np.uint64, purpose: Purpose) -> np.random.Generator:
+def generator(key: np.uint64, purpose: Purpose, band: int = 0) -> np.random.Generator:
     """A NumPy generator for the parts that are written in plain Python."""
-    return np.random.default_rng([int(purpose), int(key)])
+    return np.random.default_rng([int(purpose), int(key), band] if band else [int(purpose), int(key)])
 
 
 @kernel

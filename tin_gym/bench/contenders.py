@@ -15,7 +15,6 @@ from typing import Any
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
 from tin_gym.envs.settings import Settings
-from tin_gym.envs.tasks import FixedTask, QueueTask
 from tin_gym.policies.registry import POLICIES, factory_of
 
 _WITH_OPTIONS = re.compile(r"([^()]+)\((.*)\)", re.DOTALL)
@@ -89,10 +88,10 @@ def make_contenders(policies: Any, settings: Settings) -> list[Contender]:
 def misfit(contender: Contender, settings: Settings) -> str | None:
     """Why this contender cannot run this task, if it cannot."""
     if contender.power_control and not getattr(settings.action, "power_control", True):
-        task = {FixedTask: "SumRate", QueueTask: "Queue"}.get(type(settings.task), "Fair")
+        other_env = f"use {settings.task.power_env}, or " if settings.task.power_env else ""
         return (
             f"the policy {contender.label!r} controls power and this task only switches links on and off; "
-            f"use TinGym/{task}Power-v0, or set action=power"
+            f"{other_env}set action=power"
         )
     if contender.max_links is not None and settings.n_links > contender.max_links:
         return (
@@ -130,7 +129,7 @@ def _members(policy: Any, settings: Settings) -> list[Member]:
     if not callable(factory):
         raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
     if getattr(factory, "__module__", "") == "tin_gym.policies.tuned":
-        options.setdefault("task", _tuning_for(settings))
+        options.setdefault("task", settings.task.nearest_suite_task(settings.n_links, settings.variation))
     description = name + (f"({', '.join(f'{k}={json.dumps(v)}' for k, v in options.items())})" if options else "")
     files = [value for value in options.values() if isinstance(value, str) and Path(value).is_file()]
     build = functools.partial(checks.build, f"policy {name!r}", factory, options)
@@ -152,17 +151,6 @@ def _trained_agent(path: Path, options: dict[str, Any], settings: Settings) -> M
         raise ValueError(f"the Stable-Baselines3 agent {path} takes no options, but got {', '.join(options)}")
     policy = load_sb3_policy(path, settings)  # Loaded here, so that workers on other machines need no file.
     return Member(lambda: policy, str(path), _digest([model_file(path)]))
-
-
-def _tuning_for(settings: Settings) -> str:
-    """The suite task most like this one."""
-    if isinstance(settings.task, QueueTask):
-        return "queue"
-    if isinstance(settings.task, FixedTask):
-        return "sum-rate-50" if settings.n_links < 256 else "sum-rate-1024"
-    if settings.variation.csi_delay_slots:
-        return "fair-delayed"
-    return "fair-16" if settings.n_links < 32 else "fair-64"
 
 
 def _checked_player(label: str, player: Any) -> Any:

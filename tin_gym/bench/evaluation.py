@@ -14,18 +14,19 @@ from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats
 from tin_gym.bench import work
 from tin_gym.bench.contenders import Contender, make_contenders, misfit
-from tin_gym.bench.episode import Record, curve_stride, has_certificate
+from tin_gym.bench.episode import has_certificate
 from tin_gym.bench.journal import Journal
+from tin_gym.bench.layout import Layout
 from tin_gym.bench.ray_cluster import run_on_ray
+from tin_gym.bench.records import Record
 from tin_gym.bench.results import Results, described, versions
 from tin_gym.bench.summary import as_table, summarise
+from tin_gym.bench.tally import curve_stride
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
-from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
 
 HEADLINE_ENV = "TinGym/FairPower-v0"
 HEADLINE_EPISODES = 5
-_DEFAULT_POLICIES = ("flashlinq", "itlinq", "itlinq+", "assignment", "local-search", "learned", "learned-power")
 _SWEEP_EPISODES = 6
 
 Progress = Callable[[str, int, int], None]
@@ -76,13 +77,9 @@ def bench_settings(env: str, env_kwargs: Mapping[str, Any] | None) -> Settings:
     kwargs = {"split": "test", **registered_kwargs(env), **(env_kwargs or {})}
     settings = make_settings(**kwargs)
     settings.check_memory(1)
-    if (
-        isinstance(settings.task, FixedTask)
-        and settings.variation.trace is None
-        and kwargs.get("episode_length") is None
-    ):
-        one_network = min(settings.task.slots_per_network, limits.MAX_EPISODE_LENGTH)
-        return dataclasses.replace(settings, episode_length=one_network)
+    lifetime = settings.task.slots_per_network
+    if lifetime is not None and settings.variation.trace is None and kwargs.get("episode_length") is None:
+        return dataclasses.replace(settings, episode_length=min(lifetime, limits.MAX_EPISODE_LENGTH))
     return settings
 
 
@@ -108,14 +105,14 @@ def make_plan(
 ) -> "Plan":
     """Check everything that can be checked before an episode runs."""
     env_id, settings = canonical_id(env), bench_settings(env, env_kwargs)
-    contenders = make_contenders(_DEFAULT_POLICIES if policies is None else policies, settings)
+    contenders = make_contenders(settings.task.policies if policies is None else policies, settings)
     if policies is None or skip_misfits:
         contenders = [contender for contender in contenders if not misfit(contender, settings)]
     for contender in contenders:
         if reason := misfit(contender, settings):
             raise ValueError(reason)
     labels = [contender.label for contender in contenders]
-    if len(loads) and not isinstance(settings.task, QueueTask):
+    if len(loads) and settings.task.measure_by_load is None:
         raise ValueError(f"loads={list(loads)} has no effect on {env_id}; it belongs to the Queue tasks")
     n_episodes = _default_episodes(settings) if episodes is None else episodes
     n_episodes = checks.integer("episodes", n_episodes, 1, limits.MAX_EPISODES)
@@ -134,7 +131,7 @@ def make_plan(
 
 def _default_episodes(settings: Settings) -> int:
     variation = settings.variation
-    is_random = isinstance(settings.task, QueueTask) or variation.fading or variation.mobility or variation.csi_error_db
+    is_random = settings.task.traffic or variation.fading or variation.mobility or variation.csi_error_db
     if settings.networks is not None and (len(settings.networks) > 1 or not is_random):
         return len(settings.networks)
     return 200 if settings.episode_length == 1 else 20
@@ -231,19 +228,20 @@ class Plan:
         certificates = [record for job in self._bounds for record in records(job)]
         bounds = np.array([record["upper_bound"] for record in certificates]) if certificates else None
         played = {label: [records(job) for job in group] for label, group in self._played.items()}
-        rows = summarise(played, bounds, self.baseline)
+        rows, measure = summarise(played, bounds, self.baseline), self.settings.task.measure_by_load
         for row, contender in zip(rows, self.contenders, strict=True):
             row |= {"task": self.name, "priority": contender.priority, "power_control": contender.power_control}
             row["members"] = [member.description for member in contender.members]
             for load, by_label in self._swept.items():
-                delays = [r["measures"]["mean_delay_slots"] for job in by_label[contender.label] for r in records(job)]
+                delays = [r["measures"][measure] for job in by_label[contender.label] for r in records(job)]
                 if delays:
                     row.setdefault("delay_by_load", []).append([load, float(np.mean(delays))])
         task = {
             **self.request,
             "episodes": len(common),
             "baseline": self.baseline,
-            "score": _score_name(self.settings),
+            "score": self.settings.task.score_name,
+            "layout": Layout.of(self.settings.task)._asdict(),
             "share_of": "best known" if bounds is None else "optimum",
             "optimum": None if bounds is None else float(bounds.mean()),
             "largest_gap": max((record["gap"] for record in certificates), default=None),
@@ -251,13 +249,3 @@ class Plan:
             "settings": described(self.settings),
         }
         return Results(rows, {self.name: task}, versions())
-
-
-def _score_name(settings: Settings) -> str:
-    task = settings.task
-    if isinstance(task, QueueTask):
-        return f"minus the mean wait in slots, with a drop counted as {task.drop_penalty_slots:g}"
-    if isinstance(task, FairTask):
-        names = {"proportional-fair": "geometric-mean", "max-min": "least", "sum": "summed"}
-        return f"{names.get(task.utility.name, 'alpha-fair mean')} throughput in bit/s/Hz"
-    return f"{'' if set(task.weights) == {1.0} else 'weighted '}sum rate in bit/s/Hz"

@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from tin_gym._support import charts
-from tin_gym.bench.results import Results
-from tin_gym.bench.summary import Row
+from tin_gym.bench.layout import Layout
+from tin_gym.bench.records import Comparison, Row
 from tin_gym.bench.tables import table_of
 
 
-def as_html(results: Results) -> str:
+def as_html(results: Comparison) -> str:
     sections = [
         {
             "name": name,
@@ -35,7 +35,7 @@ def as_html(results: Results) -> str:
 def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
     rows = sorted(rows, key=lambda row: -row["score"])
     painters = [_rate_cdf, _energy]
-    if task["settings"]["task"]["type"] != "FixedTask":
+    if Layout.stored_in(task).weights_change:
         painters.insert(1, _queues)
     if any("delay_by_load" in row for row in rows):
         painters.append(_delay)
@@ -64,17 +64,13 @@ def _queues(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
         curve = row["weight_curve"]
         axes.plot(1 + task["curve_stride"] * np.arange(len(curve)), curve, **charts.line_style(n))
-    charts.label(axes, "Queues over time", "slot", "mean backlog" if "drop_share" in rows[0] else "mean virtual queue")
+    charts.label(axes, "Queues over time", "slot", f"mean {Layout.stored_in(task).weight_name}")
 
 
 def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     spending = [(n, row) for n, row in enumerate(rows) if row["power_w"] > 0.0]
     for n, row in spending:
-        axes.plot(
-            row["power_w"],
-            row["throughput" if "throughput" in row else "sum_rate"],
-            **{**charts.marker_style(n), "markersize": 8},
-        )
+        axes.plot(row["power_w"], row.get("throughput", row["sum_rate"]), **{**charts.marker_style(n), "markersize": 8})
     watts = [row["power_w"] for _, row in spending]
     if watts and max(watts) > 30.0 * min(watts):
         axes.set_xscale("log")

@@ -6,7 +6,6 @@ import math
 import os
 import platform
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,29 +15,15 @@ import numpy as np
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, check_output, read_versioned_json, write_json, write_text
 from tin_gym.bench import tables
-from tin_gym.bench.summary import Row
+from tin_gym.bench.records import Comparison
 from tin_gym.network import Network
 
 FORMAT, VERSION = "tin-gym-results", 1
 _SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex", ".html": "html"}
 
 
-@dataclass(frozen=True)
-class Results:
+class Results(Comparison):
     """`results` has a row for each policy and task; `tasks` and `versions` say how to repeat them."""
-
-    results: list[Row]
-    tasks: dict[str, dict[str, Any]]
-    versions: dict[str, str]
-
-    def row(self, policy: str, task: str | None = None) -> Row:
-        """One policy's row. `task` may be omitted where there is only one."""
-        name = next(iter(self.tasks)) if task is None and len(self.tasks) == 1 else task
-        rows = {row["policy"]: row for row in self.rows_of(checks.one_of("task", name, self.tasks))}
-        return rows[checks.one_of("policy", policy, rows)]
-
-    def rows_of(self, task: str) -> list[Row]:
-        return [row for row in self.results if row["task"] == task]
 
     def save(self, path: PathLike, kind: str | None = None) -> None:
         """Write `json`, `csv`, `markdown`, `latex` or an `html` report; by default as the suffix says."""

@@ -2,14 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from tin_gym._support.types import Floats
-from tin_gym.bench.episode import Record
-
-Row = dict[str, Any]
+from tin_gym.bench.records import Record, Row
 
 _N_RESAMPLES = 2000
 _QUANTILES = np.linspace(0.0, 1.0, 51)

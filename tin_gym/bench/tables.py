@@ -3,12 +3,10 @@
 import csv
 import io
 import re
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from tin_gym.bench.summary import Row
-
-if TYPE_CHECKING:
-    from tin_gym.bench.results import Results
+from tin_gym.bench.layout import Layout
+from tin_gym.bench.records import COMMON_MEASURES, Comparison, Row
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -33,23 +31,15 @@ class Table(NamedTuple):
     n_leading: int  # The columns that rank the policies; the rest are details.
 
 
-def table_of(results: "Results", name: str) -> Table:
+def table_of(results: Comparison, name: str) -> Table:
     """One task's table, best score first."""
     task = results.tasks[name]
     rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
-    is_queue = "drop_share" in rows[0]
-    paired = "baseline_difference" if is_queue else "baseline_ratio"
-    leading = {
-        "score": "score",
-        "share": f"of {task['share_of']}",
-        paired: "minus baseline" if is_queue else "x baseline",
-    }
+    layout = Layout.stored_in(task)
+    paired = {"baseline_difference": "minus baseline"} if layout.score_is_cost else {"baseline_ratio": "x baseline"}
+    own = {name: name for name in rows[0]["intervals"] if name not in ("score", *COMMON_MEASURES, *layout.columns)}
     details = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
-    if is_queue:
-        queues = {"mean_delay_slots": "delay", "p99_delay_slots": "99% delay", "drop_share": "drops"}
-        columns = {**leading, "throughput": "throughput", **queues, **details}
-    else:
-        columns = {**leading, "sum_rate": "sum rate", **details}
+    columns = {"score": "score", "share": f"of {task['share_of']}", **paired, **layout.columns, **own, **details}
     header = ["policy", *list(columns.values())[:4], "ms/decision", *list(columns.values())[4:]]
     cells = []
     for row in rows:
@@ -92,11 +82,11 @@ def _cell(row: Row, column: str) -> Cell:
     return Cell(f"{value:.{decimals}f}", f"{margin:.{decimals}f}" if interval and margin > 1e-12 else "")
 
 
-def _tables(results: "Results") -> list[Table]:
+def _tables(results: Comparison) -> list[Table]:
     return [table_of(results, name) for name in results.tasks]
 
 
-def as_markdown(results: "Results") -> str:
+def as_markdown(results: Comparison) -> str:
     def text(content: object) -> str:
         return re.sub(r"([\\`*\[\]<>|&~$]|(?<!\w)_|_(?![^\W_]))", r"\\\1", " ".join(str(content).split()))
 
@@ -109,7 +99,7 @@ def as_markdown(results: "Results") -> str:
     return "\n".join(sections)
 
 
-def as_latex(results: "Results") -> str:
+def as_latex(results: Comparison) -> str:
     def text(content: object) -> str:
         return "".join(_LATEX.get(character, character) for character in " ".join(str(content).split()))
 
@@ -123,7 +113,7 @@ def as_latex(results: "Results") -> str:
     return "\n".join(lines)
 
 
-def as_csv(results: "Results") -> str:
+def as_csv(results: Comparison) -> str:
     """Every measure at full precision, each with the ends of its interval."""
 
     def text(content: str) -> str:
@@ -134,7 +124,9 @@ def as_csv(results: "Results") -> str:
     out = io.StringIO()
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
-    writer.writerow(["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds", *numbers])
+    writer.writerow(
+        ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds", *map(text, numbers)]
+    )
     for row in results.results:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]

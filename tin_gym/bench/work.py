@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym.bench.episode import Record, play, upper_bound
+from tin_gym.bench.episode import play, upper_bound
+from tin_gym.bench.records import Record
+from tin_gym.envs.protocols.central import Central
 from tin_gym.envs.settings import Settings
-from tin_gym.envs.simulator import Simulator
 from tin_gym.network import Network
 
 Finished = tuple[str, list[tuple[int, Record]]]
@@ -32,9 +33,10 @@ class Unit:
     networks: Sequence[Network | None]
 
     def each_episode(self) -> Iterator[tuple[int, Record]]:
-        simulator, player = Simulator(self.settings), None
+        protocol, player = Central(self.settings), None
+        simulator = protocol.simulator
         for episode, network in zip(self.episodes, self.networks, strict=True):
-            simulator.reset(simulator.all_rows, [self.seed], network, episode)
+            simulator.reset(simulator.all_rows, [self.seed], [network], episode)
             if self.build is None:
                 yield episode, upper_bound(simulator)
                 continue
@@ -44,7 +46,7 @@ class Unit:
             if reset := getattr(player, "reset", None):
                 reset(int(np.random.SeedSequence([self.seed, episode]).generate_state(1)[0]))
             try:
-                record = play(simulator, player)
+                record = play(protocol, player)
             except ValueError as error:
                 raise ValueError(f"the policy {self.label!r} failed in episode {episode}: {error}") from error
             yield episode, record

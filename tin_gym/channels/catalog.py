@@ -110,9 +110,7 @@ def sample_network(
     limits.check_memory(f"n_links={family.n_links}", 16 * family.n_links**2, "use fewer links")
     first = np.zeros(1, np.int64)
     keys = streams.network_keys(np.array([streams.root_of(seed)]), first, streams.split_code(split))
-    batch = NetworkBatch.empty(1, family.n_links)
-    family._fill(keys, first, batch)
-    return batch.network(0)
+    return family.draw(keys, family.n_links).network(0)
 
 
 def _parameter_names(scenario: Scenario) -> list[str]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
+from tin_gym._support.double_lanes import WIDTH, load, repeated, store
 from tin_gym._support.types import Floats
-from tin_gym.channels.effects import EffectContext, EffectProcess
+from tin_gym.channels.effects import BlockProcess, EffectContext, EffectProcess
 from tin_gym.channels.radio import Radio
 from tin_gym.network import Network
 
@@ -71,51 +72,78 @@ class RicianFading(RayleighFading):
 FADING = {"rayleigh": RayleighFading, "rician": RicianFading}
 
 
-class _Jakes:
+class _Jakes(BlockProcess):
     def __init__(self, rng: np.random.Generator, n_links: int, radians_per_slot: float, steady: float) -> None:
         self.n_links, self.steady = n_links, math.sqrt(steady)
         shape = (_N_SINUSOIDS, n_links**2)
         # One arrival angle from each equal sector keeps a single path's spectrum close to the mean one.
         angles = math.pi * (np.arange(_N_SINUSOIDS)[:, None] + rng.random(shape)) / _N_SINUSOIDS
-        self.turns = _phasors(radians_per_slot * np.cos(angles))
-        self.waves = _phasors(2.0 * math.pi * rng.random(shape))
-        self.waves *= math.sqrt((1.0 - steady) / _N_SINUSOIDS)
+        self.turns = _phasors(radians_per_slot * np.cos(angles), 1.0)
+        self.waves = _phasors(2.0 * math.pi * rng.random(shape), math.sqrt((1.0 - steady) / _N_SINUSOIDS))
 
-    def advance(self) -> Floats:
-        return _turn_and_sum(self.waves, self.turns, self.steady).reshape(self.n_links, self.n_links)
+    def fill(self, factors: Floats) -> None:
+        _turn_and_sum(self.waves, self.turns, self.steady, factors)
 
 
-class _GaussMarkov:
+class _GaussMarkov(BlockProcess):
     def __init__(self, rng: np.random.Generator, n_links: int, radians_per_slot: float, steady: float) -> None:
         from scipy.special import j0
 
-        self.rng, self.steady = rng, math.sqrt(steady)
+        self.rng, self.n_links, self.steady = rng, n_links, math.sqrt(steady)
         self.correlation = float(j0(radians_per_slot))
         deviation = math.sqrt((1.0 - steady) / 2.0)
         self.innovation = deviation * math.sqrt(1.0 - self.correlation**2)
-        self.scatter = rng.normal(0.0, deviation, (2, n_links, n_links))
+        self.scatter = rng.normal(0.0, deviation, (2, n_links**2))
 
-    def advance(self) -> Floats:
-        self.scatter = self.correlation * self.scatter + self.rng.normal(0.0, self.innovation, self.scatter.shape)
-        return (self.scatter[0] + self.steady) ** 2 + self.scatter[1] ** 2
+    def fill(self, factors: Floats) -> None:
+        normals = self.rng.standard_normal((len(factors), *self.scatter.shape))
+        _filter(self.scatter, self.correlation, self.innovation, normals, self.steady, factors)
 
 
-def _phasors(radians: Floats) -> Floats:
-    parts = np.empty((2, *radians.shape))
-    np.cos(radians, out=parts[0])
-    np.sin(radians, out=parts[1])
+@kernel
+def _phasors(radians: Floats, length: float) -> Floats:
+    """[groups of paths, sinusoids, (x, y), lanes], so that one group's state lies together in the cache."""
+    n_paths = radians.shape[1]
+    parts = np.zeros(((n_paths + WIDTH - 1) // WIDTH, _N_SINUSOIDS, 2, WIDTH))
+    for wave in range(_N_SINUSOIDS):
+        for path in range(n_paths):
+            angle = radians[wave, path]
+            parts[path // WIDTH, wave, 0, path % WIDTH] = math.cos(angle) * length
+            parts[path // WIDTH, wave, 1, path % WIDTH] = math.sin(angle) * length
     return parts
 
 
 @kernel
-def _turn_and_sum(waves: Floats, turns: Floats, steady: float) -> Floats:
-    n_paths = waves.shape[2]
-    real, imaginary = np.full(n_paths, steady), np.zeros(n_paths)
-    for wave in range(waves.shape[1]):
-        for path in range(n_paths):
-            x, y = waves[0, wave, path], waves[1, wave, path]
-            cosine, sine = turns[0, wave, path], turns[1, wave, path]
-            waves[0, wave, path], waves[1, wave, path] = x * cosine - y * sine, x * sine + y * cosine
-            real[path] += x
-            imaginary[path] += y
-    return real * real + imaginary * imaginary
+def _turn_and_sum(waves: Floats, turns: Floats, steady: float, factors: Floats) -> None:
+    n_slots, n_paths = factors.shape
+    last_group = np.empty(WIDTH)
+    for group in range(len(waves)):
+        first = group * WIDTH
+        for slot in range(n_slots):
+            real, imaginary = repeated(steady), repeated(0.0)
+            for wave in range(_N_SINUSOIDS):
+                place = (group * _N_SINUSOIDS + wave) * 2 * WIDTH
+                x, y = load(waves, place), load(waves, place + WIDTH)
+                cosine, sine = load(turns, place), load(turns, place + WIDTH)
+                store(waves, place, x * cosine - y * sine)
+                store(waves, place + WIDTH, x * sine + y * cosine)
+                real, imaginary = real + x, imaginary + y
+            power = real * real + imaginary * imaginary
+            if first + WIDTH <= n_paths:
+                store(factors, slot * n_paths + first, power)
+            else:
+                store(last_group, 0, power)
+                for path in range(first, n_paths):
+                    factors[slot, path] = last_group[path - first]
+
+
+@kernel
+def _filter(
+    scatter: Floats, correlation: float, innovation: float, normals: Floats, steady: float, factors: Floats
+) -> None:
+    for slot in range(len(factors)):
+        for path in range(scatter.shape[1]):
+            x = correlation * scatter[0, path] + innovation * normals[slot, 0, path]
+            y = correlation * scatter[1, path] + innovation * normals[slot, 1, path]
+            scatter[0, path], scatter[1, path] = x, y
+            factors[slot, path] = (x + steady) * (x + steady) + y * y

@@ -1,15 +1,18 @@
 """Links that move."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tin_gym._support import checks
-from tin_gym._support.types import Floats
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats, Ints
 from tin_gym.channels.effects import EffectContext, EffectProcess
-from tin_gym.channels.radio import budget_of, fill_path_gains
-from tin_gym.channels.scenarios import SquareScenario
+from tin_gym.channels.radio import Budget, budget_of, fill_path_gains
+from tin_gym.channels.scenarios import NetworkBatch, SquareScenario
 from tin_gym.network import Network
 
 
@@ -23,37 +26,66 @@ class RandomDirection:
         checks.number("speed_m_s", self.speed_m_s, 0.0, 1e6)
 
     def start(self, rng: np.random.Generator, network: Network, context: EffectContext) -> EffectProcess:
-        if network.tx_positions_m is None or not isinstance(context.scenario, SquareScenario):
+        batch = NetworkBatch.empty(1, network.n_links)
+        batch.put(0, network)
+        return _OneWalk(self.start_all([rng], batch.positions_m, context))
+
+    def start_all(self, rngs: Sequence[np.random.Generator], positions_m: Floats, context: EffectContext) -> "Walks":
+        """The walks of a batch of networks, each from its own generator."""
+        scenario, n_links = context.scenario, positions_m.shape[2]
+        if np.isnan(positions_m).any() or not isinstance(scenario, SquareScenario):
             raise ValueError(
                 "mobility needs a network with positions and a scenario with a radio, such as 'dense'; "
                 "for gains alone, use fading= or trace="
             )
-        headings = rng.uniform(0.0, 2.0 * math.pi, network.n_links)
-        strides_m = self.speed_m_s * context.slot_s * np.column_stack([np.cos(headings), np.sin(headings)])
-        return _Walk(np.array([network.tx_positions_m, network.rx_positions_m]), strides_m, context.scenario)
+        headings = np.array([rng.uniform(0.0, 2.0 * math.pi, n_links) for rng in rngs])
+        strides_m = self.speed_m_s * context.slot_s * np.stack([np.cos(headings), np.sin(headings)], axis=-1)
+        # A given network may not lie in the scenario's square, so the walls widen to hold it.
+        low_m = np.minimum(0.0, positions_m.min(axis=(1, 2)))[:, None]
+        high_m = np.maximum(scenario.side_for(n_links), positions_m.max(axis=(1, 2)))[:, None]
+        room_m = np.maximum(high_m - low_m - np.ptp(positions_m, axis=1), 1e-9)
+        budget = budget_of(scenario)
+        from_wall_m = positions_m.min(axis=1) - low_m
+        return Walks(positions_m, strides_m, from_wall_m, room_m, _path_gains(positions_m, budget), budget)
 
 
 MOBILITY = {"random-direction": RandomDirection}
 
 
-class _Walk:
-    def __init__(self, positions_m: Floats, strides_m: Floats, scenario: SquareScenario) -> None:
-        self.start_m = self.positions_m = positions_m
-        self.strides_m, self.slot, self.budget = strides_m, 0, budget_of(scenario)
-        # A given network may not lie in the scenario's square, so the walls widen to hold it.
-        low_m = np.minimum(0.0, positions_m.min(axis=(0, 1)))
-        high_m = np.maximum(scenario.side_for(positions_m.shape[1]), positions_m.max(axis=(0, 1)))
-        self.from_wall_m = positions_m.min(axis=0) - low_m
-        self.room_m = np.maximum(high_m - low_m - np.ptp(positions_m, axis=0), 1e-9)
-        self.first_gain = self._path_gain()
+class Walks(NamedTuple):
+    """Straight walks, folded at the walls, so a position follows from the slot's number alone."""
+
+    start_m: Floats  # [envs, (tx, rx), links, (x, y)]
+    strides_m: Floats  # [envs, links, (x, y)], as are the next two.
+    from_wall_m: Floats
+    room_m: Floats
+    first_gain: Floats
+    budget: Budget
+
+    def at(self, slots: Ints) -> tuple[Floats, Floats | None]:
+        unfolded_m = (self.from_wall_m + slots[:, None, None] * self.strides_m) % (2.0 * self.room_m)
+        positions_m = self.start_m + (self.room_m - np.abs(unfolded_m - self.room_m) - self.from_wall_m)[:, None]
+        factors = _path_gains(positions_m, self.budget)
+        factors /= self.first_gain  # A ratio, so each path keeps its shadowing.
+        return factors[:, None], positions_m
+
+
+class _OneWalk:
+    def __init__(self, walks: Walks) -> None:
+        self.walks, self.slot = walks, 0
+        self.positions_m = walks.start_m[0]
 
     def advance(self) -> Floats:
-        unfolded_m = (self.from_wall_m + self.slot * self.strides_m) % (2.0 * self.room_m)
-        self.positions_m = self.start_m + (self.room_m - np.abs(unfolded_m - self.room_m) - self.from_wall_m)
-        self.slot += 1
-        return self._path_gain() / self.first_gain  # A ratio, so each path keeps its shadowing.
+        factors, positions_m = self.walks.at(np.array([self.slot]))
+        assert positions_m is not None
+        self.positions_m, self.slot = positions_m[0], self.slot + 1
+        return factors[0, 0]
 
-    def _path_gain(self) -> Floats:
-        gain = np.empty((len(self.strides_m),) * 2)
-        fill_path_gains(self.positions_m[0], self.positions_m[1], self.budget, gain)
-        return gain
+
+@kernel
+def _path_gains(positions_m: Floats, budget: Budget) -> Floats:
+    n_envs, _, n_links, _ = positions_m.shape
+    gain = np.empty((n_envs, n_links, n_links))
+    for env in range(n_envs):
+        fill_path_gains(positions_m[env, 0], positions_m[env, 1], budget, gain[env])
+    return gain

@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -55,6 +56,19 @@ class Scenario(abc.ABC):
 
     def __post_init__(self) -> None:
         checks.integer("n_links", self.n_links, 1, limits.MAX_LINKS)
+
+    def draw(self, keys: Keys, n_links: int, given: Sequence[Network | None] = ()) -> NetworkBatch:
+        """The network of each key, unless `given` has one in its place."""
+        batch, rows = NetworkBatch.empty(len(keys), n_links), np.arange(len(keys))
+        if any(given):
+            rows = rows[[network is None for network in given]]
+            keys = keys[rows]
+            for row, network in enumerate(given):
+                if network is not None:
+                    batch.put(row, network)
+        if len(rows):
+            self._fill(keys, rows, batch)
+        return batch
 
     @abc.abstractmethod
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:

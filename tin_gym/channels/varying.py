@@ -1,22 +1,19 @@
-"""One env's changing channel, and what its scheduler knows of it."""
+"""What makes a channel, or the knowledge of it, change between slots."""
 
-import math
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from tin_gym._support import checks, limits
-from tin_gym._support.streams import Purpose, generator
-from tin_gym._support.types import Floats
-from tin_gym.channels.effects import ChannelEffect, EffectContext
+from tin_gym._support import checks
+from tin_gym.channels.effects import ChannelEffect
 from tin_gym.network import Network
+
+_BLOCK_SLOTS = 32
+_BLOCK_VALUES = 2**15  # Large networks draw fewer slots ahead, as they would gain nothing for the memory.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Variation:
-    """Everything that makes a channel, or the knowledge of it, change between slots."""
+    """With none of these, the channel is static and known exactly."""
 
     fading: ChannelEffect | None = None
     mobility: ChannelEffect | None = None
@@ -41,44 +38,13 @@ class Variation:
     def active(self) -> bool:
         return self.moves or self.csi_error_db > 0.0
 
-    @property
-    def bytes_per_path(self) -> int:
-        return 8 * (5 + self.csi_delay_slots) + getattr(self.fading, "bytes_per_path", 0) if self.active else 0
+    def block_slots(self, n_links: int, n_slots: int) -> int:
+        """The slots to draw at once for a network that lasts `n_slots`, and is seen once more after them."""
+        return max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // n_links**2, self.csi_delay_slots + n_slots + 1))
 
-
-class VaryingChannel:
-    """`true` and `known` hold the current slot's gains."""
-
-    def __init__(self, variation: Variation, network: Network, key: np.uint64, context: EffectContext) -> None:
-        self._variation, self._mean_gain = variation, network.gain
-        effects = (("fading", variation.fading, Purpose.FADING), ("mobility", variation.mobility, Purpose.MOBILITY))
-        self._processes = {
-            name: effect.start(generator(key, purpose), network, context)
-            for name, effect, purpose in effects
-            if effect is not None
-        }
-        self._error_rng = generator(key, Purpose.KNOWLEDGE)
-        self._history: deque[Floats] = deque(maxlen=variation.csi_delay_slots + 1)
-        # The channel runs ahead by the delay, so that the first slot's knowledge is as stale as any.
-        self._slot = -variation.csi_delay_slots
-        for _ in range(variation.csi_delay_slots + 1):
-            self.advance()
-
-    @property
-    def positions_m(self) -> Floats | None:
-        return getattr(self._processes.get("mobility"), "positions_m", None)
-
-    def advance(self) -> None:
-        trace = self._variation.trace
-        gain = self._mean_gain if trace is None else trace[max(0, self._slot) % len(trace)].gain
-        for name, process in self._processes.items():
-            factor = checks.square_matrix(f"the {name} factor", process.advance(), high=limits.MAX_GAIN)
-            if factor.shape != gain.shape:
-                raise ValueError(f"the {name} factor has shape {factor.shape}; return shape {gain.shape}")
-            gain = gain * factor
-        self._slot += 1
-        self._history.append(gain)
-        self.true, self.known = gain, self._history[0]
-        if self._variation.csi_error_db > 0.0:
-            spread = self._variation.csi_error_db * math.log(10.0) / 10.0
-            self.known = self.known * np.exp(self._error_rng.normal(0.0, spread, gain.shape))
+    def bytes_per_path(self, n_links: int, n_slots: int) -> int:
+        """At the peak, which is a reset: the old state stands until the new one is whole."""
+        if not self.active:
+            return 0
+        taped = ((self.fading is not None) + (self.csi_error_db > 0.0)) * self.block_slots(n_links, n_slots)
+        return 16 * (4 + self.csi_delay_slots + taped) + getattr(self.fading, "bytes_per_path", 0)

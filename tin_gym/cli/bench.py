@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 from typer import Exit, Option
 
 from tin_gym._support.files import check_output, output_folder
@@ -99,5 +98,5 @@ def _journal_for(outputs: dict[str, Path], request: list[Any]) -> Path:
 
 def _report_loads(env: str, kwargs: dict[str, Any]) -> list[float]:
     """Loads around the task's own, for the chart of delay against load."""
-    load = getattr(getattr(bench_settings(env, kwargs).task, "traffic", None), "load", None)
-    return [share * load for share in _REPORT_LOADS] if load and np.ndim(load) == 0 else []
+    task = bench_settings(env, kwargs).task
+    return [share * task.mean_load for share in _REPORT_LOADS] if task.measure_by_load and task.mean_load else []

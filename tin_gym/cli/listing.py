@@ -11,15 +11,17 @@ from tin_gym.channels.catalog import SCENARIOS
 from tin_gym.cli.display import print_table
 from tin_gym.envs.registration import BUILTIN_ENVS, known_ids
 from tin_gym.policies.registry import POLICIES, factory_of
+from tin_gym.tasks.registry import TASKS
 
 
 def list_names(
     imports: Annotated[list[str] | None, Option("--import", metavar="MODULE", help="Also your own names.")] = None,
 ) -> None:
-    """Show the envs, scenarios, policies and suite tasks."""
+    """Show the envs, tasks, scenarios, policies and suite tasks."""
     for module in imports or ():
         import_named("--import", module)
     print_table(["env", "task"], [[name, BUILTIN_ENVS.get(name, [""])[0]] for name in known_ids()])
+    print_table(["task", "options"], [[name, ", ".join(task.option_names())] for name, task in TASKS.items()])
     print_table(["scenario", "links", "layout"], [[name, s.n_links, _layout(s)] for name, s in SCENARIOS.items()])
     actions = {name: "power" if getattr(factory_of(name), "power_control", False) else "on/off" for name in POLICIES}
     print_table(["policy", "action", "rule"], [[name, actions[name], e.summary] for name, e in POLICIES.items()])

@@ -12,8 +12,8 @@ from tin_gym.bench.episode import Player
 from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
+from tin_gym.envs.protocols.central import Central
 from tin_gym.envs.rendering.viewer import Viewer
-from tin_gym.envs.simulator import Simulator
 
 _MAX_FRAMES = 2000
 
@@ -40,18 +40,18 @@ def show(
     if reason := misfit(contender, settings):
         raise ValueError(reason)
 
-    simulator, viewer, frames = Simulator(settings), Viewer("rgb_array"), []
-    simulator.reset(
-        simulator.all_rows, [seed], settings.networks[0] if options.networks and settings.networks else None
-    )
+    protocol, viewer, frames = Central(settings), Viewer("rgb_array"), []
+    simulator = protocol.simulator
+    protocol.reset(simulator.all_rows, [seed], settings.networks[:1] if options.networks and settings.networks else ())
     player = Player(contender.members[0].build())
     with progress_bars() as progress:
         for slot in range(slots):
-            action = player.act(simulator)
+            action, decided_at = player.act(protocol), protocol.checkpoint()
             # A SumRate step moves on to a new network, so each frame pairs a decision with what it was made on.
-            simulator.view.last_power = settings.action.decode(action, simulator.view.gain)
+            simulator.last_power = protocol.powers(action.copy())
             frames.append(Image.fromarray(viewer.render(simulator, 0)).quantize(64, dither=Image.Dither.NONE))
-            simulator.step(action)
+            protocol.restore(decided_at)
+            protocol.step(action)
             progress("drawing", slot + 1, slots)
     with atomic_path(target) as temporary:
         frames[0].save(temporary, save_all=True, append_images=frames[1:], duration=1000 / fps, loop=0)

@@ -13,7 +13,6 @@ from tin_gym.bench.contenders import parse_options
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 
-_RIVALS = ("flashlinq", "itlinq", "itlinq+", "local-search")
 _DEFAULT_STEPS = {"mlp": 300_000, "graph": 1_200_000}
 
 
@@ -64,7 +63,7 @@ def train(
         except KeyboardInterrupt:
             print(f"interrupted; go on with: tin-gym train --resume --out {out} --steps {steps}", file=sys.stderr)
             raise Exit(130) from None
-        policies = {**{name: name for name in _RIVALS}, recipe.algorithm: out.resolve()}
+        policies = {**{name: name for name in recipe.task.rivals}, recipe.algorithm: out.resolve()}
         results = evaluate(recipe.env, policies, episodes=episodes, env_kwargs=recipe.env_kwargs, progress=progress)
     results.save(out / "results.json")
     print_results(results)

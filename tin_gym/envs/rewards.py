@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
 from tin_gym._support.types import Floats
-from tin_gym.envs.tasks import TASKS
+from tin_gym.tasks.checked import reward_terms
+from tin_gym.tasks.registry import BUILTIN_TASKS
 
 
 class Transition(NamedTuple):
@@ -31,7 +32,7 @@ def sum_rate(slot: Transition) -> Floats:
 
 
 REWARDS: dict[str, Reward] = {"weighted_rate": weighted_rate, "sum_rate": sum_rate}
-_BUILT_IN = frozenset([*REWARDS, *(task.own_reward for task in TASKS.values())])
+_BUILT_IN = frozenset([*REWARDS, *(task.reward_name for task in BUILTIN_TASKS.values())])
 
 
 def register_reward(name: str, reward: Reward) -> None:
@@ -43,20 +44,15 @@ def register_reward(name: str, reward: Reward) -> None:
 
 
 def resolve_reward(reward: Any, own_name: str) -> Reward | None:
-    """The reward function, or None for the task's own, which its kernel computes."""
+    """The reward function, or None for the task's own."""
     if isinstance(reward, str) and ":" in reward and reward not in REWARDS:
         reward = import_named("reward", reward)
     if reward is None or callable(reward):
         return reward
-    return REWARDS.get(checks.one_of("reward", reward, [own_name, *REWARDS]))
+    return None if checks.one_of("reward", reward, [own_name, *REWARDS]) == own_name else REWARDS[reward]
 
 
 def apply_reward(reward: Reward, slot: Transition) -> Floats:
     """Each link's share of the reward; a total is shared equally."""
-    shape = slot.rates.shape
     # Copies, so that a function that works in place cannot reach the simulator's state.
-    values = checks.real_array("the reward", reward(Transition(*(field.copy() for field in slot))))
-    if values.shape not in (shape, shape[:1]):
-        raise ValueError(f"the reward has shape {values.shape}; return [envs] {shape[:1]} or [envs, links] {shape}")
-    checks.in_range("the reward", values, low=-float("inf"))
-    return values if values.ndim == 2 else values[:, None].repeat(shape[1], axis=1) / shape[1]
+    return reward_terms("the reward", reward(Transition(*(field.copy() for field in slot))), slot.rates.shape)

@@ -8,11 +8,11 @@ from gymnasium import Wrapper
 
 from tin_gym._support import checks, limits
 from tin_gym.envs.codings.observations import row_of
+from tin_gym.envs.faces import all_or_nothing, checked_options, require_started
+from tin_gym.envs.protocols.central import Central, total_rewards
 from tin_gym.envs.registration import registered_kwargs
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
-from tin_gym.envs.simulator import Simulator, total_rewards
-from tin_gym.envs.single import checked_options, require_started
 
 checks.import_extra("stable_baselines3", "train")
 
@@ -24,45 +24,45 @@ class TinVecEnv(VecEnv):
 
     def __init__(self, env_id: str, n_envs: int = 1, *, render_mode: str | None = None, **kwargs: Any) -> None:
         settings = make_settings(**{**registered_kwargs(env_id), **kwargs})
-        self._simulator = Simulator(settings, checks.integer("n_envs", n_envs, 1, limits.MAX_ENVS))
+        self.protocol = Central(settings, checks.integer("n_envs", n_envs, 1, limits.MAX_ENVS))
+        self._simulator = self.protocol.simulator
         self._viewer, self._actions = Viewer(render_mode), np.empty(0)
         self._shared = {"render_mode": render_mode, "metadata": RENDER_METADATA, "n_links": settings.n_links}
-        super().__init__(n_envs, self._simulator.observation_space, self._simulator.action_space)
+        super().__init__(n_envs, self.protocol.observation_space, self.protocol.action_space)
 
+    @all_or_nothing
     def reset(self) -> Any:
         networks = [checked_options(options, "network").get("network") for options in self._options]
-        if any(networks):
-            for row, (seed, network) in enumerate(zip(self._seeds, networks, strict=True)):
-                self._simulator.reset(np.array([row]), [seed], network)
-        else:
-            self._simulator.reset(self._simulator.all_rows, self._seeds)
+        self.protocol.reset(self._simulator.all_rows, self._seeds, networks)
+        observations = self.protocol.observe()
         self._reset_seeds()
         self._reset_options()
-        return self._simulator.observe()
+        return observations
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = self._simulator.checked_action(actions, (self.num_envs,))
+        self._actions = self.protocol.checked_action(actions, (self.num_envs,))
 
+    @all_or_nothing
     def step_wait(self) -> VecEnvStepReturn:
         simulator = require_started(self._simulator)
-        shares, values = simulator.step(self._actions)
-        done, observations = simulator.truncated, simulator.observe()
+        terms, values = self.protocol.step(self._actions)
+        done, observations = simulator.truncated, self.protocol.observe()
         infos: list[dict[str, Any]] = [
             {**row_of(values, row), "TimeLimit.truncated": ended} for row, ended in enumerate(done.tolist())
         ]
         if simulator.any_truncated:
             for row in np.flatnonzero(done).tolist():
                 infos[row]["terminal_observation"] = row_of(observations, row)
-            simulator.reset(np.flatnonzero(done))
-            observations = simulator.observe()
-        return observations, total_rewards(shares).astype(np.float32), done, infos
+            self.protocol.reset(np.flatnonzero(done))
+            observations = self.protocol.observe()
+        return observations, total_rewards(terms).astype(np.float32), done, infos
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         rows = self._get_indices(indices)
         if attr_name == "network":
             return [require_started(self._simulator).network(row) for row in rows]
         if attr_name == "weights":
-            return [require_started(self._simulator).view.weights[row].copy() for row in rows]
+            return [require_started(self._simulator).weights[row].copy() for row in rows]
         if attr_name not in self._shared:
             raise AttributeError(
                 f"the envs have no {attr_name!r}; they have network, weights, {', '.join(self._shared)}"

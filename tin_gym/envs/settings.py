@@ -18,16 +18,11 @@ from tin_gym.channels.varying import Variation
 from tin_gym.envs.codings.actions import ACTIONS, ActionCoding
 from tin_gym.envs.codings.observations import OBSERVATIONS, LocalObservation, ObservationCoding
 from tin_gym.envs.rewards import Reward, resolve_reward
-from tin_gym.envs.tasks import TASKS, FixedTask, QueueTask, Task
 from tin_gym.io import load_networks
 from tin_gym.network import Network
 from tin_gym.rates import RATE_MODELS
-
-_TASK_OPTIONS = {
-    name: [option for option in inspect.signature(task.from_options).parameters if option != "n_links"]
-    for name, task in TASKS.items()
-}
-_TASK_IDS = {"fair": "Fair", "fixed": "SumRate and Energy", "queue": "Queue"}
+from tin_gym.tasks.base import Task
+from tin_gym.tasks.registry import TASKS, task_class
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,12 +42,17 @@ class Settings:
     reward: Reward | None
     circuit_power_w: float
 
+    @property
+    def network_slots(self) -> int:
+        """The slots that one network lasts."""
+        return min(self.episode_length, self.task.slots_per_network or self.episode_length)
+
     def check_memory(self, n_envs: int) -> None:
         """Refuse a batch that cannot fit, before any of it is allocated."""
         local = isinstance(self.observation, LocalObservation)
         # The gains, a batch being drawn and `env.network`; then an observation, its source and its bounds.
-        per_path = 24 + (0 if local else 18) + self.variation.bytes_per_path
-        per_link = 400 + (1100 if isinstance(self.task, QueueTask) else 0)
+        per_path = 24 + (0 if local else 18) + self.variation.bytes_per_path(self.n_links, self.network_slots)
+        per_link = 400 + (0 if self.task.traffic is None else 2500)
         limits.check_memory(
             f"n_links={self.n_links} in {n_envs} env{'s' * (n_envs > 1)}",
             n_envs * self.n_links * (per_path * self.n_links + per_link),
@@ -62,7 +62,7 @@ class Settings:
 
 def make_settings(
     *,
-    task: str = "fair",
+    task: Any = "fair",
     scenario: Any = "dense",
     n_links: int | None = None,
     network: Any = None,
@@ -82,9 +82,9 @@ def make_settings(
     **options: Any,
 ) -> Settings:
     """Check an env's kwargs. `options` are the task's own and the scenario's parameters."""
-    task_class = TASKS[checks.one_of("task", task, TASKS)]
+    kind = task_class(task)
     family = make_scenario(scenario)
-    task_options, parameters = _sort_options(options, task, family)
+    task_options, parameters = _sort_options(options, kind, family)
     family = make_scenario(family, **parameters)
 
     if network is not None and trace is not None:
@@ -96,12 +96,12 @@ def make_settings(
     size = given[0].n_links if given else family.n_links if n_links is None else n_links
     size = checks.integer("n_links", size, 1, limits.MAX_LINKS)
 
-    if trace is not None and task_class is FixedTask:  # A new network would restart the trace.
+    if trace is not None and "slots_per_network" in kind.option_names():  # A new network would restart the trace.
         task_options.setdefault("slots_per_network", limits.MAX_EPISODE_LENGTH)
     if episode_length is None:
-        episode_length = len(given) if given and trace is not None else 100 if task_class is FixedTask else 500
+        episode_length = len(given) if given and trace is not None else kind.episode_length
     return Settings(
-        task=task_class.from_options(size, **task_options),
+        task=_checked_task(kind.from_options(size, **task_options)),
         scenario=family,
         n_links=size,
         networks=given if given is None or trace is None else given[:1],
@@ -118,24 +118,39 @@ def make_settings(
         rate_model=checks.one_of("rate_model", rate_model, RATE_MODELS),
         action=resolve_part("action", action, ACTIONS, ("space", "decode", "encode")),
         observation=resolve_part("observation", observation, OBSERVATIONS, ("space", "encode")),
-        reward=resolve_reward(reward, task_class.own_reward),
+        reward=resolve_reward(reward, kind.reward_name),
         circuit_power_w=checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
     )
 
 
-def _sort_options(options: Mapping[str, Any], task: str, family: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
+def _sort_options(
+    options: Mapping[str, Any], task: type[Task], family: Scenario
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """Split kwargs into the task's and the scenario's."""
+    own = task.option_names()
     parameters = [field.name for field in dataclasses.fields(family) if field.name != "n_links"]
     common = [name for name in inspect.signature(make_settings).parameters if name != "options"]
+    for name in own:
+        if name in (*common, *parameters, "render_mode"):
+            raise ValueError(f"the task {task.__name__} has an option {name}, which the env has already; rename it")
     for name in options:
-        for other, theirs in _TASK_OPTIONS.items():
-            if other != task and name in theirs:
-                raise ValueError(f"{name}= has no effect on this task; it belongs to {_TASK_IDS[other]}")
-        checks.one_of("env kwarg", name, [*common, *_TASK_OPTIONS[task], *parameters])
+        for label, other in TASKS.items() if name not in (*own, *parameters) else ():
+            if name in other.option_names():
+                raise ValueError(f"{name}= has no effect on this task; it belongs to {other.used_by or repr(label)}")
+        checks.one_of("env kwarg", name, [*common, *own, *parameters])
     return (
-        {name: value for name, value in options.items() if name in _TASK_OPTIONS[task]},
+        {name: value for name, value in options.items() if name in own},
         {name: value for name, value in options.items() if name in parameters},
     )
+
+
+def _checked_task(task: Task) -> Task:
+    name = type(task).__name__
+    if task.slots_per_network is not None:
+        checks.integer(f"{name}.slots_per_network", task.slots_per_network, 1, 2**62)
+    if task.traffic is not None and (isinstance(task.traffic, type) or not hasattr(task.traffic, "start")):
+        raise ValueError(f"{name}.traffic={task.traffic!r:.60} must be an object such as tin_gym.traffic.Poisson()")
+    return task
 
 
 def _given_networks(argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any]) -> Sequence[Network]:

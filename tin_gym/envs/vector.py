@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from tin_gym._support import checks, limits
 from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.envs.codings.observations import row_of
+from tin_gym.envs.faces import all_or_nothing, checked_options, require_started
+from tin_gym.envs.protocols.central import Central, total_rewards
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
-from tin_gym.envs.simulator import Simulator, total_rewards
-from tin_gym.envs.single import checked_options, require_started
 from tin_gym.network import Network
 
 
@@ -44,9 +44,10 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
             limit = min(settings.episode_length, checks.integer("max_episode_steps", max_episode_steps, 1))
             settings = dataclasses.replace(settings, episode_length=limit)
         self._viewer, self.render_mode = Viewer(render_mode), render_mode
-        self._simulator = Simulator(settings, self.num_envs)
-        self.single_action_space = self._simulator.action_space
-        self.single_observation_space = self._simulator.observation_space
+        self.protocol = Central(settings, self.num_envs)
+        self._simulator = self.protocol.simulator
+        self.single_action_space = self.protocol.action_space
+        self.single_observation_space = self.protocol.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
@@ -58,27 +59,30 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
     @property
     def weights(self) -> Floats:
         """A copy of this slot's weights, [envs, links]."""
-        return require_started(self._simulator).view.weights.copy()
+        return require_started(self._simulator).weights.copy()
 
     def action_for(self, power: ArrayLike) -> np.ndarray:
         """Shares of full power, [envs, links], as this env's actions."""
         simulator = require_started(self._simulator)
         shares = checks.in_range("power", checks.real_array("power", power), high=1.0)
-        if shares.shape != simulator.view.weights.shape:
-            raise ValueError(f"power has shape {shares.shape}; give shape {simulator.view.weights.shape}")
-        return simulator.settings.action.encode(shares, simulator.view.gain)
+        if shares.shape != simulator.weights.shape:
+            raise ValueError(f"power has shape {shares.shape}; give shape {simulator.weights.shape}")
+        return simulator.settings.action.encode(shares, simulator.known_gain)
 
+    @all_or_nothing
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Start episodes in all envs, or in those of `options["reset_mask"]`."""
         given = checked_options(options, "network", "reset_mask")
         rows, seeds = self._masked_rows(given.get("reset_mask")), self._seeds(seed)
-        self._simulator.reset(rows, [seeds[row] for row in rows], given.get("network"))
+        self.protocol.reset(rows, [seeds[row] for row in rows], [given.get("network")] * len(rows))
+        observations = self._observe()
         if isinstance(seed, int):
             super().reset(seed=seed)
-        return self._observe(), {}
+        return observations, {}
 
+    @all_or_nothing
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
         simulator = require_started(self._simulator)
         ended = simulator.truncated if simulator.any_truncated else None
@@ -86,17 +90,17 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
             raise ResetNeeded(
                 f"envs {np.flatnonzero(ended).tolist()} have ended; call reset(options={{'reset_mask': truncated}})"
             )
-        shares, values = simulator.step(simulator.checked_action(actions, (self.num_envs,)))
-        rewards = total_rewards(shares)
+        terms, values = self.protocol.step(self.protocol.checked_action(actions, (self.num_envs,)))
+        rewards = total_rewards(terms)
         stepped = np.ones(self.num_envs, np.bool_)
         if ended is not None:  # These envs spend the step on their reset, and its slot is discarded.
-            simulator.reset(np.flatnonzero(ended))
+            self.protocol.reset(np.flatnonzero(ended))
             rewards[ended], stepped = 0.0, ~ended
         truncated = simulator.truncated if simulator.any_truncated else np.zeros(self.num_envs, np.bool_)
 
         if simulator.any_truncated and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = {**_masked(values, ~truncated), **self._final_info(values, truncated)}
-            simulator.reset(np.flatnonzero(truncated))
+            self.protocol.reset(np.flatnonzero(truncated))
         else:
             info = _masked(values, stepped, whole=ended is None)
         return self._observe(), rewards, np.zeros(self.num_envs, np.bool_), truncated, info
@@ -113,10 +117,10 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
     def _observe(self) -> Any:
         if self.render_mode == "human":
             self.render()
-        return self._simulator.observe()
+        return self.protocol.observe()
 
     def _final_info(self, values: dict[str, Floats], truncated: Bools) -> dict[str, Any]:
-        observations, final = self._simulator.observe(), np.full(self.num_envs, None, object)
+        observations, final = self.protocol.observe(), np.full(self.num_envs, None, object)
         for row in np.flatnonzero(truncated).tolist():
             final[row] = row_of(observations, row)
         return {

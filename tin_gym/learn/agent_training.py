@@ -18,7 +18,6 @@ from tin_gym._support import checks
 from tin_gym._support.files import PathLike, atomic_path, check_format, output_folder
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
-from tin_gym.envs.tasks import QueueTask
 from tin_gym.learn.backend import TORCH, checked_device
 from tin_gym.learn.curriculum import CURRICULA, Lesson
 from tin_gym.learn.objective import Objective
@@ -106,13 +105,13 @@ class _Trainer:
         shares = np.array([lesson.share for lesson in lessons])
         for update in range(first, last):
             index = rng.choice(len(lessons), p=shares / shares.sum())
-            self._update(simulators[index], lessons[index].n_candidates, update, rng)
+            self._update(simulators[index], lessons[index], update, rng)
 
-    def _update(self, simulator: Simulator, n_candidates: int, update: int, rng: np.random.Generator) -> None:
+    def _update(self, simulator: Simulator, lesson: Lesson, update: int, rng: np.random.Generator) -> None:
         progress = update / self.recipe.updates
-        known, truth = (self._tensors(simulator, gain) for gain in (simulator.view.gain, simulator.true_gain))
-        objective = Objective(truth, self.architecture.sees_backlog and isinstance(simulator.settings.task, QueueTask))
-        noise = self._best_noise(known, objective, n_candidates, rng)
+        known, truth = (self._tensors(simulator, gain) for gain in (simulator.known_gain, simulator.channel.true[:, 0]))
+        objective = Objective(truth, self.architecture.sees_backlog and lesson.drains)
+        noise = self._best_noise(known, objective, lesson.n_candidates, rng)
         rounds, _ = unroll(TORCH, self.architecture, self.parameters, known, noise)
         # Early rounds get a small, fading share of the loss, which starts them on something sensible.
         loss = 0.3 * (1.0 - progress) ** 4 * objective.power_loss(torch.stack(rounds[1:-1:2], dim=1))
@@ -132,7 +131,8 @@ class _Trainer:
             self.optimizer.step()
 
         power = self._powers(rounds[-1].detach()).cpu().numpy().astype(np.float64)
-        simulator.step(simulator.settings.action.encode(power, simulator.view.gain).astype(np.float64))
+        coding, gain = simulator.settings.action, simulator.known_gain  # Powers as an env would round them.
+        simulator.step(coding.decode(coding.encode(power, gain).astype(np.float64), gain))
         if simulator.any_truncated:
             simulator.reset(simulator.all_rows)
 
@@ -156,7 +156,7 @@ class _Trainer:
         return logits.sigmoid() if self.recipe.power_control else (logits > 0.0).float()
 
     def _tensors(self, simulator: Simulator, gain: np.ndarray) -> Problem:
-        arrays = problem_of(gain, simulator.gaps, simulator.view.weights)
+        arrays = problem_of(gain, simulator.channel.gaps, simulator.weights)
         return Problem(*(torch.from_numpy(part).to(self.device) for part in arrays))
 
     def save(self, path: Path, curve: list[dict[str, float]]) -> None:

@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from tin_gym.bench.suite import SUITES
-
 
 class Lesson(NamedTuple):
     """A batch of envs, the share of updates that use it, and how many candidates compete for each update."""
@@ -12,10 +10,11 @@ class Lesson(NamedTuple):
     n_envs: int
     n_candidates: int
     env: dict[str, Any]
+    drains: bool = False  # Whether an agent that sees backlogs is rewarded for their fall, not for weighted rate.
 
 
 _URBAN = {"scenario": "yi-caire-1", "links_per_km2": 1024.0}
-_DELAYED = SUITES["v1"]["fair-delayed"].kwargs
+_DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}  # As in suite v1.
 
 # Fair lessons take their weights from the agent's own queues; "fixed" lessons have equal weights.
 CURRICULA: dict[str, list[Lesson]] = {
@@ -26,7 +25,7 @@ CURRICULA: dict[str, list[Lesson]] = {
         Lesson(10.0, 12, 1, {"task": "fair", "n_links": 64}),
         Lesson(6.0, 32, 2, {"task": "fair", "n_links": 24, "shadowing_db": 8.0}),
         Lesson(3.0, 64, 2, {"task": "fair", "n_links": 8, "scenario": "cui-shen-yu", "side_m": 200.0}),
-        Lesson(5.0, 48, 2, {"task": "queue", "n_links": 16}),
+        Lesson(5.0, 48, 2, {"task": "queue", "n_links": 16}, drains=True),
         Lesson(16.0, 16, 2, {"task": "fixed", "scenario": "cui-shen-yu"}),
         Lesson(5.0, 4, 1, {"task": "fixed", "n_links": 160, **_URBAN}),
         Lesson(3.0, 1, 1, {"task": "fixed", "n_links": 512, **_URBAN}),
@@ -38,5 +37,5 @@ CURRICULA: dict[str, list[Lesson]] = {
         Lesson(2.0, 64, 2, {"task": "fixed", "scenario": "yi-caire-gdof"}),
     ],
     "delayed": [Lesson(1.0, 48, 4, {"task": "fair", **_DELAYED})] * 4,
-    "queue": [Lesson(1.0, 48, 4, {"task": "queue"})] * 4,
+    "queue": [Lesson(1.0, 48, 4, {"task": "queue"}, drains=True)] * 4,
 }

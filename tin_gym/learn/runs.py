@@ -24,6 +24,8 @@ from tin_gym.envs.sb3 import TinVecEnv
 from tin_gym.envs.settings import Settings
 from tin_gym.learn.backend import checked_device
 from tin_gym.learn.graph_policy import GraphPolicy
+from tin_gym.tasks.base import Task
+from tin_gym.tasks.registry import task_class
 
 FORMAT, VERSION = "tin-gym-run", 1
 _ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC}
@@ -58,6 +60,10 @@ class Sb3Recipe:
         except TypeError as error:
             raise ValueError(f"env_kwargs and hyperparameters must be in their JSON form ({error})") from None
 
+    @property
+    def task(self) -> type[Task]:
+        return task_class({**registered_kwargs(self.env), **self.env_kwargs}.get("task", "fair"))
+
 
 def train_sb3(
     recipe: Sb3Recipe,
@@ -82,7 +88,8 @@ def train_sb3(
     if resume and not stored.exists():
         raise ValueError(f"{folder} holds no model.zip to resume; check the path, or leave resume out")
 
-    settled = {"gamma": _discount(recipe), **_HYPERPARAMETERS[recipe.algorithm, recipe.network]}
+    discount = recipe.task.graph_discount if recipe.network == "graph" else recipe.task.discount
+    settled = {"gamma": discount, **_HYPERPARAMETERS[recipe.algorithm, recipe.network]}
     settled |= recipe.hyperparameters
     n_envs = (256 if recipe.network == "graph" else 16) if recipe.n_envs is None else recipe.n_envs
     recipe = dataclasses.replace(recipe, hyperparameters=settled, n_envs=n_envs)
@@ -117,16 +124,6 @@ def train_sb3(
     finally:
         model.logger.close()
     return model
-
-
-def _discount(recipe: Sb3Recipe) -> float:
-    task = {**registered_kwargs(recipe.env), **recipe.env_kwargs}.get("task", "fair")
-    if task == "fixed":  # An action does not affect the next slot.
-        return 0.0
-    if recipe.network == "mlp":
-        return 0.99
-    # One slot's drift is nearly the max-weight objective; across networks, a critic adds more noise than foresight.
-    return 0.9 if task == "queue" else 0.0
 
 
 def stored_recipe(folder: Path) -> Sb3Recipe:

@@ -9,7 +9,6 @@ from tin_gym.network import Network
 from tin_gym.policies.agent_file import load_agent
 from tin_gym.policies.base import BuiltinPolicy
 from tin_gym.policies.unrolled import NUMPY, problem_of, unroll
-from tin_gym.rates import batch_rates
 
 _NEGLIGIBLE = 1e-4  # A link with less than this share of the largest weighted rate is switched off.
 
@@ -45,7 +44,7 @@ class Learned(BuiltinPolicy):
         powers = 1.0 / (1.0 + np.exp(-logits)) if self.power_control else (logits > 0.0).astype(np.float64)
         silent = ~powers.any(axis=1)
         powers[silent, logits[silent].argmax(axis=1)] = 1.0
-        worths = weights * np.concatenate([batch_rates(gain, power[None], gaps, False) for power in powers])
+        worths = weights * np.array([Network(gain[0], network.snr_gap_db).rates(power) for power in powers])
         best = worths.sum(axis=1).argmax()
         if self.power_control:  # A sigmoid never reaches zero.
             powers[best, worths[best] < _NEGLIGIBLE * worths[best].max()] = 0.0

@@ -1,4 +1,4 @@
-"""Arrival processes for the Queue tasks. One unit of data is what 1 bit/s/Hz carries in one slot."""
+"""Arrival processes for tasks with traffic. One unit of data is what 1 bit/s/Hz carries in one slot."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,16 @@ from typing import Protocol
 import numpy as np
 
 from tin_gym._support import checks
-from tin_gym._support.types import Floats
+from tin_gym._support.batches import Tape
+from tin_gym._support.compile import kernel
+from tin_gym._support.poisson import PoissonCounter
+from tin_gym._support.streams import Purpose, generator
+from tin_gym._support.types import Bools, Floats, Keys
+from tin_gym.channels.scenarios import NetworkBatch
 from tin_gym.network import Network
 
-__all__ = ["Arrivals", "Bursty", "Poisson", "Traffic"]
+_BLOCK_SLOTS = 128  # Bursts depend on it, so another number would need new env versions.
+_MAX_ARRIVAL = 1e100
 
 
 class Arrivals(Protocol):
@@ -45,7 +51,11 @@ class Poisson:
         checks.number("packet_size", self.packet_size, 1e-6)
 
     def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
-        return _PoissonArrivals(rng, self._packets_per_slot(rng, network.n_links), self.packet_size)
+        return self.start_for(rng, network.n_links, owns_rng=False)
+
+    def start_for(self, rng: np.random.Generator, n_links: int, *, owns_rng: bool) -> Arrivals:
+        """As `start`. Arrivals that own their generator may draw ahead, which is faster."""
+        return _PoissonArrivals(PoissonCounter(rng, self._packets_per_slot(rng, n_links), owns_rng), self.packet_size)
 
     def _packets_per_slot(self, rng: np.random.Generator, n_links: int) -> Floats:
         loads = checks.link_vector("load", self.load, n_links) if np.ndim(self.load) else np.asarray(self.load)
@@ -64,35 +74,70 @@ class Bursty(Poisson):
         checks.number("mean_on_slots", self.mean_on_slots, 1.0, 1e6)
         checks.number("mean_off_slots", self.mean_off_slots, 1.0, 1e6)
 
-    def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
-        return _BurstyArrivals(rng, self._packets_per_slot(rng, network.n_links), self)
+    def start_for(self, rng: np.random.Generator, n_links: int, *, owns_rng: bool) -> Arrivals:
+        duty = self.mean_on_slots / (self.mean_on_slots + self.mean_off_slots)
+        counter = PoissonCounter(rng, self._packets_per_slot(rng, n_links) / duty, owns_rng)
+        return _BurstyArrivals(counter, counter.uniforms(n_links) < duty, self)
 
 
 TRAFFIC = {"poisson": Poisson, "bursty": Bursty}
 
 
+def start_traffic(traffic: Traffic, keys: Keys, networks: NetworkBatch) -> Tape:
+    """The arrivals of a batch of episodes, with their first slots drawn."""
+    n_links, sources = networks.gain.shape[1], []
+    for row, key in enumerate(keys):
+        rng = generator(key, Purpose.TRAFFIC)
+        if isinstance(traffic, Poisson) and type(traffic).start is Poisson.start:  # These need no `Network` built.
+            sources.append(_Source(traffic.start_for(rng, n_links, owns_rng=True), is_users=False))
+        else:
+            sources.append(_Source(traffic.start(rng, networks.network(row)), is_users=True))
+    tape = Tape.of([[source] for source in sources], _BLOCK_SLOTS, n_links)
+    tape.read(np.zeros(len(keys), np.int64))
+    return tape
+
+
+@dataclass
+class _Source:
+    arrivals: Arrivals
+    is_users: bool
+
+    def __call__(self, block: Floats) -> None:
+        drawn = self.arrivals.draw(len(block))
+        if self.is_users:
+            drawn = checks.real_array("the traffic's arrivals", drawn)
+            if drawn.shape != block.shape:
+                raise ValueError(f"the traffic drew shape {drawn.shape}; return {block.shape}")
+            checks.in_range("the traffic's arrivals", drawn, high=_MAX_ARRIVAL)
+        block[:] = drawn
+
+
 @dataclass
 class _PoissonArrivals:
-    rng: np.random.Generator
-    packets_per_slot: Floats
+    counter: PoissonCounter
     packet_size: float
 
     def draw(self, n_slots: int) -> Floats:
-        packets = self.rng.poisson(self.packets_per_slot, (n_slots, len(self.packets_per_slot)))
-        return packets.astype(np.float64) * self.packet_size
+        return self.counter.counts(np.ones((n_slots, len(self.counter.means)), np.bool_)) * self.packet_size
 
 
+@dataclass
 class _BurstyArrivals:
-    def __init__(self, rng: np.random.Generator, packets_per_slot: Floats, traffic: Bursty) -> None:
-        duty = traffic.mean_on_slots / (traffic.mean_on_slots + traffic.mean_off_slots)
-        self.rng, self.traffic = rng, traffic
-        self.packets_while_on = packets_per_slot / duty
-        self.on = rng.random(len(packets_per_slot)) < duty
+    counter: PoissonCounter
+    on: Bools
+    traffic: Bursty
 
     def draw(self, n_slots: int) -> Floats:
-        tosses = self.rng.random((n_slots, len(self.on)))
-        stays_on, turns_on = (tosses >= 1 / self.traffic.mean_on_slots, tosses < 1 / self.traffic.mean_off_slots)
-        on = np.empty_like(stays_on)
-        for slot in range(n_slots):
-            on[slot] = self.on = np.where(self.on, stays_on[slot], turns_on[slot])
-        return np.asarray(self.rng.poisson(on * self.packets_while_on), np.float64) * self.traffic.packet_size
+        tosses = self.counter.uniforms(n_slots * len(self.on)).reshape(n_slots, len(self.on))
+        on = _switch(self.on, tosses, 1 / self.traffic.mean_on_slots, 1 / self.traffic.mean_off_slots)
+        return self.counter.counts(on) * self.traffic.packet_size
+
+
+@kernel
+def _switch(state: Bools, tosses: Floats, off_chance: float, on_chance: float) -> Bools:
+    on = np.empty(tosses.shape, np.bool_)
+    for slot in range(len(tosses)):
+        for link in range(len(state)):
+            toss = tosses[slot, link]
+            on[slot, link] = state[link] = toss >= off_chance if state[link] else toss < on_chance
+    return on

@@ -1,6 +1,7 @@
 """Observation codings: what the scheduler knows, scaled for a neural network."""
 
 import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -9,7 +10,8 @@ from gymnasium import spaces
 
 from tin_gym._support import checks
 from tin_gym._support.compile import inline_kernel, kernel
-from tin_gym._support.types import Bools, Floats, Floats32, Ints
+from tin_gym._support.logarithm import log2
+from tin_gym._support.types import Floats, Floats32, Ints
 
 # Typical gains and weights show near zero: a perceptron learns badly from many inputs with a common offset.
 LOW, HIGH = -2.0, 6.0
@@ -28,9 +30,16 @@ class View:
     weight_scale: float  # About three times a typical weight.
 
     def __post_init__(self) -> None:
-        # What the built-in codings derive from the gains is kept until the gains change.
-        self._stale = np.ones(len(self.gain), np.bool_)
-        self._derived: Any = None
+        self._derived_from: Floats | None = None
+        self._derived: dict[Any, Any] = {}
+
+    def derived(self, key: Hashable, compute: Callable[[Floats], Any]) -> Any:
+        """`compute(gain)`, kept under `key` until the gains change."""
+        if self._derived_from is not self.gain:
+            self._derived_from, self._derived = self.gain, {}
+        if key not in self._derived:
+            self._derived[key] = compute(self.gain)
+        return self._derived[key]
 
 
 class ObservationCoding(Protocol):
@@ -49,11 +58,9 @@ class FlatObservation:
         return _box(n_links + n_links**2)
 
     def encode(self, view: View) -> Any:
-        if view._derived is None:
-            n_envs, n_links = view.weights.shape
-            view._derived = np.empty((n_envs, n_links + n_links**2), np.float32)
-        _update_flat(view.gain, view.weights, view.weight_scale, view._stale, view._derived)
-        return view._derived.copy()
+        flat = view.derived("flat", _flat_gains).copy()
+        _fill_flat_weights(view.weights, view.weight_scale, flat)
+        return flat
 
 
 @dataclass(frozen=True)
@@ -86,13 +93,16 @@ class LocalObservation:
         return _OWN_FEATURES + _NEIGHBOUR_FEATURES * self.n_neighbours
 
     def encode(self, view: View) -> Any:
-        if view._derived is None:
-            view._derived = (
-                np.empty((*view.weights.shape, self.n_neighbours), np.int64),
-                np.empty((*view.weights.shape, self._n_features), np.float32),
-            )
-        _update_local(view.gain, view.weights, view.last_power, view.weight_scale, view._stale, *view._derived)
-        return view._derived[1].copy()
+        neighbours, channel_features = view.derived(("local", self.n_neighbours), self._of_channel)
+        rows = channel_features.copy()
+        _fill_slot_features(view.gain, view.weights, view.last_power, view.weight_scale, neighbours, rows)
+        return rows
+
+    def _of_channel(self, gain: Floats) -> tuple[Ints, Floats32]:
+        neighbours = np.empty((*gain.shape[:2], self.n_neighbours), np.int64)
+        rows = np.zeros((*gain.shape[:2], self._n_features), np.float32)
+        _survey(gain, neighbours, rows)
+        return neighbours, rows
 
 
 OBSERVATIONS = {"flat": FlatObservation, "dict": DictObservation, "local": LocalObservation}
@@ -111,7 +121,7 @@ def _box(*shape: int) -> spaces.Box:
 
 @inline_kernel
 def _gain_feature(gain: float) -> float:
-    return min(HIGH, math.log2(1.0 + gain) * (1.0 / BITS_PER_UNIT) - GAIN_OFFSET)
+    return min(HIGH, log2(1.0 + gain) * (1.0 / BITS_PER_UNIT) - GAIN_OFFSET)
 
 
 @inline_kernel
@@ -119,30 +129,42 @@ def _weight_feature(weight: float, scale: float) -> float:
     return LOW + (HIGH - LOW) * weight / (weight + scale)
 
 
-@kernel
-def _update_flat(gain: Floats, weights: Floats, scale: float, stale: Bools, out: Floats32) -> None:
-    n_envs, n_links = weights.shape
-    for env in range(n_envs):
-        for link in range(n_links):
-            out[env, link] = _weight_feature(weights[env, link], scale)
-        if stale[env]:
-            stale[env] = False
-            for tx in range(n_links):
-                for rx in range(n_links):
-                    out[env, (tx + 1) * n_links + rx] = _gain_feature(gain[env, tx, rx])
+def _flat_gains(gain: Floats) -> Floats32:
+    n_envs, n_links, _ = gain.shape
+    flat = np.empty((n_envs, n_links + n_links**2), np.float32)
+    _fill_flat_gains(gain.reshape(n_envs, -1), flat)
+    return flat
 
 
 @kernel
-def _update_local(
-    gain: Floats, weights: Floats, power: Floats, scale: float, stale: Bools, neighbours: Ints, out: Floats32
+def _fill_flat_gains(paths: Floats, flat: Floats32) -> None:
+    for env in range(len(paths)):
+        gains, features = paths[env], flat[env, flat.shape[1] - paths.shape[1] :]
+        for path in range(len(gains)):
+            features[path] = _gain_feature(gains[path])
+
+
+@kernel
+def _fill_flat_weights(weights: Floats, scale: float, flat: Floats32) -> None:
+    for env in range(weights.shape[0]):
+        for link in range(weights.shape[1]):
+            flat[env, link] = _weight_feature(weights[env, link], scale)
+
+
+@kernel
+def _survey(gain: Floats, neighbours: Ints, out: Floats32) -> None:
+    for env in range(len(gain)):
+        _find_neighbours(gain[env], neighbours[env])
+        _fill_channel_features(gain[env], neighbours[env], out[env])
+
+
+@kernel
+def _fill_slot_features(
+    gain: Floats, weights: Floats, power: Floats, scale: float, neighbours: Ints, out: Floats32
 ) -> None:
     n_envs, n_links = weights.shape
     heard = np.empty(n_links)
     for env in range(n_envs):
-        if stale[env]:
-            stale[env] = False
-            _find_neighbours(gain[env], neighbours[env])
-            _fill_channel_features(gain[env], neighbours[env], out[env])
         heard[:] = 0.0
         for tx in range(n_links):
             share = power[env, tx]
@@ -184,7 +206,6 @@ def _find_neighbours(gain: Floats, neighbours: Ints) -> None:
 def _fill_channel_features(gain: Floats, neighbours: Ints, out: Floats32) -> None:
     n_links = len(gain)
     incoming = np.zeros(n_links)
-    out[:] = 0.0
     for tx in range(n_links):
         outgoing = 0.0
         for rx in range(n_links):

@@ -11,12 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from tin_gym._support.types import Floats
 from tin_gym.envs.simulator import Simulator
-from tin_gym.envs.tasks import FairTask, FixedTask, QueueTask
 from tin_gym.network import Network
 
 _SILENT = to_rgba("#cfd4da")
 _POWER_SCALE = ScalarMappable(Normalize(-40.0, 0.0), ListedColormap(colormaps["YlOrRd"](np.linspace(0.12, 1.0, 16))))
-_WEIGHT_NAMES = {FairTask: "virtual queue", FixedTask: "weight", QueueTask: "backlog"}
 _MAX_NUMBERED_LINKS = 32
 
 
@@ -63,8 +61,8 @@ class Picture:
         self._tallest = max(
             self._tallest if simulator.slots[row] else 0.0, weights.max(), simulator.view.weight_scale / 3
         )
-        name = _WEIGHT_NAMES[type(simulator.settings.task)]
-        self._queues.set(xlim=(-0.6, len(power) - 0.4), ylim=(0.0, 1.1 * self._tallest), ylabel=name)
+        self._queues.set(xlim=(-0.6, len(power) - 0.4), ylim=(0.0, 1.1 * self._tallest))
+        self._queues.set_ylabel(simulator.settings.task.weight_name, parse_math=False)
 
     def pixels(self) -> np.ndarray:
         canvas = self._figure.canvas

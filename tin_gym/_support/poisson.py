@@ -1,0 +1,61 @@
+"""Poisson counts, the same as `Generator.poisson` draws and several times faster for small means."""
+
+import math
+
+import numpy as np
+
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Bools, Floats
+
+_SMALL_MEAN = 10.0  # Below this, NumPy too multiplies uniforms until they pass exp(-mean), as Knuth describes.
+
+
+class PoissonCounter:
+    """Counts with a mean for each column. Only if it `owns_rng` does it draw uniforms ahead, and gain speed."""
+
+    def __init__(self, rng: np.random.Generator, means: Floats, owns_rng: bool) -> None:
+        self.means, self._rng, self._spare = means, rng, np.empty(0)
+        self._draws_ahead = owns_rng and means.max() < _SMALL_MEAN
+        self._uniforms_per_row = means.sum() + len(means)
+
+    def uniforms(self, count: int) -> Floats:
+        """What `rng.random(count)` would give here."""
+        self._top_up(count)
+        taken, self._spare = self._spare[:count], self._spare[count:]
+        return taken
+
+    def counts(self, active: Bools) -> Floats:
+        """What `rng.poisson(active * means)` would give here, for [rows, columns] flags."""
+        if not self._draws_ahead:
+            return np.asarray(self._rng.poisson(active * self.means), np.float64)
+        counts, wanted = np.zeros(active.shape), int(1.1 * len(active) * self._uniforms_per_row)
+        while True:
+            self._top_up(wanted)
+            used = _count(self._spare, self.means, active, counts)
+            if used >= 0:
+                self._spare = self._spare[used:].copy()
+                return counts
+            wanted = 2 * len(self._spare) + 1
+
+    def _top_up(self, count: int) -> None:
+        if len(self._spare) < count:
+            self._spare = np.concatenate([self._spare, self._rng.random(count - len(self._spare))])
+
+
+@kernel
+def _count(uniforms: Floats, means: Floats, active: Bools, counts: Floats) -> int:
+    """Returns how many uniforms it used, or -1 if there are too few."""
+    floors, used = np.empty(len(means)), 0
+    for column in range(len(means)):
+        floors[column] = math.exp(-means[column])
+    for row in range(len(active)):
+        for column in range(len(means)):
+            if active[row, column] and means[column] > 0.0:
+                product, first = 1.0, used
+                while used == first or product > floors[column]:
+                    if used == len(uniforms):
+                        return -1
+                    product *= uniforms[used]
+                    used += 1
+                counts[row, column] = used - first - 1
+    return used

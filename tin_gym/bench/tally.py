@@ -1,0 +1,107 @@
+"""What is measured on a batch of episodes."""
+
+import numpy as np
+
+from tin_gym._support import checks, limits
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats
+from tin_gym.bench.records import COMMON_MEASURES, ROW_FIELDS, Record
+from tin_gym.envs.settings import Settings
+from tin_gym.tasks.base import Episode
+
+_CURVE_POINTS = 50
+
+
+def curve_stride(n_slots: int) -> int:
+    return -(-n_slots // _CURVE_POINTS)
+
+
+class Tally:
+    """Adds up slots, and makes each env's record at the end."""
+
+    def __init__(self, settings: Settings, n_envs: int) -> None:
+        self._settings, self._task, self._slot = settings, settings.task, 0
+        self._stride = curve_stride(settings.episode_length)
+        self._by_link = np.zeros((2, n_envs, settings.n_links))
+        self._totals = np.zeros((n_envs, 4))
+        self._weight_curve: list[Floats] = []
+        self._log: dict[str, Floats] = {}
+
+    def add(self, scalars: Floats, terms: Floats, info: dict[str, Floats], weights: Floats) -> None:
+        """One slot: its networks' `NetworkBatch.scalars`, its reward's terms, its info and the next weights."""
+        if self._slot == 0:
+            self._start_log(info, weights)
+        delivered, circuit_power_w = info[self._task.delivered], self._settings.circuit_power_w
+        _add(scalars, terms, info["rates"], delivered, info["power"], circuit_power_w, self._by_link, self._totals)
+        for name, log in self._log.items():
+            log[:, self._slot] = weights if name == "weights" else info[name]
+        if self._slot % self._stride == 0:
+            self._weight_curve.append(weights.mean(axis=1))
+        self._slot += 1
+
+    def record(self, env: int, decision_s: float) -> Record:
+        rates, throughput = self._by_link[:, env] / self._slot
+        total_reward, power, watts, bits_per_s = self._totals[env]
+        measures = {
+            "sum_rate": rates.sum(),
+            "p5_rate": np.percentile(throughput, 5),
+            "jain": throughput.sum() ** 2 / (len(throughput) * (throughput @ throughput)) if throughput.any() else 0.0,
+            "power": power / self._slot,
+            "power_w": watts / self._slot,
+            "bits_per_s": bits_per_s / self._slot,
+            "return": total_reward,
+            "decision_s": decision_s,
+            **self._own_measures(Episode(throughput.copy(), {name: log[env] for name, log in self._log.items()})),
+        }
+        return {
+            "measures": {name: float(value) for name, value in measures.items()},
+            "throughput": throughput.astype(np.float32).tolist(),
+            "weights": [float(point[env]) for point in self._weight_curve],
+        }
+
+    def _start_log(self, info: dict[str, Floats], weights: Floats) -> None:
+        known, n_slots, task = ("weights", *info), self._settings.episode_length, self._task
+        checks.one_of(f"{type(task).__name__}.delivered", task.delivered, info)
+        names = [checks.one_of(f"{type(task).__name__}.logged", name, known) for name in task.logged or ()]
+        logged = known if task.logged is None else names
+        needed_bytes = 8 * (len(logged) + bool(logged)) * n_slots * weights.size
+        limits.check_memory(f"episode_length={n_slots}", needed_bytes, "use more, shorter episodes")
+        self._log = {name: np.empty((len(weights), n_slots, weights.shape[1])) for name in logged}
+
+    def _own_measures(self, episode: Episode) -> dict[str, float]:
+        measures, source = self._task.measures(episode), f"{type(self._task).__name__}.measures"
+        if not hasattr(measures, "items") or "score" not in measures:
+            raise ValueError(f"{source} returned {measures!r:.60}; return a dict that has a 'score'")
+        for name in measures:
+            if name in COMMON_MEASURES or name in ROW_FIELDS or not isinstance(name, str):
+                raise ValueError(f"{source} has {name!r}, a name that the benchmark keeps for itself; choose another")
+        for name in self._task.columns:
+            checks.one_of(f"{type(self._task).__name__}.columns key", name, [*measures, *COMMON_MEASURES])
+        return {name: checks.number(f"{source}: {name}", value) for name, value in measures.items()}
+
+
+@kernel
+def _add(
+    scalars: Floats,
+    terms: Floats,
+    rates: Floats,
+    delivered: Floats,
+    power: Floats,
+    circuit_power_w: float,
+    by_link: Floats,
+    totals: Floats,
+) -> None:
+    for env in range(len(rates)):
+        reward = shares = carried = senders = 0.0
+        for link in range(rates.shape[1]):
+            by_link[0, env, link] += rates[env, link]
+            by_link[1, env, link] += delivered[env, link]
+            shares += power[env, link]
+            carried += delivered[env, link]
+            senders += power[env, link] > 0.0
+        for term in terms[env]:
+            reward += term
+        totals[env, 0] += reward
+        totals[env, 1] += shares
+        totals[env, 2] += 10.0 ** (scalars[env, 1] / 10.0 - 3.0) * shares + circuit_power_w * senders
+        totals[env, 3] += scalars[env, 2] * carried

@@ -1,0 +1,156 @@
+"""The channel of a batch of envs: its true gains, and those that the schedulers know."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tin_gym._support.compile import kernel
+from tin_gym._support.streams import Purpose, generator
+from tin_gym._support.types import Floats, Ints, Keys
+from tin_gym.channels.effects import BlockProcess, ChannelEffect, EffectContext, TapedEffect
+from tin_gym.channels.mobility import RandomDirection, Walks
+from tin_gym.channels.scenarios import NetworkBatch, Scenario
+from tin_gym.channels.varying import Variation
+from tin_gym.network import Network
+
+
+class Changes(NamedTuple):
+    """What moves a batch's gains. Their slots count from `csi_delay_slots` before the first one played."""
+
+    fading: TapedEffect | None
+    mobility: Walks | TapedEffect | None
+    error: TapedEffect | None
+    history: Floats | None  # [envs, delay + 1, bands, K, K]: a ring of true gains, by slot number.
+
+
+class ChannelState(NamedTuple):
+    """One slot of a batch. Gains are [envs, bands, K, K], and are never changed in place."""
+
+    mean: Floats
+    true: Floats
+    known: Floats
+    gaps: Floats  # [envs], linear.
+    positions_m: Floats
+    scalars: Floats  # As in a `NetworkBatch`, like the positions.
+    changes: Changes | None
+
+    def networks(self, gain: Floats, band: int = 0) -> NetworkBatch:
+        """One band of the mean, true or known gains, with the rest of each network."""
+        return NetworkBatch(gain[:, band], self.positions_m, self.scalars)
+
+
+class Channel:
+    """Starts and advances channel states. Fading and errors are independent across bands; all else is common."""
+
+    def __init__(
+        self, source: Scenario, context: EffectContext, variation: Variation, n_links: int, n_bands: int, n_slots: int
+    ) -> None:
+        """Networks come from `source`, and last `n_slots`."""
+        self._source, self._context, self._variation = source, context, variation
+        self._n_links, self._n_bands = n_links, n_bands
+        self._block_slots = variation.block_slots(n_links, n_slots)
+        self._trace = None if variation.trace is None else np.array([network.gain for network in variation.trace])
+        self._trace_peak = None if self._trace is None else self._trace.diagonal(axis1=1, axis2=2).max()
+        self.varies = variation.active
+
+    def start(self, keys: Keys, given: Sequence[Network | None] = ()) -> ChannelState:
+        """The first slot on each key's network, or on the one given in its place."""
+        drawn = self._source.draw(keys, self._n_links, given)
+        mean = self._on_every_band(drawn.gain)
+        changes = self._start_changes(keys, drawn) if self.varies else None
+        state = ChannelState(mean, mean, mean, _linear_gaps(drawn.scalars), drawn.positions_m, drawn.scalars, changes)
+        if self.varies:  # The channel runs ahead by the delay, so that the first slot's knowledge is as stale as any.
+            for age in range(-self._variation.csi_delay_slots, 1):
+                state = self.advance(state, np.full(len(keys), age))
+        return state
+
+    def advance(self, state: ChannelState, ages: Ints) -> ChannelState:
+        """The state when each network is `ages` slots old: one more than in `state`, or as many."""
+        assert state.changes is not None
+        fading, mobility, error, history = state.changes
+        slots, true, positions_m = ages + self._variation.csi_delay_slots, state.mean, None
+        if self._trace is not None:
+            true = self._on_every_band(self._trace[np.maximum(ages, 0) % len(self._trace)])
+        if fading is not None:
+            true = _scaled(fading.factors(slots), true)
+        if mobility is not None:
+            factors, positions_m = mobility.at(slots)
+            true = true * factors
+        known = true if history is None else _remember(history, slots, true)
+        if error is not None:
+            known = _scaled(error.factors(slots), known)
+        positions_m = state.positions_m if positions_m is None else positions_m
+        return ChannelState(state.mean, true, known, state.gaps, positions_m, state.scalars, state.changes)
+
+    def peak_gains(self, state: ChannelState) -> Floats:
+        """Each env's largest direct gain before fading, [envs]."""
+        if self._trace_peak is not None:
+            return np.full(len(state.gaps), self._trace_peak)
+        return state.mean.diagonal(axis1=2, axis2=3).max(axis=(1, 2))
+
+    def _on_every_band(self, gain: Floats) -> Floats:
+        return gain[:, None] if self._n_bands == 1 else gain[:, None].repeat(self._n_bands, axis=1)
+
+    def _start_changes(self, keys: Keys, drawn: NetworkBatch) -> Changes:
+        variation, n_links, n_bands = self._variation, self._n_links, self._n_bands
+
+        def taped(name: str, effect: ChannelEffect, purpose: Purpose, n_bands: int) -> TapedEffect:
+            processes = [
+                [effect.start(generator(key, purpose, band), network, self._context) for band in range(n_bands)]
+                for key, network in zip(keys, map(drawn.network, range(len(keys))), strict=True)
+            ]
+            return TapedEffect.of(name, processes, n_links, self._block_slots)
+
+        fading = None if variation.fading is None else taped("fading", variation.fading, Purpose.FADING, n_bands)
+        mobility: Walks | TapedEffect | None = None
+        if type(variation.mobility) is RandomDirection:
+            rngs = [generator(key, Purpose.MOBILITY) for key in keys]
+            mobility = variation.mobility.start_all(rngs, drawn.positions_m, self._context)
+        elif variation.mobility is not None:
+            mobility = taped("mobility", variation.mobility, Purpose.MOBILITY, 1)
+        error = history = None
+        if variation.csi_error_db > 0.0:
+            error = taped("error", _Misjudging(variation.csi_error_db), Purpose.KNOWLEDGE, n_bands)
+        if variation.csi_delay_slots:
+            history = np.zeros((len(keys), variation.csi_delay_slots + 1, n_bands, n_links, n_links))
+        return Changes(fading, mobility, error, history)
+
+
+class _Misjudging(NamedTuple):
+    """A log-normal error on every known gain, new in each slot."""
+
+    deviation_db: float
+
+    def start(self, rng: np.random.Generator, network: Network, context: EffectContext) -> "_Errors":
+        return _Errors(rng, network.n_links, self.deviation_db * math.log(10.0) / 10.0)
+
+
+class _Errors(BlockProcess):
+    def __init__(self, rng: np.random.Generator, n_links: int, nepers: float) -> None:
+        self.rng, self.n_links, self.nepers = rng, n_links, nepers
+
+    def fill(self, factors: Floats) -> None:
+        self.rng.standard_normal(out=factors)
+        factors *= self.nepers
+        np.exp(factors, out=factors)
+
+
+def _scaled(new_factors: Floats, gain: Floats) -> Floats:
+    return np.multiply(new_factors, gain, new_factors)
+
+
+def _remember(history: Floats, slots: Ints, true: Floats) -> Floats:
+    """Keep this slot's gains, and return the oldest kept."""
+    envs, length = np.arange(len(history)), history.shape[1]
+    history[envs, slots % length] = true
+    return history[envs, (slots + 1) % length]
+
+
+@kernel
+def _linear_gaps(scalars: Floats) -> Floats:
+    gaps = np.empty(len(scalars))
+    for env in range(len(scalars)):
+        gaps[env] = 10.0 ** (scalars[env, 0] / 10.0)
+    return gaps

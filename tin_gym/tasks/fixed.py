@@ -1,0 +1,73 @@
+"""SumRate and Energy: weights that never change, on networks that do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tin_gym._support import checks
+from tin_gym._support.types import Floats
+from tin_gym.channels.varying import Variation
+from tin_gym.network import Network
+from tin_gym.policies.search import best_schedule
+from tin_gym.tasks.base import MAX_WEIGHT, Bound, Episode, Outcome, Slot, Task
+
+
+@dataclass(frozen=True)
+class FixedTask(Task):
+    """The reward is the weighted rate less a price on power, and the score is the weighted sum rate."""
+
+    weights: tuple[float, ...]
+    power_price: float
+    slots_per_network: int = 1
+
+    episode_length = 100
+    reward_name = "priced_rate"
+    discount = graph_discount = 0.0  # An action does not affect the next slot.
+    logged = ()
+    used_by = "SumRate and Energy"
+    power_env = "TinGym/SumRatePower-v0"
+    weights_change = False
+
+    @classmethod
+    def from_options(  # type: ignore[override]
+        cls,
+        n_links: int,
+        *,
+        weights: Sequence[float] | None = None,
+        power_price: float = 0.0,
+        slots_per_network: int = 1,
+    ) -> "FixedTask":
+        given = np.ones(n_links) if weights is None else weights
+        return cls(
+            tuple(checks.link_vector("weights", given, n_links, high=MAX_WEIGHT).tolist()),
+            checks.number("power_price", power_price, 0.0, MAX_WEIGHT),
+            checks.integer("slots_per_network", slots_per_network, 1, 2**62),
+        )
+
+    def first_weights(self, n_links: int) -> Floats:
+        return np.array(self.weights)
+
+    def weight_scale(self, n_links: int) -> float:
+        return 3.0 * (max(self.weights) or 1.0)
+
+    def advance(self, slot: Slot) -> Outcome:
+        worth = slot.weights * slot.rates
+        return Outcome(slot.weights, worth - self.power_price * slot.power if self.power_price else worth)
+
+    def measures(self, episode: Episode) -> dict[str, float]:
+        return {"score": float(np.array(self.weights) @ episode.throughput)}
+
+    @property
+    def score_name(self) -> str:
+        return f"{'' if set(self.weights) == {1.0} else 'weighted '}sum rate in bit/s/Hz"
+
+    def has_bound(self, episode_length: int) -> bool:
+        return episode_length <= self.slots_per_network
+
+    def bound(self, network: Network) -> Bound:
+        weights = np.array(self.weights)
+        return Bound(float(weights @ network.rates(best_schedule(network, weights))), 0.0)
+
+    def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
+        return "sum-rate-50" if n_links < 256 else "sum-rate-1024"

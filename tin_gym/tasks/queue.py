@@ -1,0 +1,134 @@
+"""Queue: real arrivals into finite buffers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.parts import resolve_part
+from tin_gym._support.types import Floats
+from tin_gym.channels.varying import Variation
+from tin_gym.tasks.base import Episode, Outcome, Slot, Task
+from tin_gym.tasks.traffic import TRAFFIC, Poisson, Traffic
+
+
+@dataclass(frozen=True, kw_only=True)
+class QueueTask(Task):
+    """The weights are the backlogs. A dropped unit costs as much as `drop_penalty_slots` of waiting."""
+
+    traffic: Traffic
+    buffer_size: float
+    drop_penalty_slots: float
+
+    reward_name = "backlog"
+    delivered = "served"
+    logged = ("arrivals", "served", "dropped")
+    measure_by_load = "mean_delay_slots"
+    used_by = "Queue"
+    power_env = "TinGym/QueuePower-v0"
+    weight_name = "backlog"
+    score_is_cost = True
+    columns: ClassVar[Mapping[str, str]] = {
+        "throughput": "throughput",
+        "mean_delay_slots": "delay",
+        "p99_delay_slots": "99% delay",
+        "drop_share": "drops",
+    }
+
+    @classmethod
+    def from_options(  # type: ignore[override]
+        cls,
+        n_links: int,
+        *,
+        traffic: Any = "poisson",
+        load: float | Sequence[float] | None = None,
+        buffer_size: float = 100.0,
+        drop_penalty_slots: float = 100.0,
+    ) -> "QueueTask":
+        if load is not None:
+            if not isinstance(traffic, str | dict):
+                raise ValueError("load= cannot change a traffic object; set the load in the object")
+            traffic = {**({"name": traffic} if isinstance(traffic, str) else traffic), "load": load}
+        process = resolve_part("traffic", traffic, TRAFFIC, ("start",))
+        if isinstance(process, Poisson) and np.ndim(process.load):
+            checks.link_vector("load", process.load, n_links)
+        return cls(
+            traffic=process,
+            buffer_size=checks.number("buffer_size", buffer_size, high=1e15, above=0.0),
+            drop_penalty_slots=checks.number("drop_penalty_slots", drop_penalty_slots, 0.0, 1e15),
+        )
+
+    def first_weights(self, n_links: int) -> Floats:
+        return np.zeros(n_links)
+
+    def weight_scale(self, n_links: int) -> float:
+        return min(self.buffer_size / 4.0, 25.0)
+
+    def advance(self, slot: Slot) -> Outcome:
+        out = np.empty((5, *slot.weights.shape))
+        _serve(slot.weights, slot.rates, slot.arrivals, self.buffer_size, self.drop_penalty_slots, out)
+        info = {"arrivals": slot.arrivals, "backlog": out[2], "served": out[3], "dropped": out[4]}
+        return Outcome(out[0], out[1], info)
+
+    def measures(self, episode: Episode) -> dict[str, float]:
+        arrivals, served, dropped = (episode.log[name] for name in self.logged)
+        by_delay = data_by_delay(arrivals - dropped, served)
+        waited, admitted, arrived = by_delay @ np.arange(len(by_delay)), by_delay.sum(), arrivals.sum() or 1.0
+        return {
+            "score": -(waited + self.drop_penalty_slots * dropped.sum()) / arrived,
+            "mean_delay_slots": waited / (admitted or 1.0),
+            "p99_delay_slots": float(np.searchsorted(by_delay.cumsum(), 0.99 * admitted)),
+            "drop_share": dropped.sum() / arrived,
+            "throughput": served.sum() / len(served),
+        }
+
+    @property
+    def score_name(self) -> str:
+        return f"minus the mean wait in slots, with a drop counted as {self.drop_penalty_slots:g}"
+
+    @property
+    def mean_load(self) -> float | None:
+        load = getattr(self.traffic, "load", None)
+        return load if np.ndim(load) == 0 else None
+
+    def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
+        return "queue"
+
+
+@kernel
+def _serve(backlog: Floats, rates: Floats, arrivals: Floats, buffer: float, penalty: float, out: Floats) -> None:
+    """Fills `out` with the next backlog, the reward, that backlog again, and the data served and dropped."""
+    scale = 1.0 / (backlog.shape[1] * buffer)
+    waiting, sendable, arrived, layers = backlog.ravel(), rates.ravel(), arrivals.ravel(), out.reshape(5, -1)
+    for link in range(len(waiting)):
+        served = min(waiting[link], sendable[link])
+        offered = waiting[link] - served + arrived[link]
+        kept = min(offered, buffer)
+        layers[0, link], layers[1, link] = kept, -(kept + penalty * (offered - kept)) * scale
+        layers[2, link], layers[3, link], layers[4, link] = kept, served, offered - kept
+
+
+@kernel
+def data_by_delay(admitted: Floats, served: Floats) -> Floats:
+    """How much data waited each number of slots, first in, first out.
+
+    What is still queued at the end counts with its age, so a policy gains nothing by never serving a link.
+    """
+    n_slots, n_links = admitted.shape
+    by_delay = np.zeros(n_slots + 1)
+    for link in range(n_links):
+        waiting, oldest = admitted[:, link].copy(), 0
+        for slot in range(n_slots):
+            to_send = served[slot, link]
+            while to_send > 0.0 and oldest < slot:
+                sent = min(to_send, waiting[oldest])
+                by_delay[slot - oldest] += sent
+                waiting[oldest] -= sent
+                to_send -= sent
+                oldest += waiting[oldest] <= 0.0
+        for slot in range(oldest, n_slots):
+            by_delay[n_slots - slot] += waiting[slot]
+    return by_delay
