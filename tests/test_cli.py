@@ -107,6 +107,9 @@ def test_an_outside_package_registers_its_own_names(monkeypatch):
     )
     subprocess.run([sys.executable, "-m", "tin_gym", *command.split()], check=True)
     assert rows("a.json")[0]["power"] == 2
+    command = "bench --import freshness --set task=age --set report_size=0 --policy tdma --episodes 1 --json b.json"
+    subprocess.run([sys.executable, "-m", "tin_gym", *command.split()], check=True)
+    assert rows("b.json")[0]["score"] == -1
 
 
 @pytest.mark.slow

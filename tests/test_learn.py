@@ -11,13 +11,19 @@ from tests import literal
 from tests.envs.helpers import IDS
 from tests.strategies import generators, problems
 from tin_gym import Network, evaluate, sample_network
+from tin_gym.bench.suite import SUITES
 from tin_gym.learn import AgentRecipe, GraphPolicy, Sb3Recipe, torch_rates, train_agent, train_sb3
 from tin_gym.learn.backend import TORCH
+from tin_gym.learn.curriculum import CURRICULA
 from tin_gym.learn.objective import Objective
 from tin_gym.policies.agent_file import load_agent
 from tin_gym.policies.unrolled import NUMPY, Problem, problem_of, unroll
 
 SHORT = {"episodes": 2, "env_kwargs": {"n_links": 4, "episode_length": 10}}
+
+
+def test_the_delayed_lessons_are_the_suites_task():
+    assert CURRICULA["delayed"][0].env == {"task": "fair", **SUITES["v1"]["fair-delayed"].kwargs}
 
 
 def as_problems(network, weights):

@@ -1,6 +1,8 @@
 import ast
+import graphlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,36 +11,86 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    {"cli"},
-    {"bench", "learn"},
-    {"envs", "policies"},
-    {"io"},
-    {"traffic", "utility", "gdof", "channels"},
-    {"network"},
-]
+LAYERS = ["cli", "paper", "bench", "learn", "envs", "traffic", "tasks", "policies", "io", "gdof", "channels"]
+LAYERS += ["network", "rates", "_support"]
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
+    for path in (ROOT / "tin_gym").rglob("*.py")
+}
 
 
-def depth(name):
-    """Private helpers lie below every layer."""
-    return len(LAYERS) if name.startswith("_") else next(n for n, layer in enumerate(LAYERS) if name in layer)
-
-
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            names = [(prefix + alias.name).split(".") for alias in node.names]
-            yield from (name[1] for name in names if name[0] == "tin_gym")
+def imported_modules(module):
+    """Wherever the import stands: in a function, or only for the type checker."""
+    for node in ast.walk(SOURCES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name.startswith("tin_gym"))
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("tin_gym"):
+            for alias in node.names:
+                yield name if (name := f"{node.module}.{alias.name}") in SOURCES else node.module
 
 
 def test_imports_point_down():
-    package = ROOT / "tin_gym"
-    files = [path for path in package.rglob("*.py") if path.parent != package or not path.name.startswith("__")]
-    assert len(files) > 50
-    for path in files:
-        own = path.relative_to(package).parts[0].removesuffix(".py")
-        assert [part for part in imported_parts(path) if depth(part) < depth(own)] == [], path
+    def depth(module):
+        return LAYERS.index(module.split(".")[1])
+
+    layered = SOURCES.keys() - {"tin_gym", "tin_gym.__main__", "tin_gym._moved"}
+    assert len(layered) > 50
+    for module in layered:
+        assert [name for name in imported_modules(module) if depth(name) < depth(module)] == [], module
+
+
+def test_imports_make_no_circle():
+    imports = {module: set(imported_modules(module)) for module in SOURCES}
+    order = list(graphlib.TopologicalSorter(imports).static_order())
+    assert set(order) == set(SOURCES)  # So nothing imports a module by a path that it has left.
+
+
+def test_no_module_reads_anothers_private_attributes():
+    allowed = {"_asdict", "_make", "_fields", "_replace"}  # Public, despite their names.
+    for module, tree in SOURCES.items():
+        nodes = list(ast.walk(tree))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
+        read = {
+            node.attr
+            for node in nodes
+            if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr) and ast.unparse(node.value) != "self"
+        }
+        names = {
+            alias.name
+            for node in nodes
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("tin_gym")
+            for alias in node.names
+        }
+        assert (read - allowed - own) | {name for name in names if name.startswith("_")} == set(), module
+
+
+def test_only_the_tasks_package_names_a_task():
+    for module, tree in SOURCES.items():
+        if not module.startswith("tin_gym.tasks"):
+            assert not re.search(r"(Fair|Fixed|Queue)Task|drop_share", ast.unparse(tree)), module
+
+
+@pytest.mark.slow
+def test_kernels_are_cached_until_any_source_changes(tmp_path):
+    shutil.copytree(ROOT / "tin_gym", tmp_path / "tin_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    script = """
+import gymnasium as gym, tin_gym.channels.scenarios as scenarios
+env = gym.make("TinGym/Fair-v0").unwrapped
+env.reset(seed=0), env.step([1] * 16)
+kernels = scenarios._drop_links, env._shortcut._to_reward
+print(env.network.tx_positions_m[0, 0], *(sum(kernel.stats.cache_hits.values()) for kernel in kernels))
+"""
+
+    def run():
+        done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True, text=True)
+        return [float(word) for word in done.stdout.split()]
+
+    place, *hits = run()
+    assert hits == [0, 0] and run() == [place, 1, 1]
+    streams = tmp_path / "tin_gym" / "_support" / "streams.py"
+    streams.write_text(streams.read_text().replace("2.0**-52", "2.0**-53"))
+    assert run() == [place / 2, 0, 0]
 
 
 def test_import_and_deciding_stay_light():
@@ -62,11 +114,11 @@ def test_an_install_with_nowhere_to_cache_still_runs(tmp_path):
     (tmp_path / "home").touch()
     homeless = {**os.environ, "HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
     script = "import gymnasium as gym; env = gym.make('tin_gym:TinGym/Fair-v0'); env.reset(); env.step([1] * 16)"
-    script += "; from tin_gym import _rates; print(_rates.__file__, _rates._fill_sinrs.stats.cache_path)"
+    script += "; from tin_gym import rates; print(rates.__file__, rates.fill_sinrs.stats.cache_path)"
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, env=homeless, check=True, capture_output=True, text=True
     )
-    assert done.stdout.split() == [str(tmp_path / "tin_gym" / "_rates.py"), "None"]
+    assert done.stdout.split() == [str(tmp_path / "tin_gym" / "rates.py"), "None"]
 
 
 @pytest.mark.slow

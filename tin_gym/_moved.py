@@ -1,4 +1,4 @@
-"""Released module paths whose contents live elsewhere. Each stays importable, and loads its new homes on demand."""
+"""Released module paths whose contents live elsewhere. Each stays importable, and loads its new home on demand."""
 
 import importlib
 import sys
@@ -6,31 +6,26 @@ from types import ModuleType
 from typing import Any
 
 _NEW_HOMES = {
-    "utility": ("tasks.utility", "tasks.fair"),
-    "bench.optimum": ("tasks.optimum",),
-    "bench.paper": ("paper.experiments",),
-    "bench.paper_figures": ("paper.figures",),
-    "envs.actions": ("envs.codings.actions",),
-    "envs.observations": ("envs.codings.observations",),
-    "envs.picture": ("envs.rendering.picture",),
-    "envs.viewer": ("envs.rendering.viewer",),
-    "envs.tasks": ("tasks.registry",),
-    **{f"_{name}": (f"_support.{name}",) for name in ("charts", "checks", "files", "limits", "streams")},
+    "utility": "tasks.utility",
+    "bench.optimum": "tasks.optimum",
+    "bench.paper": "paper.experiments",
+    "bench.paper_figures": "paper.figures",
+    "envs.actions": "envs.codings.actions",
+    "envs.observations": "envs.codings.observations",
+    "envs.picture": "envs.rendering.picture",
+    "envs.viewer": "envs.rendering.viewer",
+    "envs.tasks": "tasks.registry",
+    **{f"_{name}": f"_support.{name}" for name in ("charts", "checks", "files", "limits", "streams")},
 }
 
 
 class _MovedModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         # Tools that scan all loaded modules ask for names such as __file__, which must not load Matplotlib.
-        homes = () if name.startswith("_") else _NEW_HOMES[self.__name__.removeprefix("tin_gym.")]
-        for home in homes:
-            module = importlib.import_module(f"tin_gym.{home}")
-            if hasattr(module, name):
-                return getattr(module, name)
-        if name == "__all__":
-            home = _NEW_HOMES[self.__name__.removeprefix("tin_gym.")][0]
-            return [known for known in vars(importlib.import_module(f"tin_gym.{home}")) if not known.startswith("_")]
-        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        if name.startswith("_") and name != "__all__":
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        home = importlib.import_module(f"tin_gym.{_NEW_HOMES[self.__name__.removeprefix('tin_gym.')]}")
+        return [known for known in vars(home) if known[0] != "_"] if name == "__all__" else getattr(home, name)
 
 
 def keep_released_paths() -> None:

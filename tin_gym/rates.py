@@ -43,7 +43,7 @@ class Shannon(RateModel):
         return _capacities(direct_gains / gaps[:, None])
 
     def _fill(self, gain: Floats, power: Floats, gaps: Floats, rates: Floats) -> None:
-        _fill_sinrs(gain, power, gaps, rates)
+        fill_sinrs(gain, power, gaps, rates)
         np.multiply(np.log1p(rates, rates), _LOG2_E_ARRAY, rates)
 
 
@@ -87,15 +87,21 @@ def _capacities(sinrs: Floats) -> Floats:
 
 
 @kernel
-def _fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
+def fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
     n_envs, n_bands, n_links = power.shape
+    senders = np.empty(n_links, np.int64)
     for env in range(n_envs):
         for band in range(n_bands):
             row = env * n_bands + band
             if WIDTH <= n_links <= _IN_REGISTERS:  # The sums of `fill_interference`, in the same order.
+                n_senders = 0
+                for tx in range(n_links):  # Listed without a branch. A silent link's row is then never read.
+                    senders[n_senders] = tx
+                    n_senders += power[env, band, tx] > 0.0
                 for group in range(0, n_links, WIDTH):
                     first, heard = min(group, n_links - WIDTH), repeated(1.0)
-                    for tx in range(n_links):
+                    for place in range(n_senders):
+                        tx = senders[place]
                         cross = without(load(gain, (row * n_links + tx) * n_links + first), tx - first)
                         heard = heard + cross * repeated(power[env, band, tx])
                     store(sinrs, row * n_links + first, heard)

@@ -14,6 +14,7 @@ RECORDED = Path(__file__).parents[1] / "fixtures" / "released-0.1.0"
 
 # Inner workings of the simulator and the benchmark, which no `__all__` and no page ever named.
 INNER = {
+    "tin_gym.utility": {"advance_virtual_queues"},
     "tin_gym.bench.episode": {"curve_stride", "data_by_delay"},
     "tin_gym.channels.varying": {"VaryingChannel"},
     "tin_gym.envs.simulator": {"total_reward", "total_rewards"},

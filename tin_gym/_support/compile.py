@@ -33,6 +33,13 @@ def fused_kernel(function: Function) -> Function:
     return _jit(function, fastmath={"contract"}, forceinline=True)
 
 
+def joined_kernel(function: Function) -> Function:
+    """As `kernel`, for a closure whose free variables are kernels. Each choice of them is cached under their names."""
+    parts = [cell.cell_contents for cell in function.__closure__ or ()]
+    function.__qualname__ = ".".join([function.__name__, *(f"{part.__module__}.{part.__name__}" for part in parts)])
+    return _jit(function)
+
+
 @functools.cache
 def source_digest() -> str:
     """A checksum of the whole package's Python source."""
@@ -50,6 +57,10 @@ class _PackageCache(FunctionCache):
         super().__init__(function)
         stamp = source_digest(), self._impl.locator.get_source_stamp()
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # Numba would add a checksum of a closure's kernels, which differs in every process.
+        return signature, codegen.magic_tuple()
 
 
 def _jit(function: Function, **options: object) -> Function:

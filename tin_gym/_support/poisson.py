@@ -28,7 +28,7 @@ class PoissonCounter:
         """What `rng.poisson(active * means)` would give here, for [rows, columns] flags."""
         if not self._draws_ahead:
             return np.asarray(self._rng.poisson(active * self.means), np.float64)
-        counts, wanted = np.zeros(active.shape), int(1.1 * len(active) * self._uniforms_per_row)
+        counts, wanted = np.zeros(active.shape), int(1.05 * len(active) * self._uniforms_per_row)
         while True:
             self._top_up(wanted)
             used = _count(self._spare, self.means, active, counts)
@@ -45,17 +45,22 @@ class PoissonCounter:
 @kernel
 def _count(uniforms: Floats, means: Floats, active: Bools, counts: Floats) -> int:
     """Returns how many uniforms it used, or -1 if there are too few."""
-    floors, used = np.empty(len(means)), 0
+    floors, places, n_places = np.empty(active.size), np.empty(active.size + 1, np.int64), 0
+    floor_by_column = np.empty(len(means))
     for column in range(len(means)):
-        floors[column] = math.exp(-means[column])
+        floor_by_column[column] = math.exp(-means[column])
     for row in range(len(active)):
         for column in range(len(means)):
-            if active[row, column] and means[column] > 0.0:
-                product, first = 1.0, used
-                while used == first or product > floors[column]:
-                    if used == len(uniforms):
-                        return -1
-                    product *= uniforms[used]
-                    used += 1
-                counts[row, column] = used - first - 1
+            floors[n_places], places[n_places] = floor_by_column[column], row * len(means) + column
+            n_places += active[row, column] & (means[column] > 0.0)
+    # One pass over the uniforms without a branch on their values, which no processor could predict.
+    flat, done, used, count, product = counts.ravel(), 0, 0, 0, 1.0
+    while done < n_places:
+        if used == len(uniforms):
+            return -1
+        product *= uniforms[used]
+        goes_on = product > floors[done]
+        flat[places[done]] = count
+        done, used, count = done + 1 - goes_on, used + 1, (count + 1) * goes_on
+        product = max(product, 1.0 - goes_on)
     return used

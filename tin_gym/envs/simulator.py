@@ -51,11 +51,11 @@ class Simulator:
         source = settings.scenario if networks is None else StoredScenario(n_links=n_links, networks=networks)
         context = EffectContext(variation.slot_s, settings.scenario)
         self._channel_model = Channel(source, context, variation, n_links, 1, settings.network_slots)
-        self._channel_moves = variation.active or task.slots_per_network is not None
+        self.channel_moves = variation.active or task.slots_per_network is not None
 
         self.started = False
         self.weights = self.last_power = self._zeros
-        self._memory: Memory = {}
+        self.memory: Memory = {}
         self._traffic: Tape | None = None
         self._given: dict[int, Network] = {}
         self._networks: dict[int, Network] = {}
@@ -133,7 +133,7 @@ class Simulator:
         if len(rows) < self.n_envs:
             old = (
                 self.channel,
-                self._memory,
+                self.memory,
                 self._traffic,
                 self.weights,
                 self.last_power,
@@ -142,7 +142,7 @@ class Simulator:
             )
             state, began = with_rows((old, self._began), rows, (state, began))
 
-        channel, self._memory, self._traffic, self.weights, self.last_power, self._roots, self._episodes = state
+        channel, self.memory, self._traffic, self.weights, self.last_power, self._roots, self._episodes = state
         self._install(channel)
         self._began, self._first_end = began, int(began.min()) + self.settings.episode_length
         if self._given or any(networks):
@@ -154,23 +154,30 @@ class Simulator:
         """Run one slot at these powers, which it keeps. Returns the reward's terms and the info, [envs, links] each."""
         channel, weights = self.channel, self.weights
         rates = self.rate_model.rates(channel.true, power[:, None], channel.gaps)
-        arrivals = self._zeros if self._traffic is None else self._traffic.read(self.slots)[:, 0]
-        outcome = self._rule.advance(Slot(weights, power, rates, arrivals, self._memory, self._per_link))
+        arrivals = self.arrivals()
+        outcome = self._rule.advance(Slot(weights, power, rates, arrivals, self.memory, self._per_link))
         terms = outcome.reward
         if self.settings.reward is not None:
             arrivals = arrivals if outcome.arrivals is None else outcome.arrivals
             terms = apply_reward(self.settings.reward, Transition(weights, power, rates, arrivals, outcome.weights))
-        if self._channel_moves:
-            self._install(self._next_channel())  # The last call that can fail.
-
-        self.weights, self.last_power = outcome.weights, power
-        self._clock += 1
+        self.end_slot(outcome.weights, power)
         if outcome.memory is not None:
-            self._memory = outcome.memory
+            self.memory = outcome.memory
         info = {"rates": rates, "power": power.copy()}
         if outcome.info is not None:
             info |= outcome.info
         return terms, info
+
+    def arrivals(self) -> Floats:
+        """What the task's traffic brings in this slot."""
+        return self._zeros if self._traffic is None else self._traffic.read(self.slots)[:, 0]
+
+    def end_slot(self, next_weights: Floats, power: Floats) -> None:
+        """Move on to the next slot. If the channel fails to, nothing changes."""
+        if self.channel_moves:
+            self._install(self._next_channel())
+        self.weights, self.last_power = next_weights, power
+        self._clock += 1
 
     def _next_channel(self) -> ChannelState:
         model, channel, lifetime = self._channel_model, self.channel, self.settings.task.slots_per_network

@@ -46,6 +46,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
         self._viewer, self.render_mode = Viewer(render_mode), render_mode
         self.protocol = Central(settings, self.num_envs)
         self._simulator = self.protocol.simulator
+        self._every_env = np.ones(self.num_envs, np.bool_)
         self.single_action_space = self.protocol.action_space
         self.single_observation_space = self.protocol.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -92,7 +93,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
             )
         terms, values = self.protocol.step(self.protocol.checked_action(actions, (self.num_envs,)))
         rewards = total_rewards(terms)
-        stepped = np.ones(self.num_envs, np.bool_)
+        stepped = self._every_env
         if ended is not None:  # These envs spend the step on their reset, and its slot is discarded.
             self.protocol.reset(np.flatnonzero(ended))
             rewards[ended], stepped = 0.0, ~ended

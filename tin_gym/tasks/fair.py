@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +11,65 @@ from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
-from tin_gym.tasks.base import Bound, Episode, Memory, Outcome, Slot, Start, Task
+from tin_gym.tasks.base import Bound, Episode, Memory, Start
+from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
 from tin_gym.tasks.optimum import certified_optimum
 from tin_gym.tasks.utility import Utility
 
 _MEANS = {"proportional-fair": "geometric-mean", "max-min": "least", "sum": "summed"}
 
 
+@kernel
+def _advance_queues(
+    weights: Floats, power: Floats, rates: Floats, arrivals: Floats, arguments: tuple[Any, ...], out: Floats
+) -> None:
+    """One slot of Yi and Caire's iterative scheduling theorem.
+
+    The arrivals are virtual, and the reward is drift plus penalty, `(V U(a) - (|w'|^2 - |w|^2) / 2) / (links V)`.
+    Unless `per_link`, only the sum of its terms is meaningful, which saves all logarithms but one.
+    """
+    max_arrival, v, alpha, per_link = arguments
+    n_envs, n_links = weights.shape
+    scale = 1.0 / (n_links * v)
+    before, sent, layers = weights.ravel(), rates.ravel(), out.reshape(len(out), -1)  # Long loops vectorise.
+    if alpha == 1.0:
+        for place in range(len(before)):
+            layers[ARRIVALS, place], layers[REWARD, place] = v / before[place], 0.0
+    for env in range(n_envs):
+        most = max_arrival[env]
+        if alpha == 1.0:
+            product = 1.0
+            for link in range(n_links):
+                out[ARRIVALS, env, link] = arrival = min(most, out[ARRIVALS, env, link])
+                product *= arrival
+                if per_link or link == n_links - 1 or not 1e-100 < product < 1e100:
+                    out[REWARD, env, link], product = math.log(product), 1.0
+        elif alpha == math.inf:
+            arrival = most if weights[env].sum() < v else 0.0
+            for link in range(n_links):
+                out[ARRIVALS, env, link], out[REWARD, env, link] = arrival, arrival / n_links
+        elif alpha == 0.0:
+            for link in range(n_links):
+                out[ARRIVALS, env, link] = out[REWARD, env, link] = most if weights[env, link] < v else 0.0
+        else:
+            for link in range(n_links):
+                arrival = min(most, (v / weights[env, link]) ** (1.0 / alpha))
+                out[ARRIVALS, env, link], out[REWARD, env, link] = arrival, arrival ** (1.0 - alpha) / (1.0 - alpha)
+    arrived, after, reward = layers[ARRIVALS], layers[NEXT_WEIGHTS], layers[REWARD]
+    for place in range(len(before)):
+        after[place] = queue = max(0.0, before[place] - sent[place] + arrived[place])
+        reward[place] = (v * reward[place] - 0.5 * (queue - before[place]) * (queue + before[place])) * scale
+
+
 @dataclass(frozen=True)
-class FairTask(Task):
+class FairTask(CompiledTask):
     """The reward is drift plus penalty, and the score is the utility as a rate."""
 
     utility: Utility
     v: float
     a_max: float | None
 
+    rule = _advance_queues
     reward_name = "drift"
     # One slot's drift is nearly the max-weight objective; across networks, a critic adds more noise than foresight.
     graph_discount = 0.0
@@ -58,11 +103,8 @@ class FairTask(Task):
     def weight_scale(self, n_links: int) -> float:
         return self.utility.typical_weight(self.v, n_links)
 
-    def advance(self, slot: Slot) -> Outcome:
-        out = np.empty((3, *slot.weights.shape))
-        most, alpha = slot.memory["max_arrival"], self.utility.alpha
-        advance_virtual_queues(slot.weights, slot.rates, most, self.v, alpha, slot.per_link, out)
-        return Outcome(out[1], out[2], None, None, out[0])
+    def arguments(self, memory: Memory, per_link: bool) -> tuple[Any, ...]:
+        return memory["max_arrival"], self.v, self.utility.alpha, per_link
 
     def measures(self, episode: Episode) -> dict[str, float]:
         return {"score": self.utility.score(episode.throughput)}
@@ -81,44 +123,3 @@ class FairTask(Task):
 
     def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
         return "fair-delayed" if variation.csi_delay_slots else super().nearest_suite_task(n_links, variation)
-
-
-@kernel
-def advance_virtual_queues(
-    weights: Floats, rates: Floats, max_arrival: Floats, v: float, alpha: float, per_link: bool, out: Floats
-) -> None:
-    """One slot of Yi and Caire's iterative scheduling theorem.
-
-    Fills `out[0]` with the arrivals, `out[1]` with the next weights and `out[2]` with each link's
-    share of drift plus penalty, `(V U(a) - (|w'|^2 - |w|^2) / 2) / (links V)`. Unless `per_link`,
-    only the sum of the shares is meaningful, which saves all logarithms but one.
-    """
-    n_envs, n_links = weights.shape
-    scale = 1.0 / (n_links * v)
-    for env in range(n_envs):
-        most = max_arrival[env]
-        if alpha == 1.0:
-            for link in range(n_links):
-                out[0, env, link] = min(most, v / weights[env, link])
-            product = 1.0
-            for link in range(n_links):
-                product *= out[0, env, link]
-                out[2, env, link] = 0.0
-                if per_link or link == n_links - 1 or not 1e-100 < product < 1e100:
-                    out[2, env, link], product = math.log(product), 1.0
-        elif alpha == math.inf:
-            arrival = most if weights[env].sum() < v else 0.0
-            for link in range(n_links):
-                out[0, env, link], out[2, env, link] = arrival, arrival / n_links
-        elif alpha == 0.0:
-            for link in range(n_links):
-                out[0, env, link] = out[2, env, link] = most if weights[env, link] < v else 0.0
-        else:
-            for link in range(n_links):
-                arrival = min(most, (v / weights[env, link]) ** (1.0 / alpha))
-                out[0, env, link], out[2, env, link] = arrival, arrival ** (1.0 - alpha) / (1.0 - alpha)
-        for link in range(n_links):
-            before = weights[env, link]
-            after = max(0.0, before - rates[env, link] + out[0, env, link])
-            out[1, env, link] = after
-            out[2, env, link] = (v * out[2, env, link] - 0.5 * (after - before) * (after + before)) * scale

@@ -2,25 +2,40 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tin_gym._support import checks
+from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
 from tin_gym.policies.search import best_schedule
-from tin_gym.tasks.base import MAX_WEIGHT, Bound, Episode, Outcome, Slot, Task
+from tin_gym.tasks.base import MAX_WEIGHT, Bound, Episode, Memory
+from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
+
+
+@kernel
+def _price_rates(
+    weights: Floats, power: Floats, rates: Floats, arrivals: Floats, arguments: tuple[Any, ...], out: Floats
+) -> None:
+    (price,) = arguments
+    for env in range(weights.shape[0]):
+        for link in range(weights.shape[1]):
+            out[NEXT_WEIGHTS, env, link], out[ARRIVALS, env, link] = weights[env, link], 0.0
+            out[REWARD, env, link] = weights[env, link] * rates[env, link] - price * power[env, link]
 
 
 @dataclass(frozen=True)
-class FixedTask(Task):
+class FixedTask(CompiledTask):
     """The reward is the weighted rate less a price on power, and the score is the weighted sum rate."""
 
     weights: tuple[float, ...]
     power_price: float
     slots_per_network: int = 1
 
+    rule = _price_rates
     episode_length = 100
     reward_name = "priced_rate"
     discount = graph_discount = 0.0  # An action does not affect the next slot.
@@ -51,9 +66,8 @@ class FixedTask(Task):
     def weight_scale(self, n_links: int) -> float:
         return 3.0 * (max(self.weights) or 1.0)
 
-    def advance(self, slot: Slot) -> Outcome:
-        worth = slot.weights * slot.rates
-        return Outcome(slot.weights, worth - self.power_price * slot.power if self.power_price else worth)
+    def arguments(self, memory: Memory, per_link: bool) -> tuple[Any, ...]:
+        return (self.power_price,)
 
     def measures(self, episode: Episode) -> dict[str, float]:
         return {"score": float(np.array(self.weights) @ episode.throughput)}

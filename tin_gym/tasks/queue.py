@@ -11,18 +11,39 @@ from tin_gym._support.compile import kernel
 from tin_gym._support.parts import resolve_part
 from tin_gym._support.types import Floats
 from tin_gym.channels.varying import Variation
-from tin_gym.tasks.base import Episode, Outcome, Slot, Task
+from tin_gym.tasks.base import Episode, Memory
+from tin_gym.tasks.compiled import ARRIVALS, FIRST_INFO, NEXT_WEIGHTS, REWARD, CompiledTask
 from tin_gym.tasks.traffic import TRAFFIC, Poisson, Traffic
+
+_BACKLOG, _SERVED, _DROPPED = range(FIRST_INFO + 1, FIRST_INFO + 4)
+
+
+@kernel
+def _serve(
+    backlog: Floats, power: Floats, rates: Floats, arrivals: Floats, arguments: tuple[Any, ...], out: Floats
+) -> None:
+    buffer, penalty = arguments
+    scale = 1.0 / (backlog.shape[1] * buffer)
+    waiting, sendable, arrived, layers = backlog.ravel(), rates.ravel(), arrivals.ravel(), out.reshape(len(out), -1)
+    for link in range(len(waiting)):
+        served = min(waiting[link], sendable[link])
+        offered = waiting[link] - served + arrived[link]
+        kept = min(offered, buffer)
+        layers[NEXT_WEIGHTS, link], layers[REWARD, link] = kept, -(kept + penalty * (offered - kept)) * scale
+        layers[ARRIVALS, link] = layers[FIRST_INFO, link] = arrived[link]
+        layers[_BACKLOG, link], layers[_SERVED, link], layers[_DROPPED, link] = kept, served, offered - kept
 
 
 @dataclass(frozen=True, kw_only=True)
-class QueueTask(Task):
+class QueueTask(CompiledTask):
     """The weights are the backlogs. A dropped unit costs as much as `drop_penalty_slots` of waiting."""
 
     traffic: Traffic
     buffer_size: float
     drop_penalty_slots: float
 
+    rule = _serve
+    info_keys = ("arrivals", "backlog", "served", "dropped")
     reward_name = "backlog"
     delivered = "served"
     logged = ("arrivals", "served", "dropped")
@@ -67,11 +88,8 @@ class QueueTask(Task):
     def weight_scale(self, n_links: int) -> float:
         return min(self.buffer_size / 4.0, 25.0)
 
-    def advance(self, slot: Slot) -> Outcome:
-        out = np.empty((5, *slot.weights.shape))
-        _serve(slot.weights, slot.rates, slot.arrivals, self.buffer_size, self.drop_penalty_slots, out)
-        info = {"arrivals": slot.arrivals, "backlog": out[2], "served": out[3], "dropped": out[4]}
-        return Outcome(out[0], out[1], info)
+    def arguments(self, memory: Memory, per_link: bool) -> tuple[Any, ...]:
+        return self.buffer_size, self.drop_penalty_slots
 
     def measures(self, episode: Episode) -> dict[str, float]:
         arrivals, served, dropped = (episode.log[name] for name in self.logged)
@@ -96,19 +114,6 @@ class QueueTask(Task):
 
     def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
         return "queue"
-
-
-@kernel
-def _serve(backlog: Floats, rates: Floats, arrivals: Floats, buffer: float, penalty: float, out: Floats) -> None:
-    """Fills `out` with the next backlog, the reward, that backlog again, and the data served and dropped."""
-    scale = 1.0 / (backlog.shape[1] * buffer)
-    waiting, sendable, arrived, layers = backlog.ravel(), rates.ravel(), arrivals.ravel(), out.reshape(5, -1)
-    for link in range(len(waiting)):
-        served = min(waiting[link], sendable[link])
-        offered = waiting[link] - served + arrived[link]
-        kept = min(offered, buffer)
-        layers[0, link], layers[1, link] = kept, -(kept + penalty * (offered - kept)) * scale
-        layers[2, link], layers[3, link], layers[4, link] = kept, served, offered - kept
 
 
 @kernel

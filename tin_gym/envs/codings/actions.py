@@ -32,19 +32,62 @@ class ActionCoding(Protocol):
         ...
 
 
+@kernel
+def _fill_binary(action: Floats, gain: Floats, unused: float, power: Floats) -> bool:
+    wrong, values, shares = 0, action.ravel(), power.ravel()
+    for place in range(len(values)):
+        wrong += (values[place] != 0.0) & (values[place] != 1.0)
+        shares[place] = values[place]
+    return wrong == 0
+
+
+@inline_kernel
+def _half_range_nepers(gain: Floats, env: int, range_db: float) -> float:
+    if range_db > 0.0:
+        return 0.5 * range_db * _NEPERS_PER_DB
+    strongest = 1.0
+    for link in range(gain.shape[1]):
+        strongest = max(strongest, gain[env, link, link])
+    return 0.5 * (math.log(strongest) + FLOOR_BELOW_NOISE_DB * _NEPERS_PER_DB)
+
+
+@kernel
+def _fill_power(action: Floats, gain: Floats, range_db: float, power: Floats) -> bool:
+    for env in range(action.shape[0]):
+        half_range = _half_range_nepers(gain, env, range_db)
+        for link in range(action.shape[1]):
+            value = action[env, link]
+            if not math.isfinite(value):
+                return False
+            power[env, link] = math.exp((min(value, 1.0) - 1.0) * half_range) if value > -1.0 else 0.0
+    return True
+
+
+@kernel
+def _power_actions(power: Floats, gain: Floats, range_db: float) -> Floats:
+    action = np.empty(power.shape)
+    for env in range(len(power)):
+        half_range = _half_range_nepers(gain, env, range_db)
+        for link in range(power.shape[1]):  # Assigning a whole row would take seconds longer to compile.
+            action[env, link] = max(-1.0, 1.0 + np.log(power[env, link]) / half_range)
+    return action
+
+
 @dataclass(frozen=True)
 class BinaryAction:
     """MultiBinary: 1 sends at full power."""
 
     power_control = False
+    fill_power, argument = _fill_binary, 0.0  # The decoding as a kernel.
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         return spaces.MultiBinary(n_links)
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
-        if not _all_binary(action):
+        power = np.empty(action.shape)
+        if not _fill_binary(action, gain, 0.0, power):
             _refuse(action, (action != 0) & (action != 1), "0 or 1 (for powers, make the env with action='power')")
-        return action
+        return power
 
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:
         _require_on_off(power)
@@ -92,22 +135,27 @@ class PowerAction:
 
     range_db: float | None = None
     power_control = True
+    fill_power = _fill_power  # The decoding as a kernel, which takes `argument`.
 
     def __post_init__(self) -> None:
         if self.range_db is not None:
             checks.number("range_db", self.range_db, high=2000.0, above=0.0)
+
+    @property
+    def argument(self) -> float:
+        return float(self.range_db or 0.0)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (n_links,), np.float32)
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
         power = np.empty(action.shape)
-        if not _fill_power(action, gain, float(self.range_db or 0.0), power):
+        if not _fill_power(action, gain, self.argument, power):
             _refuse(action, ~np.isfinite(action), "finite")
         return power
 
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:
-        return _power_actions(power, gain, float(self.range_db or 0.0)).astype(np.float32)
+        return _power_actions(power, gain, self.argument).astype(np.float32)
 
 
 ACTIONS = {"binary": BinaryAction, "levels": LevelsAction, "power": PowerAction}
@@ -127,44 +175,3 @@ def _require_on_off(power: Floats) -> None:
             f"power {between[0]:g} is neither 0 nor 1, and this env only switches links on and off; "
             "use FairPower-v0, SumRatePower-v0, QueuePower-v0 or action='power'"
         )
-
-
-@kernel
-def _all_binary(action: Floats) -> bool:
-    wrong = 0
-    values = action.ravel()
-    for place in range(len(values)):
-        wrong += (values[place] != 0.0) & (values[place] != 1.0)
-    return wrong == 0
-
-
-@inline_kernel
-def _half_range_nepers(gain: Floats, env: int, range_db: float) -> float:
-    if range_db > 0.0:
-        return 0.5 * range_db * _NEPERS_PER_DB
-    strongest = 1.0
-    for link in range(gain.shape[1]):
-        strongest = max(strongest, gain[env, link, link])
-    return 0.5 * (math.log(strongest) + FLOOR_BELOW_NOISE_DB * _NEPERS_PER_DB)
-
-
-@kernel
-def _fill_power(action: Floats, gain: Floats, range_db: float, power: Floats) -> bool:
-    for env in range(action.shape[0]):
-        half_range = _half_range_nepers(gain, env, range_db)
-        for link in range(action.shape[1]):
-            value = action[env, link]
-            if not math.isfinite(value):
-                return False
-            power[env, link] = math.exp((min(value, 1.0) - 1.0) * half_range) if value > -1.0 else 0.0
-    return True
-
-
-@kernel
-def _power_actions(power: Floats, gain: Floats, range_db: float) -> Floats:
-    action = np.empty(power.shape)
-    for env in range(len(power)):
-        half_range = _half_range_nepers(gain, env, range_db)
-        for link in range(power.shape[1]):  # Assigning a whole row would take seconds longer to compile.
-            action[env, link] = max(-1.0, 1.0 + np.log(power[env, link]) / half_range)
-    return action

@@ -59,7 +59,7 @@ class FlatObservation:
 
     def encode(self, view: View) -> Any:
         flat = view.derived("flat", _flat_gains).copy()
-        _fill_flat_weights(view.weights, view.weight_scale, flat)
+        fill_flat_weights(view.weights, view.weight_scale, flat)
         return flat
 
 
@@ -145,7 +145,7 @@ def _fill_flat_gains(paths: Floats, flat: Floats32) -> None:
 
 
 @kernel
-def _fill_flat_weights(weights: Floats, scale: float, flat: Floats32) -> None:
+def fill_flat_weights(weights: Floats, scale: float, flat: Floats32) -> None:
     for env in range(weights.shape[0]):
         for link in range(weights.shape[1]):
             flat[env, link] = _weight_feature(weights[env, link], scale)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
+from tin_gym._support.compile import inline_kernel, kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.envs.codings.actions import ACTIONS
 from tin_gym.envs.settings import Settings
@@ -66,7 +66,7 @@ class Central:
         return self._observation.encode(self.simulator.view)
 
 
-@kernel
+@inline_kernel
 def total_reward(terms: Floats, env: int) -> float:
     total = 0.0
     for link in range(terms.shape[1]):
@@ -76,8 +76,7 @@ def total_reward(terms: Floats, env: int) -> float:
 
 @kernel
 def total_rewards(terms: Floats) -> Floats:
-    totals = np.zeros(len(terms))
-    for link in range(terms.shape[1]):  # Across envs, so that no addition waits for the last.
-        for env in range(len(terms)):
-            totals[env] += terms[env, link]
+    totals = np.empty(len(terms))
+    for env in range(len(terms)):
+        totals[env] = total_reward(terms, env)
     return totals

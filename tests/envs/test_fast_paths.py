@@ -1,0 +1,111 @@
+"""Each fast way against a plain one."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_equal
+
+from tests import literal
+from tests.envs.helpers import CHANGING, IDS, random_actions, started
+from tests.strategies import generators
+from tin_gym import Network, make_scenario, sample_network
+from tin_gym._support import streams
+from tin_gym._support.logarithm import log2
+from tin_gym._support.poisson import PoissonCounter
+from tin_gym.channels import EffectContext, RandomDirection, RayleighFading, RicianFading
+from tin_gym.channels.channel import Channel
+from tin_gym.channels.varying import Variation
+from tin_gym.rates import RATE_MODELS
+from tin_gym.traffic import Bursty, Poisson
+
+CONTEXT = EffectContext(0.002, make_scenario())
+
+
+@pytest.mark.parametrize("kwargs", [{}, {"observation": "local"}, CHANGING], ids=["static", "local", "changing"])
+@pytest.mark.parametrize("env_id", IDS)
+def test_the_shortcut_equals_the_plain_step(env_id, kwargs):
+    fast, slow = (started(env_id, episode_length=9, scenario="dense", **kwargs).unwrapped for _ in range(2))
+    assert fast._shortcut is not None
+    slow._shortcut = None
+    for step, action in enumerate(random_actions(fast.action_space, 24)):
+        given = [action, action.tolist(), action.repeat(2)[::2]][step % 3]
+        assert_equal(outcome := fast.step(given), slow.step(given))
+        if outcome[3]:
+            assert_equal(fast.reset(), slow.reset())
+
+
+@given(generators, st.sampled_from([1, 7, 8, 13, 16, 64, 65]), st.integers(1, 3))
+def test_rates_add_up_over_bands(rng, n_links, n_bands):
+    gain = 10 ** rng.uniform(-3, 9, (2, n_bands, n_links, n_links))
+    power = rng.random((2, n_bands, n_links)) * (rng.random((2, n_bands, n_links)) < 0.6)
+    found = RATE_MODELS["shannon"].rates(gain, power, np.array([1.0, 10.0]))
+    by_gdof = RATE_MODELS["gdof"].rates(gain, power, np.array([1.0, 10.0]))
+    for env, gap_db in enumerate((0, 10)):
+        bands = list(zip(gain[env], power[env], strict=True))
+        assert_allclose(found[env], sum(literal.rates(*band, gap_db) for band in bands), rtol=1e-13)
+        assert_allclose(by_gdof[env], sum(Network(paths).rates(shares, "gdof") for paths, shares in bands))
+
+
+def gains_over_time(variation, n_bands, n_slots, n_links=5):
+    channel = Channel(make_scenario(), CONTEXT, variation, n_links, n_bands, n_slots)
+    states = [channel.start(np.array([4, 8], np.uint64))]
+    for age in range(1, n_slots):
+        states.append(channel.advance(states[-1], np.full(2, age)))
+    return (np.array([getattr(state, name) for state in states]) for name in ("mean", "true", "known"))
+
+
+def test_bands_share_the_path_loss_and_fade_apart():
+    variation = Variation(fading=RayleighFading(doppler_hz=150), csi_delay_slots=2, csi_error_db=1.0)
+    (mean, true, known), one_band = gains_over_time(variation, 3, 200), gains_over_time(variation, 1, 200)
+    assert true.shape == (200, 2, 3, 5, 5) and (mean == mean[:, :, :1]).all()
+    assert_equal([gains[:, :, :1] for gains in (mean, true, known)], list(one_band))
+    for factors, spread in ((true / mean, 1.0), (10 * np.log10(known[2:] / true[:-2]), 1.0)):
+        by_band = np.moveaxis(factors, 2, 0).reshape(3, -1)
+        assert_allclose(np.cov(by_band), spread**2 * np.eye(3), atol=0.1)
+
+
+@pytest.mark.parametrize("fading", [RayleighFading(), RicianFading(model="gauss-markov")])
+def test_a_batch_moves_as_the_parts_do_env_by_env(fading):
+    mobility = RandomDirection(speed_m_s=900)
+    mean, true, _ = gains_over_time(Variation(fading=fading, mobility=mobility), 1, 70)
+    network, key = make_scenario().draw(np.array([8], np.uint64), 5).network(0), np.uint64(8)
+    fades = fading.start(streams.generator(key, streams.Purpose.FADING), network, CONTEXT)
+    walk = mobility.start(streams.generator(key, streams.Purpose.MOBILITY), network, CONTEXT)
+    assert_equal(true[:, 1, 0], [mean[0, 1, 0] * fades.advance() * walk.advance() for _ in range(70)])
+
+
+def test_jakes_is_a_literal_sum_of_sinusoids():
+    process = RicianFading(doppler_hz=40, k_factor_db=0).start(np.random.default_rng(1), Network(np.eye(3)), CONTEXT)
+    sectors, phases = np.random.default_rng(1).random((2, 16, 3, 3))
+    shifts_hz = 40 * np.cos(np.pi * (np.arange(16)[:, None, None] + sectors) / 16)
+    for slot in range(50):
+        field = np.exp(2j * np.pi * (phases + shifts_hz * 0.002 * slot)).sum(axis=0) / 4
+        assert_allclose(process.advance(), abs(field + 1) ** 2 / 2, rtol=1e-10)
+
+
+@given(generators, st.sampled_from([0.01, 1.0, 9.99, 30.0]), st.integers(1, 5))
+def test_poisson_counts_are_numpys(rng, largest, n_columns):
+    means, seed = largest * rng.random(n_columns) * (rng.random(n_columns) < 0.8), rng.integers(99)
+    counter, plain = PoissonCounter(np.random.default_rng(seed), means, True), np.random.default_rng(seed)
+    for n_rows in (1, 1, 40, 3):
+        active = rng.random((n_rows, n_columns)) < 0.9
+        assert_equal(counter.counts(active), plain.poisson(active * means))
+        assert_equal(counter.uniforms(n_rows), plain.random(n_rows))
+
+
+@pytest.mark.parametrize("traffic", [Poisson(), Bursty()])
+def test_traffic_draws_nothing_ahead_from_a_users_generator(traffic):
+    ours, plain = np.random.default_rng(0), np.random.default_rng(0)
+    arrivals = traffic.start(ours, sample_network(seed=0)).draw(3)
+    plain.random(16 * (5 if isinstance(traffic, Bursty) else 1))
+    # Counting n arrivals takes n + 1 uniforms, and an idle source takes none.
+    skipped = list(plain.random(200)).index(ours.random())
+    assert arrivals.sum() <= skipped <= arrivals.sum() + arrivals.size
+
+
+@given(st.floats(1e-300, 1e300) | st.floats(0.5, 2.0))
+def test_the_vectorising_logarithm(value):
+    assert log2(value) == pytest.approx(math.log2(value), rel=1e-15, abs=1e-300)
