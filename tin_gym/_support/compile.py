@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +27,14 @@ def inline_kernel(function: Function) -> Function:
 def reassociating_kernel(function: Function) -> Function:
     """As `kernel`, but free to reorder sums and products, which lets reductions use vector instructions."""
     return _jit(function, fastmath={"reassoc"})
+
+
+def kernel_part(function: Function) -> Function:
+    """A function that only kernels call, and that allocates nothing.
+
+    LLVM pastes it into its callers, which compiles much faster than `inline_kernel`, and it counts no references.
+    """
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
 @functools.cache
