@@ -1,15 +1,20 @@
-"""The shipped agents. They decide in NumPy, so they need no torch."""
+"""The shipped agents. They decide in compiled code, so they need no torch."""
+
+import functools
+import math
 
 import numpy as np
 
 from tin_gym._support import checks
+from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.files import PathLike
-from tin_gym._support.types import Floats
+from tin_gym._support.types import Floats, Floats32
 from tin_gym.network import Network
 from tin_gym.policies.agent_file import load_agent
 from tin_gym.policies.base import BuiltinPolicy
-from tin_gym.policies.unrolled import NUMPY, problem_of, unroll
-from tin_gym.rates import batch_rates
+from tin_gym.policies.unrolled import problem_of
+from tin_gym.policies.unrolled_kernel import cell_of, last_logits
+from tin_gym.rates import capacity, fill_interference
 
 _NEGLIGIBLE = 1e-4  # A link with less than this share of the largest weighted rate is switched off.
 
@@ -24,32 +29,23 @@ class Learned(BuiltinPolicy):
     _shipped_name = "learned"
 
     def __init__(self, *, path: PathLike | None = None, candidates: int | None = None, untrained: bool = False) -> None:
-        self._architecture, self._parameters = load_agent(self._shipped_name if path is None else path)
+        architecture, parameters = load_agent(self._shipped_name if path is None else path)
         if checks.flag("untrained", untrained):
-            self._parameters = self._architecture.initial_parameters(seed=0)
+            parameters = architecture.initial_parameters(seed=0)
+        self._cell = cell_of(architecture, parameters)
         self.candidates = None if candidates is None else checks.integer("candidates", candidates, 1, 1024)
-        self.power_control = self._architecture.power_control
-        self._scale_free = not self._architecture.sees_backlog
+        self.power_control = architecture.power_control
+        self._scale_free = not architecture.sees_backlog
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         # Noise and rounding follow this order and not the labels, so relabelling changes neither.
         order = np.lexsort((network.gain.max(axis=0), network.gain.max(axis=1), network.gain.diagonal(), weights))
-        gain, weights = network.gain.take(order, 0).take(order, 1)[None], weights[order]
-        gaps = np.array([network.snr_gap])
-        problem = problem_of(gain, gaps, weights[None])
-        n_candidates = self.candidates or min(8, max(1, 512 // network.n_links))
-        noise = np.random.default_rng(0).standard_normal((n_candidates, network.n_links), np.float32)
-        noise[0] = 0.0
-
-        logits = unroll(NUMPY, self._architecture, self._parameters, problem, noise)[0][-1].astype(np.float64)
-        powers = 1.0 / (1.0 + np.exp(-logits)) if self.power_control else (logits > 0.0).astype(np.float64)
-        silent = ~powers.any(axis=1)
-        powers[silent, logits[silent].argmax(axis=1)] = 1.0
-        worths = weights * np.concatenate([batch_rates(gain, power[None], gaps, False) for power in powers])
-        best = worths.sum(axis=1).argmax()
-        if self.power_control:  # A sigmoid never reaches zero.
-            powers[best, worths[best] < _NEGLIGIBLE * worths[best].max()] = 0.0
-        return powers[best, np.argsort(order)]
+        gain, weights, gap = network.gain.take(order, 0).take(order, 1), weights[order], network.snr_gap
+        noise = _noise(self.candidates or min(8, max(1, 512 // network.n_links)), network.n_links)
+        logits = last_logits(self._cell, problem_of(gain[None], np.array([gap]), weights[None]), noise)
+        power = np.empty(network.n_links)
+        power[order] = _best_candidate(gain, gap, weights, logits, self.power_control)
+        return power
 
 
 class LearnedPower(Learned):
@@ -57,3 +53,45 @@ class LearnedPower(Learned):
 
     power_control = True
     _shipped_name = "learned-power"
+
+
+@functools.lru_cache(maxsize=8)
+def _noise(n_candidates: int, n_links: int) -> Floats32:
+    noise = np.random.default_rng(0).standard_normal((n_candidates, n_links), np.float32)
+    noise[0] = 0.0
+    noise.flags.writeable = False
+    return noise
+
+
+@kernel_part
+def _fill_power(logits: Floats32, power_control: bool, power: Floats) -> None:
+    """The keenest link sends if no other does."""
+    keenest = 0
+    for link in range(len(logits)):
+        logit = np.float64(logits[link])
+        power[link] = 1.0 / (1.0 + math.exp(-logit)) if power_control else 1.0 if logit > 0.0 else 0.0
+        if logit > logits[keenest]:
+            keenest = link
+    if power[keenest] == 0.0:
+        power[keenest] = 1.0
+
+
+@kernel
+def _best_candidate(gain: Floats, gap: float, weights: Floats, logits: Floats32, power_control: bool) -> Floats:
+    """The powers with the highest weighted sum rate; among equals, the first."""
+    n_links = len(weights)
+    power, heard, worth, best = np.empty(n_links), np.empty(n_links), np.empty(n_links), np.empty(n_links)
+    best_total = 0.0
+    for candidate in range(len(logits)):
+        _fill_power(logits[candidate], power_control, power)
+        fill_interference(gain, power, heard)
+        total = largest = 0.0
+        for link in range(n_links):
+            worth[link] = weights[link] * capacity(gain[link, link] * power[link] / (gap * heard[link]))
+            total, largest = total + worth[link], max(largest, worth[link])
+        if candidate == 0 or total > best_total:
+            best_total = total
+            for link in range(n_links):
+                negligible = power_control and worth[link] < _NEGLIGIBLE * largest  # A sigmoid never reaches zero.
+                best[link] = 0.0 if negligible else power[link]
+    return best

@@ -1,4 +1,4 @@
-"""The learned agents' network, written once for NumPy (deciding) and torch (training).
+"""The learned agents' network, for torch (training) and NumPy (the reference for `unrolled_kernel`).
 
 Every link runs the same small cell for a fixed number of rounds. In each round it sees what the last
 round's powers do to it and to the others, exchanges messages along the paths that matter at those powers,
@@ -17,10 +17,10 @@ Array = Any  # A NumPy array or a torch tensor.
 
 MAX_GAIN = 1e15  # Products of two gains must fit float32.
 BACKLOG_INPUT = 1  # The place of the backlog among the features.
-_N_FEATURES = 20
-_N_ROUTES = 5
-_MAX_LOGIT = 30.0
-_TINY = 1e-6
+N_FEATURES = 20
+N_ROUTES = 5
+MAX_LOGIT = 30.0
+TINY = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,11 +41,11 @@ class Architecture:
             checks.flag(name, getattr(self, name))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        messages = _N_ROUTES * self.message_size
+        messages = N_ROUTES * self.message_size
         outputs = 1 + self.state_size + messages
         return {
             "first": (outputs,),
-            "hidden": (_N_FEATURES + self.state_size + messages, self.hidden_size),
+            "hidden": (N_FEATURES + self.state_size + messages, self.hidden_size),
             "hidden_bias": (self.rounds, self.hidden_size),
             "output": (self.hidden_size, outputs),
             "output_bias": (self.rounds, outputs),
@@ -111,7 +111,7 @@ def unroll(
         inputs = xp.concatenate([backend.stack(fixed + features), state, *received], axis=-1)
         hidden = backend.relu(inputs @ parameters["hidden"] + parameters["hidden_bias"][step])
         output = hidden @ parameters["output"] + parameters["output_bias"][step]
-        logits = (logits + 2.0 * output[..., 0]).clip(-_MAX_LOGIT, _MAX_LOGIT)
+        logits = (logits + 2.0 * output[..., 0]).clip(-MAX_LOGIT, MAX_LOGIT)
         state, messages = (0.7 * state + output[..., 1 : 1 + state_size], xp.tanh(output[..., 1 + state_size :]))
         history.append(logits)
     return history, state
@@ -130,7 +130,7 @@ def _sense(
     # The slopes of the weighted sum rate in a link's log power: its own gain, and the others' loss.
     own_slope = weights * sinr / (1.0 + sinr)
     price = (cross @ (own_slope / heard)[..., None])[..., 0]
-    pull = xp.log(weights * best_sinr / (1.0 + sinr) + _TINY) - xp.log(price + _TINY)
+    pull = xp.log(weights * best_sinr / (1.0 + sinr) + TINY) - xp.log(price + TINY)
 
     # Pairwise terms, [batch, tx, rx]. Training treats them as constants, which halves its cost.
     fixed_heard, fixed_sinr = backend.detach(heard)[:, None, :], backend.detach(sinr)[:, None, :]
@@ -139,10 +139,10 @@ def _sense(
     # The interference left without this transmitter; the floor hides what the subtraction cancels.
     rest = xp.maximum(1.0001 - share, 1.0 / fixed_heard)
     dominance = threat / (threat + rest)
-    loss = -xp.log(1.0 + _TINY - dominance * (fixed_sinr / (fixed_sinr + rest)))
+    loss = -xp.log(1.0 + TINY - dominance * (fixed_sinr / (fixed_sinr + rest)))
     harm = (loss @ weights[..., None])[..., 0]
 
-    size = messages.shape[-1] // _N_ROUTES
+    size = messages.shape[-1] // N_ROUTES
     routes = (share, share.swapaxes(1, 2), dominance, dominance.swapaxes(1, 2), loss)
     degrees = [route.sum(axis=-1) for route in routes]
     received = [
