@@ -66,13 +66,16 @@ def run_auction(levels: Floats, d: Floats, epsilon: float) -> PowerSolution:
 def _checked(alpha: ArrayLike, d: ArrayLike) -> tuple[Floats, Floats, Ints]:
     levels = checked_alpha(alpha)
     targets = checks.link_vector("d", d, len(levels))
-    return levels, targets, np.flatnonzero(targets)
+    return levels, targets, targets.nonzero()[0]
 
 
+@kernel
 def _exponents(levels: Floats, d: Floats, active: Ints, interference: Floats) -> Floats:
     # Each link reads its own receiver's label. With ties, the matching need not be the diagonal.
-    r = np.full(len(d), -np.inf)
-    r[active] = np.minimum(0.0, interference + d[active] - levels[active, active])
+    r = np.empty(len(d))
+    r[:] = -np.inf
+    for place, link in enumerate(active):
+        r[link] = min(0.0, interference[place] + d[link] - levels[link, link])
     return r
 
 

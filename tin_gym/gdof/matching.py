@@ -20,7 +20,7 @@ class Matching(NamedTuple):
 
 def best_matching(weights: Floats) -> Matching:
     """The maximum matching with the largest left labels, and so the least right ones."""
-    return Matching(*_kuhn_munkres(weights))
+    return Matching(*kuhn_munkres(weights))
 
 
 def cycles_of(columns: Ints) -> list[Ints]:
@@ -36,10 +36,21 @@ def cycles_of(columns: Ints) -> list[Ints]:
     return cycles
 
 
-def broken_cycles(weights: Floats, matching: Matching) -> list[Ints]:
-    """The cycles of the matching that outweigh their part of the diagonal."""
-    surplus = weights[np.arange(len(weights)), matching.columns] - weights.diagonal()
-    return [cycle for cycle in cycles_of(matching.columns) if surplus[cycle].sum() > TOLERANCE]
+@kernel
+def broken_cycle_starts(weights: Floats, columns: Ints) -> Ints:
+    """The lowest link of each cycle of a matching that outweighs its part of the diagonal."""
+    starts, count = np.empty(len(columns), np.int64), 0
+    seen = np.zeros(len(columns), np.bool_)
+    for start in range(len(columns)):
+        link, surplus = start, 0.0
+        while not seen[link]:
+            seen[link] = True
+            surplus += weights[link, columns[link]] - weights[link, link]
+            link = columns[link]
+        if surplus > TOLERANCE:
+            starts[count] = start
+            count += 1
+    return starts[:count]
 
 
 def sum_bound(levels: Floats) -> float:
@@ -50,34 +61,50 @@ def sum_bound(levels: Floats) -> float:
 
 def feasible_labels(levels: Floats, d: Floats, links: Ints) -> Matching:
     """Labels that prove `d` is in the polytope of `links`; else an error that names a bound it breaks."""
-    weights = among(levels, links) - np.diag(d[links])
-    broken = [np.array([link]) for link in np.flatnonzero(weights.diagonal() < -TOLERANCE)]
+    weights = among(levels, links)
+    overdrawn = _lower_diagonal(weights, d[links])
     matching = best_matching(weights)
-    if broken := broken or broken_cycles(weights, matching):
-        culprits = np.sort(links[min(broken, key=len)])
-        raise InfeasibleError(tuple(culprits.tolist()), float(d[culprits].sum()), sum_bound(among(levels, culprits)))
-    return matching
+    starts = broken_cycle_starts(weights, matching.columns)
+    if overdrawn < 0 and not len(starts):
+        return matching
+    broken = (cycle for cycle in cycles_of(matching.columns) if cycle[0] in starts)
+    culprits = np.sort(links[[overdrawn] if overdrawn >= 0 else min(broken, key=len)])
+    raise InfeasibleError(tuple(culprits.tolist()), float(d[culprits].sum()), sum_bound(among(levels, culprits)))
 
 
 @kernel
-def _kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int]:
+def _lower_diagonal(weights: Floats, d: Floats) -> int:
+    """Take `d` from the diagonal in place. Returns the first link that this leaves negative, or -1."""
+    overdrawn = -1
+    for link in range(len(d)):
+        weights[link, link] -= d[link]
+        if overdrawn < 0 and weights[link, link] < -TOLERANCE:
+            overdrawn = link
+    return overdrawn
+
+
+@kernel
+def kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int]:
     """Each round grows an alternating tree from one free row until it reaches a free column.
 
     Right labels start at zero and rise only inside a tree that has more rows than columns, which every
     solution must also do; so they end as the least. Label changes are summed and applied once a round.
     """
     size = len(weights)
-    left, right = np.empty(size), np.zeros(size)
-    columns, owners = np.full(size, -1), np.full(size, -1)
+    left, right, slack, in_tree = np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.bool_)
+    columns, owners, parents = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
     for row in range(size):
-        left[row] = weights[row].max()
-        if weights[row, row] == left[row]:
-            columns[row] = owners[row] = row
-    slack, parents, in_tree = np.empty(size), np.empty(size, np.int64), np.empty(size, np.bool_)
-    free_rows = np.flatnonzero(columns < 0)
-    for root in free_rows:
+        left[row], right[row] = -np.inf, 0.0
+        for column in range(size):
+            left[row] = max(left[row], weights[row, column])
+        columns[row] = owners[row] = row if weights[row, row] == left[row] else -1
+    rounds = 0
+    for root in range(size):
+        if columns[root] >= 0:
+            continue
+        rounds += 1
         slack[:], in_tree[:] = np.inf, False
-        row, raised, nearest = int(root), 0.0, -1
+        row, raised, nearest = root, 0.0, -1
         while row >= 0:
             base, least = raised + left[row], np.inf
             for column in range(size):
@@ -97,4 +124,4 @@ def _kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int]:
             row = parents[nearest]
             owners[nearest] = row
             columns[row], nearest = nearest, columns[row]
-    return columns, left, right, len(free_rows)
+    return columns, left, right, rounds

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym._support import checks
+from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 
 TOLERANCE = 1e-9  # A bound may be passed by this much, so that tuples on the boundary survive rounding.
-_MAX_LEVEL = 1e4
+MAX_LEVEL = 1e4
 
 
 class InfeasibleError(ValueError):
@@ -43,7 +44,7 @@ def achieved(alpha: ArrayLike, r: ArrayLike) -> Floats:
 
 
 def checked_alpha(alpha: ArrayLike) -> Floats:
-    return checks.square_matrix("alpha", alpha, high=_MAX_LEVEL)
+    return checks.square_matrix("alpha", alpha, high=MAX_LEVEL)
 
 
 def checked_weights(weights: ArrayLike | None, n_links: int) -> Floats:
@@ -64,9 +65,14 @@ def check_size(what: str, n_links: int, limit: int, mend: str) -> None:
         raise ValueError(f"{what} takes exponential time and at most {limit} links, but alpha has {n_links}; {mend}")
 
 
+@kernel
 def among(matrix: Floats, links: Ints) -> Floats:
     """A copy of the rows and columns of these links."""
-    return matrix[links[:, None], links]
+    kept = np.empty((len(links), len(links)))
+    for row in range(len(links)):
+        for column in range(len(links)):
+            kept[row, column] = matrix[links[row], links[column]]
+    return kept
 
 
 def cross_levels(levels: Floats) -> Floats:

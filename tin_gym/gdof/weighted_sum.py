@@ -13,24 +13,20 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym._support.compile import kernel
+from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Bools, Floats, Ints
-from tin_gym.gdof.matching import best_matching, broken_cycles, feasible_labels
-from tin_gym.gdof.model import TOLERANCE, among, checked_alpha, checked_weights
+from tin_gym.gdof.matching import broken_cycle_starts, feasible_labels, kuhn_munkres
+from tin_gym.gdof.model import MAX_LEVEL, TOLERANCE, among, checked_alpha, checked_weights
 
 
 def max_weighted_sum(alpha: ArrayLike, weights: ArrayLike | None = None) -> Floats:
     """The best `d` in the polytope of all the given links. Raises `InfeasibleError` if that is empty."""
-    # Reversing every path keeps the polytope. Among equal optima, the search then ends on higher Shannon rates.
-    levels = np.ascontiguousarray(checked_alpha(alpha).T)
+    levels = checked_alpha(alpha)
     n_links = len(levels)
-    importance = checked_weights(weights, n_links)
-    start = feasible_labels(levels, np.zeros(n_links), np.arange(n_links))
-    # Whole-number supplies make the flow end; they keep 13 digits of the largest weight.
-    supplies = np.rint((importance / importance.max() if importance.any() else importance + 1.0) * 2.0**46)
-    _ship(levels, supplies.astype(np.int64), start.left, start.right)
-    d = levels.diagonal() - start.left - start.right
-    return np.where(d > TOLERANCE / (100 * n_links), d, 0.0)
+    d = _best_tuple(levels, checked_weights(weights, n_links))
+    if not len(d):
+        feasible_labels(np.ascontiguousarray(levels.T), np.zeros(n_links), np.arange(n_links))  # Raises.
+    return d
 
 
 def drop_until_all_gain(
@@ -43,44 +39,111 @@ def drop_until_all_gain(
     a solution leaves without GDoF. Among equals, the highest index goes.
     """
     value = weights * levels.diagonal()
-    links = np.flatnonzero(value > 0.0)
-
-    def least_valuable(places: Ints, count: int) -> Ints:
-        return places[np.lexsort((-places, value[links[places]]))[:count]]
-
-    d = np.zeros(len(levels))
+    links, d = (value > 0.0).nonzero()[0], np.zeros(len(levels))
     while len(links):
-        kept = among(levels, links)
-        if prune_cycles and (cycles := broken_cycles(kept, best_matching(kept))):
-            links = np.delete(links, np.concatenate([least_valuable(cycle, 1) for cycle in cycles]))
-            continue
+        if prune_cycles:
+            links = _without_broken_cycles(levels, value, links)
         found = solve(links)
-        starved = np.flatnonzero(found <= TOLERANCE)
+        starved = (found <= TOLERANCE).nonzero()[0]
         if not len(starved):
             d[links] = found
             break
-        links = np.delete(links, least_valuable(starved, (len(starved) + 1) // 2))
+        by_value = starved[np.lexsort((-starved, value[links[starved]]))]
+        links = _without(links, by_value[: (len(starved) + 1) // 2])
     return d
 
 
 def best_after_dropping(levels: Floats, weights: Floats) -> Floats:
     """The LP's tuple on the links that `drop_until_all_gain` keeps."""
-    return drop_until_all_gain(
-        levels, weights, lambda links: max_weighted_sum(among(levels, links), weights[links]), prune_cycles=True
-    )
+
+    def solve(links: Ints) -> Floats:
+        kept = among(levels, links)
+        d = _best_tuple(kept, weights[links])
+        return d if len(d) else max_weighted_sum(kept, weights[links])  # Raises, and says what is wrong.
+
+    return drop_until_all_gain(levels, weights, solve, prune_cycles=True)
 
 
 @kernel
-def _ship(levels: Floats, supplies: Ints, left: Floats, right: Floats) -> None:
+def _best_tuple(alpha: Floats, weights: Floats) -> Floats:
+    """The LP's solution; an empty array if a level is over the limit or the polytope is empty."""
+    size = len(alpha)
+    levels, d, largest = np.empty((size, size)), np.empty(size), 0.0
+    for tx in range(size):
+        largest = max(largest, weights[tx])
+        for rx in range(size):
+            if not alpha[tx, rx] <= MAX_LEVEL:
+                return d[:0]
+            # Reversing every path keeps the polytope. Among equal optima, the search then ends on higher Shannon rates.
+            levels[rx, tx] = alpha[tx, rx]
+    columns, left, right, _ = kuhn_munkres(levels)
+    if len(broken_cycle_starts(levels, columns)):
+        return d[:0]
+    unsent, unmet = np.empty(size, np.int64), np.empty(size, np.int64)
+    for link in range(size):
+        # Whole-number supplies make the flow end; they keep 13 digits of the largest weight.
+        unsent[link] = unmet[link] = np.rint((weights[link] / largest if largest else 1.0) * 2.0**46)
+    flow = np.zeros((size, size), np.int64)
+    distance, parents, settled = np.empty(2 * size), np.empty(2 * size, np.int64), np.empty(2 * size, np.bool_)
+    _ship(levels, left, right, flow, unsent, unmet, distance, parents, settled)
+    for link in range(size):
+        gained = levels[link, link] - left[link] - right[link]
+        d[link] = gained if gained > TOLERANCE / (100 * size) else 0.0
+    return d
+
+
+@kernel
+def _without(links: Ints, places: Ints) -> Ints:
+    """`np.delete`, in a fraction of its time."""
+    dropped = np.zeros(len(links), np.bool_)
+    for place in places:
+        dropped[place] = True
+    kept, count = np.empty(len(links), np.int64), 0
+    for place in range(len(links)):
+        if not dropped[place]:
+            kept[count] = links[place]
+            count += 1
+    return kept[:count]
+
+
+@kernel
+def _without_broken_cycles(levels: Floats, value: Floats, links: Ints) -> Ints:
+    """Drop the least valuable link of each broken cycle until none is left. Among equals, the highest index goes."""
+    while True:
+        kept = among(levels, links)
+        columns = kuhn_munkres(kept)[0]
+        places = broken_cycle_starts(kept, columns)
+        if not len(places):
+            return links
+        for cycle in range(len(places)):
+            start = places[cycle]
+            place = columns[start]
+            while place != start:
+                own, least = value[links[place]], value[links[places[cycle]]]
+                if own < least or (own == least and place > places[cycle]):
+                    places[cycle] = place
+                place = columns[place]
+        links = _without(links, places)
+
+
+@kernel_part
+def _ship(
+    levels: Floats,
+    left: Floats,
+    right: Floats,
+    flow: Ints,
+    unsent: Ints,
+    unmet: Ints,
+    distance: Floats,
+    parents: Ints,
+    settled: Bools,
+) -> None:
     """Successive shortest paths. Turns feasible labels into optimal ones, in place.
 
-    Nodes 0 to K - 1 are transmitters and K to 2K - 1 receivers.
+    Nodes 0 to K - 1 are transmitters and K to 2K - 1 receivers. `flow` is [rx, tx], and negative on the
+    diagonal when the back arc is in use.
     """
     size = len(levels)
-    unsent, unmet = supplies.copy(), supplies.copy()
-    flow = np.zeros((size, size), np.int64)  # [rx, tx]; negative on the diagonal when the back arc is in use.
-    distance, parents = np.empty(2 * size), np.empty(2 * size, np.int64)
-    settled = np.empty(2 * size, np.bool_)
     for source in range(size):
         while unsent[source] > 0:
             sink = _nearest_sink(levels, left, right, flow, unmet, source, distance, parents, settled)
@@ -108,7 +171,7 @@ def _ship(levels: Floats, supplies: Ints, left: Floats, right: Floats) -> None:
                 node = parent
 
 
-@kernel
+@kernel_part
 def _nearest_sink(
     levels: Floats,
     left: Floats,
