@@ -1,12 +1,14 @@
 """What a policy is."""
 
 import abc
+import math
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym._support import checks
+from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
 
@@ -35,14 +37,16 @@ class BuiltinPolicy(abc.ABC):
             raise ValueError(f"network is a {type(network).__name__}; wrap gains as tin_gym.Network(gain)")
         if weights is None:
             return self._allocate(network, np.ones(network.n_links))
-        checked = checks.link_vector("weights", weights, network.n_links)
-        largest = checked.max()
+        checked = checks.real_array("weights", weights)
+        largest = _largest_if_valid(checked) if checked.shape == (network.n_links,) else math.nan
+        if math.isnan(largest):
+            checks.link_vector("weights", checked, network.n_links)  # Raises, and says what is wrong.
         if largest == 0.0:
             return self._allocate(network, np.ones(network.n_links))
         if not self._scale_free:
             return self._allocate(network, checked)
         # A power of two changes no comparison, and keeps extreme weights from overflowing.
-        return self._allocate(network, np.ldexp(checked, 1 - np.frexp(largest)[1]))
+        return self._allocate(network, np.ldexp(checked, 1 - math.frexp(largest)[1]))
 
     @abc.abstractmethod
     def _allocate(self, network: Network, weights: Floats) -> Floats:
@@ -58,3 +62,14 @@ class RandomizedPolicy(BuiltinPolicy):
     def reset(self, seed: int | None = None) -> None:
         """Restart the policy's random numbers."""
         self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
+
+
+@kernel
+def _largest_if_valid(weights: Floats) -> float:
+    """The largest weight, or NaN unless all are finite and not negative. NumPy's reductions are slow to start."""
+    largest = 0.0
+    for weight in weights:
+        if not 0.0 <= weight < math.inf:
+            return math.nan
+        largest = max(largest, weight)
+    return largest
