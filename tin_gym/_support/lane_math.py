@@ -53,28 +53,20 @@ def tanh(x: Lanes) -> Lanes:
 def multiply(matrix: Floats32, strip: Floats32, out: Floats32) -> None:
     """`out = matrix[:, : len(strip)] @ strip`, where `strip` and `out` have one set of lanes a row.
 
-    Eight sums at a time hide the latency of each. Past the last row, that row is computed again.
+    Four sums at a time hide the latency of each; eight would overflow AVX2's registers. Past the last row, that row
+    is computed again.
     """
     last = len(matrix) - 1
-    for row0 in range(0, len(matrix), 8):
-        row1, row2, row3, row4 = min(row0 + 1, last), min(row0 + 2, last), min(row0 + 3, last), min(row0 + 4, last)
-        row5, row6, row7 = min(row0 + 5, last), min(row0 + 6, last), min(row0 + 7, last)
-        sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = sum6 = sum7 = spread(0.0)
+    for row0 in range(0, len(matrix), 4):
+        row1, row2, row3 = min(row0 + 1, last), min(row0 + 2, last), min(row0 + 3, last)
+        sum0 = sum1 = sum2 = sum3 = spread(0.0)
         for term in range(len(strip)):
             lanes = load(strip, term, 0)
             sum0 += matrix[row0, term] * lanes
             sum1 += matrix[row1, term] * lanes
             sum2 += matrix[row2, term] * lanes
             sum3 += matrix[row3, term] * lanes
-            sum4 += matrix[row4, term] * lanes
-            sum5 += matrix[row5, term] * lanes
-            sum6 += matrix[row6, term] * lanes
-            sum7 += matrix[row7, term] * lanes
         store(out, row0, 0, sum0)
         store(out, row1, 0, sum1)
         store(out, row2, 0, sum2)
         store(out, row3, 0, sum3)
-        store(out, row4, 0, sum4)
-        store(out, row5, 0, sum5)
-        store(out, row6, 0, sum6)
-        store(out, row7, 0, sum7)
