@@ -46,7 +46,7 @@ def test_imports_make_no_circle():
 
 
 def test_no_module_reads_anothers_private_attributes():
-    allowed = {"_asdict", "_make", "_fields", "_replace"}  # Public, despite their names.
+    allowed = {"_asdict", "_make", "_fields", "_replace", "_exit"}  # Public, despite their names.
     for module, tree in SOURCES.items():
         nodes = list(ast.walk(tree))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

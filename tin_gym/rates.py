@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from tin_gym._support.compile import inline_kernel, kernel
-from tin_gym._support.double_lanes import WIDTH, load, repeated, store, without
+from tin_gym._support.lanes import DOUBLE_WIDTH, load, spread_doubles, store, without
 from tin_gym._support.types import Floats
 
 LOG2_E = 1.0 / math.log(2.0)
@@ -93,18 +93,18 @@ def fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None
     for env in range(n_envs):
         for band in range(n_bands):
             row = env * n_bands + band
-            if WIDTH <= n_links <= _IN_REGISTERS:  # The sums of `fill_interference`, in the same order.
+            if DOUBLE_WIDTH <= n_links <= _IN_REGISTERS:  # The sums of `fill_interference`, in the same order.
                 n_senders = 0
                 for tx in range(n_links):  # Listed without a branch. A silent link's row is then never read.
                     senders[n_senders] = tx
                     n_senders += power[env, band, tx] > 0.0
-                for group in range(0, n_links, WIDTH):
-                    first, heard = min(group, n_links - WIDTH), repeated(1.0)
+                for group in range(0, n_links, DOUBLE_WIDTH):
+                    first, heard = min(group, n_links - DOUBLE_WIDTH), spread_doubles(1.0)
                     for place in range(n_senders):
                         tx = senders[place]
-                        cross = without(load(gain, (row * n_links + tx) * n_links + first), tx - first)
-                        heard = heard + cross * repeated(power[env, band, tx])
-                    store(sinrs, row * n_links + first, heard)
+                        cross = without(load(gain, row * n_links + tx, first), tx - first)
+                        heard = heard + cross * power[env, band, tx]
+                    store(sinrs, row, first, heard)
             else:
                 fill_interference(gain[env, band], power[env, band], sinrs[row])
             for link in range(n_links):

@@ -12,8 +12,9 @@ from tin_gym.bench import Results
 
 RECORDED = Path(__file__).parents[1] / "fixtures" / "released-0.1.0"
 
-# Inner workings of the simulator and the benchmark, which no `__all__` and no page ever named.
+# Inner workings that no `__all__` and no page ever named.
 INNER = {
+    "tin_gym.gdof.matching": {"broken_cycles"},
     "tin_gym.utility": {"advance_virtual_queues"},
     "tin_gym.bench.episode": {"curve_stride", "data_by_delay"},
     "tin_gym.channels.varying": {"VaryingChannel"},

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,6 +39,14 @@ def joined_kernel(function: Function) -> Function:
     parts = [cell.cell_contents for cell in function.__closure__ or ()]
     function.__qualname__ = ".".join([function.__name__, *(f"{part.__module__}.{part.__name__}" for part in parts)])
     return _jit(function)
+
+
+def kernel_part(function: Function) -> Function:
+    """A function that only kernels call, and that allocates nothing.
+
+    LLVM pastes it into its callers, which compiles much faster than `inline_kernel`, and it counts no references.
+    """
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
 @functools.cache

@@ -70,7 +70,11 @@ def _queues(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
 def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     spending = [(n, row) for n, row in enumerate(rows) if row["power_w"] > 0.0]
     for n, row in spending:
-        axes.plot(row["power_w"], row.get("throughput", row["sum_rate"]), **{**charts.marker_style(n), "markersize": 8})
+        axes.plot(
+            row["power_w"],
+            row["throughput" if "throughput" in row else "sum_rate"],
+            **{**charts.marker_style(n), "markersize": 8},
+        )
     watts = [row["power_w"] for _, row in spending]
     if watts and max(watts) > 30.0 * min(watts):
         axes.set_xscale("log")

@@ -7,13 +7,14 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
-from tin_gym._support.double_lanes import WIDTH, load, repeated, store
+from tin_gym._support.lanes import DOUBLE_WIDTH, load, spread_doubles, store
 from tin_gym._support.types import Floats
 from tin_gym.channels.effects import BlockProcess, EffectContext, EffectProcess
 from tin_gym.channels.radio import Radio
 from tin_gym.network import Network
 
 _N_SINUSOIDS = 16
+_GROUP = DOUBLE_WIDTH  # Paths that turn together.
 _WALKING_M_S = 1.0
 
 
@@ -104,35 +105,35 @@ class _GaussMarkov(BlockProcess):
 def _phasors(radians: Floats, length: float) -> Floats:
     """[groups of paths, sinusoids, (x, y), lanes], so that one group's state lies together in the cache."""
     n_paths = radians.shape[1]
-    parts = np.zeros(((n_paths + WIDTH - 1) // WIDTH, _N_SINUSOIDS, 2, WIDTH))
+    parts = np.zeros(((n_paths + _GROUP - 1) // _GROUP, _N_SINUSOIDS, 2, _GROUP))
     for wave in range(_N_SINUSOIDS):
         for path in range(n_paths):
             angle = radians[wave, path]
-            parts[path // WIDTH, wave, 0, path % WIDTH] = math.cos(angle) * length
-            parts[path // WIDTH, wave, 1, path % WIDTH] = math.sin(angle) * length
+            parts[path // _GROUP, wave, 0, path % _GROUP] = math.cos(angle) * length
+            parts[path // _GROUP, wave, 1, path % _GROUP] = math.sin(angle) * length
     return parts
 
 
 @kernel
 def _turn_and_sum(waves: Floats, turns: Floats, steady: float, factors: Floats) -> None:
     n_slots, n_paths = factors.shape
-    last_group = np.empty(WIDTH)
+    last_group = np.empty(_GROUP)
     for group in range(len(waves)):
-        first = group * WIDTH
+        first = group * _GROUP
         for slot in range(n_slots):
-            real, imaginary = repeated(steady), repeated(0.0)
+            real, imaginary = spread_doubles(steady), spread_doubles(0.0)
             for wave in range(_N_SINUSOIDS):
-                place = (group * _N_SINUSOIDS + wave) * 2 * WIDTH
-                x, y = load(waves, place), load(waves, place + WIDTH)
-                cosine, sine = load(turns, place), load(turns, place + WIDTH)
-                store(waves, place, x * cosine - y * sine)
-                store(waves, place + WIDTH, x * sine + y * cosine)
+                place = (group * _N_SINUSOIDS + wave) * 2
+                x, y = load(waves, place, 0), load(waves, place + 1, 0)
+                cosine, sine = load(turns, place, 0), load(turns, place + 1, 0)
+                store(waves, place, 0, x * cosine - y * sine)
+                store(waves, place + 1, 0, x * sine + y * cosine)
                 real, imaginary = real + x, imaginary + y
             power = real * real + imaginary * imaginary
-            if first + WIDTH <= n_paths:
-                store(factors, slot * n_paths + first, power)
+            if first + _GROUP <= n_paths:
+                store(factors, slot, first, power)
             else:
-                store(last_group, 0, power)
+                store(last_group, 0, 0, power)
                 for path in range(first, n_paths):
                     factors[slot, path] = last_group[path - first]
 

@@ -128,7 +128,7 @@ class Simulator:
         arrivals = self.settings.task.traffic
         traffic = None if arrivals is None else start_traffic(arrivals, keys, channel.networks(channel.mean))
         weights = self._first_weights[None].repeat(len(rows), axis=0)
-        state = (channel, memory, traffic, weights, np.zeros(weights.shape), roots, episodes)
+        state: Any = (channel, memory, traffic, weights, np.zeros(weights.shape), roots, episodes)
         began = np.full(len(rows), self._clock)
         if len(rows) < self.n_envs:
             old = (

@@ -1,5 +1,6 @@
 """Queue: real arrivals into finite buffers."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -110,7 +111,7 @@ class QueueTask(CompiledTask):
     @property
     def mean_load(self) -> float | None:
         load = getattr(self.traffic, "load", None)
-        return load if np.ndim(load) == 0 else None
+        return float(load) if isinstance(load, numbers.Real) else None
 
     def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
         return "queue"
