@@ -1,7 +1,7 @@
 """Measure speed and memory through the public API, and rewrite the results in docs/speed.md.
 
 Rivals are timed in alternating rounds and the median ratio is reported, so that a busy moment hits both.
-mobile-env is measured if it is installed.
+mobile-env is measured if it is installed, and the first release if this is a clone with its history.
 """
 
 import os
@@ -9,8 +9,11 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import importlib.util
+import io
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,9 +26,19 @@ import tin_gym
 from tin_gym import gdof
 from tin_gym._support.files import write_text
 from tin_gym.bench.results import versions
+from tin_gym.policies import Policy
 
 Line = tuple[str, str, str]  # What, the measurement, and the goal.
 
+ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "e1302fa"
+STEP_GOALS = {
+    ("Fair", 1): 0.9,
+    ("Fair", 256): 1.0,
+    ("FairPower", 256): 0.7,
+    ("Queue", 256): 0.4,
+    ("Fair with fading", 256): 0.07,
+}
 SIZE_PROBE = """
 import resource, sys, time, tracemalloc, gymnasium as gym, numpy as np, tin_gym
 def episode(n_links):
@@ -84,10 +97,11 @@ def stepping() -> Iterator[Line]:
         for name, (env_id, kwargs) in cases.items():
             make = gym.make if n_envs == 1 else lambda env_id, n=n_envs, **kwargs: gym.make_vec(env_id, n, **kwargs)
             pair = stepper(make(env_id, **kwargs), n_steps), stepper(make("CartPole-v1"), n_steps)
-            ours, theirs = seconds(*pair, rounds=41 if name == "Fair" else 3)
+            goal = STEP_GOALS.get((name, n_envs))
+            ours, theirs = seconds(*pair, rounds=3 if goal is None else 7 if kwargs else 41)
             rates = [f"{n_envs * n_steps / np.median(times):,.0f}" for times in (ours, theirs)]
             measured = f"{np.median(theirs / ours):.2f} x CartPole ({rates[0]} against {rates[1]} steps/s)"
-            yield f"{name}, {n_envs} env{'s' * (n_envs > 1)}", measured, "at least 0.8" if name == "Fair" else ""
+            yield f"{name}, {n_envs} env{'s' * (n_envs > 1)}", measured, f"at least {goal}" if goal else ""
     if importlib.util.find_spec("mobile_env"):
         pair = stepper(gym.make("mobile_env:mobile-medium-central-v0"), 100), stepper(gym.make("CartPole-v1"), 2000)
         mobile, cart_pole = np.median(seconds(*pair, rounds=3), axis=1) / (100, 2000)
@@ -112,11 +126,35 @@ def deciding() -> Iterator[Line]:
     ours, theirs = seconds(lambda: itlinq_plus.allocate(large, weights), lambda: numpy_fplinq(large.gain, weights))
     measured = f"{np.median(theirs / ours):.0f} x NumPy FPLinQ ({np.median(ours) * 1e3:.2f} ms)"
     yield "ITLinQ+ decision, 1024 links", measured, "at least 20"
+    search = tin_gym.make_policy("local-search")
+    small = [(tin_gym.sample_network(seed=n), np.random.default_rng(n).uniform(1.0, 30.0, 16)) for n in range(50)]
     for name in ("learned", "learned-power"):
-        for network, goal in ((tin_gym.sample_network(seed=0), "under 5 ms"), (large, "under 1000 ms")):
-            policy = tin_gym.make_policy(name)
-            took = np.median(seconds(lambda policy=policy, network=network: policy.allocate(network)))
-            yield f"`{name}` decision, {network.n_links} links", f"{took * 1e3:.3g} ms", goal
+        for problems, goal in ((small, "at most 5" * (name == "learned")), ([(large, weights)], "")):
+            rivals = [decider(policy, problems) for policy in (tin_gym.make_policy(name), search)]
+            ours, theirs = seconds(*rivals, rounds=15 if problems is small else 3) / len(problems)
+            measured = f"{np.median(ours / theirs):.2g} x the time of `local-search` ({np.median(ours) * 1e3:.3g} ms)"
+            yield f"`{name}` decision, {problems[0][0].n_links} links", measured, goal
+
+
+def decider(policy: Policy, problems: list[tuple[tin_gym.Network, np.ndarray]]) -> Callable[[], object]:
+    return lambda: [policy.allocate(*problem) for problem in problems]
+
+
+def benching() -> Iterator[Line]:
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "tin_gym"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"skipping `tin-gym bench`: commit {FIRST_RELEASE} is not in this checkout", file=sys.stderr)
+        return
+
+    def bench_in(folder: Path | str) -> Callable[[], object]:
+        command = [sys.executable, "-m", "tin_gym", "bench"]  # -m takes the package from the folder.
+        return lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+    with tempfile.TemporaryDirectory() as released, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(released, filter="data")
+        ours, theirs = seconds(bench_in(ROOT), bench_in(released), rounds=3)
+    measured = f"{np.median(ours / theirs):.2f} of the time of version 0.1.0 ({np.median(ours):.1f} s)"
+    yield "`tin-gym bench`", measured, "at most 1/3"
 
 
 def full_lp(alpha: np.ndarray, weights: np.ndarray) -> float:
@@ -173,11 +211,12 @@ def scaling() -> Iterator[Line]:
 
 if __name__ == "__main__":
     lines = ["| What | Measured | Goal |", "|---|---|---|"]
-    for study in (scaling, stepping, deciding, solving):  # Scaling first: a child's peak memory starts at its parent's.
+    studies = scaling, stepping, deciding, benching, solving  # Scaling first: a child's peak starts at its parent's.
+    for study in studies:
         for line in study():
             lines.append(f"| {' | '.join(line)} |")
             print(lines[-1], flush=True)
     setting = ", ".join(f"{name} {version}" for name, version in versions().items())
-    page = Path(__file__).parents[1] / "docs" / "speed.md"
+    page = ROOT / "docs" / "speed.md"
     method = page.read_text("utf-8").partition("## Results")[0]
     write_text(page, "\n".join([f"{method}## Results", "", f"Measured with {setting}.", "", *lines, ""]))

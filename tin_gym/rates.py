@@ -89,7 +89,7 @@ def _capacities(sinrs: Floats) -> Floats:
 @kernel
 def fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
     n_envs, n_bands, n_links = power.shape
-    senders = np.empty(n_links, np.int64)
+    senders = np.empty(_IN_REGISTERS, np.uint32)
     for env in range(n_envs):
         for band in range(n_bands):
             row = env * n_bands + band
@@ -98,18 +98,24 @@ def fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None
                 for tx in range(n_links):  # Listed without a branch. A silent link's row is then never read.
                     senders[n_senders] = tx
                     n_senders += power[env, band, tx] > 0.0
-                for group in range(0, n_links, DOUBLE_WIDTH):
-                    first, heard = min(group, n_links - DOUBLE_WIDTH), spread_doubles(1.0)
+                for first in range(0, n_links, 2 * DOUBLE_WIDTH):  # Two sets of lanes at once, which may overlap.
+                    low, high = min(first, n_links - DOUBLE_WIDTH), min(first + DOUBLE_WIDTH, n_links - DOUBLE_WIDTH)
+                    low_heard = high_heard = spread_doubles(1.0)
+                    low_signal = high_signal = spread_doubles(0.0)
                     for place in range(n_senders):
                         tx = senders[place]
-                        cross = without(load(gain, row * n_links + tx, first), tx - first)
-                        heard = heard + cross * power[env, band, tx]
-                    store(sinrs, row, first, heard)
+                        path, share = row * n_links + tx, power[env, band, tx]
+                        low_total, high_total = load(gain, path, low) * share, load(gain, path, high) * share
+                        low_cross, high_cross = without(low_total, tx - low), without(high_total, tx - high)
+                        low_heard, low_signal = low_heard + low_cross, low_signal + (low_total - low_cross)
+                        high_heard, high_signal = high_heard + high_cross, high_signal + (high_total - high_cross)
+                    store(sinrs, row, low, low_signal / (gaps[env] * low_heard))
+                    store(sinrs, row, high, high_signal / (gaps[env] * high_heard))
             else:
                 fill_interference(gain[env, band], power[env, band], sinrs[row])
-            for link in range(n_links):
-                signal = gain[env, band, link, link] * power[env, band, link]
-                sinrs[row, link] = signal / (gaps[env] * sinrs[row, link])
+                for link in range(n_links):
+                    own = gain[env, band, link, link] * power[env, band, link]
+                    sinrs[row, link] = own / (gaps[env] * sinrs[row, link])
 
 
 @kernel

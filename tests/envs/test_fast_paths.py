@@ -29,7 +29,7 @@ CONTEXT = EffectContext(0.002, make_scenario())
 def test_the_shortcut_equals_the_plain_step(env_id, kwargs):
     fast, slow = (started(env_id, episode_length=9, scenario="dense", **kwargs).unwrapped for _ in range(2))
     assert fast._shortcut is not None
-    slow._shortcut = None
+    slow._shortcut = slow.protocol.shortcut = None
     for step, action in enumerate(random_actions(fast.action_space, 24)):
         given = [action, action.tolist(), action.repeat(2)[::2]][step % 3]
         assert_equal(outcome := fast.step(given), slow.step(given))

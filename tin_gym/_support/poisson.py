@@ -1,7 +1,5 @@
 """Poisson counts, the same as `Generator.poisson` draws and several times faster for small means."""
 
-import math
-
 import numpy as np
 
 from tin_gym._support.compile import kernel
@@ -38,29 +36,30 @@ class PoissonCounter:
             wanted = 2 * len(self._spare) + 1
 
     def _top_up(self, count: int) -> None:
-        if len(self._spare) < count:
-            self._spare = np.concatenate([self._spare, self._rng.random(count - len(self._spare))])
+        if (n_spare := len(self._spare)) < count:
+            spare, self._spare = self._spare, np.empty(count)
+            self._spare[:n_spare] = spare
+            self._rng.random(out=self._spare[n_spare:])
 
 
 @kernel
 def _count(uniforms: Floats, means: Floats, active: Bools, counts: Floats) -> int:
     """Returns how many uniforms it used, or -1 if there are too few."""
-    floors, places, n_places = np.empty(active.size), np.empty(active.size + 1, np.int64), 0
-    floor_by_column = np.empty(len(means))
-    for column in range(len(means)):
-        floor_by_column[column] = math.exp(-means[column])
-    for row in range(len(active)):
-        for column in range(len(means)):
-            floors[n_places], places[n_places] = floor_by_column[column], row * len(means) + column
-            n_places += active[row, column] & (means[column] > 0.0)
+    n_rows, n_columns = active.shape
+    floors, places = np.empty(active.size + 1), np.empty(active.size + 1, np.uint32)
+    n_places = np.uint64(0)
+    floor_by_column = np.exp(-means)
+    for row in range(n_rows):
+        for column in range(n_columns):
+            floors[n_places], places[n_places] = floor_by_column[column], row * n_columns + column
+            n_places += np.uint64(active[row, column] & (means[column] > 0.0))
     # One pass over the uniforms without a branch on their values, which no processor could predict.
-    flat, done, used, count, product = counts.ravel(), 0, 0, 0, 1.0
-    while done < n_places:
-        if used == len(uniforms):
-            return -1
+    flat, done, count, product = counts.ravel(), np.uint64(0), 0, 1.0
+    for used in range(len(uniforms)):
+        if done == n_places:
+            return used
         product *= uniforms[used]
-        goes_on = product > floors[done]
+        ends = product <= floors[done]
         flat[places[done]] = count
-        done, used, count = done + 1 - goes_on, used + 1, (count + 1) * goes_on
-        product = max(product, 1.0 - goes_on)
-    return used
+        done, count, product = done + np.uint64(ends), 0 if ends else count + 1, 1.0 if ends else product
+    return len(uniforms) if done == n_places else -1

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym._support.types import Floats
 from tin_gym.bench.records import Record
 from tin_gym.bench.tally import Tally
 from tin_gym.envs.codings.observations import row_of
@@ -25,7 +24,7 @@ class Player:
         self._policy, self._state = policy, None
         self.seconds: list[float] = []
 
-    def act(self, protocol: Central) -> Floats:
+    def act(self, protocol: Central) -> np.ndarray:
         """The action for the protocol's one env. Only the policy's own call is timed."""
         simulator = protocol.simulator
         if hasattr(self._policy, "allocate"):
@@ -50,8 +49,8 @@ def play(protocol: Central, policy: Any) -> Record:
     tally = Tally(simulator.settings, simulator.n_envs)
     for _ in range(simulator.settings.episode_length):
         scalars = simulator.channel.scalars  # A step may move on to another network.
-        terms, info = protocol.step(player.act(protocol))
-        tally.add(scalars, terms, info, simulator.weights)
+        rewards, info = protocol.step(player.act(protocol))
+        tally.add(scalars, rewards, info, simulator.weights)
     return tally.record(0, float(np.median(player.seconds)))
 
 

@@ -1,6 +1,7 @@
 """The results of a benchmark, their file, and the record of what repeats them."""
 
 import dataclasses
+import functools
 import hashlib
 import math
 import os
@@ -61,6 +62,11 @@ def joined(parts: Iterable[Results]) -> Results:
 
 
 def versions() -> dict[str, str]:
+    return dict(_versions())
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
     packages = {name: metadata.version(name) for name in ("tin-gym", "numpy", "scipy", "numba", "gymnasium")}
     return {**packages, "python": platform.python_version(), "hardware": _hardware()}
 

@@ -27,12 +27,12 @@ class Tally:
         self._weight_curve: list[Floats] = []
         self._log: dict[str, Floats] = {}
 
-    def add(self, scalars: Floats, terms: Floats, info: dict[str, Floats], weights: Floats) -> None:
-        """One slot: its networks' `NetworkBatch.scalars`, its reward's terms, its info and the next weights."""
+    def add(self, scalars: Floats, rewards: Floats, info: dict[str, Floats], weights: Floats) -> None:
+        """One slot: its networks' `NetworkBatch.scalars`, its rewards, its info and the next weights."""
         if self._slot == 0:
             self._start_log(info, weights)
         delivered, circuit_power_w = info[self._task.delivered], self._settings.circuit_power_w
-        _add(scalars, terms, info["rates"], delivered, info["power"], circuit_power_w, self._by_link, self._totals)
+        _add(scalars, rewards, info["rates"], delivered, info["power"], circuit_power_w, self._by_link, self._totals)
         for name, log in self._log.items():
             log[:, self._slot] = weights if name == "weights" else info[name]
         if self._slot % self._stride == 0:
@@ -83,7 +83,7 @@ class Tally:
 @kernel
 def _add(
     scalars: Floats,
-    terms: Floats,
+    rewards: Floats,
     rates: Floats,
     delivered: Floats,
     power: Floats,
@@ -92,16 +92,14 @@ def _add(
     totals: Floats,
 ) -> None:
     for env in range(len(rates)):
-        reward = shares = carried = senders = 0.0
+        shares = carried = senders = 0.0
         for link in range(rates.shape[1]):
             by_link[0, env, link] += rates[env, link]
             by_link[1, env, link] += delivered[env, link]
             shares += power[env, link]
             carried += delivered[env, link]
             senders += power[env, link] > 0.0
-        for term in terms[env]:
-            reward += term
-        totals[env, 0] += reward
+        totals[env, 0] += rewards[env]
         totals[env, 1] += shares
         totals[env, 2] += 10.0 ** (scalars[env, 1] / 10.0 - 3.0) * shares + circuit_power_w * senders
         totals[env, 3] += scalars[env, 2] * carried

@@ -25,7 +25,11 @@ class NetworkBatch(NamedTuple):
 
     @classmethod
     def empty(cls, n_envs: int, n_links: int) -> "NetworkBatch":
-        return cls(np.zeros((n_envs, n_links, n_links)), np.zeros((n_envs, 2, n_links, 2)), np.zeros((n_envs, 4)))
+        size = n_envs * n_links**2
+        room = np.zeros(size + 7)
+        first = -room.ctypes.data // 8 % 8 if n_envs > 1 else 0  # Rows that start on a cache line are read faster.
+        gain = room[first : first + size].reshape(n_envs, n_links, n_links)
+        return cls(gain, np.zeros((n_envs, 2, n_links, 2)), np.zeros((n_envs, 4)))
 
     def put(self, row: int, network: Network) -> None:
         self.gain[row] = network.gain

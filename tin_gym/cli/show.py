@@ -48,7 +48,7 @@ def show(
         for slot in range(slots):
             action, decided_at = player.act(protocol), protocol.checkpoint()
             # A SumRate step moves on to a new network, so each frame pairs a decision with what it was made on.
-            simulator.last_power = protocol.powers(action.copy())
+            simulator.last_power = protocol.powers(action)
             frames.append(Image.fromarray(viewer.render(simulator, 0)).quantize(64, dither=Image.Dither.NONE))
             protocol.restore(decided_at)
             protocol.step(action)

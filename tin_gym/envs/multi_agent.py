@@ -9,9 +9,10 @@ from gymnasium.error import ResetNeeded
 from tin_gym._support import checks
 from tin_gym.envs.codings.observations import LocalObservation
 from tin_gym.envs.faces import OneNetwork, all_or_nothing, require_started
-from tin_gym.envs.protocols.central import Central, total_reward
+from tin_gym.envs.protocols.central import Central
 from tin_gym.envs.registration import registered_kwargs
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
+from tin_gym.envs.rewards import total_reward
 from tin_gym.envs.settings import make_settings
 
 checks.import_extra("pettingzoo", "pettingzoo")
@@ -71,7 +72,8 @@ class TinParallelEnv(OneNetwork, ParallelEnv):
         for agent, action in zip(agents, joint, strict=True):
             if action.size != 1:
                 raise ValueError(f"the action of {agent} has {action.size} entries; give one")
-        shares, values = self.protocol.step(self.protocol.checked_action(np.concatenate(joint), ())[None])
+        power = self.protocol.powers(self.protocol.checked_action(np.concatenate(joint), ())[None])
+        shares, values = simulator.step(power)
         rewards = [total_reward(shares, 0)] * len(agents) if self._shares_reward else shares[0].tolist()
         infos = {agent: {name: float(v[0, link]) for name, v in values.items()} for link, agent in enumerate(agents)}
         ended, observations = simulator.any_truncated, self._observe()

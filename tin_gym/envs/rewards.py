@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from tin_gym._support import checks
+from tin_gym._support.compile import kernel
 from tin_gym._support.parts import import_named
 from tin_gym._support.types import Floats
 from tin_gym.tasks.checked import reward_terms
@@ -56,3 +59,19 @@ def apply_reward(reward: Reward, slot: Transition) -> Floats:
     """Each link's share of the reward; a total is shared equally."""
     # Copies, so that a function that works in place cannot reach the simulator's state.
     return reward_terms("the reward", reward(Transition(*(field.copy() for field in slot))), slot.rates.shape)
+
+
+@kernel
+def total_reward(terms: Floats, env: int) -> float:
+    total = 0.0
+    for link in range(terms.shape[1]):
+        total += terms[env, link]
+    return total
+
+
+@kernel
+def total_rewards(terms: Floats) -> Floats:
+    totals = np.empty(len(terms))
+    for env in range(len(terms)):
+        totals[env] = total_reward(terms, env)
+    return totals

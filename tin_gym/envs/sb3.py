@@ -9,7 +9,7 @@ from gymnasium import Wrapper
 from tin_gym._support import checks, limits
 from tin_gym.envs.codings.observations import row_of
 from tin_gym.envs.faces import all_or_nothing, checked_options, require_started
-from tin_gym.envs.protocols.central import Central, total_rewards
+from tin_gym.envs.protocols.central import Central
 from tin_gym.envs.registration import registered_kwargs
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
@@ -40,12 +40,12 @@ class TinVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = self.protocol.checked_action(actions, (self.num_envs,))
+        self._actions = self.protocol.checked_action(actions, (self.num_envs,)).copy()
 
     @all_or_nothing
     def step_wait(self) -> VecEnvStepReturn:
         simulator = require_started(self._simulator)
-        terms, values = self.protocol.step(self._actions)
+        rewards, values = self.protocol.step(self._actions)
         done, observations = simulator.truncated, self.protocol.observe()
         infos: list[dict[str, Any]] = [
             {**row_of(values, row), "TimeLimit.truncated": ended} for row, ended in enumerate(done.tolist())
@@ -55,7 +55,7 @@ class TinVecEnv(VecEnv):
                 infos[row]["terminal_observation"] = row_of(observations, row)
             self.protocol.reset(np.flatnonzero(done))
             observations = self.protocol.observe()
-        return observations, total_rewards(terms).astype(np.float32), done, infos
+        return observations, rewards.astype(np.float32), done, infos
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         rows = self._get_indices(indices)

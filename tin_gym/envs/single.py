@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from tin_gym.envs.codings.observations import row_of
 from tin_gym.envs.faces import OneNetwork, all_or_nothing, checked_options, require_started
-from tin_gym.envs.protocols.central import Central, total_reward
-from tin_gym.envs.protocols.shortcut import Shortcut
+from tin_gym.envs.protocols.central import Central
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
 
@@ -26,7 +25,7 @@ class TinEnv(OneNetwork, gym.Env[Any, Any]):
         self._viewer = Viewer(render_mode)
         self.protocol = Central(make_settings(**kwargs))
         self._simulator, self.render_mode = self.protocol.simulator, render_mode
-        self._shortcut = None if render_mode == "human" else Shortcut.of(self.protocol)
+        self._shortcut = None if render_mode == "human" else self.protocol.shortcut
         self.action_space = self.protocol.action_space
         self.observation_space = self.protocol.observation_space
 
@@ -49,16 +48,17 @@ class TinEnv(OneNetwork, gym.Env[Any, Any]):
         return observation, {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        return (self._simulator.started and self._shortcut and self._shortcut.step(action)) or self._plain_step(action)
+        require_started(self._simulator)
+        action = self.protocol.checked_action(action, ())
+        return (self._shortcut and self._shortcut.step_one(action)) or self._plain_step(action)
 
     @all_or_nothing
-    def _plain_step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        require_started(self._simulator)
-        terms, info = self.protocol.step(self.protocol.checked_action(action, ())[None])
+    def _plain_step(self, action: np.ndarray) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        rewards, info = self.protocol.step(action[None])
         if self.render_mode == "human":
             self.render()
-        observation, reward = row_of(self.protocol.observe(), 0), total_reward(terms, 0)
-        return observation, reward, False, self._simulator.any_truncated, row_of(info, 0)
+        observation = row_of(self.protocol.observe(), 0)
+        return observation, rewards.item(), False, self._simulator.any_truncated, row_of(info, 0)
 
     def render(self) -> "RenderFrame | list[RenderFrame] | None":
         return self._viewer.render(require_started(self._simulator), 0)

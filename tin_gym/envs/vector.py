@@ -14,7 +14,7 @@ from tin_gym._support import checks, limits
 from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.envs.codings.observations import row_of
 from tin_gym.envs.faces import all_or_nothing, checked_options, require_started
-from tin_gym.envs.protocols.central import Central, total_rewards
+from tin_gym.envs.protocols.central import Central
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
 from tin_gym.network import Network
@@ -91,8 +91,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
             raise ResetNeeded(
                 f"envs {np.flatnonzero(ended).tolist()} have ended; call reset(options={{'reset_mask': truncated}})"
             )
-        terms, values = self.protocol.step(self.protocol.checked_action(actions, (self.num_envs,)))
-        rewards = total_rewards(terms)
+        rewards, values = self.protocol.step(self.protocol.checked_action(actions, (self.num_envs,)))
         stepped = self._every_env
         if ended is not None:  # These envs spend the step on their reset, and its slot is discarded.
             self.protocol.reset(np.flatnonzero(ended))

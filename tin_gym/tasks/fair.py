@@ -38,10 +38,17 @@ def _advance_queues(
     for env in range(n_envs):
         most = max_arrival[env]
         if alpha == 1.0:
-            product = 1.0
+            product = least = largest = 1.0
             for link in range(n_links):
                 out[ARRIVALS, env, link] = arrival = min(most, out[ARRIVALS, env, link])
                 product *= arrival
+                least, largest = min(least, product), max(largest, product)
+            if not per_link and least > 1e-100 and largest < 1e100:
+                out[REWARD, env, n_links - 1] = math.log(product)
+                continue
+            product = 1.0
+            for link in range(n_links):
+                product *= out[ARRIVALS, env, link]
                 if per_link or link == n_links - 1 or not 1e-100 < product < 1e100:
                     out[REWARD, env, link], product = math.log(product), 1.0
         elif alpha == math.inf:

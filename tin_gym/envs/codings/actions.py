@@ -8,12 +8,13 @@ import numpy as np
 from gymnasium import spaces
 
 from tin_gym._support import checks
-from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 
 # The lowest power leaves even the strongest link this far below the noise.
 FLOOR_BELOW_NOISE_DB = 40.0
 _NEPERS_PER_DB = math.log(10.0) / 10.0
+_NO_SCALES = np.empty(0)
 
 
 class ActionCoding(Protocol):
@@ -33,7 +34,7 @@ class ActionCoding(Protocol):
 
 
 @kernel
-def _fill_binary(action: Floats, gain: Floats, unused: float, power: Floats) -> bool:
+def _fill_binary(action: Floats, scales: Floats, power: Floats) -> bool:
     wrong, values, shares = 0, action.ravel(), power.ravel()
     for place in range(len(values)):
         wrong += (values[place] != 0.0) & (values[place] != 1.0)
@@ -41,35 +42,38 @@ def _fill_binary(action: Floats, gain: Floats, unused: float, power: Floats) -> 
     return wrong == 0
 
 
-@inline_kernel
-def _half_range_nepers(gain: Floats, env: int, range_db: float) -> float:
-    if range_db > 0.0:
-        return 0.5 * range_db * _NEPERS_PER_DB
-    strongest = 1.0
-    for link in range(gain.shape[1]):
-        strongest = max(strongest, gain[env, link, link])
-    return 0.5 * (math.log(strongest) + FLOOR_BELOW_NOISE_DB * _NEPERS_PER_DB)
+@kernel
+def _half_ranges(gain: Floats, range_db: float) -> Floats:
+    halves = np.empty(len(gain))
+    for env in range(len(gain)):
+        strongest = 1.0
+        for link in range(gain.shape[1]):
+            strongest = max(strongest, gain[env, link, link])
+        default = 0.5 * (math.log(strongest) + FLOOR_BELOW_NOISE_DB * _NEPERS_PER_DB)
+        halves[env] = 0.5 * range_db * _NEPERS_PER_DB if range_db > 0.0 else default
+    return halves
 
 
 @kernel
-def _fill_power(action: Floats, gain: Floats, range_db: float, power: Floats) -> bool:
+def _fill_power(action: Floats, half_ranges: Floats, power: Floats) -> bool:
     for env in range(action.shape[0]):
-        half_range = _half_range_nepers(gain, env, range_db)
         for link in range(action.shape[1]):
-            value = action[env, link]
-            if not math.isfinite(value):
-                return False
-            power[env, link] = math.exp((min(value, 1.0) - 1.0) * half_range) if value > -1.0 else 0.0
-    return True
+            power[env, link] = (max(-1.0, min(action[env, link], 1.0)) - 1.0) * half_ranges[env]
+    wrong, values, shares = 0, action.ravel(), power.ravel()
+    for place in range(len(values)):  # The calls overlap only in a loop of their own, which doubles their speed.
+        shares[place] = math.exp(shares[place])
+    for place in range(len(values)):
+        wrong += not math.isfinite(values[place])
+        shares[place] = shares[place] if values[place] > -1.0 else 0.0
+    return wrong == 0
 
 
 @kernel
-def _power_actions(power: Floats, gain: Floats, range_db: float) -> Floats:
+def _power_actions(power: Floats, half_ranges: Floats) -> Floats:
     action = np.empty(power.shape)
     for env in range(len(power)):
-        half_range = _half_range_nepers(gain, env, range_db)
         for link in range(power.shape[1]):  # Assigning a whole row would take seconds longer to compile.
-            action[env, link] = max(-1.0, 1.0 + np.log(power[env, link]) / half_range)
+            action[env, link] = max(-1.0, 1.0 + np.log(power[env, link]) / half_ranges[env])
     return action
 
 
@@ -78,14 +82,17 @@ class BinaryAction:
     """MultiBinary: 1 sends at full power."""
 
     power_control = False
-    fill_power, argument = _fill_binary, 0.0  # The decoding as a kernel.
+    fill_power = _fill_binary  # The decoding as a kernel, which takes the `scales` of the gains.
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         return spaces.MultiBinary(n_links)
 
+    def scales(self, gain: Floats) -> Floats:
+        return _NO_SCALES
+
     def decode(self, action: Floats, gain: Floats) -> Floats:
         power = np.empty(action.shape)
-        if not _fill_binary(action, gain, 0.0, power):
+        if not _fill_binary(action, _NO_SCALES, power):
             _refuse(action, (action != 0) & (action != 1), "0 or 1 (for powers, make the env with action='power')")
         return power
 
@@ -135,27 +142,27 @@ class PowerAction:
 
     range_db: float | None = None
     power_control = True
-    fill_power = _fill_power  # The decoding as a kernel, which takes `argument`.
+    fill_power = _fill_power  # The decoding as a kernel, which takes the `scales` of the gains.
 
     def __post_init__(self) -> None:
         if self.range_db is not None:
             checks.number("range_db", self.range_db, high=2000.0, above=0.0)
 
-    @property
-    def argument(self) -> float:
-        return float(self.range_db or 0.0)
+    def scales(self, gain: Floats) -> Floats:
+        """Half of each env's range, in nepers."""
+        return _half_ranges(gain, float(self.range_db or 0.0))
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (n_links,), np.float32)
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
         power = np.empty(action.shape)
-        if not _fill_power(action, gain, self.argument, power):
+        if not _fill_power(action, self.scales(gain), power):
             _refuse(action, ~np.isfinite(action), "finite")
         return power
 
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:
-        return _power_actions(power, gain, self.argument).astype(np.float32)
+        return _power_actions(power, self.scales(gain)).astype(np.float32)
 
 
 ACTIONS = {"binary": BinaryAction, "levels": LevelsAction, "power": PowerAction}
