@@ -1,4 +1,4 @@
-"""Choose each LinQ rule's options for each suite task by grid search on validation networks.
+"""Choose each simple rule's options for each suite task by grid search on validation networks.
 
 Rewrites tin_gym/policies/tuned.json, from which the `-tuned` policies read.
 """
@@ -6,6 +6,7 @@ Rewrites tin_gym/policies/tuned.json, from which the `-tuned` policies read.
 import argparse
 import functools
 import itertools
+import json
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,13 @@ GRIDS = {
     "flashlinq": {"threshold_db": [-3, 0, 3, 6, 9, 12, 15, 18, 21, 24, 27, 30]},
     "itlinq": {"m_db": list(range(-20, 45, 5)), "eta": [0.2, 0.5, 0.7, 0.85, 1.0]},
     "itlinq+": {"eta": [0.2, 0.35, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 1.0], "gamma": [0.0, 0.1, 0.2, 0.3]},
+    "greedy": {"harm": [0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0]},
+    "random-access": {
+        "probability": [0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1.0],
+        "exponent": [-1, -0.5, 0, 0.5, 1, 2],
+    },
 }
+ORDERED = ("flashlinq", "itlinq", "itlinq+")
 EPISODES = {"fair-16": 10, "fair-64": 4, "sum-rate-50": 200, "sum-rate-1024": 6, "queue": 10, "fair-delayed": 6}
 
 
@@ -32,17 +39,19 @@ def best_options(rule: str, name: str, episodes: int, jobs: int) -> dict:
         rows = tin_gym.evaluate(task.env, policies, episodes=episodes, env_kwargs=kwargs, jobs=jobs).results
         return candidates[int(np.argmax([row["score"] for row in rows]))]
 
-    grid = {**GRIDS[rule], "priority": ["weight", "weighted_rate"]}
+    grid = {**GRIDS[rule], **({"priority": ["weight", "weighted_rate"]} if rule in ORDERED else {})}
     best = best_of([dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())])
-    return best_of([best, {**best, "skip_idle": True}, {**best, "priority": "random"}])
+    return best_of([best, {**best, "skip_idle": True}, {**best, "priority": "random"}]) if rule in ORDERED else best
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--rule", action="append", choices=GRIDS, help="tune only these, and keep the rest")
     args = parser.parse_args()
-    tuned = {}
+    path = Path(__file__).parents[1] / "tin_gym" / "policies" / "tuned.json"
+    tuned = json.loads(path.read_bytes())
     for name, episodes in EPISODES.items():
-        tuned[name] = {rule: best_options(rule, name, episodes, args.jobs) for rule in GRIDS}
+        tuned[name] |= {rule: best_options(rule, name, episodes, args.jobs) for rule in args.rule or GRIDS}
         print(name, tuned[name], flush=True)
-    write_json(Path(__file__).parents[1] / "tin_gym" / "policies" / "tuned.json", tuned)
+    write_json(path, tuned)

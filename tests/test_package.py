@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "paper", "bench", "learn", "envs", "traffic", "tasks", "policies", "io", "gdof", "channels"]
+LAYERS = ["cli", "paper", "bench", "learn", "scoring", "envs", "traffic", "tasks", "policies", "io", "gdof", "channels"]
 LAYERS += ["network", "rates", "_support"]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))

@@ -5,11 +5,13 @@ import math
 
 import numpy as np
 
-from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.compile import inline_kernel, kernel, kernel_part
 from tin_gym._support.lanes import DOUBLE_WIDTH, load, spread_doubles, store, without
+from tin_gym._support.logarithm import log2
 from tin_gym._support.types import Floats
 
 LOG2_E = 1.0 / math.log(2.0)
+_SHANNON, _GDOF = range(2)
 _SMALL_NETWORK = 24
 _IN_REGISTERS = 64  # Beyond this, skipping silent links and reading whole rows saves more.
 _LOG2_E_ARRAY = np.array(LOG2_E)  # Saves converting the number in every step.
@@ -17,6 +19,8 @@ _LOG2_E_ARRAY = np.array(LOG2_E)  # Saves converting the number in every step.
 
 class RateModel(abc.ABC):
     """`gaps` are the envs' linear SNR gaps. NumPy takes the logarithms, with vector instructions that Numba lacks."""
+
+    code: int  # For `heard_with`, `gap_of` and `rate_of`, by which a kernel adds senders one at a time.
 
     def rates(self, gain: Floats, power: Floats, gaps: Floats) -> Floats:
         """Each link's rate over all bands, [envs, K], for gains [envs, bands, K, K] and powers [envs, bands, K]."""
@@ -39,6 +43,8 @@ class RateModel(abc.ABC):
 class Shannon(RateModel):
     """log2(1 + SINR / gap)."""
 
+    code = _SHANNON
+
     def solo_rates(self, direct_gains: Floats, gaps: Floats) -> Floats:
         return _capacities(direct_gains / gaps[:, None])
 
@@ -50,12 +56,31 @@ class Shannon(RateModel):
 class Gdof(RateModel):
     """The GDoF times log2(P), which does not depend on P."""
 
+    code = _GDOF
+
     def _fill(self, gain: Floats, power: Floats, gaps: Floats, rates: Floats) -> None:
         _fill_gdof_ratios(gain, power, rates)
         np.log2(rates, rates)
 
 
 RATE_MODELS: dict[str, RateModel] = {"shannon": Shannon(), "gdof": Gdof()}
+
+
+@kernel_part
+def heard_with(model: int, heard: float, interference: float) -> float:
+    """What a receiver hears once one more sender joins. It starts at 1, the noise."""
+    return max(heard, interference) if model == _GDOF else heard + interference
+
+
+@kernel_part
+def gap_of(model: int, gap: float) -> float:
+    return 1.0 if model == _GDOF else gap
+
+
+@kernel_part
+def rate_of(model: int, sinr: float) -> float:
+    """The rate at an SINR over the gap, to about 1e-15 bit/s/Hz."""
+    return log2(max(1.0, sinr) if model == _GDOF else 1.0 + sinr)
 
 
 @inline_kernel

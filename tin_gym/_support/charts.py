@@ -6,12 +6,14 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from tin_gym._support.files import PathLike, atomic_path
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#7b3294", "#8c6d31")
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^Dv"
+SHORT_COUNTS = EngFormatter(sep="")  # 200k, 1M.
 
 
 def line_style(index: int) -> dict[str, Any]:

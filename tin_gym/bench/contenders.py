@@ -1,34 +1,35 @@
-"""From what a user names as a policy to something that can play."""
+"""The rows of a comparison: who plays, under which protocol, knowing what, and whether they fit the task."""
 
-import functools
-import glob
-import hashlib
-import inspect
-import json
 import re
-import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tin_gym._support import checks
-from tin_gym._support.parts import import_named
-from tin_gym.envs.settings import Settings
-from tin_gym.policies.registry import POLICIES, factory_of
+from gymnasium import spaces
 
-_WITH_OPTIONS = re.compile(r"([^()]+)\((.*)\)", re.DOTALL)
+from tin_gym._support import checks
+from tin_gym.bench.members import Member, members_of, name_of, parse_options
+from tin_gym.envs.interface import interface_of, knowledge_under, spaces_of, with_interface
+from tin_gym.envs.settings import Settings
+from tin_gym.policies.base import EVERYTHING, KNOWLEDGE
+from tin_gym.scoring.agents import is_agent, is_sb3, takes_batches
+
+__all__ = ["Contender", "Member", "make_contenders", "misfit", "parse_options"]
+
 _LABELLED = re.compile(r"([^=(]+)=(.+)", re.DOTALL)
-_OPTION_BOUNDARY = re.compile(r",(?=\s*\w+\s*=)")
 
 
 @dataclass(frozen=True)
-class Member:
-    """One player. `identity` changes when its code or weights do, so a resume never mixes two versions."""
+class Manner:
+    """How a member plays. A policy plays centrally, whatever it knows; an agent brings its own `interface`."""
 
-    build: Callable[[], Any]
-    description: str
-    identity: str
+    interface: dict[str, Any]
+    knowledge: str
+    priority: str | None
+    power_control: bool
+    sampled: bool
+    batched: bool
 
 
 @dataclass(frozen=True)
@@ -37,25 +38,11 @@ class Contender:
 
     label: str
     members: tuple[Member, ...]
-    priority: str | None
-    power_control: bool
-    max_links: int | None
+    manner: Manner
+    obstacle: str | None  # Why it cannot run this task, if it cannot.
 
-
-def parse_options(argument: str, assignments: Iterable[str]) -> dict[str, Any]:
-    """`name=value` pairs, each value JSON if it can be, else text."""
-    options = {}
-    for assignment in assignments:
-        name, equals, text = (part.strip() for part in assignment.partition("="))
-        if not equals or not name:
-            raise ValueError(f"{argument} {assignment!r} must be written name=value")
-        try:
-            options[name] = json.loads({"True": "true", "False": "false", "None": "null"}.get(text, text))
-        except ValueError as error:
-            if text.startswith(("{", "[")):
-                raise ValueError(f"{argument} {name}={text} is not valid JSON ({error})") from None
-            options[name] = text.strip("'")
-    return options
+    def settings_for(self, settings: Settings) -> Settings:
+        return with_interface(settings, self.manner.interface)
 
 
 def make_contenders(policies: Any, settings: Settings) -> list[Contender]:
@@ -72,109 +59,88 @@ def make_contenders(policies: Any, settings: Settings) -> list[Contender]:
         if any(label == other.label for other in contenders):
             raise ValueError(f"the policy {label!r} is given twice; label them apart, as LABEL=POLICY or in a dict")
         seeds = policy if isinstance(policy, list | tuple) else [policy]
-        members = tuple(member for seed in seeds for member in _members(seed, settings))
+        members = tuple(member for seed in seeds for member in members_of(seed, settings))
         players = [_checked_player(label, member.build()) for member in members]
         if not players:
             raise ValueError(f"the policy {label!r} is an empty list; give at least one")
-        priority = getattr(players[0], "priority", None)
-        power_control = any(getattr(player, "power_control", False) for player in players)
-        max_links = getattr(players[0], "max_links", None)
-        contenders.append(
-            Contender(label, members, priority if isinstance(priority, str) else None, power_control, max_links)
-        )
+        manners = [_manner(player, member, settings) for player, member in zip(players, members, strict=True)]
+        manner = max(manners, key=lambda one: one.power_control)
+        for other in manners:
+            if (other.interface, other.knowledge, other.sampled) != (
+                manner.interface,
+                manner.knowledge,
+                manner.sampled,
+            ):
+                raise ValueError(f"the seeds of {label!r} differ in protocol, codings or knowledge; give each a row")
+        obstacles = (_obstacle(player, manner, settings) for player in players)
+        contenders.append(Contender(label, members, manner, next(filter(None, obstacles), None)))
     return contenders
 
 
 def misfit(contender: Contender, settings: Settings) -> str | None:
-    """Why this contender cannot run this task, if it cannot."""
-    if contender.power_control and not getattr(settings.action, "power_control", True):
+    """Why this contender cannot run the task that it was made for, if it cannot."""
+    return contender.obstacle and f"the policy {contender.label!r} {contender.obstacle}"
+
+
+def _manner(player: Any, member: Member, settings: Settings) -> Manner:
+    if not is_agent(player):
+        knowledge = checks.one_of("knowledge", getattr(player, "knowledge", EVERYTHING), KNOWLEDGE)
+        priority = getattr(player, "priority", None)
+        priority = priority if isinstance(priority, str) else None
+        power_control = bool(getattr(player, "power_control", False))
+        return Manner({"protocol": "central"}, knowledge, priority, power_control, sampled=False, batched=False)
+    interface = interface_of(player)
+    own = with_interface(settings, interface)
+    # Links that all act at once on what they last saw break ties only by chance. Without it, they starve some.
+    deterministic = getattr(player, "deterministic", not (is_sb3(player) and own.protocol == "simultaneous"))
+    sampled = not (deterministic if member.deterministic is None else member.deterministic)
+    power_control = bool(getattr(own.action, "power_control", True))
+    return Manner(interface, knowledge_under(own), own.priority, power_control, sampled, takes_batches(player))
+
+
+def _obstacle(player: Any, manner: Manner, settings: Settings) -> str | None:
+    if manner.power_control and not getattr(settings.action, "power_control", True):
         other_env = f"use {settings.task.power_env}, or " if settings.task.power_env else ""
-        return (
-            f"the policy {contender.label!r} controls power and this task only switches links on and off; "
-            f"{other_env}set action=power"
-        )
-    if contender.max_links is not None and settings.n_links > contender.max_links:
-        return (
-            f"the policy {contender.label!r} takes at most {contender.max_links} links, "
-            f"not {settings.n_links}; use fewer links, or local-search"
-        )
+        return f"controls power and this task only switches links on and off; {other_env}set action=power"
+    max_links = getattr(player, "max_links", None)
+    if max_links is not None and settings.n_links > max_links:
+        return f"takes at most {max_links} links, not {settings.n_links}; use fewer links, or local-search"
+    if not is_agent(player):
+        return None
+    if obstacle := getattr(player, "obstacle", None):
+        return str(obstacle)
+    try:
+        offered = spaces_of(with_interface(settings, manner.interface))
+    except ValueError as error:
+        return f"does not fit this task: {error}"
+    for kind, space in zip(("observation_space", "action_space"), offered, strict=True):
+        own = getattr(player, kind, space)
+        if (is_sb3(player) or manner.interface) and isinstance(own, spaces.Space) and _form(own) != _form(space):
+            return (
+                f"has the {kind} {own} and this task has {space}, so it was trained on another number of links "
+                "or another coding; evaluate it on the env and size that it was trained on"
+            )
     return None
+
+
+def _form(space: spaces.Space[Any]) -> Any:
+    """A space without a box's bounds, which wrappers widen."""
+    if isinstance(space, spaces.Dict):
+        return {name: _form(part) for name, part in space.items()}
+    return space.shape if isinstance(space, spaces.Box) else space
 
 
 def _with_label(policy: Any) -> tuple[str, Any]:
     if isinstance(policy, str | Path):
         labelled = None if Path(policy).exists() else _LABELLED.fullmatch(str(policy))
         return (labelled[1].strip(), labelled[2].strip()) if labelled else (str(policy), str(policy))
-    return getattr(policy, "__name__", type(policy).__name__), policy
-
-
-def _members(policy: Any, settings: Settings) -> list[Member]:
-    if not isinstance(policy, str | Path):
-        is_player = not isinstance(policy, type) and (hasattr(policy, "allocate") or hasattr(policy, "predict"))
-        build = policy if callable(policy) and not is_player else lambda: policy
-        return [Member(build, _with_label(policy)[0], _object_identity(policy))]
-
-    text = str(policy).strip()
-    with_options = None if text in POLICIES or Path(text).exists() else _WITH_OPTIONS.fullmatch(text)
-    name, listed = (with_options[1].strip(), with_options[2]) if with_options else (text, "")
-    options = parse_options("the policy option", _OPTION_BOUNDARY.split(listed) if listed.strip() else [])
-    if name not in POLICIES and ("/" in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()):
-        pattern = str(Path(name).expanduser())
-        paths = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern))
-        if not paths:
-            raise ValueError(f"no agent was found at {name!r}; give a training folder, a .zip or a .safetensors file")
-        return [_trained_agent(Path(path), options, settings) for path in paths]
-
-    factory = import_named("policy", name) if ":" in name and name not in POLICIES else factory_of(name)
-    if not callable(factory):
-        raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
-    if getattr(factory, "__module__", "") == "tin_gym.policies.tuned":
-        options.setdefault("task", settings.task.nearest_suite_task(settings.n_links, settings.variation))
-    description = name + (f"({', '.join(f'{k}={json.dumps(v)}' for k, v in options.items())})" if options else "")
-    files = [value for value in options.values() if isinstance(value, str) and Path(value).is_file()]
-    build = functools.partial(checks.build, f"policy {name!r}", factory, options)
-    return [Member(build, description, description + _digest([*_source_files(factory), *files]))]
-
-
-def _trained_agent(path: Path, options: dict[str, Any], settings: Settings) -> Member:
-    if (path / "agent.safetensors").is_file():
-        path /= "agent.safetensors"
-    if path.suffix == ".safetensors":
-        factory, options = factory_of("learned"), {**options, "path": str(path.resolve())}
-        return Member(
-            functools.partial(checks.build, "agent", factory, options), str(path), f"{options}{_digest([path])}"
-        )
-
-    from tin_gym.learn.runs import load_sb3_policy, model_file
-
-    if options:
-        raise ValueError(f"the Stable-Baselines3 agent {path} takes no options, but got {', '.join(options)}")
-    policy = load_sb3_policy(path, settings)  # Loaded here, so that workers on other machines need no file.
-    return Member(lambda: policy, str(path), _digest([model_file(path)]))
+    return name_of(policy), policy
 
 
 def _checked_player(label: str, player: Any) -> Any:
     if not (hasattr(player, "allocate") or hasattr(player, "predict")):
-        raise ValueError(f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights)")
+        raise ValueError(
+            f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights), "
+            "or must be a function of one observation"
+        )
     return player
-
-
-def _source_files(thing: Any) -> list[str]:
-    try:
-        source = inspect.getsourcefile(thing if inspect.isroutine(thing) or isinstance(thing, type) else type(thing))
-    except (TypeError, OSError):
-        return []
-    return [source] if source and Path(source).is_file() else []
-
-
-def _digest(paths: Iterable[str | Path]) -> str:
-    return hashlib.sha256(b"".join(Path(path).read_bytes() for path in paths)).hexdigest()
-
-
-def _object_identity(thing: Any) -> str:
-    import cloudpickle
-
-    try:
-        return hashlib.sha256(cloudpickle.dumps(thing)).hexdigest() + _digest(_source_files(thing))
-    except Exception:  # Whatever cannot be pickled cannot be recognised later, so it is never resumed.
-        return uuid.uuid4().hex

@@ -5,7 +5,7 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +18,17 @@ from tin_gym.bench.episode import has_certificate
 from tin_gym.bench.journal import Journal
 from tin_gym.bench.layout import Layout
 from tin_gym.bench.ray_cluster import run_on_ray
-from tin_gym.bench.records import Record
 from tin_gym.bench.results import Results, described, versions
 from tin_gym.bench.summary import as_table, summarise
-from tin_gym.bench.tally import curve_stride
+from tin_gym.bench.work import Job
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
+from tin_gym.scoring.tally import Record, curve_stride
 
 HEADLINE_ENV = "TinGym/FairPower-v0"
 HEADLINE_EPISODES = 5
 _SWEEP_EPISODES = 6
+_BATCH_EPISODES, _BATCH_PATHS = 64, 2**20
 
 Progress = Callable[[str, int, int], None]
 
@@ -59,7 +60,8 @@ def evaluate(
     Args:
         env: A registered ID.
         policies: Names such as `"itlinq+(eta=0.8)"`, `"module:factory"`, paths of trained agents, policy
-            objects or Stable-Baselines3 models. A dict gives labels; a list as a value is one agent's
+            objects, Stable-Baselines3 models or functions from an observation to an action. An agent plays
+            under its own protocol and codings. A dict gives labels; a list as a value is one agent's
             training seeds. By default, the headline policies that fit the task.
         episodes: By default each given network once, else 20, or 200 where an episode is one slot.
         env_kwargs: As for `gym.make`. Pass `split="validation"` while tuning.
@@ -81,14 +83,6 @@ def bench_settings(env: str, env_kwargs: Mapping[str, Any] | None) -> Settings:
     if lifetime is not None and settings.variation.trace is None and kwargs.get("episode_length") is None:
         return dataclasses.replace(settings, episode_length=min(lifetime, limits.MAX_EPISODE_LENGTH))
     return settings
-
-
-class _Job(NamedTuple):
-    key: str
-    label: str
-    settings: Settings
-    build: Callable[[], Any] | None
-    episodes: int
 
 
 def make_plan(
@@ -156,7 +150,7 @@ class Plan:
             for load, settings in self.settings_by_load.items()
         }
         bound_key = self._key(described(self.settings), "bound")
-        self._bounds = [_Job(bound_key, "", self.settings, None, self.episodes)] * has_certificate(self.settings)
+        self._bounds = [Job(bound_key, "", self.settings, self.episodes)] * has_certificate(self.settings)
 
     def run(self, journal: Journal, jobs: int, ray: str | None, progress: Progress | None) -> Results:
         if checks.integer("jobs", jobs, 1, 1024) > 1 and ray is not None:
@@ -176,8 +170,8 @@ class Plan:
                 if progress:
                     progress(self.name, done, total)
                 for job, finished in results:
+                    done += sum((job, episode) not in journal.records for episode, _ in finished)
                     journal.add(job, finished)
-                    done += len(finished)
                     if progress:
                         progress(self.name, done, total)
         except KeyboardInterrupt:
@@ -197,24 +191,38 @@ class Plan:
         content = [settings, self.request["seed"], identity, versions()["tin-gym"]]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:24]
 
-    def _jobs_for(self, settings: Settings, episodes: int) -> dict[str, list[_Job]]:
+    def _jobs_for(self, settings: Settings, episodes: int) -> dict[str, list[Job]]:
+        jobs: dict[str, list[Job]] = {}
         summary = described(settings)
-        return {
-            contender.label: [
-                _Job(self._key(summary, member.identity), contender.label, settings, member.build, episodes)
-                for member in contender.members
+        for contender in self.contenders:
+            own, manner = contender.settings_for(settings), contender.manner
+            # A batch's episodes share their random numbers and roundings, so they depend on where it ends.
+            how = [summary, described(manner), episodes * manner.batched]
+            jobs[contender.label] = [
+                Job(
+                    self._key(how, one.identity),
+                    contender.label,
+                    own,
+                    episodes,
+                    one.build,
+                    manner.sampled,
+                    manner.batched,
+                )
+                for one in contender.members
             ]
-            for contender in self.contenders
-        }
+        return jobs
 
-    def _units(self, jobs: list[_Job], journal: Journal) -> Iterator[work.Unit]:
+    def _units(self, jobs: list[Job], journal: Journal) -> Iterator[work.Unit]:
         """Episode by episode across all policies, so that an interrupted run still compares them."""
-        size = max(1, min(50, 50_000 // (self.settings.episode_length * self.settings.n_links**2)))
-        for first in range(0, self.episodes, size):
+        n_paths = self.settings.n_links**2
+        in_turn = max(1, min(50, 50_000 // (self.settings.episode_length * n_paths)))
+        at_once = max(1, min(_BATCH_EPISODES, _BATCH_PATHS // n_paths))
+        for first in range(self.episodes):
             for job in jobs:
-                due = [n for n in range(first, min(first + size, job.episodes)) if (job.key, n) not in journal.records]
-                if due:
-                    yield work.make_unit(job.key, job.label, job.settings, self.request["seed"], job.build, due)
+                size = at_once if job.batched else in_turn
+                episodes = range(first, min(first + size, job.episodes)) if first % size == 0 else range(0)
+                if due := [n for n in episodes if (job.key, n) not in journal.records]:
+                    yield work.make_unit(job, self.request["seed"], episodes if job.batched else due)
 
     def _results(self, journal: Journal) -> Results | None:
         needed = [*(job for group in self._played.values() for job in group), *self._bounds]
@@ -222,7 +230,7 @@ class Plan:
         if not common:
             return None
 
-        def records(job: _Job) -> list[Record]:
+        def records(job: Job) -> list[Record]:
             return [journal.records[job.key, n] for n in common if (job.key, n) in journal.records]
 
         certificates = [record for job in self._bounds for record in records(job)]
@@ -230,7 +238,10 @@ class Plan:
         played = {label: [records(job) for job in group] for label, group in self._played.items()}
         rows, measure = summarise(played, bounds, self.baseline), self.settings.task.measure_by_load
         for row, contender in zip(rows, self.contenders, strict=True):
-            row |= {"task": self.name, "priority": contender.priority, "power_control": contender.power_control}
+            manner = contender.manner
+            row |= {"task": self.name, "priority": manner.priority, "power_control": manner.power_control}
+            protocol = self._played[contender.label][0].settings.protocol
+            row |= {"knowledge": manner.knowledge, "protocol": protocol, "sampled": manner.sampled}
             row["members"] = [member.description for member in contender.members]
             for load, by_label in self._swept.items():
                 delays = [r["measures"][measure] for job in by_label[contender.label] for r in records(job)]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tin_gym._support.files import PathLike, check_format, check_output, write_text
-from tin_gym.bench.records import Record
+from tin_gym.scoring.tally import Record
 
 FORMAT, VERSION = "tin-gym-journal", 1
 

@@ -5,18 +5,7 @@ from typing import Any
 
 from tin_gym._support import checks
 
-Record = dict[str, Any]  # One episode of one policy.
 Row = dict[str, Any]  # One policy on one task.
-
-# What a row has for every task, beside the task's own measures.
-COMMON_MEASURES = (
-    *("sum_rate", "p5_rate", "jain", "power", "power_w", "bits_per_s", "return", "decision_s"),
-    *("share", "bits_per_joule", "baseline_ratio", "baseline_difference"),
-)
-ROW_FIELDS = (
-    *("policy", "intervals", "episode_scores", "rate_quantiles", "weight_curve"),
-    *("task", "priority", "power_control", "members", "delay_by_load"),
-)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tin_gym._support.types import Floats
-from tin_gym.bench.records import Record, Row
+from tin_gym.bench.records import Row
+from tin_gym.scoring.tally import Record
 
 _N_RESAMPLES = 2000
 _QUANTILES = np.linspace(0.0, 1.0, 51)

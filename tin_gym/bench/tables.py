@@ -6,8 +6,16 @@ import re
 from typing import Any, NamedTuple
 
 from tin_gym.bench.layout import Layout
-from tin_gym.bench.records import COMMON_MEASURES, Comparison, Row
+from tin_gym.bench.records import Comparison, Row
+from tin_gym.policies.base import EVERYTHING, MEASUREMENTS, SIGNALLING
+from tin_gym.policies.registry import BUILTIN_POLICIES, make_policy
+from tin_gym.scoring.tally import COMMON_MEASURES
 
+_KNOWLEDGE = {
+    EVERYTHING: "every gain and weight, in one place",
+    SIGNALLING: "a link's own paths, and what links announce in the slot",
+    MEASUREMENTS: "at most a link's own gain and weight, and what it measured or was told in earlier slots",
+}
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -40,15 +48,31 @@ def table_of(results: Comparison, name: str) -> Table:
     own = {name: name for name in rows[0]["intervals"] if name not in ("score", *COMMON_MEASURES, *layout.columns)}
     details = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
     columns = {"score": "score", "share": f"of {task['share_of']}", **paired, **layout.columns, **own, **details}
-    header = ["policy", *list(columns.values())[:4], "ms/decision", *list(columns.values())[4:]]
+    header = ["policy", "knows", *list(columns.values())[:4], "ms/decision", *list(columns.values())[4:]]
     cells = []
     for row in rows:
         numbers = [_cell(row, column) for column in columns]
-        cells.append([Cell(_name(row)), *numbers[:4], Cell(f"{row['decision_s'] * 1e3:.3g}"), *numbers[4:]])
+        cells.append(
+            [
+                Cell(_name(row)),
+                Cell(knowledge_of(row)),
+                *numbers[:4],
+                Cell(f"{row['decision_s'] * 1e3:.3g}"),
+                *numbers[4:],
+            ]
+        )
 
     episodes = f"{task['episodes']} episode{'s' * (task['episodes'] != 1)}"
     title = f"{name}: {task['settings']['n_links']} links, {episodes}, seed {task['seed']}"
-    return Table(title, _notes(task, rows), header, cells, 6)
+    return Table(title, _notes(task, rows), header, cells, 7)
+
+
+def knowledge_of(row: Row) -> str:
+    """Where a row does not say, only a built-in policy's name can."""
+    if "knowledge" in row:
+        return str(row["knowledge"])
+    name = row["members"][0].partition("(")[0]
+    return getattr(make_policy(name), "knowledge", "unknown") if name in BUILTIN_POLICIES else "unknown"
 
 
 def _name(row: Row) -> str:
@@ -63,6 +87,10 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
         notes.append(
             f"Optimum: the certified on/off bound, {task['optimum']:.5g} on average; power control can pass it."
         )
+    kinds = {knowledge_of(row) for row in rows}
+    notes += [f"Knows {kind}: {meaning}." for kind, meaning in _KNOWLEDGE.items() if kind in kinds]
+    if sampled := [row["policy"] for row in rows if row.get("sampled")]:
+        notes.append(f"Sampled actions: {', '.join(sampled)}.")
     by_priority: dict[str, list[str]] = {}
     for row in rows:
         if row["priority"]:
@@ -92,7 +120,7 @@ def as_markdown(results: Comparison) -> str:
 
     sections = []
     for table in _tables(results):
-        lines = [[*map(text, table.header)], ["---"] + ["---:"] * (len(table.header) - 1)]
+        lines = [[*map(text, table.header)], ["---"] * 2 + ["---:"] * (len(table.header) - 2)]
         lines += [[*map(text, row)] for row in table.rows]
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         sections.append(f"## {text(table.title)}\n\n{body}\n\n{text(table.notes)}\n")
@@ -108,7 +136,7 @@ def as_latex(results: Comparison) -> str:
         cells = [[*map(text, table.header)], *([*map(text, row)] for row in table.rows)]
         header, *rows = [" & ".join(row) + r" \\" for row in cells]
         lines += [r"\begin{table*}", r"\centering", rf"\caption{{{text(table.title)}. {text(table.notes)}}}"]
-        lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"]
+        lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{ll{'r' * (len(table.header) - 2)}}}"]
         lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""]
     return "\n".join(lines)
 
@@ -125,11 +153,21 @@ def as_csv(results: Comparison) -> str:
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
     writer.writerow(
-        ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds", *map(text, numbers)]
+        [
+            "task",
+            "policy",
+            "priority",
+            "baseline",
+            "share_of",
+            "episodes",
+            "training_seeds",
+            *map(text, numbers),
+            "knowledge",
+        ]
     )
     for row in results.results:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
         values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
-        writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values])
+        writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values, text(knowledge_of(row))])
     return out.getvalue()

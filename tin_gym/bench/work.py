@@ -7,70 +7,72 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from tin_gym.bench.episode import play, upper_bound
-from tin_gym.bench.records import Record
-from tin_gym.envs.protocols.central import Central
+from tin_gym.bench.episode import upper_bound
 from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
+from tin_gym.scoring.play import play
+from tin_gym.scoring.tally import Record
 
 Finished = tuple[str, list[tuple[int, Record]]]
 
 
-@dataclass(frozen=True)
-class Unit:
-    """Some episodes of one job. With no `build`, the job is the certified bound."""
+class Job(NamedTuple):
+    """The episodes of one member on one task. With no `build`, they are those of the certified bound."""
 
-    job: str
+    key: str
     label: str
     settings: Settings
+    episodes: int
+    build: Callable[[], Any] | None = None
+    sampled: bool = False
+    batched: bool = False
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Some episodes of one job; a batch, if the job's player takes batches."""
+
+    job: Job
     seed: int
-    build: Callable[[], Any] | None
     episodes: Sequence[int]
     networks: Sequence[Network | None]
 
-    def each_episode(self) -> Iterator[tuple[int, Record]]:
-        protocol, player = Central(self.settings), None
-        simulator = protocol.simulator
-        for episode, network in zip(self.episodes, self.networks, strict=True):
-            simulator.reset(simulator.all_rows, [self.seed], [network], episode)
-            if self.build is None:
-                yield episode, upper_bound(simulator)
+    def finished(self) -> Iterator[Finished]:
+        job, player, size = self.job, None, len(self.episodes) if self.job.batched else 1
+        for first in range(0, len(self.episodes), size):
+            episodes, networks = self.episodes[first : first + size], self.networks[first : first + size]
+            if job.build is None:
+                yield job.key, [(episodes[0], upper_bound(job.settings, self.seed, episodes[0], networks))]
                 continue
             # No state may pass between episodes, or the numbers would depend on how they are shared out.
             if not hasattr(player, "reset"):
-                player = self.build()
-            if reset := getattr(player, "reset", None):
-                reset(int(np.random.SeedSequence([self.seed, episode]).generate_state(1)[0]))
+                player = job.build()
             try:
-                record = play(protocol, player)
+                records = play(player, job.settings, self.seed, episodes, networks, job.sampled)
             except ValueError as error:
-                raise ValueError(f"the policy {self.label!r} failed in episode {episode}: {error}") from error
-            yield episode, record
+                where = f"episode {episodes[0]}" if size == 1 else f"episodes {episodes[0]} to {episodes[-1]}"
+                raise ValueError(f"the policy {job.label!r} failed in {where}: {error}") from error
+            yield job.key, list(zip(episodes, records, strict=True))
 
 
-def make_unit(
-    job: str, label: str, settings: Settings, seed: int, build: Callable[[], Any] | None, episodes: Sequence[int]
-) -> Unit:
+def make_unit(job: Job, seed: int, episodes: Sequence[int]) -> Unit:
     """Given networks are run in order, and a unit carries only its own."""
-    given = settings.networks if settings.variation.trace is None else None
+    given = job.settings.networks if job.settings.variation.trace is None else None
     if given is None:
-        return Unit(job, label, settings, seed, build, episodes, [None] * len(episodes))
-    networks = [given[episode % len(given)] for episode in episodes]
-    return Unit(job, label, dataclasses.replace(settings, networks=None), seed, build, episodes, networks)
+        return Unit(job, seed, episodes, [None] * len(episodes))
+    without = job._replace(settings=dataclasses.replace(job.settings, networks=None))
+    return Unit(without, seed, episodes, [given[episode % len(given)] for episode in episodes])
 
 
 def run_unit(unit: Unit) -> Finished:
-    return unit.job, list(unit.each_episode())
+    return unit.job.key, [one for _, finished in unit.finished() for one in finished]
 
 
 def run_here(units: Iterable[Unit]) -> Generator[Finished, None, None]:
     for unit in units:
-        for finished in unit.each_episode():
-            yield unit.job, [finished]
+        yield from unit.finished()
 
 
 def run_in_processes(units: Iterable[Unit], jobs: int) -> Generator[Finished, None, None]:

@@ -42,6 +42,7 @@ class EnvOptions(FileOptions):
     """An env's kwargs."""
 
     n_links: Annotated[int | None, Option(help="The number of links.")] = None
+    protocol: Annotated[str | None, Option(help="Who decides: central, turns or simultaneous.")] = None
     episode_length: Annotated[int | None, Option(help="Slots in an episode.")] = None
     networks: Annotated[Path | None, Option(help="Your own networks, in place of the scenario's.")] = None
     trace: Annotated[Path | None, Option(help="A time series of gain matrices, replayed one a slot.")] = None
@@ -59,6 +60,7 @@ class EnvOptions(FileOptions):
             "n_links": self.n_links,
             "episode_length": self.episode_length,
             "scenario": self.scenario,
+            "protocol": self.protocol,
         }
         for_file = self.file_options()
         if self.networks is None and self.trace is None:
@@ -72,7 +74,16 @@ class EnvOptions(FileOptions):
         return given | parse_options("--set", self.assignments or ())
 
 
-FLAG_NAMES = [*(field.name for field in dataclasses.fields(FileOptions)), "resume", "jobs", "ray", "episodes", "steps"]
+FLAG_NAMES = [
+    *(field.name for field in dataclasses.fields(FileOptions)),
+    "resume",
+    "jobs",
+    "ray",
+    "episodes",
+    "steps",
+    "sizes",
+    "credit",
+]
 
 
 def with_flags(group: type[FileOptions]) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -8,12 +8,12 @@ from typer import Option
 from tin_gym._support import checks
 from tin_gym._support.files import atomic_path, check_output
 from tin_gym.bench.contenders import make_contenders, misfit
-from tin_gym.bench.episode import Player
 from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
-from tin_gym.envs.protocols.central import Central
+from tin_gym.envs.protocols.registry import make_protocol
 from tin_gym.envs.rendering.viewer import Viewer
+from tin_gym.scoring.play import Player, started
 
 _MAX_FRAMES = 2000
 
@@ -40,18 +40,20 @@ def show(
     if reason := misfit(contender, settings):
         raise ValueError(reason)
 
-    protocol, viewer, frames = Central(settings), Viewer("rgb_array"), []
-    simulator = protocol.simulator
+    protocol, viewer, frames = make_protocol(contender.settings_for(settings)), Viewer("rgb_array"), []
+    simulator, agent = protocol.simulator, contender.members[0].build()
     protocol.reset(simulator.all_rows, [seed], settings.networks[:1] if options.networks and settings.networks else ())
-    player = Player(contender.members[0].build())
-    with progress_bars() as progress:
+    player = Player(agent, protocol, contender.manner.sampled)
+    with progress_bars() as progress, started(agent, seed, 0):
         for slot in range(slots):
-            action, decided_at = player.act(protocol), protocol.checkpoint()
-            # A SumRate step moves on to a new network, so each frame pairs a decision with what it was made on.
-            simulator.last_power = protocol.powers(action)
+            before = simulator.checkpoint()
+            for _ in range(protocol.steps_per_slot):
+                protocol.step(player.act())
+            # A SumRate slot moves on to a new network, so each frame pairs a decision with what it was made on.
+            after, power = simulator.checkpoint(), simulator.last_power
+            simulator.restore({**before, "last_power": power})
             frames.append(Image.fromarray(viewer.render(simulator, 0)).quantize(64, dither=Image.Dither.NONE))
-            protocol.restore(decided_at)
-            protocol.step(action)
+            simulator.restore(after)
             progress("drawing", slot + 1, slots)
     with atomic_path(target) as temporary:
         frames[0].save(temporary, save_all=True, append_images=frames[1:], duration=1000 / fps, loop=0)

@@ -13,18 +13,22 @@ from tin_gym.bench.contenders import parse_options
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 
-_DEFAULT_STEPS = {"mlp": 300_000, "graph": 1_200_000}
+_EQUAL_RIVALS = {"turns": "greedy-tuned", "simultaneous": "random-access-tuned"}
 
 
 @with_flags(EnvOptions)
 def train(
     options: EnvOptions,
     env: Annotated[str | None, Option(help="An env ID.  [default: TinGym/FairTiny-v0]")] = None,
-    algo: Annotated[str | None, Option(help="ppo, or sac for power actions.  [default: ppo]")] = None,
+    algo: Annotated[
+        str | None, Option(help="ppo; dqn for one discrete action; sac for powers.  [default: ppo]")
+    ] = None,
     net: Annotated[str | None, Option(help="mlp, or graph to generalise across networks.  [default: mlp]")] = None,
-    steps: Annotated[int | None, Option(help="Env steps in all.  [default: 300000, or 1200000 for graph]")] = None,
+    steps: Annotated[int | None, Option(help="Env steps in all.  [default: 300000; in turns, 1000000]")] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
-    n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: 16, or 256 for graph]")] = None,
+    n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: 16; in turns, 256]")] = None,
+    sizes: Annotated[str | None, Option(help="Train on several numbers of links, such as 16,32,64.")] = None,
+    credit: Annotated[str | None, Option(help="A simultaneous link's reward: difference, link or shared.")] = None,
     hyper: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder.  [default: runs/ENV-ALGO-NET-SEED]")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's checkpoint, with its settings.")] = False,
@@ -34,20 +38,29 @@ def train(
     episodes: Annotated[int | None, Option(help="Test episodes of the closing comparison.")] = None,
 ) -> None:
     """Train a Stable-Baselines3 agent and compare it with the reference policies."""
+    from tin_gym.learn.loading import BEST, LAST, steps_of
     from tin_gym.learn.runs import Sb3Recipe, stored_recipe, train_sb3
 
     checks.import_extra("torch", "train").set_num_threads(checks.integer("threads", threads, 1))
     if episodes is not None:
         checks.integer("episodes", episodes, 1, limits.MAX_EPISODES)
-    flags = {"env": env, "env_kwargs": options.env_kwargs() or None, "algorithm": algo, "network": net, "seed": seed}
+    flags: dict[str, Any] = {
+        "env": env,
+        "env_kwargs": options.env_kwargs() or None,
+        "algorithm": algo,
+        "network": net,
+        "seed": seed,
+    }
     flags |= {"n_envs": n_envs, "hyperparameters": parse_options("--hyper", hyper or ()) or None}
+    flags |= {"credit": credit, "sizes": None if sizes is None else _whole_numbers(sizes)}
     given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
     if out is None:
         named = Sb3Recipe(**given)
-        out = Path("runs") / f"{named.env.rpartition('/')[2]}-{named.algorithm}-{named.network}-{named.seed}"
+        protocol = f"-{named.protocol}" * ("protocol" in named.env_kwargs)
+        out = Path("runs") / f"{named.env.rpartition('/')[2]}{protocol}-{named.algorithm}-{named.network}-{named.seed}"
     out = out.expanduser()
     recipe = dataclasses.replace(stored_recipe(out), **given) if resume and out.is_dir() else Sb3Recipe(**given)
-    steps = _DEFAULT_STEPS[recipe.network] if steps is None else steps
+    steps = recipe.default_steps if steps is None else steps
 
     with progress_bars() as progress:
         try:
@@ -59,12 +72,30 @@ def train(
                 checkpoint_every=checkpoint_every,
                 device=device,
                 progress=lambda done, total: progress("training", done, total),
+                report=_print_validation,
             )
         except KeyboardInterrupt:
             print(f"interrupted; go on with: tin-gym train --resume --out {out} --steps {steps}", file=sys.stderr)
             raise Exit(130) from None
-        policies = {**{name: name for name in recipe.task.rivals}, recipe.algorithm: out.resolve()}
+        policies: dict[str, Any] = {name: name for name in recipe.task.rivals}
+        if recipe.protocol != "central":  # The strongest simple rule that knows as much as the agent.
+            policies |= {_EQUAL_RIVALS[recipe.protocol]: _EQUAL_RIVALS[recipe.protocol]}
+        policies[recipe.algorithm] = out.resolve()
+        if steps_of(out / BEST) not in (None, steps_of(out / LAST)):
+            policies[f"{recipe.algorithm}-best"] = out.resolve() / BEST
         results = evaluate(recipe.env, policies, episodes=episodes, env_kwargs=recipe.env_kwargs, progress=progress)
     results.save(out / "results.json")
     print_results(results)
-    print(f"\nSaved in {out}; pass that folder to `tin-gym bench --policy`.")
+    print(f"\nSaved in {out}, with the learning curve in curve.png; pass that folder to `tin-gym bench --policy`.")
+
+
+def _whole_numbers(text: str) -> tuple[int, ...]:
+    try:
+        return tuple(map(int, text.split(",")))
+    except ValueError:
+        raise ValueError(f"sizes={text!r} must be numbers of links with commas between, such as 16,32,64") from None
+
+
+def _print_validation(point: dict[str, float]) -> None:
+    scores = f"validation score {point['score']:.4g} (FlashLinQ: {point['rival_score']:.4g})"
+    print(f"{point['steps']:>11,} steps {point['seconds']:5.0f} s   {scores}", flush=True)

@@ -8,42 +8,59 @@ from gymnasium.error import ResetNeeded
 
 from tin_gym._support import checks
 from tin_gym._support.types import Floats
-from tin_gym.envs.protocols.central import Central
+from tin_gym.envs.protocols.base import Protocol
+from tin_gym.envs.protocols.turns import Turns
 from tin_gym.envs.simulator import Simulator
 from tin_gym.network import Network
+from tin_gym.policies.base import Turn
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+class Face:
+    """A library's view of a protocol."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        self._protocol, self._simulator = protocol, protocol.simulator
 
 
 def all_or_nothing(method: Method) -> Method:
     """If a face's step or reset raises, wherever it does, the env is as it was before the call."""
 
     @functools.wraps(method)
-    def guarded(face: Any, *arguments: Any, **keywords: Any) -> Any:
-        checkpoint = face.protocol.checkpoint()
+    def guarded(face: Face, *arguments: Any, **keywords: Any) -> Any:
+        checkpoint = face._protocol.checkpoint()
         try:
             return method(face, *arguments, **keywords)
         except BaseException:
-            face.protocol.restore(checkpoint)
+            face._protocol.restore(checkpoint)
             raise
 
     return cast(Method, guarded)
 
 
-class OneNetwork:
+class OneNetwork(Face):
     """The attributes of a face on a batch of one."""
-
-    protocol: Central
 
     @property
     def network(self) -> Network:
         """The network as the scheduler knows it in this slot."""
-        return require_started(self.protocol.simulator).network(0)
+        return require_started(self._simulator).network(0)
 
     @property
     def weights(self) -> Floats:
         """A copy of this slot's weights."""
-        return require_started(self.protocol.simulator).weights[0].copy()
+        return require_started(self._simulator).weights[0].copy()
+
+    @property
+    def turn(self) -> Turn | None:
+        """Which link decides next, and what those before it chose; None unless links take turns."""
+        return turn_of(self._protocol, 0)
+
+
+def turn_of(protocol: Protocol, row: int) -> Turn | None:
+    require_started(protocol.simulator)
+    return protocol.turn(row) if isinstance(protocol, Turns) else None
 
 
 def require_started(simulator: Simulator) -> Simulator:

@@ -1,5 +1,6 @@
 """The env IDs. A change to what a seed produces needs a new version."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -20,6 +21,11 @@ _TINY_NETWORK = {
 BUILTIN_ENVS: dict[str, tuple[str, dict[str, Any]]] = {
     "TinGym/Fair-v0": ("fair on/off scheduling by virtual queues", {"task": "fair"}),
     "TinGym/FairPower-v0": ("Fair with power control", {"task": "fair", "action": "power"}),
+    "TinGym/FairTurns-v0": ("Fair, with links that take turns", {"task": "fair", "protocol": "turns"}),
+    "TinGym/FairPowerTurns-v0": (
+        "FairTurns with power control",
+        {"task": "fair", "action": "power", "protocol": "turns"},
+    ),
     "TinGym/FairTiny-v0": ("Fair on one fixed 8-link network", {"task": "fair", "network": _TINY_NETWORK}),
     "TinGym/SumRate-v0": ("sum rate, on a new network every slot", {"task": "fixed"}),
     "TinGym/SumRatePower-v0": ("SumRate with power control", {"task": "fixed", "action": "power"}),
@@ -60,3 +66,13 @@ def canonical_id(env_id: str) -> str:
 
 def registered_kwargs(env_id: str) -> dict[str, Any]:
     return dict(gym.spec(canonical_id(env_id)).kwargs)
+
+
+def kwargs_under(protocol: str, env_id: str, kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    """An ID's kwargs and then `kwargs`, for a face that has one protocol whatever the ID's is."""
+    if kwargs.get("protocol", protocol) != protocol:
+        raise ValueError(f"protocol={kwargs['protocol']!r} does not fit this class, which plays {protocol!r}")
+    registered = registered_kwargs(env_id)
+    if registered.get("protocol", "central") != protocol:
+        registered = {name: value for name, value in registered.items() if name not in ("priority", "observation")}
+    return {**registered, **kwargs, "protocol": protocol}

@@ -15,11 +15,14 @@ from tin_gym.channels import Radio, Scenario, make_scenario
 from tin_gym.channels.fading import FADING
 from tin_gym.channels.mobility import MOBILITY
 from tin_gym.channels.varying import Variation
-from tin_gym.envs.codings.actions import ACTIONS, ActionCoding
-from tin_gym.envs.codings.observations import OBSERVATIONS, LocalObservation, ObservationCoding
+from tin_gym.envs.codings.actions import ACTIONS, ActionCoding, DiscreteAction
+from tin_gym.envs.codings.observations import ObservationCoding
+from tin_gym.envs.codings.registry import DEFAULT_OBSERVATIONS, OBSERVATIONS, ROW_A_LINK
+from tin_gym.envs.codings.turn import TurnObservation
 from tin_gym.envs.rewards import Reward, resolve_reward
 from tin_gym.io import load_networks
 from tin_gym.network import Network
+from tin_gym.policies.linq import PRIORITIES
 from tin_gym.rates import RATE_MODELS
 from tin_gym.tasks.base import Task
 from tin_gym.tasks.registry import TASKS, task_class
@@ -41,6 +44,9 @@ class Settings:
     observation: ObservationCoding
     reward: Reward | None
     circuit_power_w: float
+    protocol: str
+    priority: str | None
+    pays_turns: bool  # Whether each turn earns its change in the weighted sum rate, or the last the slot's reward.
 
     @property
     def network_slots(self) -> int:
@@ -49,7 +55,7 @@ class Settings:
 
     def check_memory(self, n_envs: int) -> None:
         """Refuse a batch that cannot fit, before any of it is allocated."""
-        local = isinstance(self.observation, LocalObservation)
+        local = isinstance(self.observation, (*ROW_A_LINK, TurnObservation))
         # The gains, a batch being drawn and `env.network`; then an observation, its source and its bounds.
         per_path = 24 + (0 if local else 18) + self.variation.bytes_per_path(self.n_links, self.network_slots)
         per_link = 400 + (0 if self.task.traffic is None else 2500)
@@ -79,6 +85,8 @@ def make_settings(
     csi_error_db: float = 0.0,
     slot_s: float = 0.002,
     circuit_power_w: float = 0.0,
+    protocol: str = "central",
+    priority: str | None = None,
     **options: Any,
 ) -> Settings:
     """Check an env's kwargs. `options` are the task's own and the scenario's parameters."""
@@ -116,11 +124,35 @@ def make_settings(
         episode_length=checks.integer("episode_length", episode_length, 1, limits.MAX_EPISODE_LENGTH),
         split=checks.one_of("split", split, streams.SPLITS),
         rate_model=checks.one_of("rate_model", rate_model, RATE_MODELS),
-        action=resolve_part("action", action, ACTIONS, ("space", "decode", "encode")),
-        observation=resolve_part("observation", observation, OBSERVATIONS, ("space", "encode")),
+        **interface_settings(protocol=protocol, priority=priority, action=action, observation=observation),
+        pays_turns=protocol == "turns" and reward is None,
         reward=resolve_reward(reward, kind.reward_name),
         circuit_power_w=checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
     )
+
+
+def interface_settings(
+    *, protocol: str = "central", priority: str | None = None, action: Any = "binary", observation: Any = "flat"
+) -> dict[str, Any]:
+    """The four settings that say who decides and how, checked against each other."""
+    checks.one_of("protocol", protocol, DEFAULT_OBSERVATIONS)
+    if protocol == "turns":
+        priority = "weighted_rate" if priority is None else checks.one_of("priority", priority, PRIORITIES)
+    elif priority is not None:
+        raise ValueError(f"priority={priority!r} has no effect under protocol={protocol!r}; pass protocol='turns'")
+    named = DEFAULT_OBSERVATIONS[protocol] if isinstance(observation, str) and observation == "flat" else observation
+    sees = resolve_part("observation", named, OBSERVATIONS, ("space", "encode"))
+    says = resolve_part("action", action, ACTIONS, ("space", "decode", "encode"))
+    if isinstance(sees, TurnObservation) != (protocol == "turns"):
+        raise ValueError(
+            f"observation={observation!r} does not fit protocol={protocol!r}; observation='turn' and "
+            "protocol='turns' go only together"
+        )
+    if protocol == "simultaneous" and not isinstance(sees, ROW_A_LINK):
+        raise ValueError(f"observation={observation!r} is not one a link; use 'local' or 'delayed'")
+    if protocol != "central" and isinstance(says, DiscreteAction):
+        raise ValueError(f"action='discrete' is for a central scheduler; under protocol={protocol!r} use 'levels'")
+    return {"protocol": protocol, "priority": priority, "action": says, "observation": sees}
 
 
 def _sort_options(

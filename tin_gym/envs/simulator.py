@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tin_gym._support import checks, streams
 from tin_gym._support.batches import Tape, with_rows
@@ -13,12 +12,12 @@ from tin_gym._support.types import Bools, Floats, Ints, Keys
 from tin_gym.channels.catalog import StoredScenario
 from tin_gym.channels.channel import Channel, ChannelState
 from tin_gym.channels.effects import EffectContext
-from tin_gym.envs.codings.observations import View
+from tin_gym.envs.codings.observations import View, row_of
 from tin_gym.envs.rewards import Transition, apply_reward
 from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
 from tin_gym.rates import RATE_MODELS
-from tin_gym.tasks.base import MAX_WEIGHT, Memory, Slot, Start
+from tin_gym.tasks.base import MAX_WEIGHT, Memory, Outcome, Slot, Start
 from tin_gym.tasks.checked import CheckedRule
 from tin_gym.tasks.registry import BUILTIN_TASKS
 from tin_gym.tasks.traffic import start_traffic
@@ -34,6 +33,7 @@ class Simulator:
     """
 
     channel: ChannelState
+    channel_token: object
     known_gain: Floats  # The first band of `channel.known`.
 
     def __init__(self, settings: Settings, n_envs: int = 1, *, per_link: bool = False) -> None:
@@ -42,11 +42,11 @@ class Simulator:
         self.settings, self.n_envs, self.all_rows = settings, n_envs, np.arange(n_envs)
         self.rate_model = RATE_MODELS[settings.rate_model]
         self._rule = task if type(task) in BUILTIN_TASKS.values() else CheckedRule(task)
-        self._per_link = per_link
+        self._per_link, self._all_moving = per_link, np.ones(n_envs, np.bool_)
         self._first_weights = checks.link_vector("first_weights", task.first_weights(n_links), n_links, 0, MAX_WEIGHT)
         self._zeros = np.zeros((n_envs, n_links))
-        scale = checks.number("weight_scale", task.weight_scale(n_links), above=0.0)
-        self._view = View(self._zeros, self._zeros, self._zeros, scale)
+        self.weight_scale = checks.number("weight_scale", task.weight_scale(n_links), above=0.0)
+        self._view = View(self._zeros, self._zeros, self._zeros, self.weight_scale)
         networks, variation = settings.networks, settings.variation
         source = settings.scenario if networks is None else StoredScenario(n_links=n_links, networks=networks)
         context = EffectContext(variation.slot_s, settings.scenario)
@@ -54,7 +54,8 @@ class Simulator:
         self.channel_moves = variation.active or task.slots_per_network is not None
 
         self.started = False
-        self.weights = self.last_power = self._zeros
+        self.weights = self.last_power = self._last_weights = self._last_gain = self._zeros
+        self.keys = np.zeros(n_envs, np.uint64)  # Each episode's first.
         self.memory: Memory = {}
         self._traffic: Tape | None = None
         self._given: dict[int, Network] = {}
@@ -80,14 +81,11 @@ class Simulator:
         return self._clock >= self._first_end
 
     @property
-    def truncated(self) -> Bools:
-        return self.slots >= self.settings.episode_length
-
-    @property
     def view(self) -> View:
         """What the schedulers know in this slot."""
         view = self._view
         view.gain, view.weights, view.last_power = self.known_gain, self.weights, self.last_power
+        view.last_gain, view.last_weights = self._last_gain, self._last_weights
         return view
 
     def network(self, row: int) -> Network:
@@ -96,94 +94,114 @@ class Simulator:
             self._networks[row] = self.channel.networks(self.channel.known).network(row)
         return self._networks[row]
 
-    def action_for(self, row: int, power: ArrayLike) -> np.ndarray:
-        shares = checks.link_vector("power", power, self.settings.n_links, high=1.0)
-        return self.settings.action.encode(shares[None], self.known_gain[row : row + 1])[0]
-
     def reset(
         self,
         rows: Ints,
         seeds: Sequence[int | None] | None = None,
         networks: Sequence[Network | None] = (),
-        episode: int | None = None,
+        episodes: Sequence[int] | None = None,
     ) -> None:
-        """Start the next episode of the given envs: the first of a new seed, or the one numbered `episode`.
+        """Start the next episode of the given envs: the first of a new seed, or the one that `episodes` numbers.
 
-        `seeds` and `networks` have an entry for each of the rows, or none.
+        The other arguments have an entry for each of the rows, or none.
         """
-        roots, episodes = self._roots[rows], self._episodes[rows] + 1
+        roots, numbers = self._roots[rows], self._episodes[rows] + 1
         for n, seed in enumerate(seeds or ()):
             if seed is not None:
-                roots[n], episodes[n] = streams.root_of(seed), 0
-        if episode is not None:
-            episodes[:] = episode
+                roots[n], numbers[n] = streams.root_of(seed), 0
+        if episodes is not None:
+            numbers[:] = episodes
         for network in networks:
             if network is not None:
                 self._check_given(network)
 
-        keys = self._keys(roots, episodes * _NETWORKS_PER_EPISODE)
+        keys = self._keys(roots, numbers * _NETWORKS_PER_EPISODE)
         channel = self._channel_model.start(keys, networks)
         peak_rates = self.rate_model.solo_rates(self._channel_model.peak_gains(channel)[:, None], channel.gaps)[:, 0]
         memory = self._rule.first_memory(Start(channel.mean, peak_rates))
         arrivals = self.settings.task.traffic
         traffic = None if arrivals is None else start_traffic(arrivals, keys, channel.networks(channel.mean))
         weights = self._first_weights[None].repeat(len(rows), axis=0)
-        state: Any = (channel, memory, traffic, weights, np.zeros(weights.shape), roots, episodes)
-        began = np.full(len(rows), self._clock)
+        fresh: dict[str, Any] = {
+            **{"channel": channel, "memory": memory, "_traffic": traffic, "weights": weights},
+            **{"last_power": np.zeros(weights.shape), "_last_weights": np.full(weights.shape, np.nan)},
+            **{"keys": keys, "_roots": roots, "_episodes": numbers, "_began": np.full(len(rows), self._clock)},
+        }
         if len(rows) < self.n_envs:
-            old = (
-                self.channel,
-                self.memory,
-                self._traffic,
-                self.weights,
-                self.last_power,
-                self._roots,
-                self._episodes,
-            )
-            state, began = with_rows((old, self._began), rows, (state, began))
+            fresh = with_rows({name: getattr(self, name) for name in fresh}, rows, fresh)
 
-        channel, self.memory, self._traffic, self.weights, self.last_power, self._roots, self._episodes = state
-        self._install(channel)
-        self._began, self._first_end = began, int(began.min()) + self.settings.episode_length
+        self._install(fresh.pop("channel"))
+        vars(self).update(fresh)
+        if len(rows) == self.n_envs:  # Nothing reads these rows of it, and the old gains need not be kept.
+            self._last_gain = self.known_gain
+        self._first_end = int(self._began.min()) + self.settings.episode_length
         if self._given or any(networks):
             given = self._given | dict(zip(rows.tolist(), networks or [None] * len(rows), strict=True))
             self._given = {row: kept for row, kept in given.items() if kept is not None}
         self.started = True
 
-    def step(self, power: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """Run one slot at these powers, which it keeps. Returns the reward's terms and the info, [envs, links] each."""
-        channel, weights = self.channel, self.weights
-        rates = self.rate_model.rates(channel.true, power[:, None], channel.gaps)
-        arrivals = self.arrivals()
-        outcome = self._rule.advance(Slot(weights, power, rates, arrivals, self.memory, self._per_link))
-        terms = outcome.reward
-        if self.settings.reward is not None:
-            arrivals = arrivals if outcome.arrivals is None else outcome.arrivals
-            terms = apply_reward(self.settings.reward, Transition(weights, power, rates, arrivals, outcome.weights))
-        self.end_slot(outcome.weights, power)
-        if outcome.memory is not None:
-            self.memory = outcome.memory
-        info = {"rates": rates, "power": power.copy()}
-        if outcome.info is not None:
-            info |= outcome.info
-        return terms, info
+    def step(self, power: Floats, moving: Bools | None = None) -> tuple[Floats, dict[str, Floats]]:
+        """Run one slot at these powers, which it keeps. Returns the reward's terms and the info, [envs, links] each.
+
+        Envs that are not `moving` stay in their slot, and their part of the result means nothing.
+        """
+        rates, outcome, terms = self._slot_at(power)
+        memory = self.memory if outcome.memory is None else outcome.memory
+        if moving is None:
+            self.end_slot(outcome.weights, power)
+            self.memory = memory
+        else:
+            self._end_some_slots(moving, outcome.weights, power, memory)
+        return terms, {"rates": rates, "power": power.copy(), **(outcome.info or {})}
+
+    def reward_terms_at(self, power: Floats) -> Floats:
+        """What this slot would pay at these powers. Nothing changes."""
+        return self._slot_at(power)[2]
+
+    def task_info_keys(self) -> tuple[str, ...]:
+        """The keys that the task adds to a slot's info."""
+        weights, silence = self.weights, self._zeros
+        return tuple(
+            self._rule.advance(Slot(weights, silence, silence, self.arrivals(), self.memory, False)).info or ()
+        )
 
     def arrivals(self) -> Floats:
         """What the task's traffic brings in this slot."""
         return self._zeros if self._traffic is None else self._traffic.read(self.slots)[:, 0]
 
-    def end_slot(self, next_weights: Floats, power: Floats) -> None:
+    def end_slot(self, next_weights: Floats, power: Floats, moving: Bools | None = None) -> None:
         """Move on to the next slot. If the channel fails to, nothing changes."""
+        gain = self.known_gain
         if self.channel_moves:
-            self._install(self._next_channel())
+            self._install(self._next_channel(self._all_moving if moving is None else moving))
+        self._last_gain, self._last_weights = gain, self.weights
         self.weights, self.last_power = next_weights, power
         self._clock += 1
 
-    def _next_channel(self) -> ChannelState:
+    def _slot_at(self, power: Floats) -> tuple[Floats, Outcome, Floats]:
+        channel, weights, arrivals = self.channel, self.weights, self.arrivals()
+        rates = self.rate_model.rates(channel.true, power[:, None], channel.gaps)
+        outcome = self._rule.advance(Slot(weights, power, rates, arrivals, self.memory, self._per_link))
+        if self.settings.reward is None:
+            return rates, outcome, outcome.reward
+        arrivals = arrivals if outcome.arrivals is None else outcome.arrivals
+        transition = Transition(weights, power, rates, arrivals, outcome.weights)
+        return rates, outcome, apply_reward(self.settings.reward, transition)
+
+    def _end_some_slots(self, moving: Bools, next_weights: Floats, power: Floats, memory: Memory) -> None:
+        held = np.flatnonzero(~moving)
+        names = "weights", "last_power", "memory", "_last_weights", "_last_gain"
+        before = {name: row_of(getattr(self, name), held) for name in names}
+        self._began = self._began + ~moving  # The clock moves on, and their count of slots must not.
+        self.end_slot(next_weights, power, moving)
+        self.memory, self._first_end = memory, int(self._began.min()) + self.settings.episode_length
+        vars(self).update(with_rows({name: getattr(self, name) for name in names}, held, before))
+
+    def _next_channel(self, moving: Bools) -> ChannelState:
         model, channel, lifetime = self._channel_model, self.channel, self.settings.task.slots_per_network
         if lifetime is None:
             return model.advance(channel, self._clock + 1 - self._began)
-        ages, rows, numbers = _due_networks(self._clock + 1, self._began, self._episodes, lifetime)
+        ages, rows, numbers = _due_networks(self._clock + 1, self._began, self._episodes, moving, lifetime)
         if model.varies and len(rows) < self.n_envs:
             channel = model.advance(channel, ages)
         if not len(rows):
@@ -195,6 +213,7 @@ class Simulator:
     def _install(self, channel: ChannelState) -> None:
         if channel is not getattr(self, "channel", None):
             self.channel, self.known_gain, self._networks = channel, channel.known[:, 0], {}
+            self.channel_token = object()  # Tells that the channel changed, without keeping the old one alive.
 
     def _keys(self, roots: Keys, numbers: Ints) -> Keys:
         return streams.network_keys(roots, numbers, streams.split_code(self.settings.split))
@@ -212,14 +231,15 @@ class Simulator:
 
 
 @kernel
-def _due_networks(clock: int, began: Ints, episodes: Ints, lifetime: int) -> tuple[Ints, Ints, Ints]:
-    """Each network's age from 1 to `lifetime`; the envs whose network has had its time; their next ones' numbers."""
+def _due_networks(clock: int, began: Ints, episodes: Ints, moving: Bools, lifetime: int) -> tuple[Ints, Ints, Ints]:
+    """Each network's age; the envs whose network has had its time; their next ones' numbers."""
     ages, rows, numbers = np.empty_like(began), np.empty_like(began), np.empty_like(began)
     count = 0
     for env in range(len(began)):
         slot = clock - began[env]
-        ages[env] = (slot - 1) % lifetime + 1
-        if ages[env] == lifetime:
+        ages[env] = slot % lifetime
+        if ages[env] == 0 and moving[env]:
+            ages[env] = lifetime - 1  # It is replaced, so it need not move.
             rows[count], numbers[count] = env, episodes[env] * _NETWORKS_PER_EPISODE + slot // lifetime
             count += 1
     return ages, rows[:count], numbers[:count]

@@ -1,6 +1,5 @@
 """The native Gymnasium vector env."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,14 +12,15 @@ from numpy.typing import ArrayLike
 from tin_gym._support import checks, limits
 from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.envs.codings.observations import row_of
-from tin_gym.envs.faces import all_or_nothing, checked_options, require_started
-from tin_gym.envs.protocols.central import Central
+from tin_gym.envs.faces import Face, all_or_nothing, checked_options, require_started, turn_of
+from tin_gym.envs.protocols.registry import make_protocol
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import make_settings
 from tin_gym.network import Network
+from tin_gym.policies.base import Turn
 
 
-class TinVectorEnv(VectorEnv[Any, Any, Any]):
+class TinVectorEnv(Face, VectorEnv[Any, Any, Any]):
     """`num_envs` envs stepped as one batch. Env n follows a single env seeded with `seed + n`."""
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -39,16 +39,13 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
             autoreset_mode = checks.one_of("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        settings = make_settings(**kwargs)
-        if max_episode_steps is not None:  # What TimeLimit does to a single env.
-            limit = min(settings.episode_length, checks.integer("max_episode_steps", max_episode_steps, 1))
-            settings = dataclasses.replace(settings, episode_length=limit)
+        if max_episode_steps is not None:
+            checks.integer("max_episode_steps", max_episode_steps, 1)
         self._viewer, self.render_mode = Viewer(render_mode), render_mode
-        self.protocol = Central(settings, self.num_envs)
-        self._simulator = self.protocol.simulator
+        super().__init__(make_protocol(make_settings(**kwargs), self.num_envs, max_episode_steps))
         self._every_env = np.ones(self.num_envs, np.bool_)
-        self.single_action_space = self.protocol.action_space
-        self.single_observation_space = self.protocol.observation_space
+        self.single_action_space = self._protocol.action_space
+        self.single_observation_space = self._protocol.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
@@ -62,13 +59,18 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
         """A copy of this slot's weights, [envs, links]."""
         return require_started(self._simulator).weights.copy()
 
+    @property
+    def turns(self) -> tuple[Turn | None, ...]:
+        """Each env's next link, and what those before it chose; None unless links take turns."""
+        return tuple(turn_of(self._protocol, row) for row in range(self.num_envs))
+
     def action_for(self, power: ArrayLike) -> np.ndarray:
         """Shares of full power, [envs, links], as this env's actions."""
         simulator = require_started(self._simulator)
         shares = checks.in_range("power", checks.real_array("power", power), high=1.0)
         if shares.shape != simulator.weights.shape:
             raise ValueError(f"power has shape {shares.shape}; give shape {simulator.weights.shape}")
-        return simulator.settings.action.encode(shares, simulator.known_gain)
+        return self._protocol.actions_for(shares, slice(None))
 
     @all_or_nothing
     def reset(
@@ -77,7 +79,7 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
         """Start episodes in all envs, or in those of `options["reset_mask"]`."""
         given = checked_options(options, "network", "reset_mask")
         rows, seeds = self._masked_rows(given.get("reset_mask")), self._seeds(seed)
-        self.protocol.reset(rows, [seeds[row] for row in rows], [given.get("network")] * len(rows))
+        self._protocol.reset(rows, [seeds[row] for row in rows], [given.get("network")] * len(rows))
         observations = self._observe()
         if isinstance(seed, int):
             super().reset(seed=seed)
@@ -85,22 +87,23 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
 
     @all_or_nothing
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
-        simulator = require_started(self._simulator)
-        ended = simulator.truncated if simulator.any_truncated else None
+        require_started(self._simulator)
+        protocol = self._protocol
+        ended = protocol.truncated if protocol.any_truncated else None
         if ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
                 f"envs {np.flatnonzero(ended).tolist()} have ended; call reset(options={{'reset_mask': truncated}})"
             )
-        rewards, values = self.protocol.step(self.protocol.checked_action(actions, (self.num_envs,)))
+        rewards, values = self._protocol.step(self._protocol.checked_action(actions, (self.num_envs,)))
         stepped = self._every_env
-        if ended is not None:  # These envs spend the step on their reset, and its slot is discarded.
-            self.protocol.reset(np.flatnonzero(ended))
+        if ended is not None:  # These envs spend the step on their reset, and what they did in it is discarded.
+            self._protocol.reset(np.flatnonzero(ended))
             rewards[ended], stepped = 0.0, ~ended
-        truncated = simulator.truncated if simulator.any_truncated else np.zeros(self.num_envs, np.bool_)
+        truncated = protocol.truncated if protocol.any_truncated else np.zeros(self.num_envs, np.bool_)
 
-        if simulator.any_truncated and self.autoreset_mode is AutoresetMode.SAME_STEP:
+        if protocol.any_truncated and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = {**_masked(values, ~truncated), **self._final_info(values, truncated)}
-            self.protocol.reset(np.flatnonzero(truncated))
+            self._protocol.reset(np.flatnonzero(truncated))
         else:
             info = _masked(values, stepped, whole=ended is None)
         return self._observe(), rewards, np.zeros(self.num_envs, np.bool_), truncated, info
@@ -117,10 +120,10 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
     def _observe(self) -> Any:
         if self.render_mode == "human":
             self.render()
-        return self.protocol.observe()
+        return self._protocol.observe()
 
-    def _final_info(self, values: dict[str, Floats], truncated: Bools) -> dict[str, Any]:
-        observations, final = self.protocol.observe(), np.full(self.num_envs, None, object)
+    def _final_info(self, values: dict[str, np.ndarray], truncated: Bools) -> dict[str, Any]:
+        observations, final = self._protocol.observe(), np.full(self.num_envs, None, object)
         for row in np.flatnonzero(truncated).tolist():
             final[row] = row_of(observations, row)
         return {
@@ -151,9 +154,9 @@ class TinVectorEnv(VectorEnv[Any, Any, Any]):
         return np.flatnonzero(mask)
 
 
-def _masked(values: dict[str, Floats], mask: Bools, whole: bool = False) -> dict[str, Any]:
+def _masked(values: dict[str, np.ndarray], mask: Bools, whole: bool = False) -> dict[str, Any]:
     """Gymnasium's vector info: each key beside a `_key` that says which envs have it."""
     info: dict[str, Any] = {}
     for name, array in values.items():
-        info[name], info[f"_{name}"] = array if whole else array * mask[:, None], mask.copy()
+        info[name], info[f"_{name}"] = array if whole else (array.T * mask).T, mask.copy()
     return info

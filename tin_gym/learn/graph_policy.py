@@ -36,7 +36,11 @@ class GraphPolicy(ActorCriticPolicy):
     ) -> None:
         n_links = (action_space.shape or (0,))[0]
         is_dict = isinstance(observation_space, spaces.Dict)
-        if spaces.flatdim(observation_space) != n_links + n_links**2 or len(observation_space.shape or ()) > 1:
+        if (
+            not n_links
+            or spaces.flatdim(observation_space) != n_links + n_links**2
+            or len(observation_space.shape or ()) > 1
+        ):
             raise ValueError(f"GraphPolicy cannot read {observation_space}; use observation='flat' or 'dict'")
         if kwargs.get("use_sde"):
             raise ValueError("use_sde=True ties the policy to one number of links; leave it out")
@@ -58,6 +62,13 @@ class GraphPolicy(ActorCriticPolicy):
         if self._architecture.power_control:
             self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
+
+    def resized(self, observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> "GraphPolicy":
+        """A policy with the same weights, for another number of links."""
+        given = {"observation_space": observation_space, "action_space": action_space}
+        other = type(self)(**{**self._get_constructor_parameters(), **given})
+        other.load_state_dict(self.state_dict())
+        return other
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         sizes = {"rounds": self._architecture.rounds, "hidden_size": self._architecture.hidden_size}

@@ -1,10 +1,13 @@
 """A reference policy in the role of an RL agent."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
-from tin_gym.policies.base import Policy
+from tin_gym._support.types import Floats
+from tin_gym.network import Network
+from tin_gym.policies.base import Policy, Turn
 from tin_gym.policies.registry import make_policy
 
 
@@ -12,27 +15,46 @@ class PolicyAgent:
     """Gives a policy Stable-Baselines3's `predict`, so that `evaluate_policy(agent, env)` runs it.
 
     It reads the current network and weights from `env`, a single env or any vector env, because the
-    observation holds them only to float32 precision.
+    observation holds them only to float32 precision. Where links take turns, the LinQ rules and `greedy` test the
+    next link against those before it, whoever chose them. Any other policy plays out its plan for the slot.
     """
 
     def __init__(self, policy: Policy | str, env: Any) -> None:
         self.policy = make_policy(policy) if isinstance(policy, str) else policy
         self.env = env
+        self._plans: dict[int, tuple[Network, Floats, Floats]] = {}
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, Any]:
         env = self.env.unwrapped
         if hasattr(env, "network"):
-            action = env.action_for(self.policy.allocate(env.network, env.weights))
+            action = env.action_for(self._power(0, env.network, env.weights, env.turn))
             space = self.env.observation_space
             if isinstance(observation, dict):
                 observation, space = observation["weights"], space["weights"]
             # evaluate_policy wraps a single env in a batch of one.
-            return (action[None] if np.ndim(observation) > len(space.shape) else action), state
+            return (np.array([action]) if np.ndim(observation) > len(space.shape) else action), state
         if hasattr(env, "networks"):
-            return env.action_for(list(map(self.policy.allocate, env.networks, env.weights))), state
-        powers = list(map(self.policy.allocate, env.get_attr("network"), env.get_attr("weights")))
+            return env.action_for(
+                list(map(self._power, itertools.count(), env.networks, env.weights, env.turns))
+            ), state
         if not hasattr(env, "env_method"):
             raise ValueError("PolicyAgent needs the native vector env; call make_vec without vectorization_mode")
-        return np.array([env.env_method("action_for", power, indices=[n])[0] for n, power in enumerate(powers)]), state
+        rows_per_env = getattr(env, "rows_per_env", 1)
+        situations = (
+            env.get_attr(name, range(0, env.num_envs, rows_per_env)) for name in ("network", "weights", "turn")
+        )
+        powers = list(map(self._power, itertools.count(), *situations))
+        rows = range(env.num_envs)
+        return np.array([env.env_method("action_for", powers[n // rows_per_env], indices=[n])[0] for n in rows]), state
+
+    def _power(self, row: int, network: Network, weights: Floats, turn: Turn | None) -> Floats:
+        if turn is None:
+            return self.policy.allocate(network, weights)
+        if take_turn := getattr(self.policy, "take_turn", None):
+            return np.where(np.arange(len(weights)) == turn.link, take_turn(network, weights, turn), 0.0)
+        plan = self._plans.get(row) if len(turn.decided) else None
+        if plan is None or plan[0] != network or (plan[1] != weights).any():
+            plan = self._plans[row] = network, weights, self.policy.allocate(network, weights.copy())
+        return plan[2]

@@ -2,22 +2,41 @@
 
 import abc
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
-from tin_gym._support.types import Floats
+from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
+
+# What a policy knows when it decides: every gain and weight; its own paths and what the links announce as they
+# take turns; or its own gain and weight, and what it measured or was told in earlier slots.
+EVERYTHING, SIGNALLING, MEASUREMENTS = KNOWLEDGE = "everything", "signalling", "measurements"
+
+
+class Turn(NamedTuple):
+    """The moment in a slot at which one link decides."""
+
+    link: int
+    decided: Ints  # The links before it, in their order.
+    power: Floats  # Every link's power so far.
+
+    def as_on_off(self, network: Network) -> tuple[Floats, Ints]:
+        """Gains at the powers so far, as if those were full power; and the links that send, followed by this one."""
+        senders, gain = self.decided[self.power[self.decided] > 0.0], network.gain
+        if (self.power[senders] < 1.0).any():
+            gain = Network(gain * np.where(self.power > 0.0, self.power, 1.0)[:, None]).gain
+        return gain, np.append(senders, self.link)
 
 
 class Policy(Protocol):
     """Anything with this method is a policy.
 
-    It may also have `power_control = True` if it returns powers between 0 and 1, and `reset(seed)`,
-    which `evaluate` calls before each episode.
+    It may also have `power_control = True` if it returns powers between 0 and 1; `reset(seed)`,
+    which `evaluate` calls before each episode; and `knowledge`, which tables show, if it needs less than everything.
     """
 
     def allocate(self, network: Network, weights: Floats, /) -> Floats:
@@ -29,6 +48,7 @@ class BuiltinPolicy(abc.ABC):
     """Checks the arguments once for all built-in policies."""
 
     power_control = False
+    knowledge = EVERYTHING
     _scale_free = True  # Whether only the weights' ratios matter.
 
     def allocate(self, network: Network, weights: ArrayLike | None = None) -> Floats:

@@ -8,13 +8,15 @@ from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
-from tin_gym.policies.base import RandomizedPolicy
+from tin_gym.policies.base import SIGNALLING, RandomizedPolicy, Turn
 
 PRIORITIES = ("weight", "weighted_rate", "random")
 
 
 class LinQ(RandomizedPolicy):
     """The visiting order that the three rules share. `skip_idle` leaves links of zero weight out."""
+
+    knowledge = SIGNALLING
 
     def __init__(self, priority: str, skip_idle: bool, seed: int | None) -> None:
         super().__init__(seed)
@@ -28,12 +30,19 @@ class LinQ(RandomizedPolicy):
             urgency = weights if self.priority == "weight" else weights * network.solo_rates
             order = np.argsort(-urgency, kind="stable")
         power = np.zeros(network.n_links)
-        power[self._schedule(network.gain, order[weights[order] > 0] if self.skip_idle else order)] = 1.0
+        power[self._schedule(network.gain, order[weights[order] > 0] if self.skip_idle else order, 0)] = 1.0
         return power
 
+    def take_turn(self, network: Network, weights: Floats, turn: Turn) -> float:
+        """The power of the link whose turn it is, given those before it. The env sets the order, not `priority`."""
+        if self.skip_idle and weights[turn.link] == 0.0 and weights.any():
+            return 0.0
+        gain, order = turn.as_on_off(network)
+        return float(len(self._schedule(gain, order, len(order) - 1)) == len(order))
+
     @abc.abstractmethod
-    def _schedule(self, gain: Floats, order: Ints) -> Ints:
-        """The links admitted."""
+    def _schedule(self, gain: Floats, order: Ints, n_given: int) -> Ints:
+        """The links admitted. The first `n_given` are, untested."""
 
 
 class FlashLinQ(LinQ):
@@ -45,8 +54,8 @@ class FlashLinQ(LinQ):
         super().__init__(priority, skip_idle, seed)
         self.threshold_db = checks.number("threshold_db", threshold_db, -300.0, 300.0)
 
-    def _schedule(self, gain: Floats, order: Ints) -> Ints:
-        return _flashlinq(gain, order, 10.0 ** (self.threshold_db / 10.0))
+    def _schedule(self, gain: Floats, order: Ints, n_given: int) -> Ints:
+        return _flashlinq(gain, order, n_given, 10.0 ** (self.threshold_db / 10.0))
 
 
 class ITLinQ(LinQ):
@@ -65,8 +74,8 @@ class ITLinQ(LinQ):
         self.m_db = checks.number("m_db", m_db, -300.0, 300.0)
         self.eta = checks.number("eta", eta, 0.0, 1.0)
 
-    def _schedule(self, gain: Floats, order: Ints) -> Ints:
-        return _itlinq(gain, order, 10.0 ** (self.m_db / 10.0), self.eta)
+    def _schedule(self, gain: Floats, order: Ints, n_given: int) -> Ints:
+        return _itlinq(gain, order, n_given, 10.0 ** (self.m_db / 10.0), self.eta)
 
 
 class ITLinQPlus(LinQ):
@@ -87,16 +96,16 @@ class ITLinQPlus(LinQ):
         self.gamma = checks.number("gamma", gamma, 0.0, 1.0)
         self.signalling = checks.one_of("signalling", signalling, ("full", "reduced"))
 
-    def _schedule(self, gain: Floats, order: Ints) -> Ints:
-        return _itlinq_plus(gain, order, self.eta, self.gamma, self.signalling == "reduced")
+    def _schedule(self, gain: Floats, order: Ints, n_given: int) -> Ints:
+        return _itlinq_plus(gain, order, n_given, self.eta, self.gamma, self.signalling == "reduced")
 
 
 @kernel
-def _flashlinq(gain: Floats, order: Ints, threshold: float) -> Ints:
+def _flashlinq(gain: Floats, order: Ints, n_given: int, threshold: float) -> Ints:
     scheduled, count = np.empty_like(order), 0
     for new in order:
         incoming = 0.0
-        for old in scheduled[:count]:
+        for old in scheduled[: count if count >= n_given else 0]:
             incoming += gain[old, new]
             if gain[old, old] <= threshold * gain[new, old] or gain[new, new] <= threshold * incoming:
                 break
@@ -107,11 +116,11 @@ def _flashlinq(gain: Floats, order: Ints, threshold: float) -> Ints:
 
 
 @kernel
-def _itlinq(gain: Floats, order: Ints, margin: float, eta: float) -> Ints:
+def _itlinq(gain: Floats, order: Ints, n_given: int, margin: float, eta: float) -> Ints:
     scheduled, count = np.empty_like(order), 0
     for new in order:
         allowed = margin * gain[new, new] ** eta
-        for old in scheduled[:count]:
+        for old in scheduled[: count if count >= n_given else 0]:
             if gain[new, old] > allowed or gain[old, new] > allowed:
                 break
         else:
@@ -121,7 +130,7 @@ def _itlinq(gain: Floats, order: Ints, margin: float, eta: float) -> Ints:
 
 
 @kernel
-def _itlinq_plus(gain: Floats, order: Ints, eta: float, gamma: float, reduced: bool) -> Ints:
+def _itlinq_plus(gain: Floats, order: Ints, n_given: int, eta: float, gamma: float, reduced: bool) -> Ints:
     scheduled, count = np.empty_like(order), 0
     # By place in the schedule: the weakest INR into (0) and out of (1) a link, and that to the gamma.
     weakest = np.full((2, len(order)), np.inf)
@@ -129,7 +138,7 @@ def _itlinq_plus(gain: Floats, order: Ints, eta: float, gamma: float, reduced: b
     shared = np.inf
     for new in order:
         allowed = max(1.0, gain[new, new]) ** eta
-        for place in range(count):
+        for place in range(count if count >= n_given else 0):
             old = scheduled[place]
             if gain[new, old] > allowed * relief[0, place] or gain[old, new] > allowed * relief[1, place]:
                 break

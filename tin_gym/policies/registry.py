@@ -24,6 +24,8 @@ POLICIES: dict[str, Entry] = {
     "flashlinq-tuned": _builtin("tuned:flashlinq", "FlashLinQ, tuned on validation networks"),
     "itlinq-tuned": _builtin("tuned:itlinq", "ITLinQ, tuned on validation networks"),
     "itlinq+-tuned": _builtin("tuned:itlinq_plus", "ITLinQ+, tuned on validation networks"),
+    "greedy-tuned": _builtin("tuned:greedy", "greedy, with its factor on the harm tuned on validation networks"),
+    "random-access-tuned": _builtin("tuned:random_access", "random-access, tuned on validation networks"),
     "assignment": _builtin("gdof_control:Assignment", "weighted sum-GDoF LP, then least powers (LP+AP)"),
     "gp": _builtin("gdof_control:GeometricProgram", "high-SINR geometric program"),
     "gp+assignment": _builtin("gdof_control:GpAssignment", "GP, then least powers for its GDoF"),
@@ -38,11 +40,12 @@ POLICIES: dict[str, Entry] = {
     "exhaustive": _builtin("search:Exhaustive", "the exact on/off max-weight schedule"),
     "all-on": _builtin("floors:AllOn", "every link at full power"),
     "random": _builtin("floors:Random", "a coin toss for each link"),
+    "random-access": _builtin("floors:RandomAccess", "a coin toss whose odds grow with the link's own weight"),
     "tdma": _builtin("floors:Tdma", "the one link with the largest weighted rate"),
     "learned": _builtin("learned:Learned", "the shipped on/off agent"),
     "learned-power": _builtin("learned:LearnedPower", "the shipped power-control agent"),
 }
-_BUILT_IN = frozenset(POLICIES)
+BUILTIN_POLICIES = frozenset(POLICIES)
 
 
 def make_policy(name: str, **options: Any) -> Policy:
@@ -52,7 +55,7 @@ def make_policy(name: str, **options: Any) -> Policy:
 
 def register_policy(name: str, factory: Callable[..., Policy]) -> None:
     """Name a class or function that returns an object with `allocate(network, weights)`."""
-    checks.new_name("policy", name, _BUILT_IN)
+    checks.new_name("policy", name, BUILTIN_POLICIES)
     if not callable(factory):
         raise ValueError(f"factory={factory!r} is not callable; pass the policy's class, not an instance")
     POLICIES[name] = Entry(factory, (factory.__doc__ or "").strip().partition("\n")[0])

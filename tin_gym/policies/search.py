@@ -8,19 +8,35 @@ from tin_gym._support import checks
 from tin_gym._support.compile import inline_kernel, kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
-from tin_gym.policies.base import BuiltinPolicy
+from tin_gym.policies.base import SIGNALLING, BuiltinPolicy, Turn
 from tin_gym.rates import capacity
 
 MAX_EXHAUSTIVE_LINKS = 32
 _NO_LINK: Any = np.int64(-1)  # A plain -1 would compile its own copy of the kernel that takes it.
+_NONE_GIVEN: Any = np.int64(0)
 _RESOLUTION = 1e-12  # A move must gain this share of the value, so rounding cannot make a search cycle.
 
 
 class Greedy(BuiltinPolicy):
-    """One pass by falling weight times interference-free rate; a link stays if the weighted sum rate rises."""
+    """One pass by falling weight times interference-free rate.
+
+    A link stays if its weighted rate is more than `harm` times what those before it lose.
+    """
+
+    knowledge = SIGNALLING
+    priority = "weighted_rate"
+
+    def __init__(self, *, harm: float = 1.0) -> None:
+        self.harm = checks.number("harm", harm, 0.0, 1e6)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
-        return _greedy(network.gain, _signals(network), weights, _by_promise(network, weights))
+        return _greedy(network.gain, _signals(network), weights, _by_promise(network, weights), _NONE_GIVEN, self.harm)
+
+    def take_turn(self, network: Network, weights: Floats, turn: Turn) -> float:
+        """The power of the link whose turn it is, given those before it."""
+        gain, order = turn.as_on_off(network)
+        signals, counted = gain.diagonal() / network.snr_gap, weights if weights.any() else np.ones(len(weights))
+        return float(_greedy(gain, signals, counted, order, len(order) - 1, self.harm)[turn.link])
 
 
 class LocalSearch(BuiltinPolicy):
@@ -88,13 +104,21 @@ def _refresh(gain: Floats, signals: Floats, weights: Floats, on: Floats, heard: 
 
 @inline_kernel
 def _pays_to_add(
-    gain: Floats, signals: Floats, weights: Floats, active: Ints, heard: Floats, worth: Floats, new: int, margin: float
+    gain: Floats,
+    signals: Floats,
+    weights: Floats,
+    active: Ints,
+    heard: Floats,
+    worth: Floats,
+    new: int,
+    margin: float,
+    harm: float,
 ) -> bool:
     profit = weights[new] * capacity(signals[new] / heard[new]) - margin
     for old in active:
         if profit <= 0.0:
             break
-        profit -= worth[old] - weights[old] * capacity(signals[old] / (heard[old] + gain[new, old]))
+        profit -= harm * (worth[old] - weights[old] * capacity(signals[old] / (heard[old] + gain[new, old])))
     return profit > 0.0
 
 
@@ -112,12 +136,13 @@ def _pays_to_drop(
 
 
 @kernel
-def _greedy(gain: Floats, signals: Floats, weights: Floats, order: Ints) -> Floats:
-    n_links = len(order)
+def _greedy(gain: Floats, signals: Floats, weights: Floats, order: Ints, n_given: int, harm: float) -> Floats:
+    """The first `n_given` links of the order are on, untested."""
+    n_links = len(weights)
     on, heard, worth = np.zeros(n_links), np.ones(n_links), np.zeros(n_links)
     active, count = np.empty_like(order), 0
     for new in order:
-        if _pays_to_add(gain, signals, weights, active[:count], heard, worth, new, 0.0):
+        if count < n_given or _pays_to_add(gain, signals, weights, active[:count], heard, worth, new, 0.0, harm):
             on[new], active[count] = 1.0, new
             count += 1
             for rx in range(n_links):
@@ -146,7 +171,7 @@ def _climb(gain: Floats, signals: Floats, weights: Floats, order: Ints, on: Floa
             if dropping:
                 pays = _pays_to_drop(gain, signals, weights, active, heard, worth, link, margin)
             else:
-                pays = _pays_to_add(gain, signals, weights, active, heard, worth, link, margin)
+                pays = _pays_to_add(gain, signals, weights, active, heard, worth, link, margin, 1.0)
             if pays:
                 on[link] = 1.0 - on[link]
                 flipped = _refresh(gain, signals, weights, on, heard, worth)
@@ -164,7 +189,9 @@ def _search(gain: Floats, signals: Floats, weights: Floats, order: Ints, n_start
     best, best_value = np.zeros(len(order)), -1.0
     for start in range(n_starts):
         first = order[start : start + 1]
-        on = _greedy(gain, signals, weights, np.concatenate((first, order[:start], order[start + 1 :])))
+        on = _greedy(
+            gain, signals, weights, np.concatenate((first, order[:start], order[start + 1 :])), _NONE_GIVEN, 1.0
+        )
         value = _climb(gain, signals, weights, order, on, _NO_LINK)
         if value > best_value:
             best, best_value = on, value

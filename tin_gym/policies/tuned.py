@@ -1,4 +1,4 @@
-"""The LinQ rules with the options that did best on each suite task's validation networks."""
+"""Simple rules with the options that did best on each suite task's validation networks."""
 
 import json
 from importlib import resources
@@ -19,6 +19,14 @@ def itlinq(task: str = "fair-16", **options: Any) -> Policy:
 
 def itlinq_plus(task: str = "fair-16", **options: Any) -> Policy:
     return _tuned("itlinq+", task, options)
+
+
+def greedy(task: str = "fair-16", **options: Any) -> Policy:
+    return _tuned("greedy", task, options)
+
+
+def random_access(task: str = "fair-16", **options: Any) -> Policy:
+    return _tuned("random-access", task, options)
 
 
 def _tuned(rule: str, task: str, options: dict[str, Any]) -> Policy:

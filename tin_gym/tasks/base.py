@@ -71,6 +71,8 @@ class Task(abc.ABC):
 
     traffic: Traffic | None = None  # Fills each slot's `arrivals`.
     slots_per_network: int | None = None  # None keeps one network for the episode.
+    power_price: float = 0.0  # What full power costs a link that takes its turn, in weighted rate.
+    weights_cap_rates: ClassVar[bool] = False  # Whether rate beyond a link's weight is of no use to it.
 
     episode_length: ClassVar[int] = 500
     reward_name: ClassVar[str] = "own"  # For `reward=`.

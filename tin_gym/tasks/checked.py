@@ -10,7 +10,17 @@ from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.tasks.base import MAX_WEIGHT, Memory, Outcome, Slot, Start, Task
 
-_TAKEN_KEYS = ("rates", "power", "weights", "final_obs", "final_info", "terminal_observation", "episode")
+_TAKEN_KEYS = (
+    "rates",
+    "power",
+    "weights",
+    "link",
+    "slot_ended",
+    "final_obs",
+    "final_info",
+    "terminal_observation",
+    "episode",
+)
 
 
 class CheckedRule:

@@ -46,6 +46,7 @@ class QueueTask(CompiledTask):
     rule = _serve
     info_keys = ("arrivals", "backlog", "served", "dropped")
     reward_name = "backlog"
+    weights_cap_rates = True
     delivered = "served"
     logged = ("arrivals", "served", "dropped")
     measure_by_load = "mean_delay_slots"

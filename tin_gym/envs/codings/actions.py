@@ -14,6 +14,7 @@ from tin_gym._support.types import Floats
 # The lowest power leaves even the strongest link this far below the noise.
 FLOOR_BELOW_NOISE_DB = 40.0
 _NEPERS_PER_DB = math.log(10.0) / 10.0
+_MAX_CHOICE_BITS = 16
 _NO_SCALES = np.empty(0)
 
 
@@ -165,7 +166,43 @@ class PowerAction:
         return _power_actions(power, self.scales(gain)).astype(np.float32)
 
 
-ACTIONS = {"binary": BinaryAction, "levels": LevelsAction, "power": PowerAction}
+@dataclass(frozen=True, kw_only=True)
+class DiscreteAction(LevelsAction):
+    """Discrete: one number for the whole network, whose digits are the links' levels. Link 0 has the lowest digit."""
+
+    n_levels: int = 2
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        if n_links * math.log2(self.n_levels) > _MAX_CHOICE_BITS:
+            raise ValueError(
+                f"action='discrete' would have {self.n_levels}^{n_links} choices, and takes at most "
+                f"{2**_MAX_CHOICE_BITS:,}; use fewer links, or protocol='turns'"
+            )
+        return spaces.Discrete(self.n_levels**n_links)
+
+    def decode(self, action: Floats, gain: Floats) -> Floats:
+        count = self.n_levels ** gain.shape[1]
+        wrong = ~((action >= 0) & (action < count) & (action == np.floor(action)))
+        if wrong.any():
+            raise ValueError(f"action is {action[wrong][0]:g}; it must be a whole number from 0 to {count - 1}")
+        return super().decode(action[:, None] // self._places(gain) % self.n_levels, gain)
+
+    def encode(self, power: Floats, gain: Floats) -> np.ndarray:
+        return super().encode(power, gain) @ self._places(gain)
+
+    def _places(self, gain: Floats) -> np.ndarray:
+        return self.n_levels ** np.arange(gain.shape[1])
+
+
+ACTIONS = {"binary": BinaryAction, "levels": LevelsAction, "power": PowerAction, "discrete": DiscreteAction}
+
+
+def link_space(coding: ActionCoding) -> spaces.Space[Any]:
+    """The space of one link's action."""
+    space = coding.space(1)
+    if isinstance(space, spaces.MultiBinary):
+        return spaces.Discrete(2)
+    return spaces.Discrete(space.nvec[0]) if isinstance(space, spaces.MultiDiscrete) else space
 
 
 def _refuse(action: Floats, wrong: np.ndarray, need: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from tin_gym._support import checks
-from tin_gym._support.compile import inline_kernel, kernel
+from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.logarithm import log2
 from tin_gym._support.types import Floats, Floats32, Ints
 
@@ -28,6 +28,8 @@ class View:
     weights: Floats  # [envs, K]
     last_power: Floats  # [envs, K]
     weight_scale: float  # About three times a typical weight.
+    last_gain: Floats | None = None  # As known in the last slot.
+    last_weights: Floats | None = None  # The last slot's. In an episode's first slot, an env's are NaN.
 
     def __post_init__(self) -> None:
         self._derived_from: Floats | None = None
@@ -105,10 +107,7 @@ class LocalObservation:
         return neighbours, rows
 
 
-OBSERVATIONS = {"flat": FlatObservation, "dict": DictObservation, "local": LocalObservation}
-
-
-def row_of(observations: Any, env: int) -> Any:
+def row_of(observations: Any, env: int | Ints) -> Any:
     """One env's part of a batch of observations."""
     if isinstance(observations, dict):
         return {name: values[env] for name, values in observations.items()}
@@ -119,13 +118,13 @@ def _box(*shape: int) -> spaces.Box:
     return spaces.Box(LOW, HIGH, shape, np.float32)
 
 
-@inline_kernel
-def _gain_feature(gain: float) -> float:
+@kernel_part
+def gain_feature(gain: float) -> float:
     return min(HIGH, log2(1.0 + gain) * (1.0 / BITS_PER_UNIT) - GAIN_OFFSET)
 
 
-@inline_kernel
-def _weight_feature(weight: float, scale: float) -> float:
+@kernel_part
+def weight_feature(weight: float, scale: float) -> float:
     return LOW + (HIGH - LOW) * weight / (weight + scale)
 
 
@@ -141,20 +140,20 @@ def _fill_flat_gains(paths: Floats, flat: Floats32) -> None:
     for env in range(len(paths)):
         gains, features = paths[env], flat[env, flat.shape[1] - paths.shape[1] :]
         for path in range(len(gains)):
-            features[path] = _gain_feature(gains[path])
+            features[path] = gain_feature(gains[path])
 
 
 @kernel
 def fill_flat_weights(weights: Floats, scale: float, flat: Floats32) -> None:
     for env in range(weights.shape[0]):
         for link in range(weights.shape[1]):
-            flat[env, link] = _weight_feature(weights[env, link], scale)
+            flat[env, link] = weight_feature(weights[env, link], scale)
 
 
 @kernel
 def _survey(gain: Floats, neighbours: Ints, out: Floats32) -> None:
     for env in range(len(gain)):
-        _find_neighbours(gain[env], neighbours[env])
+        find_neighbours(gain[env], neighbours[env])
         _fill_channel_features(gain[env], neighbours[env], out[env])
 
 
@@ -168,20 +167,20 @@ def _fill_slot_features(
         heard[:] = 0.0
         for tx in range(n_links):
             share = power[env, tx]
-            out[env, tx, 0] = _weight_feature(weights[env, tx], scale)
+            out[env, tx, 0] = weight_feature(weights[env, tx], scale)
             out[env, tx, 2] = max(0.0, 1.0 + 0.1 * math.log10(share)) if share > 0.0 else 0.0
             if share > 0.0:
                 for rx in range(n_links):
                     heard[rx] += gain[env, tx, rx] * share if rx != tx else 0.0
         for link in range(n_links):
-            out[env, link, 3] = _gain_feature(heard[link])
+            out[env, link, 3] = gain_feature(heard[link])
             for rank in range(min(neighbours.shape[2], n_links - 1)):
                 other, first = neighbours[env, link, rank], _OWN_FEATURES + _NEIGHBOUR_FEATURES * rank
                 out[env, link, first], out[env, link, first + 2] = out[env, other, 0], out[env, other, 2]
 
 
 @kernel
-def _find_neighbours(gain: Floats, neighbours: Ints) -> None:
+def find_neighbours(gain: Floats, neighbours: Ints) -> None:
     """For each link, the others with the largest gain to or from it; ties go to the lower index."""
     n_links, n_kept = neighbours.shape
     if n_kept == 0:
@@ -212,11 +211,11 @@ def _fill_channel_features(gain: Floats, neighbours: Ints, out: Floats32) -> Non
             cross = gain[tx, rx] if rx != tx else 0.0
             incoming[rx] += cross
             outgoing += cross
-        out[tx, 1], out[tx, 5] = _gain_feature(gain[tx, tx]), _gain_feature(outgoing)
+        out[tx, 1], out[tx, 5] = gain_feature(gain[tx, tx]), gain_feature(outgoing)
     for link in range(n_links):
-        out[link, 4] = _gain_feature(incoming[link])
+        out[link, 4] = gain_feature(incoming[link])
         for rank in range(min(neighbours.shape[1], n_links - 1)):
             other, first = neighbours[link, rank], _OWN_FEATURES + _NEIGHBOUR_FEATURES * rank
             out[link, first + 1] = out[other, 1]
-            out[link, first + 3] = _gain_feature(gain[other, link])
-            out[link, first + 4] = _gain_feature(gain[link, other])
+            out[link, first + 3] = gain_feature(gain[other, link])
+            out[link, first + 4] = gain_feature(gain[link, other])

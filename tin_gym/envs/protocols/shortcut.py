@@ -14,7 +14,8 @@ from tin_gym._support.compile import joined_kernel
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.channels.channel import ChannelState
 from tin_gym.envs.codings.actions import BinaryAction, PowerAction
-from tin_gym.envs.codings.observations import OBSERVATIONS, FlatObservation, fill_flat_weights, row_of
+from tin_gym.envs.codings.observations import FlatObservation, fill_flat_weights, row_of
+from tin_gym.envs.codings.registry import OBSERVATIONS
 from tin_gym.envs.rewards import total_reward
 from tin_gym.envs.simulator import Simulator
 from tin_gym.rates import LOG2_E, Shannon, fill_sinrs
@@ -39,7 +40,7 @@ class Shortcut:
         # On one static network, a flat observation is the last one with new weights.
         is_static = simulator.n_envs == 1 and not simulator.channel_moves
         self._patches, self._flat = is_static and type(settings.observation) is FlatObservation, _NO_OBSERVATION
-        self._channel: ChannelState | None = None
+        self._token: object = None
 
     @classmethod
     def of(cls, simulator: Simulator) -> "Shortcut | None":
@@ -58,7 +59,7 @@ class Shortcut:
     def step(self, actions: np.ndarray) -> tuple[Floats, dict[str, Floats]] | None:
         """Each env's reward, and the info."""
         simulator, out = self._simulator, np.empty(self._shape)
-        channel = simulator.channel if simulator.channel is self._channel else self._follow_channel()
+        channel = simulator.channel if simulator.channel_token is self._token else self._follow_channel()
         if not self._to_sinrs(actions.reshape(-1), self._action_scales, channel.true, channel.gaps, out):
             return None
         rates, totals = out[_RATES], np.empty(simulator.n_envs)
@@ -70,7 +71,7 @@ class Shortcut:
     def step_one(self, action: np.ndarray) -> tuple[Any, float, bool, bool, dict[str, Floats]] | None:
         """Gymnasium's whole step, for a batch of one."""
         simulator, out = self._simulator, np.empty(self._shape)
-        channel = simulator.channel if simulator.channel is self._channel else self._follow_channel()
+        channel = simulator.channel if simulator.channel_token is self._token else self._follow_channel()
         if not self._to_sinrs(action, self._action_scales, channel.true, channel.gaps, out):
             return None
         rates, flat = out[_RATES, 0], self._flat.copy()
@@ -90,7 +91,7 @@ class Shortcut:
         self._action_scales = self._action.scales(view.gain)
         if self._patches:
             self._flat = self._observation.encode(view)[0]
-        self._channel = simulator.channel
+        self._token = simulator.channel_token
         return simulator.channel
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,14 +1,26 @@
 """What is measured on a batch of episodes."""
 
+from typing import Any
+
 import numpy as np
 
 from tin_gym._support import checks, limits
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
-from tin_gym.bench.records import COMMON_MEASURES, ROW_FIELDS, Record
 from tin_gym.envs.settings import Settings
 from tin_gym.tasks.base import Episode
 
+Record = dict[str, Any]  # One episode of one policy.
+
+# What a row has for every task, beside the task's own measures.
+COMMON_MEASURES = (
+    *("sum_rate", "p5_rate", "jain", "power", "power_w", "bits_per_s", "return", "decision_s"),
+    *("share", "bits_per_joule", "baseline_ratio", "baseline_difference"),
+)
+ROW_FIELDS = (
+    *("policy", "intervals", "episode_scores", "rate_quantiles", "weight_curve"),
+    *("task", "priority", "power_control", "members", "delay_by_load", "knowledge", "protocol", "sampled"),
+)
 _CURVE_POINTS = 50
 
 

@@ -1,0 +1,101 @@
+"""What every protocol offers its faces."""
+
+import abc
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from tin_gym._support import checks
+from tin_gym._support.types import Bools, Floats, Ints
+from tin_gym.envs.codings.actions import ACTIONS
+from tin_gym.envs.interface import labelled
+from tin_gym.envs.settings import Settings
+from tin_gym.envs.simulator import Simulator
+from tin_gym.network import Network
+
+Info = dict[str, np.ndarray]
+Step = tuple[Any, float, bool, bool, dict[str, Any]]
+
+
+class Protocol(abc.ABC):
+    """Actions, observations, rewards and infos are batch-first; the spaces are one env's."""
+
+    steps_per_slot = 1
+
+    def __init__(self, simulator: Simulator, action_space: spaces.Space[Any], max_steps: int | None) -> None:
+        """`max_steps` truncates as Gymnasium's TimeLimit does."""
+        settings: Settings = simulator.settings
+        self.simulator, self.action_space = simulator, action_space
+        self.observation_space = labelled(settings.observation.space(settings.n_links), settings)
+        self._action, self._trusts_powers = settings.action, type(settings.action) in ACTIONS.values()
+        self._action_shape, self._action_dtype = action_space.shape or (), action_space.dtype
+        self._max_steps = min(settings.episode_length * self.steps_per_slot, max_steps or 2**62)
+
+    @abc.abstractmethod
+    def step(self, actions: np.ndarray) -> tuple[Floats, Info]:
+        """Each env's reward for checked actions, and the info."""
+
+    def step_one(self, action: Any) -> Step | None:
+        """Gymnasium's whole step for a started batch of one, where there is a quick way; else None."""
+        return None
+
+    @abc.abstractmethod
+    def observe(self) -> Any: ...
+
+    @abc.abstractmethod
+    def actions_for(self, power: Floats, rows: slice) -> np.ndarray:
+        """These envs' next actions, if their slots are to have these powers."""
+
+    @property
+    @abc.abstractmethod
+    def steps(self) -> Ints:
+        """The steps that each env has taken in its episode."""
+
+    @property
+    @abc.abstractmethod
+    def any_truncated(self) -> bool: ...
+
+    @property
+    def truncated(self) -> Bools:
+        return self.steps >= self._max_steps
+
+    def reset(
+        self,
+        rows: Ints,
+        seeds: Sequence[int | None] | None = None,
+        networks: Sequence[Network | None] = (),
+        episodes: Sequence[int] | None = None,
+    ) -> None:
+        self.simulator.reset(rows, seeds, networks, episodes)
+
+    def checkpoint(self) -> Any:
+        """What `restore` needs to undo the calls that follow."""
+        return self.simulator.checkpoint()
+
+    def restore(self, checkpoint: Any) -> None:
+        self.simulator.restore(checkpoint)
+
+    def action_for(self, row: int, power: ArrayLike) -> np.ndarray:
+        shares = checks.link_vector("power", power, self.simulator.settings.n_links, high=1.0)
+        return self.actions_for(shares[None], slice(row, row + 1))[0]
+
+    def checked_action(self, action: ArrayLike, leading: tuple[int, ...]) -> np.ndarray:
+        """The action as an array of numbers, if it has the action space's shape after the `leading` axes."""
+        if type(action) is not np.ndarray or action.dtype is not self._action_dtype:
+            action = checks.real_array("action", action)
+        if action.shape != leading + self._action_shape:
+            raise ValueError(f"action has shape {action.shape}; this env takes shape {leading + self._action_shape}")
+        return action
+
+    def powers(self, actions: np.ndarray) -> Floats:
+        """The powers, [envs, links], that the action coding makes of every link's action."""
+        power = self._action.decode(actions.astype(np.float64, "C"), self.simulator.known_gain)
+        if self._trusts_powers:
+            return power
+        shares = checks.real_array("the decoded power", power).copy()
+        if shares.shape != self.simulator.weights.shape:
+            raise ValueError(f"the decoded power has shape {shares.shape}; return {self.simulator.weights.shape}")
+        return checks.in_range("the decoded power", shares, high=1.0)

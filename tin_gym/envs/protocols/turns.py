@@ -1,0 +1,165 @@
+"""Links decide one after another in order of priority, as in the LinQ rules. A step is one link's decision."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym._support import checks
+from tin_gym._support.batches import with_rows
+from tin_gym._support.types import Bools, Floats, Ints
+from tin_gym.envs.codings.actions import PowerAction, link_space
+from tin_gym.envs.codings.turn import INFO_POWER, INFO_RATES, OFFER, ORDER, TURN, WAITING, fill_turn_observations
+from tin_gym.envs.protocols.base import Info, Protocol, Step
+from tin_gym.envs.protocols.board import new_board, play_and_observe, play_turns
+from tin_gym.envs.rewards import total_rewards
+from tin_gym.envs.settings import Settings
+from tin_gym.envs.simulator import Simulator
+from tin_gym.network import Network
+from tin_gym.policies.base import Turn
+from tin_gym.policies.linq import PRIORITIES
+
+
+class Turns(Protocol):
+    """The simulator runs a slot once its last link has decided. Like its state, the board is only ever replaced."""
+
+    _board: Floats
+
+    def __init__(self, settings: Settings, n_envs: int = 1, max_steps: int | None = None) -> None:
+        simulator, task = Simulator(settings, n_envs), settings.task
+        self.steps_per_slot = settings.n_links
+        super().__init__(simulator, link_space(settings.action), max_steps)
+        price = checks.number("power_price", task.power_price, 0.0)
+        self._rules = simulator.rate_model.code, price, simulator.weight_scale
+        self._setup = simulator.rate_model.code, PRIORITIES.index(str(settings.priority)), bool(task.weights_cap_rates)
+        self._pays_turns, self._n_features = settings.pays_turns, spaces.flatdim(self.observation_space)
+        self._levels: Floats | None = None
+        if self._trusts_powers and isinstance(self.action_space, spaces.Discrete):
+            self._levels = self._action.decode(np.arange(self.action_space.n, dtype=np.float64)[None], np.empty(0))[0]
+        self._task_keys: tuple[str, ...] = ()
+        # A shared clock counts steps. Unless an env was reset in mid-slot, all slots end in the same step.
+        self._clock, self._began, self._first_began, self._in_step = 0, np.zeros(n_envs, np.int64), 0, True
+
+    def checkpoint(self) -> Any:
+        return self.simulator.checkpoint(), vars(self).copy()
+
+    def restore(self, checkpoint: Any) -> None:
+        self.simulator.restore(checkpoint[0])
+        vars(self).update(checkpoint[1])
+
+    @property
+    def steps(self) -> Ints:
+        return self._clock - self._began
+
+    @property
+    def any_truncated(self) -> bool:
+        return self._clock - self._first_began >= self._max_steps
+
+    def turn(self, row: int) -> Turn:
+        board = self._board[row]
+        order, n_decided = board[ORDER].astype(np.int64), int(board[TURN, 0])
+        return Turn(int(order[n_decided]), order[:n_decided], board[OFFER] * (1.0 - board[WAITING]))
+
+    def reset(
+        self,
+        rows: Ints,
+        seeds: Sequence[int | None] | None = None,
+        networks: Sequence[Network | None] = (),
+        episodes: Sequence[int] | None = None,
+    ) -> None:
+        is_first = not self.simulator.started
+        super().reset(rows, seeds, networks, episodes)
+        if is_first:
+            self._task_keys = self.simulator.task_info_keys()
+        self._set_up(rows)
+        self._began = with_rows(self._began, rows, np.full(len(rows), self._clock))
+        self._first_began = int(self._began.min())
+        self._in_step = not ((self._began - self._first_began) % self.steps_per_slot).any()
+
+    def step(self, actions: np.ndarray) -> tuple[Floats, Info]:
+        simulator, channel, links = self.simulator, self.simulator.channel, self._links()
+        board, rewards = np.empty(self._board.shape), np.empty(simulator.n_envs)
+        play_turns(
+            self._board, channel.known, channel.true, self._power_of(actions, links), self._rules, board, rewards
+        )
+        if not self._pays_turns:
+            rewards[:] = 0.0
+        ends = board[:, TURN, 0] == self.steps_per_slot
+        info = {"rates": board[:, INFO_RATES], "power": board[:, INFO_POWER]}
+        info |= {name: np.zeros(simulator.weights.shape) for name in self._task_keys}
+        self._board = board
+        if ends[0] if self._in_step else ends.any():
+            self._end_slots(ends, rewards, info)
+        self._clock += 1
+        return rewards, {**info, "link": links, "slot_ended": ends}
+
+    def step_one(self, action: Any) -> Step | None:
+        levels, before, turn = self._levels, self._board, (self._clock - self._first_began) % self.steps_per_slot
+        if type(action) is np.ndarray and action.shape == () and action.dtype.kind == "i":  # As `predict` returns it.
+            action = action.item()
+        is_level = levels is not None and isinstance(action, int | np.integer) and 0 <= action < len(levels)
+        if levels is None or not is_level or turn + 1 == self.steps_per_slot:
+            return None
+        channel, board, seen = self.simulator.channel, np.empty(before.shape), np.empty(self._n_features, np.float32)
+        reward = play_and_observe(
+            before, channel.known, channel.true, levels.item(int(action)), self._rules, board, seen
+        )
+        self._board = board
+        self._clock += 1
+        info: dict[str, Any] = {"rates": board[0, INFO_RATES], "power": board[0, INFO_POWER]}
+        for name in self._task_keys:
+            info[name] = np.zeros(self.steps_per_slot)
+        info["link"], info["slot_ended"] = int(board.item(0, ORDER, turn)), False
+        return seen, reward if self._pays_turns else 0.0, False, self.any_truncated, info
+
+    def observe(self) -> Any:
+        observations = np.empty((self.simulator.n_envs, self._n_features), np.float32)
+        fill_turn_observations(self._board, self.simulator.channel.known, self._rules, observations)
+        return observations
+
+    def actions_for(self, power: Floats, rows: slice) -> np.ndarray:
+        actions, links = self._action.encode(power, self.simulator.known_gain[rows]), self._links()[rows]
+        own = np.asarray(actions)[np.arange(len(links)), links]
+        return own.astype(self._action_dtype).reshape(len(links), *self._action_shape)
+
+    def _links(self) -> Ints:
+        """Each env's next link."""
+        turns = self._board[:, TURN, 0].astype(np.int64)
+        return self._board[self.simulator.all_rows, ORDER, turns].astype(np.int64)
+
+    def _power_of(self, actions: np.ndarray, links: Ints) -> Floats:
+        values = actions.reshape(-1)
+        if self._levels is not None:
+            levels = values if values.dtype.kind == "i" else np.nan_to_num(values).clip(-1, 2**20).astype(np.int64)
+            self._refuse(values, (levels != values) | (levels < 0) | (levels >= len(self._levels)))
+            return self._levels[levels]
+        if type(self._action) is PowerAction:
+            self._refuse(values, ~np.isfinite(values))
+            return self._action.decode(values.astype(np.float64)[:, None], self.simulator.known_gain)[:, 0].copy()
+        # A user's coding knows only whole networks, so every link is given the action.
+        return self.powers(values[:, None].repeat(self.steps_per_slot, axis=1))[self.simulator.all_rows, links]
+
+    def _refuse(self, values: np.ndarray, wrong: Bools) -> None:
+        if wrong.any():
+            env = int(wrong.argmax())
+            need = "finite" if self._levels is None else f"a whole number from 0 to {len(self._levels) - 1}"
+            shown = "NaN" if math.isnan(values[env]) else f"{values[env]:g}"
+            raise ValueError(f"action{f'[{env}]' * (len(values) > 1)} is {shown}; it must be {need}")
+
+    def _end_slots(self, ends: Bools, rewards: Floats, info: Info) -> None:
+        terms, of_slot = self.simulator.step(info["power"].copy(), None if self._in_step else ends)
+        if not self._pays_turns:
+            rewards[ends] = total_rewards(terms)[ends]
+        if of_slot.keys() != info.keys():
+            raise ValueError(f"the task's info has the keys {list(of_slot)} and had {list(info)}; keep them the same")
+        for name, values in of_slot.items():
+            info[name] = values if self._in_step else np.where(ends[:, None], values, info[name])
+        self._set_up(self.simulator.all_rows if self._in_step else np.flatnonzero(ends))
+
+    def _set_up(self, rows: Ints) -> None:
+        simulator, channel = self.simulator, self.simulator.channel
+        state = channel.known, channel.true, channel.gaps, simulator.weights, simulator.keys, simulator.slots
+        board = new_board(*state, self._setup)
+        self._board = board if len(rows) == simulator.n_envs else with_rows(self._board, rows, board[rows])

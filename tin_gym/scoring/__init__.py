@@ -1,0 +1,1 @@
+"""Playing whole episodes and measuring them, for the benchmark and for validation in training."""
