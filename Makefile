@@ -5,10 +5,22 @@ TORCH := torch==2.13.0
 BIN := .venv/bin
 PYTEST := -m pytest --numprocesses $(JOBS)
 
-.PHONY: bench test test-slow test-ray lint leaderboard speed
+.PHONY: bench train train-power train-mixed test test-slow test-ray lint leaderboard speed
 
 bench: .venv/.core
 	$(BIN)/tin-gym bench
+
+# Each run gets a new folder. Add flags as in: make train FLAGS="--seed 1"
+TRAIN = $(BIN)/tin-gym train --out runs/$@-$(shell date +%Y%m%d-%H%M%S)
+
+train: .venv/.train
+	$(TRAIN) --env TinGym/FairTurns-v0 $(FLAGS)
+
+train-power: .venv/.train
+	$(TRAIN) --env TinGym/FairPowerTurns-v0 --set 'action={"name": "levels", "n_levels": 6, "step_db": 8}' --steps 3000000 $(FLAGS)
+
+train-mixed: .venv/.train
+	$(TRAIN) --env TinGym/FairTurns-v0 --sizes 16,32,64,128 --steps 3000000 $(FLAGS)
 
 test: .venv/.dev
 	$(BIN)/python $(PYTEST) -m "not slow and not ray"
@@ -40,10 +52,15 @@ speed: .venv/.core
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/.train: pyproject.toml | .venv/bin/python
+	$(BIN)/python -m pip install --quiet $(TORCH)
+	$(BIN)/python -m pip install --quiet --editable ".[train]"
+	touch $@ .venv/.core
+
 .venv/.dev: pyproject.toml | .venv/bin/python
 	$(BIN)/python -m pip install --quiet $(TORCH)
 	$(BIN)/python -m pip install --quiet --editable ".[train,pettingzoo,minari,dev]" rl_zoo3 "gymnasium>=1.4"
-	touch $@ .venv/.core
+	touch $@ .venv/.core .venv/.train
 
 .venv-ray/.dev: pyproject.toml | .venv-ray/bin/python
 	.venv-ray/bin/python -m pip install --quiet $(TORCH)

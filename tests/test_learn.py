@@ -8,7 +8,7 @@ from hypothesis import given
 from stable_baselines3 import PPO, SAC
 
 from tests import literal
-from tests.envs.helpers import IDS
+from tests.envs.helpers import CENTRAL_IDS
 from tests.strategies import generators, problems
 from tin_gym import Network, evaluate, sample_network
 from tin_gym.bench.suite import SUITES
@@ -69,7 +69,7 @@ def test_the_on_off_gradient_is_that_of_the_expected_worth():
 
 @pytest.mark.parametrize(
     ("env_id", "kwargs"),
-    [*((env_id, {}) for env_id in IDS), ("TinGym/Fair-v0", {"observation": "dict", "action": "levels"})],
+    [*((env_id, {}) for env_id in CENTRAL_IDS), ("TinGym/Fair-v0", {"observation": "dict", "action": "levels"})],
 )
 def test_ordinary_ppo_trains_the_graph_policy(env_id, kwargs, tmp_path):
     env = gym.make(env_id, **kwargs)
@@ -121,7 +121,7 @@ def test_runs_repeat_resume_and_load(algorithm, network, tmp_path):
     assert (train_sb3(recipe, tmp_path / "run-0", 32, resume=True).policy.parameters_to_vector() == first).all()
     assert train_sb3(recipe, tmp_path / "run-0", 64, resume=True).num_timesteps == 64
 
-    with pytest.raises(ValueError, match="another kind of action"):
+    with pytest.raises(ValueError, match="controls power"):
         evaluate("Fair-v0", tmp_path / "run-0", **SHORT)
     larger = {"episodes": 1, "env_kwargs": {"n_links": 7, "episode_length": 5}}
     if network == "graph":

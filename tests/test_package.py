@@ -78,7 +78,7 @@ def test_kernels_are_cached_until_any_source_changes(tmp_path):
 import gymnasium as gym, tin_gym.channels.scenarios as scenarios
 env = gym.make("TinGym/Fair-v0").unwrapped
 env.reset(seed=0), env.step([1] * 16)
-kernels = scenarios._drop_links, env._shortcut._to_rewards
+kernels = scenarios._drop_links, env._protocol._shortcut._to_rewards
 print(env.network.tx_positions_m[0, 0], *(sum(kernel.stats.cache_hits.values()) for kernel in kernels))
 """
 

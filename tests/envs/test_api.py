@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import check_env
 from numpy.testing import assert_equal
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
 
-from tests.envs.helpers import CASES, IDS, random_actions, started
+from tests.envs.helpers import CASES, IDS, TURN_CASES, random_actions, started
 from tin_gym import Network, make_policy, make_scenario, sample_network
 
 
@@ -42,15 +42,15 @@ def test_seeds_repeat_and_copies_continue_identically(env_id, kwargs):
     assert all(step[0] in env.observation_space for step in expected[0])
 
 
-@pytest.mark.parametrize(("env_id", "kwargs"), CASES)
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES + TURN_CASES)
 def test_outputs_share_nothing_with_the_state(env_id, kwargs):
     env, twin = started(env_id, **kwargs), started(env_id, **kwargs)
     for action in random_actions(env.action_space, 4):
-        given = action.astype(np.float64)
+        given = np.array(action, np.float64 if np.ndim(action) else None)
         observation, *_, info = outcome = env.step(given)
         assert_equal(outcome, twin.step(action))
         parts = observation.values() if isinstance(observation, dict) else [observation]
-        for array in (*parts, *info.values(), env.unwrapped.weights, given):
+        for array in (*parts, *filter(np.ndim, info.values()), env.unwrapped.weights, given):
             array[...] = 7
 
 
@@ -65,7 +65,9 @@ def test_a_seed_fixes_the_world_whatever_the_policy_does(env_id, kwargs):
     assert_equal(busy.reset(), idle.reset())
 
 
-@pytest.mark.parametrize(("env_id", "kwargs"), [*CASES, ("TinGym/Fair-v0", {"scenario": make_scenario("rayleigh")})])
+@pytest.mark.parametrize(
+    ("env_id", "kwargs"), [*CASES, *TURN_CASES, ("TinGym/Fair-v0", {"scenario": make_scenario("rayleigh")})]
+)
 def test_kwargs_survive_json(env_id, kwargs):
     env = gym.make(env_id, **kwargs)
     assert_equal(gym.make(EnvSpec.from_json(env.spec.to_json())).reset(seed=3), env.reset(seed=3))

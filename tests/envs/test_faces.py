@@ -12,7 +12,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
-from tests.envs.helpers import CASES, IDS, follow, random_actions, started
+from tests.envs.helpers import CASES, IDS, TURN_CASES, follow, random_actions, started
 from tin_gym import PolicyAgent, make_policy
 from tin_gym.envs.multi_agent import TinParallelEnv
 from tin_gym.envs.sb3 import TinVecEnv
@@ -28,14 +28,14 @@ def plain(value):
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize(("env_id", "kwargs"), CASES)
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES + TURN_CASES)
 def test_the_vector_env_equals_single_envs(env_id, kwargs, mode):
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, episode_length=4, **kwargs)
     separate = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, episode_length=4, **kwargs)
     assert native.autoreset_mode is native.metadata["autoreset_mode"] is mode
     assert (native.observation_space, native.action_space) == (separate.observation_space, separate.action_space)
     assert_equal(native.reset(seed=7), separate.reset(seed=7))
-    for step, actions in enumerate(random_actions(native.action_space, 14)):
+    for step, actions in enumerate(random_actions(native.action_space, 30)):
         outcome = native.step(actions)
         assert_equal(plain(outcome), plain(separate.step(actions)))
         mask = outcome[3] & (mode is AutoresetMode.DISABLED) | (np.arange(3) == 1) & (step == 1)
@@ -59,14 +59,16 @@ def test_the_vector_env_refuses_bad_calls_whole():
         gym.make_vec("TinGym/Fair-v0", 10**6, n_links=1000)
 
 
-@pytest.mark.parametrize(("env_id", "kwargs"), CASES)
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES + TURN_CASES)
 def test_the_sb3_vec_env_equals_dummy_vec_env(env_id, kwargs):
     native = TinVecEnv(env_id, 3, episode_length=3, **kwargs)
     separate = DummyVecEnv([lambda: gym.make(env_id, episode_length=3, **kwargs)] * 3)
     for envs in (native, separate):
         envs.seed(4)
     assert_equal(native.reset(), separate.reset())
-    for actions in np.reshape(random_actions(native.action_space, 21), (7, 3, -1)).astype(np.float32):
+    for actions in np.reshape(random_actions(native.action_space, 36), (12, 3, *native.action_space.shape)).astype(
+        np.float32
+    ):
         assert_equal(native.step(actions), separate.step(actions))
 
 

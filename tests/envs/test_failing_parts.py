@@ -61,6 +61,9 @@ def drive(face, kwargs):
     if face == "single":
         env = gym.make("TinGym/Queue-v0", **kwargs).unwrapped
         return env, lambda seed: env.reset(seed=seed), lambda actions: (out := env.step(actions[0]), out[3])
+    if face == "turns":
+        env = gym.make_vec("TinGym/Queue-v0", 2, protocol="turns", **kwargs)
+        return env, lambda seed: env.reset(seed=seed), lambda actions: (env.step(actions[:, 0]), False)
     if face == "links":
         env = TinParallelEnv("TinGym/Queue-v0", **kwargs)
         by_agent = env.possible_agents
@@ -72,15 +75,22 @@ def drive(face, kwargs):
     return env, lambda seed: env.reset(seed=seed), lambda actions: (env.step(actions), False)
 
 
-@pytest.mark.parametrize("face", ["single", "NextStep", "SameStep", "sb3", "links"])
-@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize(
+    ("part", "face"),
+    [
+        (part, face)
+        for part in PARTS
+        for face in ("single", "NextStep", "SameStep", "sb3", "links", "turns")
+        if (part, face) != ("observation", "turns")
+    ],
+)
 def test_the_slot_stays_unapplied(part, face):
     def run(fuse):
         kwargs = {"n_links": 3, "episode_length": 4, "fading": "rayleigh", "csi_error_db": 1.0, **PARTS[part](fuse)}
         env, reset, step = drive(face, kwargs)
 
         def retried(call, argument):
-            simulator = env.protocol.simulator
+            simulator = env._simulator
             before = simulator.started and (simulator.weights.copy(), simulator.slots, simulator.channel.known.copy())
             try:
                 return plain(call(argument))
@@ -91,7 +101,7 @@ def test_the_slot_stays_unapplied(part, face):
                 return plain(call(argument))
 
         outcomes = [retried(reset, 3)]
-        for actions in np.random.default_rng(0).integers(2, size=(400 if part == "traffic" else 45, 2, 3)):
+        for actions in np.random.default_rng(0).integers(2, size=(400 if part == "traffic" else 70, 2, 3)):
             outcomes.append(retried(step, actions))
             if outcomes[-1][1]:
                 outcomes.append(retried(reset, None))

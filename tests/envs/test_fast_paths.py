@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 from tests import literal
-from tests.envs.helpers import CHANGING, IDS, random_actions, started
+from tests.envs.helpers import CENTRAL_IDS, CHANGING, random_actions, started
 from tests.strategies import generators
 from tin_gym import Network, make_scenario, sample_network
 from tin_gym._support import streams
@@ -25,11 +25,11 @@ CONTEXT = EffectContext(0.002, make_scenario())
 
 
 @pytest.mark.parametrize("kwargs", [{}, {"observation": "local"}, CHANGING], ids=["static", "local", "changing"])
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", CENTRAL_IDS)
 def test_the_shortcut_equals_the_plain_step(env_id, kwargs):
     fast, slow = (started(env_id, episode_length=9, scenario="dense", **kwargs).unwrapped for _ in range(2))
-    assert fast._shortcut is not None
-    slow._shortcut = slow.protocol.shortcut = None
+    assert fast._protocol._shortcut is not None
+    slow._protocol._shortcut = None
     for step, action in enumerate(random_actions(fast.action_space, 24)):
         given = [action, action.tolist(), action.repeat(2)[::2]][step % 3]
         assert_equal(outcome := fast.step(given), slow.step(given))

@@ -3,6 +3,7 @@
 import importlib
 import json
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,7 @@ RECORDED = Path(__file__).parents[1] / "fixtures" / "released-0.1.0"
 INNER = {
     "tin_gym.gdof.matching": {"broken_cycles"},
     "tin_gym.utility": {"advance_virtual_queues"},
-    "tin_gym.bench.episode": {"curve_stride", "data_by_delay"},
+    "tin_gym.bench.episode": {"Player", "play", "curve_stride", "data_by_delay"},
     "tin_gym.channels.varying": {"VaryingChannel"},
     "tin_gym.envs.simulator": {"total_reward", "total_rewards"},
     "tin_gym.envs.tasks": {"VirtualQueues", "FixedWeights", "RealQueues", "make_rule"},
@@ -82,4 +83,6 @@ def test_a_seed_gives_the_same_trajectory(case, expected):
 def test_a_benchmark_gives_the_same_results(case):
     old, new = recorded("benchmarks")[case], behaviour.benchmark(*behaviour.BENCHMARKS[case])
     assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])
-    assert str(new) == str(Results(old["results"], old["tasks"], old["versions"])) == old["table"]
+    assert str(new) == str(Results(old["results"], old["tasks"], old["versions"]))
+    without_knowledge = re.sub(r"(?m)^(\|[^|]*)\|[^|]*| Knows [^.]*\.", r"\1", str(new))
+    assert without_knowledge == old["table"]

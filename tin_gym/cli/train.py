@@ -24,9 +24,9 @@ def train(
         str | None, Option(help="ppo; dqn for one discrete action; sac for powers.  [default: ppo]")
     ] = None,
     net: Annotated[str | None, Option(help="mlp, or graph to generalise across networks.  [default: mlp]")] = None,
-    steps: Annotated[int | None, Option(help="Env steps in all.  [default: 300000; in turns, 1000000]")] = None,
+    steps: Annotated[int | None, Option(help="Env steps in all.  [default: 300000; in turns, 1250000]")] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
-    n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: 16; in turns, 256]")] = None,
+    n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: 16; in turns, 512]")] = None,
     sizes: Annotated[str | None, Option(help="Train on several numbers of links, such as 16,32,64.")] = None,
     credit: Annotated[str | None, Option(help="A simultaneous link's reward: difference, link or shared.")] = None,
     hyper: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")] = None,

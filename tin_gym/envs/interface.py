@@ -18,7 +18,7 @@ from tin_gym.envs.codings.registry import OBSERVATIONS
 from tin_gym.envs.settings import Settings, interface_settings
 from tin_gym.policies.base import EVERYTHING, MEASUREMENTS, SIGNALLING
 
-INTERFACE_KWARGS = ("protocol", "priority", "action", "observation")
+_DEFAULTS = {"protocol": "central", "priority": None, "action": "binary", "observation": "flat"}
 Space = TypeVar("Space")
 
 
@@ -35,16 +35,20 @@ def labelled(space: Space, settings: Settings) -> Space:
 
 
 def interface_of(agent: Any) -> dict[str, Any]:
-    """What an agent's observation space or its `env_kwargs` say of its interface; empty if nothing does."""
-    stated = getattr(agent, "env_kwargs", None)
-    stated = {name: stated[name] for name in INTERFACE_KWARGS if name in stated} if isinstance(stated, Mapping) else {}
-    return stated or dict(getattr(getattr(agent, "observation_space", None), "tin_gym_interface", {}))
+    """What an agent's `env_kwargs` or else its observation space say of its interface; empty if neither does."""
+    if isinstance(stated := getattr(agent, "env_kwargs", None), Mapping):
+        return interface_in(stated)
+    return dict(getattr(getattr(agent, "observation_space", None), "tin_gym_interface", {}))
+
+
+def interface_in(env_kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: env_kwargs.get(name, default) for name, default in _DEFAULTS.items()}
 
 
 def with_interface(settings: Settings, kwargs: Mapping[str, Any]) -> Settings:
     """The same episodes through another interface. What `kwargs` leave open stays, if the protocol does."""
     for name in kwargs:
-        checks.one_of("interface kwarg", name, INTERFACE_KWARGS)
+        checks.one_of("interface kwarg", name, _DEFAULTS)
     kept: dict[str, Any] = {"action": settings.action}
     if kwargs.get("protocol", settings.protocol) == settings.protocol:
         kept |= {"protocol": settings.protocol, "priority": settings.priority, "observation": settings.observation}

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym._support import charts
 from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym.envs.interface import with_interface
 from tin_gym.envs.settings import Settings, make_settings
@@ -51,6 +50,8 @@ class Curve:
         write_json(self._folder / "curve.json", {**content, "points": self.points})
 
     def draw(self) -> None:
+        from tin_gym._support import charts
+
         figure, (axes,) = charts.panels(1, 1, width=6.4, height=4.0)
         steps, scores = (np.array([point[name] for point in self.points]) for name in ("steps", "score"))
         axes.plot(steps, scores, label="agent", **charts.marker_style(0))

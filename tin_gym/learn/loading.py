@@ -12,7 +12,7 @@ import stable_baselines3 as sb3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from tin_gym.envs.interface import INTERFACE_KWARGS, interface_of, spaces_of, with_interface
+from tin_gym.envs.interface import interface_in, interface_of, spaces_of, with_interface
 from tin_gym.envs.settings import Settings
 from tin_gym.learn.graph_policy import GraphPolicy
 from tin_gym.learn.recipe import build_model, stored_recipe
@@ -65,8 +65,7 @@ def restore_model(model: BaseAlgorithm, file: Path) -> None:
 
 def _from_weights(file: Path, settings: Settings) -> Any:
     recipe = stored_recipe(file.parent)
-    kwargs = {"protocol": "central", "action": "binary", "observation": "flat", **recipe.all_env_kwargs}
-    interface = {name: kwargs.get(name) for name in INTERFACE_KWARGS}
+    interface = interface_in(recipe.all_env_kwargs)
     own = with_interface(settings, interface)
     small = {"n_steps": 2, "batch_size": 2} if recipe.algorithm == "ppo" else {"buffer_size": 1}
     recipe = dataclasses.replace(recipe, hyperparameters={**recipe.hyperparameters, **small})

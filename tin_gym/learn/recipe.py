@@ -26,7 +26,10 @@ _ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "dqn": sb3.DQN}
 _SAC = {"buffer_size": 200_000, "learning_starts": 1000, "gradient_steps": 2}
 _DQN = {"buffer_size": 200_000, "learning_starts": 2000, "batch_size": 256, "train_freq": 1, "learning_rate": 1e-3}
 _DQN |= {"target_update_interval": 2000, "exploration_fraction": 0.3, "exploration_final_eps": 0.02}
-_WIDE_PPO: dict[str, Any] = {"batch_size": 1024, "learning_rate": 3e-3, "policy_kwargs": {"activation_fn": "ReLU"}}
+_WIDE_PPO: dict[str, Any] = {"batch_size": 1024, "n_epochs": 2, "learning_rate": 2e-3}
+_WIDE_PPO |= {"policy_kwargs": {"activation_fn": "ReLU", "net_arch": {"pi": [128, 64, 64], "vf": [64, 64]}}}
+# A long slot needs longer rollouts, and less of its distant turns' noise in each advantage.
+_MIXED_TURNS_PPO = {"n_steps": 64, "gae_lambda": 0.98, "ent_coef": 0.005}
 # By protocol, algorithm and network: the envs, the steps and the hyperparameters.
 _DEFAULTS: dict[tuple[str, str, str], tuple[int, int, dict[str, Any]]] = {
     ("central", "ppo", "mlp"): (
@@ -39,10 +42,10 @@ _DEFAULTS: dict[tuple[str, str, str], tuple[int, int, dict[str, Any]]] = {
     ),
     ("central", "sac", "mlp"): (16, 300_000, _SAC),
     ("central", "dqn", "mlp"): (16, 300_000, _DQN),
-    ("turns", "ppo", "mlp"): (256, 1_000_000, {**_WIDE_PPO, "n_steps": 32, "n_epochs": 3, "gae_lambda": 0.95}),
+    ("turns", "ppo", "mlp"): (512, 1_250_000, {**_WIDE_PPO, "n_steps": 16, "gae_lambda": 1.0, "ent_coef": 0.01}),
     ("turns", "sac", "mlp"): (16, 100_000, _SAC),
     ("turns", "dqn", "mlp"): (32, 300_000, _DQN),
-    ("simultaneous", "ppo", "mlp"): (32, 4_000_000, {**_WIDE_PPO, "n_steps": 32, "n_epochs": 2, "gae_lambda": 0.8}),
+    ("simultaneous", "ppo", "mlp"): (32, 4_000_000, {**_WIDE_PPO, "n_steps": 32, "gae_lambda": 0.8}),
     ("simultaneous", "sac", "mlp"): (2, 300_000, _SAC),
     ("simultaneous", "dqn", "mlp"): (4, 1_000_000, _DQN),
 }
@@ -114,6 +117,8 @@ class Sb3Recipe:
     def settled(self) -> "Sb3Recipe":
         """With every default written out, as a run's folder keeps it."""
         n_envs, _, defaults = _DEFAULTS[self.protocol, self.algorithm, self.network]
+        if self.sizes and (self.protocol, self.algorithm) == ("turns", "ppo"):
+            n_envs, defaults = 256, defaults | _MIXED_TURNS_PPO
         across_networks = self.network == "graph" or self.protocol == "simultaneous"
         discount = self.task.graph_discount if across_networks else self.task.discount
         if self.protocol == "turns":

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
@@ -51,10 +52,13 @@ def train_sb3(
     for name, value in vars(stored_recipe(folder) if resume else recipe).items():
         if getattr(recipe, name) != value:
             raise ValueError(f"{folder} was trained with {name}={value!r}; repeat that, or choose another folder")
-    model = build_model(recipe, training_envs(recipe), device)
+    envs = training_envs(recipe)
+    model = build_model(recipe, envs, device)
     output_folder("out", folder)
     if resume:
         _resume(model, stored, recipe.seed)
+    if recipe.protocol != "central":  # SB3 gives env n the seed plus n, so nearby seeds would share their networks.
+        envs.seed(int(np.random.SeedSequence([recipe.seed, model.num_timesteps]).generate_state(1, np.uint64)[0]))
     curve = Curve(recipe, folder, model.num_timesteps)
     store_recipe(folder, recipe)
     model.set_logger(configure(str(folder / "logs" / f"from-{model.num_timesteps}"), ["csv", "tensorboard"]))

@@ -25,7 +25,7 @@ ORDER, TURN = range(7, 9)
 # The true channel's side, for rewards alone; and two copies that go out in the info.
 TRUE_SIGNAL, TRUE_HEARD, TRUE_RATE, INFO_POWER, INFO_RATES, N_LAYERS = range(9, 15)
 
-_OWN_FEATURES, _RIVAL_FEATURES = 17, 5
+_OWN_FEATURES, _RIVAL_FEATURES = 23, 7
 _SOFT = 0.01  # -20 dB.
 _MAX_RATIO = 3.0
 _NOW, _AFTER, _AFTER_SOFT = range(3)
@@ -65,7 +65,8 @@ def fill_turn_observation(board: Floats, gain: Floats, rules: tuple[Any, ...], w
             heard = heard_with(model, board[HEARD, link], gain[own, link] * share)
             worths[row, link] = _worth(board, model, link, board[OFFER, link], heard)
 
-    harm = soft_harm = coming_harm = coming_soft_harm = threat = best = n_sending = 0.0
+    harm = soft_harm = coming_harm = coming_soft_harm = threat = best = n_sending = coming = best_coming = 0.0
+    best_left = likely_harm = likely_threat = 0.0
     lowest_sir = lowest_sinr = 2.0**20
     for link in range(n_links):
         best = max(best, board[SOLO_WORTH, link])
@@ -77,7 +78,10 @@ def fill_turn_observation(board: Floats, gain: Floats, rules: tuple[Any, ...], w
                 coming_soft_harm + soft_loss,
                 threat + gain[link, own],
             )
-            worths[_AFTER_SOFT, link] = max(0.0, loss)
+            coming, best_coming = coming + worths[_NOW, link], max(best_coming, worths[_NOW, link])
+            chance = _undisturbed(board, worths, link) ** 4  # A link that others disturb is unlikely to send.
+            likely_harm, likely_threat = likely_harm + chance * loss, likely_threat + chance * gain[link, own]
+            best_left, worths[_AFTER_SOFT, link] = max(best_left, worths[_AFTER, link]), max(0.0, loss)
         elif link != own and board[OFFER, link] > 0.0:
             harm, soft_harm, n_sending = harm + loss, soft_harm + soft_loss, n_sending + 1.0
             received = board[SIGNAL, link] * board[OFFER, link]
@@ -93,6 +97,10 @@ def fill_turn_observation(board: Floats, gain: Floats, rules: tuple[Any, ...], w
     out[10], out[11] = 4.0 * weight / (weight + weight_scale) - 1.0, board[SOLO_WORTH, own] / max(best, 1e-200)
     out[12], out[13], out[14] = turn / n_links, log2(float(n_links - turn)) / 4.0, log2(1.0 + n_sending) / 4.0
     out[15], out[16] = _total(coming_harm, unit), _total(coming_soft_harm, unit)
+    out[17], out[18] = _total(coming, max(best, 1e-200)), _ratio(best_coming, unit)
+    out[19] = max(-1.0, min(4.0 * (worth - harm - price) / max(best, 1e-200), 4.0))
+    out[20], out[21] = _ratio(best_left, unit), _total(likely_harm, unit)
+    out[22] = _level(signal / (heard + likely_threat))
 
     for first in range(_OWN_FEATURES, len(out), _RIVAL_FEATURES):
         rival = 0
@@ -106,12 +114,20 @@ def fill_turn_observation(board: Floats, gain: Floats, rules: tuple[Any, ...], w
         left = _worth(board, model, own, 1.0, heard_with(model, heard, gain[rival, own]))
         out[first], out[first + 1] = _ratio(worths[_NOW, rival], unit), _ratio(worths[_AFTER, rival], unit)
         out[first + 2] = _ratio(worth - left, unit)
+        out[first + 5] = _ratio(worths[_NOW, rival], max(best_coming, 1e-200))
+        out[first + 6] = _undisturbed(board, worths, rival)
         out[first + 3], out[first + 4] = _level(1.0 + gain[own, rival]), _level(1.0 + gain[rival, own])
 
 
 @kernel_part
 def _worth(board: Floats, model: int, link: int, power: float, heard: float) -> float:
     return board[WEIGHT, link] * min(board[CAP, link], rate_of(model, board[SIGNAL, link] * power / heard))
+
+
+@kernel_part
+def _undisturbed(board: Floats, worths: Floats, link: int) -> float:
+    """The share of its solo worth that a waiting link still has."""
+    return worths[_NOW, link] / max(board[SOLO_WORTH, link], 1e-200)
 
 
 @kernel_part
