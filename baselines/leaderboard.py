@@ -14,7 +14,8 @@ from tin_gym.cli.display import progress_bars
 
 HERE = Path(__file__).parent
 LINQ = ["itlinq+", "itlinq", "flashlinq"]  # The first is the baseline.
-RIVALS = [*LINQ, *(f"{rule}-tuned" for rule in LINQ), "fplinq", "greedy", "local-search", "tdma", "all-on", "random"]
+RIVALS = [*LINQ, *(f"{rule}-tuned" for rule in LINQ), "fplinq", "greedy", "greedy-tuned", "local-search"]
+RIVALS += ["tdma", "all-on", "random", "random-access-tuned"]
 POWER = ["wmmse", "wmmse-restarts", "gp", "assignment", "gp+assignment", "itlinq+pc"]
 
 

@@ -8,6 +8,7 @@ import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import argparse
 import importlib.util
 import io
 import subprocess
@@ -38,6 +39,8 @@ STEP_GOALS = {
     ("FairPower", 256): 0.7,
     ("Queue", 256): 0.4,
     ("Fair with fading", 256): 0.07,
+    ("FairTurns", 1): 0.7,
+    ("FairTurns", 256): 0.25,
 }
 SIZE_PROBE = """
 import resource, sys, time, tracemalloc, gymnasium as gym, numpy as np, tin_gym
@@ -91,7 +94,7 @@ def stepper(env: gym.Env | gym.vector.VectorEnv, n_steps: int) -> Callable[[], N
 
 
 def stepping() -> Iterator[Line]:
-    cases = {name: (f"TinGym/{name}-v0", {}) for name in ("Fair", "FairPower", "Queue", "SumRate")}
+    cases = {name: (f"TinGym/{name}-v0", {}) for name in ("Fair", "FairPower", "Queue", "SumRate", "FairTurns")}
     cases["Fair with fading"] = ("TinGym/Fair-v0", {"fading": "rayleigh"})
     for n_envs, n_steps in ((1, 2000), (256, 501)):
         for name, (env_id, kwargs) in cases.items():
@@ -210,13 +213,18 @@ def scaling() -> Iterator[Line]:
 
 
 if __name__ == "__main__":
-    lines = ["| What | Measured | Goal |", "|---|---|---|"]
-    studies = scaling, stepping, deciding, benching, solving  # Scaling first: a child's peak starts at its parent's.
-    for study in studies:
-        for line in study():
-            lines.append(f"| {' | '.join(line)} |")
-            print(lines[-1], flush=True)
+    # Scaling comes first, because a child's peak memory starts at its parent's.
+    studies = {study.__name__: study for study in (scaling, stepping, deciding, benching, solving)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--study", action="append", choices=studies, help="run only these, and keep the other rows")
+    chosen, page = parser.parse_args().study, ROOT / "docs" / "speed.md"
+    method, _, results = page.read_text("utf-8").partition("## Results")
+    kept = [line for line in results.splitlines() if line.startswith("| ")][1:] if chosen else []
+    rows = {line.split(" | ")[0]: line for line in kept}
+    for name, study in studies.items():
+        for line in study() if name in (chosen or studies) else ():
+            rows[f"| {line[0]}"] = f"| {' | '.join(line)} |"
+            print(rows[f"| {line[0]}"], flush=True)
     setting = ", ".join(f"{name} {version}" for name, version in versions().items())
-    page = ROOT / "docs" / "speed.md"
-    method = page.read_text("utf-8").partition("## Results")[0]
+    lines = ["| What | Measured | Goal |", "|---|---|---|", *rows.values()]
     write_text(page, "\n".join([f"{method}## Results", "", f"Measured with {setting}.", "", *lines, ""]))

@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 
 import torch
+from neighbour_rule import neighbour_rule
 from stable_baselines3 import DQN, PPO
 
 import tin_gym
@@ -27,7 +28,7 @@ RECIPES = {
     "simultaneous": ({"env": "Fair-v0", "env_kwargs": {"protocol": "simultaneous"}}, None),
 }
 EPISODES = {16: 32, 64: 10, 256: 5}  # The first two are suite v1's episodes.
-RIVALS = ["flashlinq", "flashlinq-tuned", "itlinq+", "greedy", "greedy-tuned", "random-access-tuned", "all-on"]
+RIVALS = ["flashlinq", "flashlinq-tuned", "itlinq+", "greedy", "greedy-tuned", "random-access-tuned"]
 
 
 def trained(name: str, seed: int, out: Path) -> Path:
@@ -49,8 +50,9 @@ def trained(name: str, seed: int, out: Path) -> Path:
 
 def report(name: str, out: Path) -> None:
     agents = {} if name == "rivals" else {f"{name}, seed {seed}": trained(name, seed, out) for seed in SEEDS}
+    rivals = {**dict(zip(RIVALS, RIVALS, strict=True)), "neighbour rule": neighbour_rule()}
     for n_links, episodes in EPISODES.items() if name in ("train-mixed", "rivals") else [(16, EPISODES[16])]:
-        policies = {"flashlinq": "flashlinq", **(agents or dict(zip(RIVALS, RIVALS, strict=True)))}
+        policies = {"flashlinq": "flashlinq", **(agents or rivals)}
         request = {"episodes": episodes, "seed": SEED, "env_kwargs": {"n_links": n_links}, "journal": out / "journal"}
         print(tin_gym.evaluate("FairPower-v0", policies, **request), flush=True)
     print("Seconds of training:", *((out / f"{name}-{seed}.seconds").read_text() for seed in SEEDS if agents))

@@ -74,6 +74,9 @@ def test_bench_takes_a_users_policy_and_writes_every_format(capsys):
         ("inspect none.csv", "does not exist"),
         ("show --out a.png", ".gif"),
         ("train --algo sac", "continuous"),
+        ("train --algo dqn", "one discrete action"),
+        ("train --env FairTurns-v0 --sizes 16-64", "--sizes '16-64' must be numbers"),
+        ("bench --protocol turn", "did you mean 'turns'"),
         ("train --resume", "no model.zip"),
         ("train --hyper lr=1", "unknown PPO option"),
     ],
@@ -98,6 +101,8 @@ def test_list_inspect_and_show(capsys):
     assert Image.open("g-inspect.png").width > 500
     run("show --slots 3 --policy wmmse --out a.gif")
     assert Image.open("a.gif").n_frames == 3
+    run("show --env FairTurns-v0 --slots 2 --policy tests.test_agents:greedy_by_features --out b.gif")
+    assert Image.open("b.gif").n_frames == 2
 
 
 def test_an_outside_package_registers_its_own_names(monkeypatch):

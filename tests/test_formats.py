@@ -65,6 +65,17 @@ def test_run_v1(tmp_path):
     assert train_sb3(stored_recipe(folder), folder, 16, resume=True).num_timesteps == 16
 
 
+def test_run_v2_and_curve_v1(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-v2", tmp_path / "run")
+    recipe, stored = stored_recipe(folder), json.loads((folder / "curve.json").read_text())["points"]
+    assert (recipe.protocol, recipe.sizes) == ("turns", (2, 3))
+    row = tin_gym.evaluate("SumRatePower-v0", folder, env_kwargs={"network": NETWORK}).results[0]
+    assert (row["score"], row["knowledge"]) == (pytest.approx(11.37380, rel=1e-4), "signalling")
+    assert train_sb3(recipe, folder, 16, resume=True).num_timesteps == 16
+    points = json.loads((folder / "curve.json").read_text())["points"]
+    assert points[:-1] == stored and points[-1]["steps"] == 16
+
+
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
     (tmp_path / "later.json").write_text(json.dumps({"format": "tin-gym-results", "version": 99}))
     np.savez(tmp_path / "later.npz", tin_gym=json.dumps({"format": "tin-gym-networks", "version": 99}))

@@ -27,6 +27,7 @@ def python(command, folder):
         ("train/learned_agents.py queue --updates 2", "agent.safetensors"),
         ("train/learned_agents.py delayed --updates 2", "agent.safetensors"),
         ("-m tin_gym train --steps 2048", "Saved in"),
+        ("-m tin_gym train --env FairTurns-v0 --sizes 4,8 --steps 9 --episodes 2 --episode-length 9", "(FlashLinQ: "),
         *[
             (
                 f"-m rl_zoo3.train --algo ppo --env {env} --gym-packages tin_gym --conf-file train/zoo_ppo.yml -n 2048",
@@ -51,6 +52,18 @@ def test_a_recorded_dataset_replays(tmp_path, monkeypatch):
     env.reset(seed=1)
     assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
     assert dataset.total_steps == 1000
+
+
+@pytest.mark.slow
+def test_a_rule_is_recorded_taking_turns(tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    flags = "--env TinGym/FairTurns-v0 --policy greedy --episodes 1 --dataset tingym/turns/greedy-v0"
+    python(f"train/record_minari.py {flags}", tmp_path)
+    episode = minari.load_dataset("tingym/turns/greedy-v0")[0]
+    own_worth, harm = episode.observations[:-1, 0], episode.observations[:-1, 2]
+    assert len(episode) == 8000 and (episode.actions == (own_worth > harm)).mean() > 0.999
 
 
 @pytest.mark.ray

@@ -13,7 +13,7 @@ from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.protocols.registry import make_protocol
 from tin_gym.envs.rendering.viewer import Viewer
-from tin_gym.scoring.play import Player, started
+from tin_gym.scoring.play import Player
 
 _MAX_FRAMES = 2000
 
@@ -44,7 +44,7 @@ def show(
     simulator, agent = protocol.simulator, contender.members[0].build()
     protocol.reset(simulator.all_rows, [seed], settings.networks[:1] if options.networks and settings.networks else ())
     player = Player(agent, protocol, contender.manner.sampled)
-    with progress_bars() as progress, started(agent, seed, 0):
+    with progress_bars() as progress, player.seeded(seed, 0):
         for slot in range(slots):
             before = simulator.checkpoint()
             for _ in range(protocol.steps_per_slot):

@@ -29,7 +29,7 @@ class PolicyAgent:
     ) -> tuple[np.ndarray, Any]:
         env = self.env.unwrapped
         if hasattr(env, "network"):
-            action = env.action_for(self._power(0, env.network, env.weights, env.turn))
+            action = env.action_for(self._power(0, env.network, env.weights, getattr(env, "turn", None)))
             space = self.env.observation_space
             if isinstance(observation, dict):
                 observation, space = observation["weights"], space["weights"]

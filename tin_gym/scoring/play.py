@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,13 @@ class Player:
         self._rows_per_env = protocol.simulator.settings.n_links if isinstance(protocol, Simultaneous) else 1
         self._link_states: list[Any] = [None] * self._rows_per_env
         self._seconds: list[float] = []
+
+    def seeded(self, seed: int, episode: int) -> AbstractContextManager[None]:
+        """Seed the player for this episode: by its `reset` if it has one, and an agent within the block by torch."""
+        own_seed = int(np.random.SeedSequence([seed, episode]).generate_state(1)[0])
+        if reset := getattr(self._player, "reset", None):
+            reset(own_seed)
+        return seeded_torch(own_seed) if self._batched or not self._deterministic else nullcontext()
 
     def act(self) -> np.ndarray:
         """The envs' next actions."""
@@ -80,14 +87,6 @@ class Player:
         return decision
 
 
-def started(player: Any, seed: int, episode: int) -> AbstractContextManager[None]:
-    """Seed the player for this episode: by its `reset` if it has one, and within the block, through torch."""
-    own_seed = int(np.random.SeedSequence([seed, episode]).generate_state(1)[0])
-    if reset := getattr(player, "reset", None):
-        reset(own_seed)
-    return seeded_torch(own_seed)
-
-
 def play(
     player: Any,
     settings: Settings,
@@ -101,7 +100,7 @@ def play(
     simulator = protocol.simulator
     protocol.reset(simulator.all_rows, [seed] * len(episodes), networks, episodes)
     run, tally = Player(player, protocol, sampled), Tally(settings, len(episodes))
-    with started(player, seed, episodes[0]):
+    with run.seeded(seed, episodes[0]):
         for _ in range(settings.episode_length):
             scalars = simulator.channel.scalars  # A slot may move on to another network.
             for _ in range(protocol.steps_per_slot):

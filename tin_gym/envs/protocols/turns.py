@@ -96,7 +96,7 @@ class Turns(Protocol):
         return rewards, {**info, "link": links, "slot_ended": ends}
 
     def step_one(self, action: Any) -> Step | None:
-        levels, before, turn = self._levels, self._board, (self._clock - self._first_began) % self.steps_per_slot
+        levels, before, turn = self._levels, self._board, int(self._board.item(0, TURN, 0))
         if type(action) is np.ndarray and action.shape == () and action.dtype.kind == "i":  # As `predict` returns it.
             action = action.item()
         is_level = levels is not None and isinstance(action, int | np.integer) and 0 <= action < len(levels)
