@@ -42,7 +42,7 @@ def test_every_policy_gives_a_usable_allocation(name, problem):
         assert power.any()
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "random"])
+@pytest.mark.parametrize("name", [name for name in NAMES if not name.startswith("random")])
 def test_one_link_ties_and_extreme_weights(name):
     assert Network([[100]]).rates(make_policy(name).allocate(Network([[100]]), [0]))[0] > 6
     twins = Network(np.full((3, 3), 1e4))

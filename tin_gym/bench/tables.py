@@ -68,11 +68,11 @@ def table_of(results: Comparison, name: str) -> Table:
 
 
 def knowledge_of(row: Row) -> str:
-    """Where a row does not say, only a built-in policy's name can."""
+    """Where a row does not say, a built-in policy's name does, and any other was given the whole network."""
     if "knowledge" in row:
         return str(row["knowledge"])
     name = row["members"][0].partition("(")[0]
-    return getattr(make_policy(name), "knowledge", "unknown") if name in BUILTIN_POLICIES else "unknown"
+    return getattr(make_policy(name), "knowledge", EVERYTHING) if name in BUILTIN_POLICIES else EVERYTHING
 
 
 def _name(row: Row) -> str:

@@ -45,7 +45,7 @@ _DEFAULTS: dict[tuple[str, str, str], tuple[int, int, dict[str, Any]]] = {
     ("turns", "ppo", "mlp"): (512, 1_250_000, {**_WIDE_PPO, "n_steps": 16, "gae_lambda": 1.0, "ent_coef": 0.01}),
     ("turns", "sac", "mlp"): (16, 100_000, _SAC),
     ("turns", "dqn", "mlp"): (32, 300_000, _DQN),
-    ("simultaneous", "ppo", "mlp"): (32, 4_000_000, {**_WIDE_PPO, "n_steps": 32, "gae_lambda": 0.8}),
+    ("simultaneous", "ppo", "mlp"): (32, 3_000_000, {**_WIDE_PPO, "n_steps": 32, "gae_lambda": 0.8, "ent_coef": 0.01}),
     ("simultaneous", "sac", "mlp"): (2, 300_000, _SAC),
     ("simultaneous", "dqn", "mlp"): (4, 1_000_000, _DQN),
 }
@@ -119,10 +119,11 @@ class Sb3Recipe:
         n_envs, _, defaults = _DEFAULTS[self.protocol, self.algorithm, self.network]
         if self.sizes and (self.protocol, self.algorithm) == ("turns", "ppo"):
             n_envs, defaults = 256, defaults | _MIXED_TURNS_PPO
-        across_networks = self.network == "graph" or self.protocol == "simultaneous"
-        discount = self.task.graph_discount if across_networks else self.task.discount
+        discount = self.task.graph_discount if self.network == "graph" else self.task.discount
         if self.protocol == "turns":
             discount = 1.0 if self.ends_at_slots else 0.999
+        elif self.protocol == "simultaneous":  # With no foresight, links do not learn to share the slots.
+            discount = min(discount, 0.9)
         return dataclasses.replace(
             self,
             n_envs=n_envs if self.n_envs is None else self.n_envs,
