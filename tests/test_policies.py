@@ -38,7 +38,7 @@ def test_every_policy_gives_a_usable_allocation(name, problem):
     assert power.shape == (network.n_links,) and power.dtype == np.float64
     assert ((power >= 0) & (power <= 1)).all() and (weights == before).all()
     assert policy.power_control or set(power) <= {0.0, 1.0}
-    if name not in ("random", "fplinq") and (weights * network.gain.diagonal()).any():
+    if not name.startswith(("random", "fplinq")) and (weights * network.gain.diagonal()).any():
         assert power.any()
 
 

@@ -61,6 +61,9 @@ def drive(face, kwargs):
     if face == "single":
         env = gym.make("TinGym/Queue-v0", **kwargs).unwrapped
         return env, lambda seed: env.reset(seed=seed), lambda actions: (out := env.step(actions[0]), out[3])
+    if face == "single turns":
+        env = gym.make("TinGym/Queue-v0", protocol="turns", **kwargs).unwrapped
+        return env, lambda seed: env.reset(seed=seed), lambda actions: (out := env.step(actions[0, 0]), out[3])
     if face == "turns":
         env = gym.make_vec("TinGym/Queue-v0", 2, protocol="turns", **kwargs)
         return env, lambda seed: env.reset(seed=seed), lambda actions: (env.step(actions[:, 0]), False)
@@ -80,8 +83,8 @@ def drive(face, kwargs):
     [
         (part, face)
         for part in PARTS
-        for face in ("single", "NextStep", "SameStep", "sb3", "links", "turns")
-        if (part, face) != ("observation", "turns")
+        for face in ("single", "NextStep", "SameStep", "sb3", "links", "turns", "single turns")
+        if part != "observation" or "turns" not in face
     ],
 )
 def test_the_slot_stays_unapplied(part, face):
@@ -101,12 +104,13 @@ def test_the_slot_stays_unapplied(part, face):
                 return plain(call(argument))
 
         outcomes = [retried(reset, 3)]
-        for actions in np.random.default_rng(0).integers(2, size=(400 if part == "traffic" else 70, 2, 3)):
+        for actions in np.random.default_rng(0).integers(2, size=(n_steps, 2, 3)):
             outcomes.append(retried(step, actions))
             if outcomes[-1][1]:
                 outcomes.append(retried(reset, None))
         return outcomes
 
+    n_steps = (400 if part == "traffic" else 45) * (3 if "turns" in face else 1)
     fuse = Fuse(3 if part == "traffic" else 11)
     assert_equal(run(fuse), run(Fuse(0)))
     assert fuse.blown

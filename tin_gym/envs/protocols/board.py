@@ -78,9 +78,10 @@ def play_turns(
 def play_and_observe(
     before: Floats, known: Floats, true: Floats, power: float, rules: tuple[Any, ...], after: Floats, out: Floats32
 ) -> float:
-    """`play_turns` and the next observation in one call, for one env whose slot does not end here."""
+    """`play_turns` and, unless the slot ends here, the next observation, in one call for one env."""
     reward = _play(before[0], known[0, 0], true[0, 0], power, rules, after[0])
-    fill_turn_observation(after[0], known[0, 0], rules, np.empty((3, before.shape[2])), out)
+    if after[0, TURN, 0] < before.shape[2]:
+        fill_turn_observation(after[0], known[0, 0], rules, np.empty((3, before.shape[2])), out)
     return reward
 
 

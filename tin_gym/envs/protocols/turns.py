@@ -11,10 +11,11 @@ from tin_gym._support import checks
 from tin_gym._support.batches import with_rows
 from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.envs.codings.actions import PowerAction, link_space
+from tin_gym.envs.codings.observations import row_of
 from tin_gym.envs.codings.turn import INFO_POWER, INFO_RATES, OFFER, ORDER, TURN, WAITING, fill_turn_observations
 from tin_gym.envs.protocols.base import Info, Protocol, Step
 from tin_gym.envs.protocols.board import new_board, play_and_observe, play_turns
-from tin_gym.envs.rewards import total_rewards
+from tin_gym.envs.rewards import total_reward, total_rewards
 from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.network import Network
@@ -96,23 +97,28 @@ class Turns(Protocol):
         return rewards, {**info, "link": links, "slot_ended": ends}
 
     def step_one(self, action: Any) -> Step | None:
-        levels, before, turn = self._levels, self._board, int(self._board.item(0, TURN, 0))
+        levels, before = self._levels, self._board
         if type(action) is np.ndarray and action.shape == () and action.dtype.kind == "i":  # As `predict` returns it.
             action = action.item()
-        is_level = levels is not None and isinstance(action, int | np.integer) and 0 <= action < len(levels)
-        if levels is None or not is_level or turn + 1 == self.steps_per_slot:
+        if levels is None or not isinstance(action, int | np.integer) or not 0 <= action < len(levels):
             return None
         channel, board, seen = self.simulator.channel, np.empty(before.shape), np.empty(self._n_features, np.float32)
-        reward = play_and_observe(
-            before, channel.known, channel.true, levels.item(int(action)), self._rules, board, seen
-        )
-        self._board = board
+        power, turn = levels.item(int(action)), int(before.item(0, TURN, 0))
+        reward = play_and_observe(before, channel.known, channel.true, power, self._rules, board, seen)
+        reward = reward if self._pays_turns else 0.0
+        info: dict[str, Any]
+        if ends := turn + 1 == self.steps_per_slot:
+            terms, of_slot = self._run_slots(board[:, INFO_POWER], None)
+            self._set_up(self.simulator.all_rows)
+            seen, info = self.observe()[0], row_of(of_slot, 0)
+            reward = reward if self._pays_turns else total_reward(terms, 0)
+        else:
+            self._board, info = board, {"rates": board[0, INFO_RATES], "power": board[0, INFO_POWER]}
+            for name in self._task_keys:
+                info[name] = np.zeros(self.steps_per_slot)
         self._clock += 1
-        info: dict[str, Any] = {"rates": board[0, INFO_RATES], "power": board[0, INFO_POWER]}
-        for name in self._task_keys:
-            info[name] = np.zeros(self.steps_per_slot)
-        info["link"], info["slot_ended"] = int(board.item(0, ORDER, turn)), False
-        return seen, reward if self._pays_turns else 0.0, False, self.any_truncated, info
+        info["link"], info["slot_ended"] = int(board.item(0, ORDER, turn)), ends
+        return seen, reward, False, self.any_truncated, info
 
     def observe(self) -> Any:
         observations = np.empty((self.simulator.n_envs, self._n_features), np.float32)
@@ -149,14 +155,20 @@ class Turns(Protocol):
             raise ValueError(f"action{f'[{env}]' * (len(values) > 1)} is {shown}; it must be {need}")
 
     def _end_slots(self, ends: Bools, rewards: Floats, info: Info) -> None:
-        terms, of_slot = self.simulator.step(info["power"].copy(), None if self._in_step else ends)
+        terms, of_slot = self._run_slots(info["power"], None if self._in_step else ends)
         if not self._pays_turns:
             rewards[ends] = total_rewards(terms)[ends]
-        if of_slot.keys() != info.keys():
-            raise ValueError(f"the task's info has the keys {list(of_slot)} and had {list(info)}; keep them the same")
         for name, values in of_slot.items():
             info[name] = values if self._in_step else np.where(ends[:, None], values, info[name])
         self._set_up(self.simulator.all_rows if self._in_step else np.flatnonzero(ends))
+
+    def _run_slots(self, power: Floats, moving: Bools | None) -> tuple[Floats, Info]:
+        checkpoint = self.simulator.checkpoint()
+        terms, info = self.simulator.step(power.copy(), moving)
+        if info.keys() != {"rates", "power", *self._task_keys}:
+            self.simulator.restore(checkpoint)
+            raise ValueError(f"the task's info keys were {list(self._task_keys)} and have changed; keep them the same")
+        return terms, info
 
     def _set_up(self, rows: Ints) -> None:
         simulator, channel = self.simulator, self.simulator.channel
