@@ -116,6 +116,16 @@ def test_a_users_bound_discount_and_measure_names(tmp_path):
     assert train_sb3(recipe, tmp_path / "run", 8).gamma == 0.5
 
 
+def test_a_journal_is_not_reused_once_the_task_is_rewritten(tmp_path):
+    def score(measures):
+        kwargs = {"task": type("Mine", (Savings,), {"measures": measures}), "network": APART, "episode_length": 2}
+        return tin_gym.evaluate("Fair-v0", "tdma", episodes=1, env_kwargs=kwargs, journal=tmp_path / "j").results[0][
+            "score"
+        ]
+
+    assert [score(lambda self, episode: {"score": 1.0}), score(lambda self, episode: {"score": 2.0})] == [1, 2]
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -17,6 +17,7 @@ from tin_gym.bench.contenders import Contender, make_contenders, misfit
 from tin_gym.bench.episode import has_certificate
 from tin_gym.bench.journal import Journal
 from tin_gym.bench.layout import Layout
+from tin_gym.bench.members import object_identity
 from tin_gym.bench.ray_cluster import run_on_ray
 from tin_gym.bench.results import Results, described, versions
 from tin_gym.bench.summary import as_table, summarise
@@ -24,6 +25,7 @@ from tin_gym.bench.work import Job
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.scoring.tally import Record, curve_stride
+from tin_gym.tasks.registry import BUILTIN_TASKS
 
 HEADLINE_ENV = "TinGym/FairPower-v0"
 HEADLINE_EPISODES = 5
@@ -144,6 +146,8 @@ class Plan:
     settings_by_load: dict[float, Settings]
 
     def __post_init__(self) -> None:
+        task = self.settings.task
+        self._task_code = "" if type(task) in BUILTIN_TASKS.values() else object_identity(task)
         self._played = self._jobs_for(self.settings, self.episodes)
         self._swept = {
             load: self._jobs_for(settings, min(self.episodes, _SWEEP_EPISODES))
@@ -188,7 +192,7 @@ class Plan:
         }
 
     def _key(self, settings: Any, identity: str) -> str:
-        content = [settings, self.request["seed"], identity, versions()["tin-gym"]]
+        content = [settings, self.request["seed"], identity, self._task_code, versions()["tin-gym"]]
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:24]
 
     def _jobs_for(self, settings: Settings, episodes: int) -> dict[str, list[Job]]:

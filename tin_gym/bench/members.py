@@ -55,7 +55,7 @@ def name_of(thing: Any) -> str:
 def members_of(policy: Any, settings: Settings) -> list[Member]:
     """One member, or one for each agent that a pattern of paths matches."""
     if not isinstance(policy, str | Path):
-        return [Member(_builder(policy, settings), name_of(policy), _object_identity(policy))]
+        return [Member(_builder(policy, settings), name_of(policy), object_identity(policy))]
 
     text = str(policy).strip()
     with_options = None if text in POLICIES or Path(text).exists() else _WITH_OPTIONS.fullmatch(text)
@@ -124,7 +124,7 @@ def _digest(paths: Iterable[str | Path]) -> str:
     return hashlib.sha256(b"".join(Path(path).read_bytes() for path in paths)).hexdigest()
 
 
-def _object_identity(thing: Any) -> str:
+def object_identity(thing: Any) -> str:
     import cloudpickle
 
     try:

@@ -64,7 +64,7 @@ def _queues(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     for n, row in enumerate(rows):
         curve = row["weight_curve"]
         axes.plot(1 + task["curve_stride"] * np.arange(len(curve)), curve, **charts.line_style(n))
-    charts.label(axes, "Queues over time", "slot", f"mean {Layout.stored_in(task).weight_name}")
+    charts.label(axes, "Weights over time", "slot", f"mean {Layout.stored_in(task).weight_name}")
 
 
 def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:

@@ -34,10 +34,23 @@ def print_results(results: Results) -> None:
     for name in results.tasks:
         table = table_of(results, name)
         print(f"\n{table.title}\n")
-        for columns in (range(1, table.n_leading), range(table.n_leading, len(table.header))):
+        for columns in _column_groups(table.header, table.rows, table.n_leading):
             rows = [[row[0], *(row[column] for column in columns)] for row in table.rows]
             print_table(["policy", *(table.header[column] for column in columns)], rows, numeric=True)
         console().print(table.notes)
+
+
+def _column_groups(header: Sequence[str], rows: Sequence[Sequence[object]], n_leading: int) -> list[list[int]]:
+    """The leading columns and the details, each beside the first column; or as many at a time as a terminal fits."""
+    out = console()
+    widths = [2 + max(len(str(line[column])) for line in (header, *rows)) for column in range(len(header))]
+    groups: list[list[int]] = [[]]
+    for column in range(1, len(header)):
+        is_full = sum(widths[n] for n in (0, *groups[-1], column)) > out.width
+        if groups[-1] and (is_full if out.is_terminal else column == n_leading):
+            groups.append([])
+        groups[-1].append(column)
+    return groups
 
 
 @contextlib.contextmanager

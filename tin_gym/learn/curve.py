@@ -58,7 +58,7 @@ class Curve:
         axes.axhline(self.rival_score, label="FlashLinQ", **{**charts.line_style(1), "linestyle": "--"})
         axes.plot(steps[scores.argmax()], scores.max(), "k*", markersize=11, label="best.zip")
         axes.xaxis.set_major_formatter(charts.SHORT_COUNTS)
-        axes.legend(loc="lower right")
+        axes.legend()
         steps_label = f"env steps ({self.points[-1]['seconds']:.0f} s of training in all)"
         charts.label(axes, self._title, steps_label, "score on validation networks")
         charts.save(figure, self._folder / "curve.png")

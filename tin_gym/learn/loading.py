@@ -1,5 +1,6 @@
 """Loading Stable-Baselines3 agents, and fitting them to a task's size."""
 
+import contextlib
 import dataclasses
 import json
 import warnings
@@ -45,8 +46,9 @@ def fitted(agent: Any, settings: Settings) -> Any:
     policy = getattr(agent, "policy", agent)
     if not isinstance(policy, GraphPolicy) or policy.action_space.shape == (settings.n_links,):
         return agent
-    with seeded_torch(0):
+    with seeded_torch(0), contextlib.suppress(RuntimeError):  # Under other codings, the weights have other shapes.
         return policy.resized(*spaces_of(with_interface(settings, interface_of(agent))))
+    return agent
 
 
 def steps_of(file: Path) -> int | None:
