@@ -20,7 +20,7 @@ train-power: .venv/.train
 	$(TRAIN) --env TinGym/FairPowerTurns-v0 --set 'action={"name": "levels", "n_levels": 6, "step_db": 8}' --steps 3000000 $(FLAGS)
 
 train-mixed: .venv/.train
-	$(TRAIN) --env TinGym/FairTurns-v0 --sizes 16,32,64,128 --steps 3000000 $(FLAGS)
+	$(TRAIN) --env TinGym/FairTurns-v0 --sizes 16,32,64 --steps 3000000 $(FLAGS)
 
 test: .venv/.dev
 	$(BIN)/python $(PYTEST) -m "not slow and not ray"

@@ -24,7 +24,7 @@ ONE_LINERS = {"default-ppo": PPO, "default-dqn": DQN}
 RECIPES = {
     "train": ({"env": "FairTurns-v0"}, None),
     "train-power": ({"env": "FairPowerTurns-v0", "env_kwargs": LEVELS}, 3_000_000),
-    "train-mixed": ({"env": "FairTurns-v0", "sizes": (16, 32, 64, 128)}, 3_000_000),
+    "train-mixed": ({"env": "FairTurns-v0", "sizes": (16, 32, 64)}, 3_000_000),
     "simultaneous": ({"env": "Fair-v0", "env_kwargs": {"protocol": "simultaneous"}}, None),
 }
 EPISODES = {16: 32, 64: 10, 256: 5}  # The first two are suite v1's episodes.

@@ -19,6 +19,7 @@ from tin_gym import evaluate, make_policy, sample_network
 from tin_gym.bench import evaluate_suite
 from tin_gym.envs.sb3 import TinLinkVecEnv
 from tin_gym.learn import GraphPolicy, Sb3Recipe, train_sb3
+from tin_gym.learn.curve import Curve
 from tin_gym.learn.training_envs import training_envs
 
 SMALL = {"n_links": 5, "episode_length": 12}
@@ -199,6 +200,13 @@ def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path):
 
     assert validation_score(tmp_path / "best.zip") == pytest.approx(max(point["score"] for point in reported))
     assert validation_score("flashlinq") == pytest.approx(curve["rival_score"])
+
+
+def test_validation_episodes_are_long_enough_to_serve_every_link(tmp_path):
+    curve = Curve(Sb3Recipe(env="FairTurns-v0", sizes=(64, 128)), tmp_path, 0)
+    kwargs = {"n_links": 64, "episode_length": 100, "split": "validation"}
+    (scores,) = evaluate("Fair-v0", "flashlinq", episodes=16, env_kwargs=kwargs).results[0]["episode_scores"]
+    assert curve.rival_score == pytest.approx(np.mean(scores)) and min(scores) > 0
 
 
 def test_validation_changes_nothing_that_training_produces(tmp_path, monkeypatch):

@@ -15,9 +15,10 @@ from tin_gym.scoring.play import play
 
 FORMAT, VERSION = "tin-gym-curve", 1
 RIVAL = "flashlinq"
-_EPISODES, _SLOTS = 16, 100
+_EPISODES = 16
+_SLOTS = 100  # With fewer, a weak link may not have had its first turn to send, which makes a fair score 0.
 _SEED = 0  # The same networks for every training seed, so that curves compare.
-_MAX_STEPS = 3200  # Of one validation episode in turns, whose cost would otherwise grow with the square of the size.
+_MAX_MIXED_LINKS = 64  # Larger sizes of a mix would cost more to validate than to train on.
 _MAX_PATHS = 2**22
 
 
@@ -27,7 +28,8 @@ class Curve:
     def __init__(self, recipe: Sb3Recipe, folder: Path, n_steps: int) -> None:
         """Goes on from the folder's curve, up to the `n_steps` that its model has taken."""
         self._folder, self._title = folder, f"{recipe.algorithm.upper()} on {recipe.env}"
-        sizes = [{"n_links": size} for size in recipe.sizes] or [{}]
+        largest = max(_MAX_MIXED_LINKS, min(recipe.sizes, default=0))
+        sizes = [{"n_links": size} for size in recipe.sizes if size <= largest] or [{}]
         self._settings = [_validation_settings({**recipe.all_env_kwargs, **size}) for size in sizes]
         self._sampled = recipe.protocol == "simultaneous"
         self.points: list[dict[str, Any]] = []
@@ -66,8 +68,7 @@ class Curve:
 
 def _validation_settings(kwargs: dict[str, Any]) -> Settings:
     settings = with_interface(make_settings(**{**kwargs, "split": "validation"}), {})
-    n_slots = min(_SLOTS, max(10, _MAX_STEPS // settings.n_links)) if settings.protocol == "turns" else _SLOTS
-    return dataclasses.replace(settings, episode_length=min(settings.episode_length, n_slots))
+    return dataclasses.replace(settings, episode_length=min(settings.episode_length, _SLOTS))
 
 
 def _episodes(settings: Settings) -> range:
