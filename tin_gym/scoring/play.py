@@ -67,9 +67,9 @@ class Player:
 
     def _rows(self) -> tuple[Any, np.ndarray]:
         observations, is_first = self._protocol.observe(), (self._protocol.steps == 0).repeat(self._rows_per_env)
-        return observations.reshape(len(is_first), -1) if isinstance(
-            self._protocol, Simultaneous
-        ) else observations, is_first
+        if isinstance(self._protocol, Simultaneous):
+            observations = observations.reshape(len(is_first), -1)
+        return observations, is_first
 
     def _predict_each(self, observations: Any, is_first: np.ndarray) -> list[Any]:
         actions = []

@@ -11,7 +11,15 @@ from tin_gym._support import checks
 from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.logarithm import log2
 from tin_gym._support.types import Floats, Floats32, Ints
-from tin_gym.envs.codings.observations import HIGH, LOW, View, find_neighbours, gain_feature, weight_feature
+from tin_gym.envs.codings.observations import (
+    HIGH,
+    LOW,
+    View,
+    find_neighbours,
+    gain_feature,
+    power_feature,
+    weight_feature,
+)
 from tin_gym.rates import fill_interference
 
 _OWN_FEATURES, _NEIGHBOUR_FEATURES = 11, 7
@@ -79,22 +87,17 @@ def _fill_past(
                 harm += weights[other] * (
                     log2(1.0 + received / rest) - log2(1.0 + received / (rest + gain[own, other]))
                 )
-    row[2], row[3], row[4] = 1.0, weight_feature(weights[own], scale), _loudness(power[own])
+    row[2], row[3], row[4] = 1.0, weight_feature(weights[own], scale), power_feature(power[own])
     row[5], row[6] = gain_feature(heard[own] - 1.0), _rate_feature(gain[own, own] * power[own] / heard[own])
     row[7], row[8] = log2(1.0 + direct / heard[own]) / solo_rate, max(0.0, min(harm / unit, 3.0))
     row[9], row[10] = 2.0 * ahead / len(power), log2(1.0 + ahead) / 4.0
     for rank in range(min(neighbours.shape[1], len(power) - 1)):
         other, first = neighbours[own, rank], _OWN_FEATURES + _NEIGHBOUR_FEATURES * rank
         theirs = weights[other] * log2(1.0 + gain[other, other])
-        row[first], row[first + 1] = weight_feature(weights[other], scale), _loudness(power[other])
+        row[first], row[first + 1] = weight_feature(weights[other], scale), power_feature(power[other])
         row[first + 2] = _rate_feature(gain[other, other] * power[other] / heard[other])
         row[first + 3], row[first + 4] = gain_feature(gain[other, own]), gain_feature(gain[own, other])
         row[first + 5], row[first + 6] = gain_feature(gain[other, other]), 2.0 * (theirs - unit) / (theirs + unit)
-
-
-@kernel_part
-def _loudness(share: float) -> float:
-    return max(0.0, 1.0 + 0.1 * math.log10(share)) if share > 0.0 else 0.0
 
 
 @kernel_part

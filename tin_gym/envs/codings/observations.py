@@ -124,6 +124,11 @@ def gain_feature(gain: float) -> float:
 
 
 @kernel_part
+def power_feature(share: float) -> float:
+    return max(0.0, 1.0 + 0.1 * math.log10(share)) if share > 0.0 else 0.0
+
+
+@kernel_part
 def weight_feature(weight: float, scale: float) -> float:
     return LOW + (HIGH - LOW) * weight / (weight + scale)
 
@@ -168,7 +173,7 @@ def _fill_slot_features(
         for tx in range(n_links):
             share = power[env, tx]
             out[env, tx, 0] = weight_feature(weights[env, tx], scale)
-            out[env, tx, 2] = max(0.0, 1.0 + 0.1 * math.log10(share)) if share > 0.0 else 0.0
+            out[env, tx, 2] = power_feature(share)
             if share > 0.0:
                 for rx in range(n_links):
                     heard[rx] += gain[env, tx, rx] * share if rx != tx else 0.0
