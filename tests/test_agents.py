@@ -132,6 +132,12 @@ def test_agents_run_at_every_size_that_they_fit():
         evaluate("Fair-v0", {"seeds": [agents["graph"], agents["turns"]]}, **SHORT)
 
 
+def test_one_row_takes_a_folder_beside_a_model_and_rules_of_unequal_knowledge(tmp_path):
+    model = train_sb3(Sb3Recipe(env="Fair-v0", env_kwargs=SMALL, n_envs=2, hyperparameters=TINY_PPO), tmp_path, 1)
+    agent, rules = evaluate("Fair-v0", {"agent": [tmp_path, model], "rules": ["tdma", "exhaustive"]}, **SHORT).results
+    assert agent["episode_scores"][0] == agent["episode_scores"][1] and rules["knowledge"] == "everything"
+
+
 def test_a_resized_graph_policy_decides_as_one_built_at_that_size():
     large, small = (PPO(GraphPolicy, gym.make("TinGym/FairPower-v0", n_links=size), seed=size) for size in (9, 5))
     small.policy.load_state_dict(large.policy.state_dict())

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -64,14 +64,7 @@ def make_contenders(policies: Any, settings: Settings) -> list[Contender]:
         if not players:
             raise ValueError(f"the policy {label!r} is an empty list; give at least one")
         manners = [_manner(player, member, settings) for player, member in zip(players, members, strict=True)]
-        manner = max(manners, key=lambda one: one.power_control)
-        for other in manners:
-            if (other.interface, other.knowledge, other.sampled) != (
-                manner.interface,
-                manner.knowledge,
-                manner.sampled,
-            ):
-                raise ValueError(f"the seeds of {label!r} differ in protocol, codings or knowledge; give each a row")
+        manner = _common_manner(label, manners, settings)
         obstacles = (_obstacle(player, manner, settings) for player in players)
         contenders.append(Contender(label, members, manner, next(filter(None, obstacles), None)))
     return contenders
@@ -96,6 +89,20 @@ def _manner(player: Any, member: Member, settings: Settings) -> Manner:
     sampled = not (deterministic if member.deterministic is None else member.deterministic)
     power_control = bool(getattr(own.action, "power_control", True))
     return Manner(interface, knowledge_under(own), own.priority, power_control, sampled, takes_batches(player))
+
+
+def _common_manner(label: str, manners: list[Manner], settings: Settings) -> Manner:
+    """One row's, which knows as much as its best-informed member."""
+    first = max(manners, key=lambda one: one.power_control)
+    for other in manners:
+        # A folder and a model spell one interface differently.
+        is_alike = other.interface == first.interface or (
+            with_interface(settings, other.interface) == with_interface(settings, first.interface)
+        )
+        if not is_alike or other.sampled != first.sampled:
+            raise ValueError(f"the seeds of {label!r} differ in protocol, codings or sampling; give each a row")
+    knowledge = min((one.knowledge for one in manners), key=KNOWLEDGE.index)
+    return replace(first, knowledge=knowledge, batched=all(one.batched for one in manners))
 
 
 def _obstacle(player: Any, manner: Manner, settings: Settings) -> str | None:
