@@ -84,6 +84,16 @@ CASES = {
 }
 
 
+def random_action(space, rng):
+    """Not `space.sample()`, whose draws depend on Gymnasium's version."""
+    if np.issubdtype(space.dtype, np.floating):
+        return rng.uniform(-1.2, 1.2, space.shape)
+    if isinstance(space, gym.spaces.Discrete):
+        return int(rng.random() * space.n)
+    count = space.nvec if hasattr(space, "nvec") else space.high + 1 if hasattr(space, "high") else 2
+    return np.floor(rng.random(space.shape) * count)
+
+
 def trajectory(env_id, kwargs):
     """Every array of two envs' episodes, with one env reset out of step with the other."""
     n_slots = 140 if "Queue" in env_id else 12 if "Sum" in env_id or "Energy" in env_id else 70
@@ -97,11 +107,7 @@ def trajectory(env_id, kwargs):
 
     keep(observation=envs.reset(seed=2026)[0])
     for step in range(n_slots + 10):
-        space = envs.action_space
-        highest = space.nvec if hasattr(space, "nvec") else space.high + 1
-        is_power = np.issubdtype(space.dtype, np.floating)
-        action = rng.uniform(-1.2, 1.2, space.shape) if is_power else np.floor(rng.random(space.shape) * highest)
-        observation, reward, _, truncated, info = envs.step(action)
+        observation, reward, _, truncated, info = envs.step(random_action(envs.action_space, rng))
         keep(observation=observation, reward=reward, truncated=truncated, weights=envs.weights)
         keep(**{name: values for name, values in info.items() if name[0] != "_"})
         if step % 10 == 0:
@@ -115,8 +121,11 @@ def trajectory(env_id, kwargs):
 
 
 def checksums(env_id, kwargs):
+    return checksums_of(trajectory(env_id, kwargs))
+
+
+def checksums_of(arrays):
     """A sum of each array with a different factor on every entry, so that order counts too."""
-    arrays = trajectory(env_id, kwargs)
     return {name: float(np.abs(a + 0.5) @ (2 + np.sin(np.arange(len(a))))) for name, a in arrays.items()}
 
 
@@ -131,7 +140,11 @@ BENCHMARKS = {
 
 
 def benchmark(env_id, kwargs):
-    results = tin_gym.evaluate(env_id, ["flashlinq", "itlinq-tuned", "random"], episodes=3, env_kwargs=kwargs)
+    policies = ["flashlinq", "itlinq-tuned", "random"]
+    return without_times(tin_gym.evaluate(env_id, policies, episodes=3, env_kwargs=kwargs))
+
+
+def without_times(results):
     for row in results.results:  # The one figure that does not repeat.
         row["decision_s"], row["intervals"]["decision_s"] = 0.0, None
     return results

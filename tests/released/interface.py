@@ -11,7 +11,10 @@ import tin_gym
 from tin_gym.cli import app
 
 # The manual names these, though no `__all__` does.
-DOCUMENTED = {"tin_gym.envs.sb3": ["TinVecEnv"], "tin_gym.envs.multi_agent": ["TinParallelEnv"]}
+DOCUMENTED = {
+    "tin_gym.envs.sb3": ["TinVecEnv", "TinLinkVecEnv", "SharedNetworksWarning"],
+    "tin_gym.envs.multi_agent": ["TinParallelEnv", "TinAECEnv"],
+}
 
 
 def parameters(function):

@@ -8,24 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from tests.released import behaviour, interface
+from tests.released import behaviour, behaviour_0_2, interface
+from tests.released.inner_names import INNER
 from tin_gym import make_policy
 from tin_gym.bench import Results
 from tin_gym.policies import tuned
 
-RECORDED = Path(__file__).parents[1] / "fixtures" / "released-0.1.0"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+every_release = pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
 
-# Inner workings that no `__all__` and no page ever named.
-INNER = {
-    "tin_gym.gdof.matching": {"broken_cycles"},
-    "tin_gym.utility": {"advance_virtual_queues"},
-    "tin_gym.bench.episode": {"Player", "play", "curve_stride", "data_by_delay"},
-    "tin_gym.io.arrays": {"choose_variable", "as_stack"},
-    "tin_gym.io.cells": {"read_delimited", "read_workbook"},
-    "tin_gym.channels.varying": {"VaryingChannel"},
-    "tin_gym.envs.simulator": {"total_reward", "total_rewards"},
-    "tin_gym.envs.tasks": {"VirtualQueues", "FixedWeights", "RealQueues", "make_rule"},
-}
 TUNED_ITLINQ = {
     "fair-16": {"m_db": 30, "eta": 0.2, "priority": "weighted_rate"},
     "fair-delayed": {"m_db": 15, "eta": 0.2, "priority": "weighted_rate"},
@@ -34,8 +25,13 @@ TUNED_ITLINQ = {
 }
 
 
-def recorded(name):
-    return json.loads((RECORDED / f"{name}.json").read_text("utf-8"))
+def recorded(version, name):
+    return json.loads((FIXTURES / f"released-{version}" / f"{name}.json").read_text("utf-8"))
+
+
+def each_recorded(version, name):
+    cases = recorded(version, name)
+    return pytest.mark.parametrize(("case", "expected"), cases.items(), ids=list(cases))
 
 
 def assert_takes_the_same_calls(new, old, where):
@@ -57,23 +53,26 @@ def assert_holds(new, old, where=""):
         assert new == (pytest.approx(old, rel=1e-6, abs=1e-12) if isinstance(old, float) else old), where
 
 
-def test_public_names_take_the_same_calls():
-    for name, old in recorded("public").items():
+@every_release
+def test_public_names_take_the_same_calls(version):
+    for name, old in recorded(version, "public").items():
         new = interface.described(pkgutil.resolve_name(name))
         assert_takes_the_same_calls(new["parameters"], old["parameters"], name)
         for member, parameters in old.get("members", {}).items():
             assert_takes_the_same_calls(new["members"][member], parameters, f"{name}.{member}")
 
 
-def test_every_module_path_still_imports():
-    for path, names in recorded("interface")["defined"].items():
+@every_release
+def test_every_module_path_still_imports(version):
+    for path, names in recorded(version, "interface")["defined"].items():
         module = importlib.import_module(path)
-        assert {name for name in names if not hasattr(module, name)} == INNER.get(path, set()), path
+        assert {name for name in names if not hasattr(module, name)} == INNER.get(path, set()) & set(names), path
         assert getattr(importlib.import_module(path.rpartition(".")[0] or "sys"), path.split(".")[-1], module) is module
 
 
-def test_flags_ids_policies_and_scenarios_stay():
-    old, new = recorded("interface"), json.loads(json.dumps(interface.interface()))
+@every_release
+def test_flags_ids_policies_and_scenarios_stay(version):
+    old, new = recorded(version, "interface"), json.loads(json.dumps(interface.interface()))
     assert_takes_the_same_calls(new["env_kwargs"], old["env_kwargs"], "env kwargs")
     for name, parameters in old["policies"].items():
         assert_takes_the_same_calls(new["policies"][name], parameters, name)
@@ -82,8 +81,8 @@ def test_flags_ids_policies_and_scenarios_stay():
         assert_holds(new[part], old[part], part)
 
 
-@pytest.mark.parametrize(("case", "expected"), recorded("trajectories").items(), ids=lambda case: str(case)[:40])
-def test_a_seed_gives_the_same_trajectory(case, expected):
+@each_recorded("0.1.0", "trajectories")
+def test_a_seed_gives_the_trajectory_of_0_1(case, expected):
     env_id, kwargs = behaviour.CASES[case]
     found, expected = behaviour.checksums(env_id, kwargs), dict(expected)
     if kwargs.get("csi_error_db") or ("mobility" in kwargs and kwargs.get("csi_delay_slots")):
@@ -92,15 +91,33 @@ def test_a_seed_gives_the_same_trajectory(case, expected):
     assert found == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.parametrize("case", behaviour.BENCHMARKS)
-def test_a_benchmark_gives_the_same_results(case, monkeypatch):
+@each_recorded("0.2.0", "trajectories")
+def test_a_seed_gives_the_trajectory_of_0_2(case, expected):
+    found = behaviour_0_2.checksums(*behaviour_0_2.CASES[case])
+    assert found == {name: pytest.approx(one, rel=1e-7 if "32" in name else 1e-10) for name, one in expected.items()}
+
+
+@each_recorded("0.2.0", "decisions")
+def test_a_policy_decides_as_in_0_2(case, expected):
+    assert behaviour_0_2.decisions(case) == pytest.approx(expected, rel=1e-6)
+
+
+@each_recorded("0.1.0", "benchmarks")
+def test_a_benchmark_gives_the_results_of_0_1(case, expected, monkeypatch):
     """Apart from what was corrected: the intervals, the ratio between costs, and options tuned on too small a grid."""
     monkeypatch.setattr(tuned, "_tuned", lambda rule, task, options: make_policy(rule, **TUNED_ITLINQ[task]))
-    old, new = recorded("benchmarks")[case], behaviour.benchmark(*behaviour.BENCHMARKS[case])
+    old, new = expected, behaviour.benchmark(*behaviour.BENCHMARKS[case])
     stored = str(Results(old["results"], old["tasks"], old["versions"]))
     additions = r"(?m)^(\|[^|]*)\|[^|]*| Knows [^.]*\.|, test split|, which is too narrow[^.]*"
     assert re.sub(additions, r"\1", stored) == old["table"]
     for row in old["results"]:
         del row["intervals"]
         row["baseline_ratio"] **= -1 if row["score"] < 0 else 1
+    assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])
+
+
+@each_recorded("0.2.0", "benchmarks")
+def test_a_benchmark_gives_the_results_of_0_2(case, expected):
+    old, new = expected, behaviour_0_2.benchmark(*behaviour_0_2.BENCHMARKS[case])
+    assert str(Results(old["results"], old["tasks"], old["versions"])) == old["table"] == str(new)
     assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])
