@@ -7,7 +7,7 @@ training seeds that scale its scores by 5%, with a further 2% of noise in each e
 import numpy as np
 
 import tin_gym
-from tin_gym.bench.intervals import Design, Estimate
+from tin_gym.bench.statistics.intervals import Design, Estimate
 
 TASKS = {"Fair-v0": {"episode_length": 100}, "SumRate-v0": {}, "Queue-v0": {"episode_length": 100}}
 SIZES = [(1, 3), (1, 5), (1, 32), (2, 3), (2, 32), (3, 3), (3, 32), (5, 10)]

@@ -10,7 +10,7 @@ RIVALS = {"learned": "local-search", "learned-power": "wmmse-restarts"}
 
 figure, panels = charts.panels(1, 2, width=5.0)
 for axes, (agent, rival) in zip(panels, RIVALS.items(), strict=True):
-    described = json.loads(resources.files("tin_gym.policies").joinpath(f"agents/{agent}.json").read_bytes())
+    described = json.loads(resources.files("tin_gym.policies.learned").joinpath(f"agents/{agent}.json").read_bytes())
     curve = described["training"]["curve"]
     for index, name in enumerate(name for name in curve[0] if name not in ("update", "seconds")):
         axes.plot([p["update"] for p in curve], [p[name] for p in curve], label=name, **charts.line_style(index))

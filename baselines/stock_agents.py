@@ -14,7 +14,7 @@ from neighbour_rule import neighbour_rule
 from stable_baselines3 import DQN, PPO
 
 import tin_gym
-from tin_gym.bench.suite import SEED
+from tin_gym.bench.suites import SEED
 from tin_gym.learn import Sb3Recipe, train_sb3
 
 SEEDS = (0, 1, 2)

@@ -13,7 +13,7 @@ import numpy as np
 
 import tin_gym
 from tin_gym._support.files import write_json
-from tin_gym.bench.suite import SUITES
+from tin_gym.bench.suites import SUITES
 
 # Each grid contains the published options. A test holds every choice inside its grid, or at the end of its range.
 GRIDS = {

@@ -13,9 +13,9 @@ import numpy as np
 
 import tin_gym
 from tin_gym._support.files import write_json
-from tin_gym.bench.suite import SUITES
-from tin_gym.policies.local import boards_for
-from tin_gym.policies.turn_board import HEARD, OFFER, SOLO_WORTH, WEIGHT, worth_of
+from tin_gym.bench.suites import SUITES
+from tin_gym.policies.distributed.announcements import HEARD, OFFER, SOLO_WEIGHTED_RATE, WEIGHT, weighted_rate_of
+from tin_gym.policies.learned.local import announcements_for
 from tin_gym.rates import heard_with, rate_model_of
 
 OPTIONS = Path(__file__).with_suffix(".json")
@@ -47,12 +47,16 @@ class TurnGreedy:
 
     def allocate(self, network: tin_gym.Network, weights: np.ndarray) -> np.ndarray:
         gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
-        boards, _ = boards_for(gain[None], np.array([network.snr_gap]), weights[None], model, self.exponent is not None)
+        boards, _ = announcements_for(
+            gain[None], np.array([network.snr_gap]), weights[None], model, self.exponent is not None
+        )
         if self.exponent is not None:
             factors = np.power(weights, self.exponent - 1.0, out=np.zeros(len(weights)), where=weights > 0.0)
-            boards[:, [WEIGHT, SOLO_WORTH]] *= factors
+            boards[:, [WEIGHT, SOLO_WEIGHTED_RATE]] *= factors
         boards[:, OFFER] = 0.0
-        _take_turns(boards, gain, model.code, np.argsort(-boards[0, SOLO_WORTH], kind="stable"), self.levels, self.harm)
+        _take_turns(
+            boards, gain, model.code, np.argsort(-boards[0, SOLO_WEIGHTED_RATE], kind="stable"), self.levels, self.harm
+        )
         return boards[:, OFFER].reshape(network.gain.shape[:-1])
 
 
@@ -63,12 +67,13 @@ def _take_turns(boards, gain, model, order, levels, harm):
         for band, board in enumerate(boards):
             senders = np.flatnonzero(board[OFFER])
             for power in levels:
-                value = worth_of(board, model, own, power, board[HEARD, own])
+                value = weighted_rate_of(board, model, own, power, board[HEARD, own])
                 for link in senders:
                     offer, heard = board[OFFER, link], board[HEARD, link]
                     after = heard_with(model, heard, gain[band, own, link] * power)
                     value -= harm * (
-                        worth_of(board, model, link, offer, heard) - worth_of(board, model, link, offer, after)
+                        weighted_rate_of(board, model, link, offer, heard)
+                        - weighted_rate_of(board, model, link, offer, after)
                     )
                 if value > best:
                     best, best_band, best_power = value, band, power

@@ -102,7 +102,9 @@ def test_import_and_deciding_stay_light():
 
 
 def test_the_shipped_agents_are_small():
-    assert 0 < sum(path.stat().st_size for path in (ROOT / "tin_gym" / "policies" / "agents").iterdir()) < 2e6
+    assert (
+        0 < sum(path.stat().st_size for path in (ROOT / "tin_gym" / "policies" / "learned" / "agents").iterdir()) < 2e6
+    )
 
 
 @pytest.mark.slow

@@ -1,13 +1,13 @@
 """Reinforcement-learning environments for wireless link scheduling and power control."""
 
+from importlib import import_module as _import_module
 from importlib import metadata as _metadata
 
-from tin_gym import gdof, traffic  # noqa: F401
-from tin_gym._moved import keep_released_paths as _keep_released_paths
+from tin_gym import _moved, gdof, traffic  # noqa: F401
+from tin_gym._support.registry import mark_as_built_in as _mark_as_built_in
 from tin_gym.bench import evaluate, load_results
 from tin_gym.channels import make_scenario, register_scenario, sample_network
 from tin_gym.envs import register_env, register_reward
-from tin_gym.envs.registration import register_builtin_envs as _register_builtin_envs
 from tin_gym.io import load_networks, save_networks
 from tin_gym.network import Network
 from tin_gym.policies import PolicyAgent, make_policy, register_policy
@@ -32,5 +32,6 @@ __all__ = [
     "save_networks",
 ]
 
-_keep_released_paths()
-_register_builtin_envs()
+_import_module("tin_gym.v2x.registration")
+_import_module("tin_gym.cellular.registration")
+_mark_as_built_in()

@@ -1,35 +1,14 @@
-"""Released module paths whose contents live elsewhere. Each stays importable, and loads its new home on demand."""
+"""The import paths of earlier releases, and where their contents live now."""
 
-import importlib
-import sys
-from types import ModuleType
-from typing import Any
+from tin_gym._support.moved import keep_module, keep_names
 
-_NEW_HOMES = {
-    "utility": "tasks.utility",
-    "bench.optimum": "tasks.optimum",
-    "bench.paper": "paper.experiments",
-    "bench.paper_figures": "paper.figures",
-    "envs.actions": "envs.codings.actions",
-    "envs.observations": "envs.codings.observations",
-    "envs.picture": "envs.rendering.picture",
-    "envs.viewer": "envs.rendering.viewer",
-    "envs.tasks": "tasks.registry",
-    **{f"_{name}": f"_support.{name}" for name in ("charts", "checks", "files", "limits", "streams")},
-}
+for name in ("charts", "checks", "files", "limits", "streams"):
+    keep_module(f"_{name}", f"_support.{name}")
+keep_module("utility", "tasks.utility")
 
-
-class _MovedModule(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        # Tools that scan all loaded modules ask for names such as __file__, which must not load Matplotlib.
-        if name.startswith("_") and name != "__all__":
-            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        home = importlib.import_module(f"tin_gym.{_NEW_HOMES[self.__name__.removeprefix('tin_gym.')]}")
-        return [known for known in vars(home) if known[0] != "_"] if name == "__all__" else getattr(home, name)
-
-
-def keep_released_paths() -> None:
-    for old in _NEW_HOMES:
-        package, _, name = f"tin_gym.{old}".rpartition(".")
-        module = sys.modules.setdefault(f"tin_gym.{old}", _MovedModule(f"tin_gym.{old}"))
-        setattr(sys.modules[package], name, module)
+keep_module("envs.actions", "envs.codings.actions")
+keep_module("envs.observations", "envs.codings.observations")
+keep_module("envs.picture", "envs.rendering.picture")
+keep_module("envs.viewer", "envs.rendering.viewer")
+keep_module("envs.tasks", "tasks.registry")
+keep_names("scoring.agents", Misfit="scoring.agents:IncompatibleAgent")

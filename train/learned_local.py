@@ -13,7 +13,7 @@ import torch
 import tin_gym
 from tin_gym._support.files import output_folder
 from tin_gym.learn.local_training import LocalRecipe, train_local
-from tin_gym.policies.local import save_local_agent
+from tin_gym.policies.learned.local import save_local_agent
 
 RECIPES = {
     "learned-local": LocalRecipe(rounds=400, updates=80),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_equal
 
-from tests.envs.test_faces import plain
+from tests.envs.test_adapters import plain
 from tests.released.behaviour import Blockage, Draws, Drizzle, exponential
 from tin_gym.envs.codings.actions import BinaryAction
 from tin_gym.envs.codings.observations import LocalObservation

@@ -15,8 +15,8 @@ from stable_baselines3.common.vec_env import VecMonitor
 from tests import literal
 from tests.envs.helpers import CHANGING, random_actions, started
 from tests.envs.test_dynamics import LinearPower
-from tests.envs.test_tasks import Savings
 from tests.strategies import generators
+from tests.tasks.test_users_tasks import Savings
 from tin_gym import Network, PolicyAgent, make_policy, sample_network
 from tin_gym.envs.multi_agent import TinAECEnv
 from tin_gym.envs.sb3 import TinVecEnv

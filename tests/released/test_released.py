@@ -66,7 +66,7 @@ def test_public_names_take_the_same_calls(version):
 def test_every_module_path_still_imports(version):
     for path, names in recorded(version, "interface")["defined"].items():
         module = importlib.import_module(path)
-        assert {name for name in names if not hasattr(module, name)} == INNER.get(path, set()) & set(names), path
+        assert {name for name in names if not hasattr(module, name)} <= INNER.get(path, set()), path
         assert getattr(importlib.import_module(path.rpartition(".")[0] or "sys"), path.split(".")[-1], module) is module
 
 

@@ -5,7 +5,6 @@ import importlib
 import inspect
 import math
 import numbers
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from types import ModuleType
 from typing import Any, TypeVar
@@ -148,20 +147,6 @@ def square_matrix(argument: str, value: ArrayLike, low: float = 0.0, high: float
     if array.ndim != 2 or array.shape[0] != array.shape[1] or array.size == 0:
         raise ValueError(f"{argument} has shape {array.shape}; give a square K x K matrix with K >= 1")
     return in_range(argument, array, low, high)
-
-
-def new_name(what: str, name: object, taken: Iterable[str], later: Iterable[str] = ()) -> str:
-    """A name for a registry that is not built in, so that a published name keeps its meaning.
-
-    Programs may already use the names that were built in `later` than version 0.1.0, so those only get a warning.
-    """
-    if not isinstance(name, str) or not name.strip():
-        raise ValueError(f"the {what} name {name!r} must be a non-empty string")
-    if name in later:
-        warnings.warn(f"your {what} {name!r} replaces the built-in one; choose another name to keep both", stacklevel=3)
-    elif name in taken:
-        raise ValueError(f"the {what} name {name!r} is already registered as a built-in; choose another")
-    return name
 
 
 def link_powers(argument: str, value: ArrayLike, shape: tuple[int, ...], banded: bool) -> Floats:

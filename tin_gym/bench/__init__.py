@@ -1,9 +1,10 @@
 """Comparing policies: paired evaluation, the named suite and the certified optimum."""
 
+from tin_gym.bench import _moved  # noqa: F401
 from tin_gym.bench.evaluation import Interrupted, evaluate
-from tin_gym.bench.ray_cluster import loopback_cluster
 from tin_gym.bench.results import Results, load_results
-from tin_gym.bench.suite import evaluate_suite
+from tin_gym.bench.running.ray_cluster import loopback_cluster
+from tin_gym.bench.suites import evaluate_suite
 from tin_gym.tasks.optimum import Optimum, certified_optimum
 
 __all__ = [

@@ -6,10 +6,10 @@ from typing import Any
 
 from tin_gym._support import checks, limits
 from tin_gym._support.files import PathLike
-from tin_gym.bench.contenders import make_contenders, misfit
-from tin_gym.bench.journal import Journal
-from tin_gym.bench.plan import Interrupted, Plan, Progress
 from tin_gym.bench.results import Results, described
+from tin_gym.bench.running.entries import make_contenders, misfit
+from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.running.plan import Interrupted, Plan, Progress
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, check_output, read_versioned_json, write_json, write_text
-from tin_gym.bench import tables
 from tin_gym.bench.records import Comparison
+from tin_gym.bench.reports import tables
 from tin_gym.network import Network
 
 FORMAT, VERSION = "tin-gym-results", 1
@@ -33,7 +33,7 @@ class Results(Comparison):
         if checks.one_of("kind", kind, _SUFFIXES.values()) == "json":
             write_json(target, {"format": FORMAT, "version": VERSION, **vars(self)})
         elif kind == "html":
-            from tin_gym.bench.report import as_html
+            from tin_gym.bench.reports.html import as_html
 
             write_text(target, as_html(self))
         else:

@@ -3,18 +3,15 @@
 from tin_gym.channels.catalog import make_scenario, register_scenario, sample_network
 from tin_gym.channels.effects import ChannelEffect, EffectContext
 from tin_gym.channels.fading import RayleighFading, RicianFading
-from tin_gym.channels.hex_cells import HexScenario
 from tin_gym.channels.hotspots import HotspotScenario
 from tin_gym.channels.mobility import RandomDirection
 from tin_gym.channels.radio import Radio
 from tin_gym.channels.scenarios import AlphaScenario, RayleighScenario, Scenario, SquareScenario
-from tin_gym.channels.streets import StreetScenario
 
 __all__ = [
     "AlphaScenario",
     "ChannelEffect",
     "EffectContext",
-    "HexScenario",
     "HotspotScenario",
     "Radio",
     "RandomDirection",
@@ -23,7 +20,6 @@ __all__ = [
     "RicianFading",
     "Scenario",
     "SquareScenario",
-    "StreetScenario",
     "make_scenario",
     "register_scenario",
     "sample_network",

@@ -11,41 +11,19 @@ import numpy as np
 
 from tin_gym._support import checks, limits, streams
 from tin_gym._support.files import PathLike
+from tin_gym._support.registry import Registry
 from tin_gym._support.types import Ints, Keys
-from tin_gym.channels.hex_cells import HexScenario
 from tin_gym.channels.hotspots import HotspotScenario
 from tin_gym.channels.scenario_file import SUFFIXES, read_scenario_file
 from tin_gym.channels.scenarios import AlphaScenario, NetworkBatch, RayleighScenario, Scenario, SquareScenario
-from tin_gym.channels.streets import StreetScenario
 from tin_gym.network import Network
 
 Sampler = Callable[[np.random.Generator, int], Network]
 ScenarioLike = PathLike | Mapping[str, Any] | Scenario | Sampler
 
-SCENARIOS: dict[str, Scenario] = {
-    "dense": SquareScenario(),
-    "yi-caire-1": SquareScenario(side_m=1000.0, min_link_m=5.0, max_link_m=30.0, tx_power_dbm=20.0, bandwidth_hz=5e6),
-    "yi-caire-2": SquareScenario(side_m=1000.0),
-    "yi-caire-gdof": AlphaScenario(),
-    "cui-shen-yu": SquareScenario(
-        n_links=50,
-        side_m=500.0,
-        min_link_m=2.0,
-        max_link_m=65.0,
-        tx_power_dbm=40.0,
-        bandwidth_hz=5e6,
-        noise_density_dbm_hz=-169.0,
-        noise_figure_db=0.0,
-        antenna_gain_db=0.0,
-        direct_gain_db=2.5,
-        snr_gap_db=6.0,
-    ),
-    "rayleigh": RayleighScenario(),
-    "hotspots": HotspotScenario(),
-    "hex-cells": HexScenario(),
-    "streets": StreetScenario(),
-}
-_BUILT_IN = dict(SCENARIOS)
+SCENARIOS: Registry[Scenario] = Registry(
+    "scenario", protected=("dense", "yi-caire-1", "yi-caire-2", "yi-caire-gdof", "cui-shen-yu", "rayleigh")
+)
 _AMBIGUOUS = "rayleigh"  # Another family has all of its parameters too.
 
 
@@ -86,13 +64,7 @@ class StoredScenario(Scenario):
 
 def register_scenario(name: str, scenario: ScenarioLike) -> None:
     """Name a scenario: a function `(rng, n_links) -> Network`, or anything that `scenario=` takes."""
-    checks.new_name("scenario", name, _BUILT_IN, later=("hotspots", "hex-cells", "streets"))
-    SCENARIOS[name] = make_scenario(scenario)
-
-
-def is_replaced(name: str) -> bool:
-    """Whether a user has registered a scenario under this built-in name."""
-    return name in _BUILT_IN and SCENARIOS[name] is not _BUILT_IN[name]
+    SCENARIOS[SCENARIOS.check_name(name)] = make_scenario(scenario)
 
 
 def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenario:
@@ -151,3 +123,29 @@ def _parameter_names(scenario: Scenario) -> list[str]:
 def _family_of(parameters: Mapping[str, Any]) -> str:
     """`EnvSpec.to_json` turns a scenario into a dict of all its fields, with no name."""
     return next((name for name, known in SCENARIOS.items() if {*parameters} == {*_parameter_names(known)}), "dense")
+
+
+register_scenario("dense", SquareScenario())
+register_scenario(
+    "yi-caire-1", SquareScenario(side_m=1000.0, min_link_m=5.0, max_link_m=30.0, tx_power_dbm=20.0, bandwidth_hz=5e6)
+)
+register_scenario("yi-caire-2", SquareScenario(side_m=1000.0))
+register_scenario("yi-caire-gdof", AlphaScenario())
+register_scenario(
+    "cui-shen-yu",
+    SquareScenario(
+        n_links=50,
+        side_m=500.0,
+        min_link_m=2.0,
+        max_link_m=65.0,
+        tx_power_dbm=40.0,
+        bandwidth_hz=5e6,
+        noise_density_dbm_hz=-169.0,
+        noise_figure_db=0.0,
+        antenna_gain_db=0.0,
+        direct_gain_db=2.5,
+        snr_gap_db=6.0,
+    ),
+)
+register_scenario("rayleigh", RayleighScenario())
+register_scenario("hotspots", HotspotScenario())

@@ -12,9 +12,9 @@ from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.effects import BlockProcess, ChannelEffect, EffectContext, TapedEffect
 from tin_gym.channels.mobility import RandomDirection, Walks
 from tin_gym.channels.scenarios import NetworkBatch, Scenario
-from tin_gym.channels.streets import Streets
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
+from tin_gym.v2x.scenario import Streets
 
 
 class Changes(NamedTuple):

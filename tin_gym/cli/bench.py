@@ -12,7 +12,7 @@ from typer import Exit, Option
 from tin_gym._support.files import check_output, output_folder
 from tin_gym.bench import Interrupted, evaluate, evaluate_suite
 from tin_gym.bench.evaluation import HEADLINE_ENV, HEADLINE_EPISODES, bench_settings
-from tin_gym.bench.suite import SUITES
+from tin_gym.bench.suites import SUITES
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.registration import registered_kwargs

@@ -8,8 +8,9 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 from rich.table import Table
 
-from tin_gym.bench import Results, tables
-from tin_gym.bench.tables import has_overview, overview_of, table_of
+from tin_gym.bench import Results
+from tin_gym.bench.reports import tables
+from tin_gym.bench.reports.tables import has_overview, overview_of, table_of
 
 
 def console() -> Console:

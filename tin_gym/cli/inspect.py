@@ -16,7 +16,7 @@ from tin_gym.cli.options import FileOptions, as_flags, with_flags
 from tin_gym.gdof.conditions import MAX_TOPOLOGY_LINKS
 from tin_gym.io.loading import read_networks
 from tin_gym.network import Network
-from tin_gym.policies.floors import AllOn
+from tin_gym.policies.simple import AllOn
 
 _MAX_TESTED_NETWORKS = 2000
 _MAX_SHOWN_BANDS = 4

@@ -5,21 +5,21 @@ from typing import Annotated
 from typer import Option
 
 from tin_gym._support.parts import import_named
-from tin_gym.bench.suite import SUITES
+from tin_gym.bench.suites import SUITES
+from tin_gym.cellular.scenario import HexScenario
 from tin_gym.channels import (
     AlphaScenario,
-    HexScenario,
     HotspotScenario,
     RayleighScenario,
     Scenario,
     SquareScenario,
-    StreetScenario,
 )
 from tin_gym.channels.catalog import SCENARIOS
 from tin_gym.cli.display import print_table
 from tin_gym.envs.registration import BUILTIN_ENVS, known_ids
 from tin_gym.policies.registry import POLICIES, factory_of
 from tin_gym.tasks.registry import TASKS
+from tin_gym.v2x.scenario import StreetScenario
 
 
 def list_names(

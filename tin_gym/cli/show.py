@@ -7,8 +7,8 @@ from typer import Option
 
 from tin_gym._support import checks
 from tin_gym._support.files import atomic_path, check_output
-from tin_gym.bench.contenders import make_contenders, misfit
 from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
+from tin_gym.bench.running.entries import make_contenders, misfit
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.protocols.registry import make_protocol

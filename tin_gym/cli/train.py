@@ -10,11 +10,11 @@ from typer import Exit, Option
 
 from tin_gym._support import checks, limits
 from tin_gym.bench import evaluate
-from tin_gym.bench.contenders import make_contenders, parse_options
 from tin_gym.bench.evaluation import bench_settings
+from tin_gym.bench.running.entries import make_contenders, parse_options
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
-from tin_gym.policies.base import MEASUREMENTS
+from tin_gym.knowledge import MEASUREMENTS
 
 _EQUAL_RIVALS = {"turns": "greedy-tuned", "simultaneous": "random-access-tuned"}
 

@@ -1,5 +1,6 @@
 """The environments, and the parts that users can replace."""
 
+from tin_gym.envs import catalog  # noqa: F401
 from tin_gym.envs.codings.actions import ActionCoding
 from tin_gym.envs.codings.observations import ObservationCoding, View
 from tin_gym.envs.registration import register_env

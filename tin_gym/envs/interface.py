@@ -15,7 +15,7 @@ from tin_gym._support import checks
 from tin_gym.envs.codings.actions import link_space
 from tin_gym.envs.codings.registry import ACTIONS, MEASURED, OBSERVATIONS
 from tin_gym.envs.settings import Settings, interface_settings
-from tin_gym.policies.base import EVERYTHING, MEASUREMENTS, SIGNALLING
+from tin_gym.knowledge import EVERYTHING, MEASUREMENTS, SIGNALLING
 
 _DEFAULTS = {"protocol": "central", "priority": None, "action": "binary", "observation": "flat"}
 Space = TypeVar("Space")

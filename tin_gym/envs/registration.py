@@ -1,76 +1,54 @@
-"""The env IDs. A change to what a seed produces needs a new version."""
+"""Env IDs: registering them with Gymnasium, and finding their kwargs."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
-from tin_gym.envs.single import TinEnv
+from tin_gym._support.registry import Registry
 
 _ENTRY_POINT = "tin_gym.envs:TinEnv"
 _VECTOR_ENTRY_POINT = "tin_gym.envs:TinVectorEnv"
-
-# The first 8-link `dense` validation layout on which equal-share TDMA and all-on stay under 0.8 of the optimum.
-_TINY_NETWORK = {
-    "tx_positions_m": [[4, 47], [14, 183], [124, 106], [49, 152], [184, 88], [173, 175], [70, 164], [184, 2]],
-    "rx_positions_m": [[15, 40], [21, 191], [159, 114], [81, 168], [168, 90], [192, 173], [78, 154], [164, 4]],
-}
-
-BUILTIN_ENVS: dict[str, tuple[str, dict[str, Any]]] = {
-    "TinGym/Fair-v0": ("fair on/off scheduling by virtual queues", {"task": "fair"}),
-    "TinGym/FairPower-v0": ("Fair with power control", {"task": "fair", "action": "power"}),
-    "TinGym/FairTurns-v0": ("Fair, with links that take turns", {"task": "fair", "protocol": "turns"}),
-    "TinGym/FairPowerTurns-v0": (
-        "FairTurns with power control",
-        {"task": "fair", "action": "power", "protocol": "turns"},
-    ),
-    "TinGym/FairTiny-v0": ("Fair on one fixed 8-link network", {"task": "fair", "network": _TINY_NETWORK}),
-    "TinGym/SumRate-v0": ("sum rate, on a new network every slot", {"task": "fixed"}),
-    "TinGym/SumRatePower-v0": ("SumRate with power control", {"task": "fixed", "action": "power"}),
-    "TinGym/Queue-v0": ("delay and drops under real arrivals", {"task": "queue"}),
-    "TinGym/QueuePower-v0": ("Queue with power control", {"task": "queue", "action": "power"}),
-    "TinGym/Energy-v0": (
-        "sum rate less a price on power",
-        {"task": "fixed", "action": "power", "scenario": "yi-caire-gdof", "power_price": 1.0},
-    ),
-    "TinGym/V2X-v0": (
-        "vehicles' payloads by a deadline, on the bands of their uplinks",
-        {"task": "v2x", "scenario": "streets", "slot_s": 0.001, "action": "sidelink", "protocol": "simultaneous"},
-    ),
-    "TinGym/Cellular-v0": (
-        "downlink power control in hexagonal cells",
-        {
-            **{"task": "cellular", "scenario": "hex-cells", "action": "power", "protocol": "simultaneous"},
-            "fading": {"name": "rayleigh", "model": "gauss-markov", "doppler_hz": 10.0},
-            **{"slot_s": 0.02, "sinr_cap_db": 30.0},
-        },
-    ),
-}
+_NAMES_OF_0_1 = "Fair", "FairPower", "FairTiny", "SumRate", "SumRatePower", "Queue", "QueuePower", "Energy"
 
 
-_LATER = [f"TinGym/{name}-v0" for name in ("FairTurns", "FairPowerTurns", "V2X", "Cellular")]
+class Entry(NamedTuple):
+    """A registered env: one line for `tin-gym list`, and its kwargs."""
+
+    summary: str
+    kwargs: dict[str, Any]
 
 
-def register_builtin_envs() -> None:
-    for env_id, (_, kwargs) in BUILTIN_ENVS.items():
-        if env_id not in gym.registry:
-            gym.register(env_id, _ENTRY_POINT, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=kwargs)
+ENVS: Registry[Entry] = Registry("env", protected=[f"TinGym/{name}-v0" for name in _NAMES_OF_0_1])
+BUILTIN_ENVS = ENVS.built_in
 
 
-def register_env(env_id: str, base: str = "TinGym/Fair-v0", **kwargs: Any) -> None:
-    """Register an ID of your own: `base` with other defaults, for `gym.make`, `make_vec` and `evaluate`."""
-    checks.new_name("env", env_id, BUILTIN_ENVS, _LATER)
-    merged = {**registered_kwargs(base), **kwargs}
+def register_env(env_id: str, base: str | None = "TinGym/Fair-v0", *, env_summary: str = "", **kwargs: Any) -> None:
+    """Register an env ID, for `gym.make`, `gym.make_vec`, `evaluate` and the commands.
+
+    Args:
+        env_id: The new ID, such as `"Mine/Corridor-v0"`.
+        base: A registered ID whose kwargs the new one starts from, or None to start from none.
+        env_summary: One line for `tin-gym list`.
+        kwargs: Any of the env's kwargs. They replace those of the base.
+    """
+    ENVS.check_name(env_id)
+    merged = kwargs if base is None else {**registered_kwargs(base), **kwargs}
     limit = merged.pop("max_episode_steps", None)
     limit = None if limit is None else checks.integer("max_episode_steps", limit, 1)
     gym.register(env_id, _ENTRY_POINT, max_episode_steps=limit, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=merged)
+    ENVS[env_id] = Entry(env_summary, dict(merged))
 
 
 def known_ids() -> list[str]:
-    """Every registered ID that runs on this simulator, users' included."""
-    return [name for name, spec in gym.registry.items() if spec.entry_point in (_ENTRY_POINT, TinEnv)]
+    """Every ID in Gymnasium's registry that runs on this simulator, however it was registered."""
+    return [
+        name
+        for name, spec in gym.registry.items()
+        if spec.entry_point in (_ENTRY_POINT, import_named("env", _ENTRY_POINT))
+    ]
 
 
 def canonical_id(env_id: str) -> str:
@@ -82,6 +60,7 @@ def canonical_id(env_id: str) -> str:
 
 
 def registered_kwargs(env_id: str) -> dict[str, Any]:
+    """The kwargs that the ID stands for, with its `max_episode_steps` if it has one."""
     spec = gym.spec(canonical_id(env_id))
     return {**spec.kwargs, **({} if spec.max_episode_steps is None else {"max_episode_steps": spec.max_episode_steps})}
 

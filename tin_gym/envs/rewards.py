@@ -8,9 +8,10 @@ import numpy as np
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.parts import import_named
+from tin_gym._support.registry import Registry
 from tin_gym._support.types import Floats
 from tin_gym.tasks.checked import reward_terms
-from tin_gym.tasks.registry import BUILTIN_TASKS
+from tin_gym.tasks.registry import TASKS
 
 
 class Transition(NamedTuple):
@@ -34,14 +35,14 @@ def sum_rate(slot: Transition) -> Floats:
     return slot.rates
 
 
-REWARDS: dict[str, Reward] = {"weighted_rate": weighted_rate, "sum_rate": sum_rate}
-# Programs may have rewards called "delivery" or "rate". Those names mean the task's own only in V2X and Cellular.
-_BUILT_IN = frozenset([*REWARDS, *(BUILTIN_TASKS[name].reward_name for name in ("fair", "fixed", "queue"))])
+REWARDS: Registry[Reward] = Registry("reward")
 
 
 def register_reward(name: str, reward: Reward) -> None:
     """Name a function of a `Transition` that returns [envs] rewards, or [envs, links] shares of them."""
-    checks.new_name("reward", name, _BUILT_IN)
+    REWARDS.check_name(name)
+    if name in (TASKS[task].reward_name for task in ("fair", "fixed", "queue")):
+        raise ValueError(f"the reward name {name!r} is already registered as a built-in; choose another")
     if not callable(reward):
         raise ValueError(f"reward={reward!r} must be a function of a Transition")
     REWARDS[name] = reward
@@ -76,3 +77,7 @@ def total_rewards(terms: Floats) -> Floats:
     for env in range(len(terms)):
         totals[env] = total_reward(terms, env)
     return totals
+
+
+register_reward("weighted_rate", weighted_rate)
+register_reward("sum_rate", sum_rate)

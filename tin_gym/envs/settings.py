@@ -8,7 +8,7 @@ from typing import Any
 
 from tin_gym._support import checks, limits, streams
 from tin_gym._support.parts import resolve_part
-from tin_gym.channels import Scenario, StreetScenario, make_scenario
+from tin_gym.channels import Scenario, make_scenario
 from tin_gym.channels.fading import FADING
 from tin_gym.channels.mobility import MOBILITY
 from tin_gym.channels.varying import Variation
@@ -22,10 +22,11 @@ from tin_gym.envs.given_networks import bands_and_cap, given_networks
 from tin_gym.envs.rewards import Reward, resolve_reward
 from tin_gym.envs.time_limit import OwnLimit
 from tin_gym.network import Network
-from tin_gym.policies.linq import PRIORITIES
+from tin_gym.policies.linq.rules import PRIORITIES
 from tin_gym.rates import RATE_MODELS
 from tin_gym.tasks.base import Task
 from tin_gym.tasks.registry import TASKS, task_class
+from tin_gym.v2x.scenario import StreetScenario
 
 
 @dataclass(frozen=True, kw_only=True)

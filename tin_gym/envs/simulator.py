@@ -12,9 +12,6 @@ from tin_gym._support.types import Bools, Floats, Ints, Keys
 from tin_gym.channels.catalog import StoredScenario
 from tin_gym.channels.channel import Channel, ChannelState, without_lone_band
 from tin_gym.channels.effects import EffectContext
-from tin_gym.channels.street_channel import StreetChannel
-from tin_gym.channels.street_radio import uplink_sinrs
-from tin_gym.channels.streets import StreetScenario
 from tin_gym.envs.codings.cellular import CellularObservation
 from tin_gym.envs.codings.observations import View, row_of
 from tin_gym.envs.given_networks import check_fit
@@ -27,6 +24,9 @@ from tin_gym.tasks.checked import CheckedRule
 from tin_gym.tasks.compiled import CompiledTask
 from tin_gym.tasks.registry import BUILTIN_TASKS
 from tin_gym.tasks.traffic import start_traffic
+from tin_gym.v2x.channel import StreetChannel
+from tin_gym.v2x.radio import uplink_sinrs
+from tin_gym.v2x.scenario import StreetScenario
 
 _NETWORKS_PER_EPISODE = 2**30  # Numbers networks by episode and slot, whatever happened in between.
 _USUAL_MOVE_SLOTS = 100

@@ -23,8 +23,8 @@ from tin_gym.learn.curriculum import CURRICULA, Lesson
 from tin_gym.learn.folder_lock import sole_use
 from tin_gym.learn.objective import Objective
 from tin_gym.learn.validation import Validation
-from tin_gym.policies.agent_file import load_agent, save_agent
-from tin_gym.policies.unrolled import BACKLOG_INPUT, Architecture, Problem, problem_of, unroll
+from tin_gym.policies.learned.files import load_agent, save_agent
+from tin_gym.policies.learned.unrolled import BACKLOG_INPUT, Architecture, Problem, problem_of, unroll
 
 _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "tin-gym-agent-checkpoint", 1
 _EPISODE_SLOTS = 100

@@ -2,7 +2,7 @@
 
 import torch
 
-from tin_gym.policies.unrolled import Backend
+from tin_gym.policies.learned.unrolled import Backend
 
 TORCH = Backend(torch, lambda parts: torch.stack(parts, dim=-1), torch.relu, torch.Tensor.detach)
 

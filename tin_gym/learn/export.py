@@ -10,7 +10,7 @@ from gymnasium import spaces
 from tin_gym._support.files import PathLike
 from tin_gym.envs.interface import interface_of
 from tin_gym.learn.normalisation import normalisers_around
-from tin_gym.policies.link_agent import save_link_agent
+from tin_gym.policies.learned.link_agent import save_link_agent
 
 
 def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mapping[str, Any]) -> None:

@@ -13,7 +13,7 @@ from torch import nn
 from tin_gym.envs.codings.actions import FLOOR_BELOW_NOISE_DB
 from tin_gym.envs.codings.observations import BITS_PER_UNIT, GAIN_OFFSET, HIGH, LOW
 from tin_gym.learn.backend import TORCH
-from tin_gym.policies.unrolled import MAX_GAIN, Architecture, Problem, unroll
+from tin_gym.policies.learned.unrolled import MAX_GAIN, Architecture, Problem, unroll
 
 _CRITIC_SIZE = 32
 

@@ -20,7 +20,7 @@ from tin_gym.envs.settings import Settings
 from tin_gym.learn.normalisation import load_normaliser, stored_normaliser
 from tin_gym.learn.recipe import build_model, stored_recipe
 from tin_gym.learn.sb3_agent import fitted
-from tin_gym.scoring.agents import Misfit, seeded_torch
+from tin_gym.scoring.agents import IncompatibleAgent, seeded_torch
 
 LAST, BEST = "model.zip", "best.zip"
 _RETURN_STATISTICS = "tin_gym_return_statistics"
@@ -127,14 +127,14 @@ def _from_weights(file: Path, settings: Settings) -> Any:
     try:
         offered = spaces_of(own)
     except ValueError as error:
-        return Misfit(f"does not fit this task: {error}", interface)
+        return IncompatibleAgent(f"does not fit this task: {error}", interface)
     with seeded_torch(0):  # New layers draw their first weights.
         model = build_model(recipe, _Spaces(*offered), "cpu", seeded=False)
     try:
         restore_model(model, file)
     except RuntimeError:
         advice = "repeat its env settings, or train in turns or a graph network, which take any size"
-        return Misfit(f"was trained on another number of links; {advice}", interface)
+        return IncompatibleAgent(f"was trained on another number of links; {advice}", interface)
     vars(model.policy)["env_kwargs"] = interface
     return fitted(model.policy, settings)
 

@@ -18,9 +18,9 @@ from tin_gym._support import checks, streams
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.learn.lookahead import play_and_look_ahead
-from tin_gym.policies.local import UNSEEN_ENTRIES, boards_for
-from tin_gym.policies.local_kernel import Perceptron
-from tin_gym.policies.turn_board import OFFER, OWN_FEATURES, RIVAL_FEATURES
+from tin_gym.policies.distributed.announcements import OFFER, OWN_FEATURES, RIVAL_FEATURES
+from tin_gym.policies.learned.local import UNSEEN_ENTRIES, announcements_for
+from tin_gym.policies.learned.local_kernel import Perceptron
 
 
 class Lesson(NamedTuple):
@@ -134,7 +134,7 @@ def _started(lesson: Lesson, seed: int) -> Simulator:
 
 def _play(net: Perceptron, simulator: Simulator, lesson: Lesson, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     channel, model, capped = simulator.channel, simulator.rate_model, simulator.settings.task.weights_cap_rates
-    boards, rules = boards_for(channel.known, channel.gaps, simulator.weights, model, capped)
+    boards, rules = announcements_for(channel.known, channel.gaps, simulator.weights, model, capped)
     chance, key = lesson.tries / len(net.levels), rng.integers(2**63, dtype=np.uint64)
     studied = play_and_look_ahead(net, boards, channel.known, rules, chance, key)
     simulator.step(boards[:, OFFER].copy())

@@ -7,8 +7,8 @@ import numpy as np
 from tin_gym._support.compile import kernel
 from tin_gym._support.streams import uniform
 from tin_gym._support.types import Floats, Floats32
-from tin_gym.policies.local_kernel import Perceptron, announce, choose, new_scratch, play_on
-from tin_gym.policies.turn_board import HEARD, OFFER, SOLO_WORTH, worth_of
+from tin_gym.policies.distributed.announcements import HEARD, OFFER, SOLO_WEIGHTED_RATE, weighted_rate_of
+from tin_gym.policies.learned.local_kernel import Perceptron, announce, choose, new_scratch, play_on
 
 
 @kernel
@@ -23,7 +23,7 @@ def play_and_look_ahead(
     seen = np.empty((n_envs * n_links, len(net.highest)), np.float32)
     regrets, values, count = np.empty((len(seen), len(net.levels)), np.float32), np.empty(len(net.levels)), 0
     for env in range(n_envs):
-        own, unit = boards[env : env + 1], boards[env, SOLO_WORTH].max()
+        own, unit = boards[env : env + 1], boards[env, SOLO_WEIGHTED_RATE].max()
         work = new_scratch(net, own)
         for turn in range(n_links):
             band, level = choose(net, own, gain[env], rules, work)
@@ -43,5 +43,5 @@ def _outcome(net: Perceptron, boards: Floats, gain: Floats, rules: Any, power: f
     play_on(net, boards, gain, rules, board.shape[1])
     value = 0.0
     for link in range(board.shape[1]):
-        value += worth_of(board, rules[0], link, board[OFFER, link], board[HEARD, link])
+        value += weighted_rate_of(board, rules[0], link, board[OFFER, link], board[HEARD, link])
     return value

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as functional
 
 from tin_gym.learn.rates import rates_of
-from tin_gym.policies.unrolled import Problem
+from tin_gym.policies.learned.unrolled import Problem
 
 
 class Objective(NamedTuple):

@@ -21,7 +21,7 @@ from tin_gym.learn.normalisation import (
     normalisers_around,
     saw_changed_observations,
 )
-from tin_gym.scoring.agents import Misfit, seeded_torch
+from tin_gym.scoring.agents import IncompatibleAgent, seeded_torch
 
 _FOR_TRAINING = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
 _KEEP_THE_STATISTICS = (
@@ -48,7 +48,7 @@ class Sb3Agent:
         return action, state
 
 
-def fitted(model: Any, settings: Settings, normaliser: VecNormalize | None = None) -> Sb3Agent | Misfit:
+def fitted(model: Any, settings: Settings, normaliser: VecNormalize | None = None) -> Sb3Agent | IncompatibleAgent:
     """A model or its policy, for this task. Raises ValueError if it can be scored on none."""
     env, stated, obstacles = getattr(model, "env", None), interface_of(model), []
     found = normalisers_around(env) if normaliser is None else [Normaliser(normaliser)]
@@ -63,7 +63,7 @@ def fitted(model: Any, settings: Settings, normaliser: VecNormalize | None = Non
             if "maskable" in type(getattr(model, "policy", model)).__module__:
                 warnings.warn("a maskable agent is scored with every action allowed", stacklevel=2)
             return Sb3Agent(actor, normalisers, interface, model)
-    return Misfit(str(obstacles[0]), {})
+    return IncompatibleAgent(str(obstacles[0]), {})
 
 
 def _possible_interfaces(settings: Settings) -> Iterator[dict[str, Any]]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from tin_gym._support.files import PathLike
 from tin_gym.bench.evaluation import Progress, make_plan
-from tin_gym.bench.journal import Journal
 from tin_gym.bench.records import Row
 from tin_gym.bench.results import versions
-from tin_gym.bench.summary import ratio_interval
+from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.statistics.summary import ratio_interval
 
 FORMAT, VERSION = "tin-gym-paper", 1
 SCHEDULERS = ("all-on", "flashlinq", "itlinq", "itlinq+")

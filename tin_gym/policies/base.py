@@ -11,11 +11,8 @@ from numpy.typing import ArrayLike
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
+from tin_gym.knowledge import EVERYTHING
 from tin_gym.network import Network
-
-# What a policy knows when it decides: every gain and weight; its own paths and what the links announce as they
-# take turns; or its own weight, what it measures itself, and what it was told of earlier slots.
-EVERYTHING, SIGNALLING, MEASUREMENTS = KNOWLEDGE = "everything", "signalling", "measurements"
 
 
 class Turn(NamedTuple):

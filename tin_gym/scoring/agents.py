@@ -65,7 +65,7 @@ def seeded_torch(seed: int) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Misfit:
+class IncompatibleAgent:
     """Stands for a stored agent that cannot be built for a task, so that a suite can leave it out."""
 
     obstacle: str

@@ -11,7 +11,7 @@ from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
-from tin_gym.policies.search import best_schedule
+from tin_gym.policies.search.schedulers import best_schedule
 from tin_gym.tasks.base import MAX_WEIGHT, Bound, Episode, Memory
 from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
 

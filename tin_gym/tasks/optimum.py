@@ -8,8 +8,8 @@ import numpy as np
 from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
-from tin_gym.policies.band_search import most_searched_links
-from tin_gym.policies.search import best_schedule
+from tin_gym.policies.search.schedulers import best_schedule
+from tin_gym.policies.search.search import most_searched_links
 from tin_gym.tasks.utility import Utility
 
 MAX_CERTIFIED_LINKS = 24  # On one band.

@@ -5,26 +5,19 @@ from typing import Any
 
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
+from tin_gym._support.registry import Registry
 from tin_gym.tasks.base import Task
-from tin_gym.tasks.cellular import CellularTask
 from tin_gym.tasks.fair import FairTask
 from tin_gym.tasks.fixed import FixedTask
 from tin_gym.tasks.queue import QueueTask
-from tin_gym.tasks.v2x import V2xTask
 
-BUILTIN_TASKS: dict[str, type[Task]] = {
-    "fair": FairTask,
-    "fixed": FixedTask,
-    "queue": QueueTask,
-    "v2x": V2xTask,
-    "cellular": CellularTask,
-}
-TASKS = dict(BUILTIN_TASKS)
+TASKS: Registry[type[Task]] = Registry("task")
+BUILTIN_TASKS = TASKS.built_in
 
 
 def register_task(name: str, task: type[Task]) -> None:
     """Name a subclass of `tin_gym.tasks.Task`, for `task=` in any env, `evaluate` and the commands."""
-    TASKS[checks.new_name("task", name, BUILTIN_TASKS)] = _checked(task)
+    TASKS[TASKS.check_name(name)] = _checked(task)
 
 
 def task_class(task: Any) -> type[Task]:
@@ -42,3 +35,8 @@ def _checked(task: Any) -> type[Task]:
     if inspect.isabstract(task):
         raise ValueError(f"the task {task.__name__} must define {' and '.join(sorted(task.__abstractmethods__))}")
     return task
+
+
+register_task("fair", FairTask)
+register_task("fixed", FixedTask)
+register_task("queue", QueueTask)

@@ -12,7 +12,7 @@ from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.logarithm import log2
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Bools, Floats, Floats32, Ints
-from tin_gym.channels.hex_cells import AUDIBLE, HexScenario
+from tin_gym.cellular.scenario import AUDIBLE, HexScenario
 from tin_gym.envs.codings.banded import KnowsBands
 from tin_gym.envs.codings.observations import View
 from tin_gym.envs.codings.reports import Reports, heard_under

@@ -12,8 +12,8 @@ from tin_gym._support import checks
 from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.logarithm import log2
 from tin_gym._support.types import Floats, Floats32, Ints
-from tin_gym.channels.streets import Streets
 from tin_gym.rates import RateModel
+from tin_gym.v2x.scenario import Streets
 
 # Typical gains and weights show near zero: a perceptron learns badly from many inputs with a common offset.
 LOW, HIGH = -2.0, 6.0

@@ -13,11 +13,11 @@ from tin_gym._support.compile import kernel
 from tin_gym._support.logarithm import log2
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Floats, Floats32, Ints
-from tin_gym.channels.street_radio import LEVELS_DB, NOISE_DBM, SIDELINK_BUDGET_DB, UPLINK_BUDGET_DB
 from tin_gym.envs.codings.actions import whole_numbers
 from tin_gym.envs.codings.banded import KnowsBands, choices_of
 from tin_gym.envs.codings.observations import HIGH, LOW, View
 from tin_gym.policies.bands import on_chosen_bands
+from tin_gym.v2x.radio import LEVELS_DB, NOISE_DBM, SIDELINK_BUDGET_DB, UPLINK_BUDGET_DB
 
 _DB_PER_BIT = 10.0 * math.log10(2.0)
 _TINY = 1e-30

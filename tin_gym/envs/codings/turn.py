@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from tin_gym._support import checks
 from tin_gym.envs.codings.observations import HIGH, LOW
-from tin_gym.policies.turn_board import OWN_FEATURES, RIVAL_FEATURES
+from tin_gym.policies.distributed.announcements import OWN_FEATURES, RIVAL_FEATURES
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,14 +6,14 @@ import numpy as np
 
 from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Floats, Floats32
-from tin_gym.policies.turn_board import (
+from tin_gym.policies.distributed.announcements import (
     CAP,
     HEARD,
     INFO_POWER,
     INFO_RATES,
     OFFER,
     ORDER,
-    SOLO_WORTH,
+    SOLO_WEIGHTED_RATE,
     TRUE_HEARD,
     TRUE_RATE,
     TRUE_SIGNAL,
@@ -70,7 +70,7 @@ def _play(before: Floats, known: Floats, true: Floats, power: float, rules: tupl
             board[TRUE_HEARD, link] = heard = heard_with(model, board[TRUE_HEARD, link], true[own, link] * share)
             board[TRUE_RATE, link] = rate_of(model, board[TRUE_SIGNAL, link] * board[INFO_POWER, link] / heard)
         for link in range(n_links):
-            cap, best = board[CAP, link], max(best, board[SOLO_WORTH, link])
+            cap, best = board[CAP, link], max(best, board[SOLO_WEIGHTED_RATE, link])
             rise += board[WEIGHT, link] * (min(cap, board[TRUE_RATE, link]) - min(cap, before[TRUE_RATE, link]))
     for link in range(n_links):
         board[INFO_RATES, link] = board[TRUE_RATE, link]

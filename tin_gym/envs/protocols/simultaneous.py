@@ -8,7 +8,7 @@ from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Bools, Floats
-from tin_gym.channels.hex_cells import AUDIBLE
+from tin_gym.cellular.scenario import AUDIBLE
 from tin_gym.envs.codings.reports import heard_under
 from tin_gym.envs.interface import labelled, spaces_of
 from tin_gym.envs.protocols.base import Info

@@ -19,8 +19,7 @@ from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.network import Network
 from tin_gym.policies.base import Turn
-from tin_gym.policies.linq import PRIORITIES
-from tin_gym.policies.turn_board import (
+from tin_gym.policies.distributed.announcements import (
     INFO_POWER,
     INFO_RATES,
     OFFER,
@@ -28,8 +27,9 @@ from tin_gym.policies.turn_board import (
     TURN,
     WAITING,
     fill_turn_observations,
-    new_board,
+    first_announcements,
 )
+from tin_gym.policies.linq.rules import PRIORITIES
 
 
 class Turns(Protocol):
@@ -205,7 +205,7 @@ class Turns(Protocol):
     def _set_up(self, rows: Ints) -> None:
         simulator, channel = self.simulator, self.simulator.channel
         state = channel.known, channel.true, channel.gaps, simulator.weights, simulator.keys, simulator.slots
-        board = new_board(*state, self._setup)
+        board = first_announcements(*state, self._setup)
         if len(rows) < simulator.n_envs:
             own = (rows[:, None] * self._n_bands + np.arange(self._n_bands)).ravel()
             board = with_rows(self._board, own, board[own])

@@ -1,0 +1,185 @@
+"""Suite v2, its stored best scores, the overview, and the leaderboard's claims."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import tin_gym
+from tin_gym._support import charts
+from tin_gym.bench import Results, evaluate_suite
+from tin_gym.bench.reports.tables import overview_of
+from tin_gym.bench.reports.trade_off import frontier, trade_off_chart
+from tin_gym.bench.suites import SUITES, best_known
+from tin_gym.channels.catalog import SCENARIOS
+from tin_gym.cli import main
+from tin_gym.learn.curriculum import CURRICULA
+from tin_gym.learn.local_training import LESSONS
+from tin_gym.policies.registry import POLICIES
+
+ROOT = Path(__file__).parents[2]
+LINQ = ["flashlinq-tuned", "itlinq-tuned", "itlinq+-tuned"]
+
+
+@pytest.fixture(scope="module")
+def leaderboard():
+    return tin_gym.load_results(ROOT / "baselines" / "leaderboard.json")
+
+
+def test_suite_v2_never_changes():
+    tasks = {name: task[:4] for name, task in SUITES["v2"].items()}
+    assert hashlib.sha256(json.dumps([tasks, best_known("v2")]).encode()).hexdigest()[:16] == "2c9153872f26ca8e"
+
+
+def test_every_task_has_a_certificate_or_a_stored_best_for_each_episode(leaderboard):
+    stored = best_known("v2")
+    for name, task in SUITES["v2"].items():
+        assert len(stored.get(name, ())) == task.episodes * (leaderboard.tasks[name]["optimum"] is None)
+    assert best_known("v1") == {}
+
+
+def test_a_share_is_of_the_stored_best_whoever_else_runs(leaderboard):
+    for task, share_of in (("fair-hotspots", np.divide), ("queue-bursty", lambda ours, best: best / ours)):
+        results = evaluate_suite("tdma", "v2", tasks=task)
+        (row,), listed = results.results, leaderboard.row("tdma", task)
+        shares = share_of(np.array(row["episode_scores"][0]), np.array(best_known("v2")[task]))
+        assert row["share"] == pytest.approx(shares.mean()) == pytest.approx(listed["share"], rel=1e-3)
+        assert row["share"] < 0.5 and "when the suite was made" in str(results)
+
+
+def test_an_interrupted_run_meets_its_own_episodes_bests():
+    def stop(name, done, total):
+        if done >= 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(tin_gym.bench.Interrupted) as caught:
+        evaluate_suite("tdma", "v2", tasks="fair-hotspots", progress=stop)
+    (row,) = caught.value.partial.results
+    assert row["share"] == pytest.approx(
+        np.mean(np.divide(row["episode_scores"], best_known("v2")["fair-hotspots"][:3]))
+    )
+
+
+def test_tuned_rules_take_their_own_tasks_options(tmp_path):
+    with pytest.raises(SystemExit, match="0"):
+        main(["bench", "--task", "v2x", "--policy", "itlinq-tuned", "--json", str(tmp_path / "out.json")])
+    results = tin_gym.load_results(tmp_path / "out.json")
+    assert results.results[0]["members"] == ['itlinq-tuned(task="v2x")'] and results.tasks["v2x"]["suite"] == "v2"
+
+
+def test_no_floor_comes_within_a_quarter_of_the_best(leaderboard):
+    for name in SUITES["v2"].keys() - {"fair-16", "fair-power-16"}:
+        assert max(leaderboard.row(floor, name)["share"] for floor in ("tdma", "all-on", "random")) < 0.75, name
+
+
+def test_no_shipped_agent_trained_on_hotspots():
+    assert "hotspots" not in repr([LESSONS, CURRICULA]) and "cui-shen-yu" in repr(LESSONS) and "cui-" in repr(CURRICULA)
+
+
+@pytest.mark.parametrize(
+    ("agent", "kind", "at_16", "at_64"),
+    [("learned-local", "", 0.96, 1.03), ("learned-local-power", "-power", 1.0, 1.08)],
+)
+def test_the_agents_that_take_turns_reach_their_marks(agent, kind, at_16, at_64, leaderboard):
+    def over_linq(task):
+        return leaderboard.row(agent, task)["score"] / max(leaderboard.row(rule, task)["score"] for rule in LINQ)
+
+    assert leaderboard.row(agent, f"fair{kind}-16")["share"] >= at_16
+    assert over_linq(f"fair{kind}-64") >= at_64 and over_linq(f"sum-rate{kind}-1024") >= 1.0
+    task = f"sum-rate{kind}-1024"  # The leaderboard is of the agents that ship now.
+    assert_allclose(
+        evaluate_suite(agent, "v2", tasks=task).results[0]["score"], leaderboard.row(agent, task)["score"], 1e-3
+    )
+
+
+def test_the_model_card_names_every_loss_at_equal_knowledge(leaderboard):
+    card = (ROOT / "docs" / "agents.md").read_text("utf-8").partition("## Where they lose")[2].partition("\n## ")[0]
+    n_losses = 0
+    for row in (row for row in leaderboard.results if row["policy"].startswith("learned")):
+        winners = [
+            other["policy"]
+            for other in leaderboard.rows_of(row["task"])
+            if other["knowledge"] == row["knowledge"]
+            and (other["score"] > row["score"] or other["share"] > row["share"])
+            if not other["policy"].startswith("learned")
+        ]
+        lines = [line for line in card.splitlines() if f"`{row['policy']}` | `{row['task']}`" in line]
+        assert all(f"`{winner}`" in "".join(lines) for winner in winners), (row["policy"], row["task"], winners)
+        assert len(lines) == bool(winners)
+        n_losses += bool(winners)
+    assert n_losses
+
+
+def test_the_overview_groups_by_knowledge_and_keeps_names_as_text(tmp_path):
+    name = "<b>x</b>|*"
+    parts = {
+        "a": tin_gym.evaluate(
+            "SumRate-v0", {"all-on": "all-on", name: "greedy", "search": "local-search", "t": "tdma"}, episodes=4
+        ),
+        "b": tin_gym.evaluate(
+            "SumRate-v0", {name: "greedy", "all-on": "all-on"}, episodes=4, env_kwargs={"n_links": 30}
+        ),
+    }
+    rows = [{**row, "task": task} for task, part in parts.items() for row in part.results]
+    results = Results(rows, {task: part.tasks["TinGym/SumRate-v0"] for task, part in parts.items()}, {})
+    table = overview_of(results)
+    assert [row[0].value for row in table.rows] == ["search", name, "t", "all-on"]
+    assert [[cell.leads for cell in row[2:]] for row in table.rows] == [[1, 0], [1, 1], [0, 0], [1, 1]]
+    assert [cell.value for cell in table.rows[2][1:]] == ["signalling", f"{results.row('t', 'a')['share']:.3f}", ""]
+    assert str(results).startswith("## Overview") and "Overview" not in str(parts["a"])
+    assert r"| \<b\>x\</b\>\|\* | signalling | **" in str(results)
+    results.save(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert name not in page and page.index("Knows everything</th>") < page.index("Score against decision time")
+
+
+def test_a_small_report_names_every_policy_and_crops_no_legend(monkeypatch, tmp_path):
+    policies = ["all-on", "random", "tdma", "greedy", "flashlinq", "local-search"]
+    results = tin_gym.evaluate("SumRate-v0", {f"{name} of a long name, seed 0": name for name in policies}, episodes=2)
+    assert len(trade_off_chart(results).axes[0].texts) == len(policies)
+    figures = []
+    monkeypatch.setattr(charts, "as_svg", lambda figure: figures.append(figure) or b"")
+    results.save(tmp_path / "page.html")
+    assert len(figures) == 2
+    for figure in figures:
+        figure.draw_without_rendering()
+        assert figure.legends[0].get_window_extent().width <= figure.bbox.width
+
+
+def test_the_frontier_keeps_what_nothing_faster_beats():
+    rows = [{"decision_s": time, "share": share} for time, share in [(3, 0.9), (1, 0.5), (2, 0.4), (4, 0.9), (1, 0.6)]]
+    assert frontier(rows) == [rows[4], rows[0]]
+
+
+def test_hotspots_crowd_their_links_inside_the_square():
+    networks = [tin_gym.sample_network("hotspots", 40, seed, links_per_hotspot=40, side_m=1e5) for seed in range(50)]
+    offsets_m = np.concatenate([one.tx_positions_m - one.tx_positions_m.mean(axis=0) for one in networks])
+    assert offsets_m.std(axis=0) == pytest.approx([25, 25], rel=0.05) and abs(np.corrcoef(offsets_m.T)[0, 1]) < 0.06
+    centres = tin_gym.sample_network("hotspots", 400, 0, links_per_hotspot=50, spread_m=0).tx_positions_m
+    assert len(np.unique(centres, axis=0)) == 8
+    tight = tin_gym.sample_network("hotspots", 400, 0, side_m=50, spread_m=500)
+    places_m = np.array([tight.tx_positions_m, tight.rx_positions_m])
+    lengths_m = np.linalg.norm(places_m[0] - places_m[1], axis=1)
+    assert 0 < places_m.min() < 1 and 49 < places_m.max() < 50 and 3 <= lengths_m.min() < lengths_m.max() <= 20
+
+
+def test_a_program_keeps_its_own_use_of_a_name_that_was_built_in_later(monkeypatch):
+    class Mine:
+        def allocate(self, network, weights):
+            return np.ones(network.n_links)
+
+    monkeypatch.setitem(POLICIES, "learned-local", POLICIES["learned-local"])
+    monkeypatch.setitem(SCENARIOS, "hotspots", SCENARIOS["hotspots"])
+    with pytest.warns(UserWarning, match="replaces the built-in"):
+        tin_gym.register_policy("learned-local", Mine)
+    with pytest.warns(UserWarning, match="replaces the built-in"):
+        tin_gym.register_scenario("hotspots", "rayleigh")
+    mine, all_on = tin_gym.evaluate("Queue-v0", ["learned-local", "all-on"], episodes=1).results
+    assert mine["score"] == all_on["score"] and tin_gym.sample_network("hotspots").n_links == 10
+    with pytest.raises(ValueError, match="needs the built-in 'hotspots'"):
+        evaluate_suite("tdma", "v2", tasks="fair-hotspots")
+    with pytest.raises(ValueError, match="already registered"):
+        tin_gym.register_policy("learned", Mine)

@@ -1,0 +1,99 @@
+"""Deliberate faults in the envs, their parts and their scoring."""
+
+from tests.faults.fault import Fault
+
+FAULTS = {
+    "one policy seed for all episodes": Fault(
+        "scoring/play.py", "SeedSequence([seed, episode])", "SeedSequence([seed])", "bench/test_statistics.py own_seed"
+    ),
+    "live weights handed to a policy": Fault(
+        "scoring/play.py", "simulator.weights[0].copy()", "simulator.weights[0]", "bench/test_statistics.py own_seed"
+    ),
+    "sampling ignored": Fault(
+        "scoring/play.py", "protocol, not sampled", "protocol, True", "learn/test_sb3_scoring.py silent_agent"
+    ),
+    "95th percentile for the 5th": Fault(
+        "scoring/tally.py",
+        "np.percentile(throughput, 5)",
+        "np.percentile(throughput, 95)",
+        "bench/test_evaluation.py own_loop",
+    ),
+    "circuit power left out": Fault(
+        "scoring/tally.py", "self._settings.circuit_power_w", "0.0", "bench/test_evaluation.py own_loop"
+    ),
+    "SumRate bound halved": Fault(
+        "tasks/fixed.py", "Bound(float(", "Bound(0.5 * float(", "bench/test_statistics.py sum_rate_bound"
+    ),
+    "SumRate score unweighted": Fault(
+        "tasks/fixed.py",
+        "np.array(self.weights) @ episode.throughput",
+        "episode.throughput.sum()",
+        "bench/test_statistics.py priced",
+    ),
+    "price of power added": Fault(
+        "tasks/fixed.py", "score - self.power_price", "score + self.power_price", "bench/test_statistics.py priced"
+    ),
+    "Fair bound under Shannon's rates": Fault(
+        "tasks/optimum.py",
+        "alone = network.scored_solo_rates",
+        "alone = network.solo_rates",
+        "bench/test_statistics.py fair_bound",
+    ),
+    "drops cost nothing in the score": Fault(
+        "tasks/queue.py",
+        "waited + self.drop_penalty_slots * dropped.sum()",
+        "waited",
+        "bench/test_evaluation.py queue_measures",
+    ),
+    "median delay for the 99%": Fault(
+        "tasks/queue.py", "0.99 * admitted", "0.5 * admitted", "bench/test_evaluation.py delays_by_hand"
+    ),
+    "unserved data has not waited": Fault(
+        "tasks/queue.py",
+        "by_delay[n_slots - slot] +=",
+        "by_delay[0] +=",
+        "bench/test_evaluation.py delays_by_hand",
+        in_kernel=True,
+    ),
+    "a queue sends more than it holds": Fault(
+        "tasks/queue.py",
+        "min(waiting[link], sendable[link])",
+        "sendable[link]",
+        "bench/test_evaluation.py delays_by_hand",
+        in_kernel=True,
+    ),
+    "virtual queues go negative": Fault(
+        "tasks/fair.py",
+        "max(0.0, before[place] - sent[place] + arrived[place])",
+        "before[place] - sent[place] + arrived[place]",
+        "envs/test_dynamics.py theorem",
+        in_kernel=True,
+    ),
+    "searches ignore the rate model": Fault(
+        "envs/simulator.py", "network(row, *scoring)", "network(row)", "policies/test_rivals.py hands_out"
+    ),
+    "true positions under delay": Fault(
+        "channels/channel.py",
+        "positions_m if trail_m is None else",
+        "positions_m if True else",
+        "envs/test_conventions.py positions",
+    ),
+    "copies of an env draw alike": Fault(
+        "envs/simulator.py", "if not self.started:  #", "if False:  #", "envs/test_conventions.py copies"
+    ),
+    "finished vehicles go on sending": Fault(
+        "v2x/task.py", "weights_cap_rates = silences_idle", "weights_cap_rates", "v2x/test_v2x.py literal"
+    ),
+    "only the last payload counts": Fault(
+        "v2x/task.py", "delivered[deadlines]", "delivered[-1]", "v2x/test_v2x.py each_payload"
+    ),
+    "a site's links fade apart": Fault(
+        "cellular/scenario.py", "shares_sites = True", "shares_sites = False", "cellular/test_cellular.py unit_mean"
+    ),
+    "reports of the present slot": Fault(
+        "envs/codings/reports.py", "view.last_gain.reshape", "view.gain.reshape", "cellular/test_cellular.py no_present"
+    ),
+    "backlogs taken for plain weights": Fault(
+        "tasks/base.py", '{"capped": True}', '{"capped": False}', "policies/test_local_agents.py backlogs"
+    ),
+}

@@ -1,0 +1,50 @@
+"""Deliberate faults in the reference policies."""
+
+from tests.faults.fault import Fault
+
+FAULTS = {
+    "drain counts unusable rate": Fault(
+        "policies/search/schedulers.py",
+        "best_schedule(network, urgency, caps=weights)",
+        "best_schedule(network, urgency)",
+        "policies/test_rivals.py drain_is",
+    ),
+    "searches ignore the cap": Fault(
+        "policies/search/search.py",
+        "if network.sinr_cap_db is None:",
+        "if True:",
+        "test_rate_models.py searches_follow",
+    ),
+    "unlike bands pruned as alike": Fault(
+        "policies/search/search.py",
+        "bool((gain == gain[0]).all())",
+        "True",
+        "policies/test_bands.py local_search_misses",
+    ),
+    "delayed rivals know the present": Fault(
+        "policies/distributed/reactive.py",
+        ".copy() if last is None else last",
+        ".copy()",
+        "cellular/test_cellular.py delayed_rival",
+    ),
+    "a neighbour's paths transposed": Fault(
+        "policies/learned/neighbourhood.py",
+        "= gain[own, link], gain[link, own]",
+        "= gain[link, own], gain[own, link]",
+        "policies/test_local_agents.py disturbs_most",
+        in_kernel=True,
+    ),
+    "a turn's inputs held from below": Fault(
+        "policies/learned/local_kernel.py",
+        "min(work.seen[place], net.highest[place])",
+        "max(work.seen[place], net.highest[place])",
+        "policies/test_local_agents.py observation_alone",
+        in_kernel=True,
+    ),
+    "an exported agent never samples": Fault(
+        "policies/learned/link_agent.py",
+        "logits if deterministic else",
+        "logits if True else",
+        "policies/test_link_agents.py odds_and_repeat",
+    ),
+}

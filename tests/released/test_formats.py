@@ -1,0 +1,116 @@
+"""Files from each released format version. Never regenerate a fixture; add one for a new version."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tin_gym
+from tin_gym import Network
+from tin_gym._support.files import atomic_path
+from tin_gym.bench.running.journal import Journal
+from tin_gym.learn import AgentRecipe, train_agent, train_sb3
+from tin_gym.learn.recipe import stored_recipe, stored_steps
+from tin_gym.policies.learned.link_agent import LinkAgent
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+NETWORK = Network([[900.0, 40.0, 2.0], [30.0, 500.0, 70.0], [1.0, 200.0, 3000.0]])
+
+
+def test_networks_v1():
+    placed = {
+        "tx_positions_m": [[0, 1]],
+        "rx_positions_m": [[2, 3]],
+        "tx_power_dbm": 20,
+        "bandwidth_hz": 5e6,
+        "snr_db": 30,
+    }
+    assert tin_gym.load_networks(FIXTURES / "networks-v1.npz") == (NETWORK, Network([[0.1]], 6.0, **placed))
+
+
+def test_networks_v2():
+    banded = Network([NETWORK.gain, 2 * NETWORK.gain], sinr_cap_db=30)
+    assert tin_gym.load_networks(FIXTURES / "networks-v2.npz") == (banded, NETWORK)
+
+
+def test_results_v1(tmp_path):
+    results = tin_gym.load_results(FIXTURES / "results-v1.json")
+    task = {name: results.tasks["TinGym/Queue-v0"][name] for name in ("env", "env_kwargs", "seed", "episodes")}
+    assert tin_gym.evaluate(policies="tdma", **task).row("tdma")["score"] == pytest.approx(results.row("tdma")["score"])
+    for suffix in ("csv", "md", "tex", "html"):
+        results.save(tmp_path / f"out.{suffix}")
+        assert "tdma" in (tmp_path / f"out.{suffix}").read_text("utf-8")
+
+
+def test_journal_v1():
+    records = Journal(FIXTURES / "journal-v1.jsonl").records
+    expected = tin_gym.load_results(FIXTURES / "results-v1.json").row("tdma")["episode_scores"][0]
+    assert [record["measures"]["score"] for record in records.values()] == expected
+
+
+def test_agent_v1():
+    power = tin_gym.make_policy("learned-power", path=FIXTURES / "agent-v1.safetensors", candidates=1).allocate(NETWORK)
+    assert power == pytest.approx([0.218687, 0.334115, 0.228255], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_agent_checkpoint_v1(tmp_path, monkeypatch):
+    monkeypatch.chdir(FIXTURES)
+    shutil.copy("agent-checkpoint-v1.safetensors", tmp_path / "checkpoint.safetensors")
+    recipe, curve = AgentRecipe(power_control=True, updates=2, block=1, start_from="agent-v1"), []
+    train_agent(recipe, tmp_path, report=curve.append)
+    assert [point["update"] for point in curve] == [2]
+
+
+def test_run_v1(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
+    row = tin_gym.evaluate("SumRatePower-v0", folder, env_kwargs={"network": NETWORK}).results[0]
+    assert row["score"] == pytest.approx(13.33147, rel=1e-4)
+    assert train_sb3(stored_recipe(folder), folder, 16, resume=True).num_timesteps == 16
+
+
+def test_run_v2_and_curve_v1(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-v2", tmp_path / "run")
+    recipe, stored = stored_recipe(folder), json.loads((folder / "curve.json").read_text())["points"]
+    assert (recipe.protocol, recipe.sizes) == ("turns", (2, 3))
+    row = tin_gym.evaluate("SumRatePower-v0", folder, env_kwargs={"network": NETWORK}).results[0]
+    assert (row["score"], row["knowledge"]) == (pytest.approx(11.37380, rel=1e-4), "signalling")
+    assert train_sb3(recipe, folder, 16, resume=True).num_timesteps == 16
+    points = json.loads((folder / "curve.json").read_text())["points"]
+    assert points[:-1] == stored and points[-1]["steps"] == 16
+
+
+def test_run_v3(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-v3", tmp_path / "run")
+    assert (stored_steps(folder), stored_steps(FIXTURES / "run-v1")) == (24, None)
+    model = train_sb3(stored_recipe(folder), folder, stored_steps(folder), resume=True)
+    assert (model.num_timesteps, model.env.ret_rms.count) == (24, pytest.approx(24, abs=0.01))
+
+
+def test_a_later_version_asks_for_an_upgrade(tmp_path):
+    (tmp_path / "later.json").write_text(json.dumps({"format": "tin-gym-results", "version": 99}))
+    np.savez(tmp_path / "later.npz", tin_gym=json.dumps({"format": "tin-gym-networks", "version": 99}))
+    for load, name in ((tin_gym.load_results, "later.json"), (tin_gym.load_networks, "later.npz")):
+        with pytest.raises(ValueError, match=r"version 99.*upgrade"):
+            load(tmp_path / name)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "kept").write_text("old")
+    with pytest.raises(OSError, match="disk full"), atomic_path(tmp_path / "kept") as temporary:
+        temporary.write_text("half")
+        raise OSError("disk full")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_local_agent_v1():
+    power = tin_gym.make_policy("learned-local", path=FIXTURES / "local-agent-v1").allocate(NETWORK, [1.0, 3.0, 2.0])
+    assert power.tolist() == pytest.approx([0.1, 1.0, 0.1])
+
+
+def test_link_agent_v1():
+    agent = LinkAgent(path=FIXTURES / "link-agent-v1")
+    assert agent.logits(np.ones(13)).tolist() == pytest.approx([0.5864, -5.53, 7.2267], abs=1e-5)
+    assert tin_gym.evaluate("Cellular-v0", FIXTURES / "link-agent-v1.safetensors", episodes=1).results[0]["score"] > 0

@@ -1,0 +1,92 @@
+"""One self-contained HTML page of tables and charts."""
+
+import base64
+import json
+from importlib import resources
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from tin_gym._support import charts
+from tin_gym.bench.records import Comparison, Row
+from tin_gym.bench.reports.layout import Layout
+from tin_gym.bench.reports.tables import has_overview, overview_of, table_of
+from tin_gym.bench.reports.trade_off import trade_off_chart
+
+
+def as_html(results: Comparison) -> str:
+    sections = [
+        {
+            "name": name,
+            "table": table_of(results, name),
+            "chart": base64.b64encode(_chart(results.rows_of(name), task)).decode(),
+            "settings": json.dumps(task, indent=1),
+        }
+        for name, task in results.tasks.items()
+    ]
+    template = resources.files("tin_gym.bench.reports").joinpath("report.html").read_text(encoding="utf-8")
+    overview = overview_of(results) if has_overview(results) else None
+    trade_off = base64.b64encode(charts.as_svg(trade_off_chart(results))).decode()
+    page = jinja2.Environment(autoescape=True).from_string(template)
+    return page.render(overview=overview, trade_off=trade_off, sections=sections, versions=results.versions)
+
+
+def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
+    rows = sorted(rows, key=lambda row: -row["score"])
+    painters = [_rate_cdf, _energy]
+    if Layout.stored_in(task).weights_change:
+        painters.insert(1, _queues)
+    if any("delay_by_load" in row for row in rows):
+        painters.append(_delay)
+    figure, panels = charts.panels(*((2, 2) if len(painters) == 4 else (1, len(painters))))
+    names = [row["policy"][:40] for row in rows]
+    n_columns = min(5, 140 // (max(map(len, names)) + 8))  # The width holds 140 letters, and a key takes that of 8.
+    figure.set_size_inches(12, figure.get_figheight() + 0.25 * (len(rows) // n_columns + 1))
+    for paint, axes in zip(painters, panels, strict=True):
+        paint(axes, rows, task)
+    keys = [Line2D([], [], **charts.marker_style(n)) for n in range(len(rows))]
+    legend = figure.legend(keys, names, loc="outside lower center", ncols=n_columns, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return charts.as_svg(figure)
+
+
+def _rate_cdf(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
+    for n, row in enumerate(rows):
+        axes.plot(row["rate_quantiles"], np.linspace(0, 1, len(row["rate_quantiles"])), **charts.line_style(n))
+    widest = max(row["rate_quantiles"][-2] for row in rows) or 1.0
+    axes.set_xlim(-0.02 * widest, 1.05 * widest)
+    charts.label(axes, "Rate CDF", "link throughput (bit/s/Hz)", "share of links")
+
+
+def _queues(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
+    for n, row in enumerate(rows):
+        curve = row["weight_curve"]
+        axes.plot(1 + task["curve_stride"] * np.arange(len(curve)), curve, **charts.line_style(n))
+    charts.label(axes, "Weights over time", "slot", f"mean {Layout.stored_in(task).weight_name}")
+
+
+def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
+    spending = [(n, row) for n, row in enumerate(rows) if row["power_w"] > 0.0]
+    for n, row in spending:
+        axes.plot(
+            row["power_w"],
+            row["throughput" if "throughput" in row else "sum_rate"],
+            **{**charts.marker_style(n), "markersize": 8},
+        )
+    watts = [row["power_w"] for _, row in spending]
+    if watts and max(watts) > 30.0 * min(watts):
+        axes.set_xscale("log")
+    charts.label(axes, "Throughput against energy", "mean power of the network (W)", "sum throughput (bit/s/Hz)")
+
+
+def _delay(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
+    for n, row in enumerate(rows):
+        if "delay_by_load" in row:
+            axes.plot(*np.transpose(sorted(row["delay_by_load"])), **charts.marker_style(n))
+    axes.set_yscale("log")
+    over = f" (first {task['delay_episodes']} episodes)" if task.get("delay_episodes") else ""
+    charts.label(axes, f"Delay against load{over}", "load of a link (bit/s/Hz)", "mean delay (slots)")

@@ -1,0 +1,239 @@
+"""Results as tables. Names that users gave stay text in every format."""
+
+import csv
+import io
+import re
+from typing import Any, NamedTuple
+
+from tin_gym.bench.records import Comparison, Row
+from tin_gym.bench.reports.layout import Layout
+from tin_gym.knowledge import EVERYTHING
+from tin_gym.knowledge import MEANINGS as KNOWLEDGE_MEANINGS
+from tin_gym.policies.registry import BUILTIN_POLICIES, make_policy
+from tin_gym.scoring.tally import COMMON_MEASURES
+
+_INTERVALS = {
+    "student": "± is the wider side of the 95% interval.",
+    None: "± covers the 95% bootstrap interval, which is too narrow for few episodes or seeds.",
+}
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "[": "{[}", "*": "{*}"},
+}
+
+
+class Cell(NamedTuple):
+    value: str
+    margin: str = ""  # The wider side of the 95% interval.
+    leads: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.value} ±{self.margin}" if self.margin else self.value
+
+
+class Table(NamedTuple):
+    title: str
+    notes: str
+    header: list[str]
+    rows: list[list[Cell]]
+    n_leading: int  # The columns that rank the policies; the rest are details.
+
+
+def table_of(results: Comparison, name: str) -> Table:
+    """One task's table, best score first."""
+    task = results.tasks[name]
+    rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
+    layout = Layout.stored_in(task)
+    paired = {"baseline_difference": "minus baseline"} if layout.score_is_cost else {"baseline_ratio": "x baseline"}
+    own = {name: name for name in rows[0]["intervals"] if name not in ("score", *COMMON_MEASURES, *layout.columns)}
+    details = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
+    columns = {"score": "score", "share": f"of {task['share_of']}", **paired, **layout.columns, **own, **details}
+    header = ["policy", "knows", *list(columns.values())[:4], "ms/decision", *list(columns.values())[4:]]
+    cells = []
+    for row in rows:
+        numbers = [_cell(row, column) for column in columns]
+        cells.append(
+            [
+                Cell(_name(row)),
+                Cell(knowledge_of(row)),
+                *numbers[:4],
+                Cell(f"{row['decision_s'] * 1e3:.3g}"),
+                *numbers[4:],
+            ]
+        )
+
+    episodes = f"{task['episodes']} episode{'s' * (task['episodes'] != 1)}"
+    if given := task["settings"].get("networks"):
+        n_networks = min(given["networks"], task["episodes"])
+        episodes += f" on {n_networks} given network{'s' * (n_networks != 1)}"
+    settings = task["settings"]
+    title = f"{name}: {settings['n_links']} links, {episodes}, seed {task['seed']}, {settings['split']} split"
+    return Table(title, _notes(task, rows), header, cells, 7)
+
+
+def knowledge_of(row: Row) -> str:
+    """Where a row does not say, a built-in policy's name does, and any other was given the whole network."""
+    if "knowledge" in row:
+        return str(row["knowledge"])
+    name = row["members"][0].partition("(")[0]
+    return getattr(make_policy(name), "knowledge", EVERYTHING) if name in BUILTIN_POLICIES else EVERYTHING
+
+
+def _name(row: Row) -> str:
+    return str(row["policy"]) + (f" ({len(row['members'])} seeds)" if len(row["members"]) > 1 else "")
+
+
+def _notes(task: dict[str, Any], rows: list[Row]) -> str:
+    notes = [f"Score: {task['score']}.", f"Baseline: {task['baseline']}.", _INTERVALS[task.get("intervals")]]
+    if task.get("best_is_stored"):
+        notes.append("Best known: each episode's best score when the suite was made; a new policy can pass it.")
+    elif task["optimum"] is None:
+        notes.append("Best known: the best of these policies on each episode; there is no certificate.")
+    else:
+        notes.append(
+            f"Optimum: the certified on/off bound, {task['optimum']:.5g} on average; power control can pass it."
+        )
+    kinds = {knowledge_of(row) for row in rows}
+    notes += [f"Knows {kind}: {meaning}." for kind, meaning in KNOWLEDGE_MEANINGS.items() if kind in kinds]
+    if sampled := [row["policy"] for row in rows if row.get("sampled")]:
+        notes.append(f"Sampled actions: {', '.join(sampled)}.")
+    by_priority: dict[str, list[str]] = {}
+    for row in rows:
+        if row["priority"]:
+            by_priority.setdefault(row["priority"], []).append(row["policy"])
+    notes += [f"Priority {priority}: {', '.join(names)}." for priority, names in by_priority.items()]
+    notes += _never_served(task, rows)
+    notes += [f"Left out: {label}, which {obstacle}." for label, obstacle in task.get("left_out", {}).items()]
+    if task.get("reused"):
+        notes.append(f"Reused from a journal: {task['reused']} of {task['played']} episodes played.")
+    return " ".join(notes)
+
+
+def _never_served(task: dict[str, Any], rows: list[Row]) -> list[str]:
+    """Under fixed weights, or in one slot, leaving links out is the point. There, only silence is worth a note."""
+    serves_all = Layout.stored_in(task).weights_change and task["settings"]["episode_length"] > 1
+    starving = [row for row in rows if row.get("silent") or (serves_all and row.get("never_served"))]
+    shares = ", ".join(f"{row['policy']} {100 * row['never_served']:.3g}%" for row in starving)
+    notes = [f"Links never served in an episode: {shares}."] if starving else []
+    if any(row.get("can_sample") and not row["sampled"] for row in starving):
+        notes.append("An agent may serve them if its actions are sampled: deterministic=False, or --sampled.")
+    return notes
+
+
+def _cell(row: Row, column: str) -> Cell:
+    value, interval = row[column], row["intervals"].get(column)
+    if value is None:
+        return Cell("-")
+    margin = max(value - interval[0], interval[1] - value) if interval else 0.0
+    if abs(value) >= 1e5:
+        return Cell(f"{value:.3g}".replace("e+0", "e"), f"{margin / abs(value):.0%}" if interval else "")
+    decimals = 3 if column in ("score", "sum_rate") or abs(value) < 10 else 1
+    return Cell(f"{value:.{decimals}f}", f"{margin:.{decimals}f}" if interval and margin > 1e-12 else "")
+
+
+def _tables(results: Comparison) -> list[Table]:
+    return [table_of(results, name) for name in results.tasks]
+
+
+def has_overview(results: Comparison) -> bool:
+    return len(results.tasks) > 1
+
+
+def overview_of(results: Comparison) -> Table:
+    """Shares, policies by tasks. Within a kind of knowledge, the policies that lead it on most tasks come first."""
+    rank = {kind: place for place, kind in enumerate(KNOWLEDGE_MEANINGS)}
+    lines: dict[tuple[str, str], dict[str, float | None]] = {}
+    for row in results.results:
+        lines.setdefault((knowledge_of(row), _name(row)), {})[row["task"]] = row["share"]
+    tops: dict[tuple[str, str], float] = {}
+    for (kind, _), shares in lines.items():
+        for task, share in shares.items():
+            if share is not None:
+                tops[kind, task] = max(share, tops.get((kind, task), share))
+
+    def cell(kind: str, task: str, shares: dict[str, float | None]) -> Cell:
+        if (share := shares.get(task)) is None:
+            return Cell("-" if task in shares else "")
+        return Cell(f"{share:.3f}", leads=share == tops[kind, task])
+
+    def place(line: tuple[str, str]) -> tuple[int, int, float]:
+        known = {task: share for task, share in lines[line].items() if share is not None}
+        n_leads = sum(share == tops[line[0], task] for task, share in known.items())
+        return rank[line[0]], -n_leads, -sum(known.values()) / (len(known) or 1)
+
+    rows = [
+        [Cell(name), Cell(kind), *(cell(kind, task, lines[kind, name]) for task in results.tasks)]
+        for kind, name in sorted(lines, key=place)
+    ]
+    kinds = {kind for kind, _ in lines}
+    certified = ", ".join(name for name, task in results.tasks.items() if task["optimum"] is not None)
+    of_what = f"the certified on/off optimum in {certified}, and elsewhere of " if certified else ""
+    notes = [f"Shares of {of_what}the best known score. Bold leads its kind of knowledge; a blank was not run."]
+    notes += ["The tables below have the intervals."]
+    notes += [f"Knows {kind}: {meaning}." for kind, meaning in KNOWLEDGE_MEANINGS.items() if kind in kinds]
+    return Table("Overview", " ".join(notes), ["policy", "knows", *results.tasks], rows, 2 + len(results.tasks))
+
+
+def as_markdown(results: Comparison) -> str:
+    def text(content: object) -> str:
+        escaped = re.sub(r"([\\`*\[\]<>|&~$]|(?<!\w)_|_(?![^\W_]))", r"\\\1", " ".join(str(content).split()))
+        return f"**{escaped}**" if isinstance(content, Cell) and content.leads else escaped
+
+    sections = []
+    for table in [*([overview_of(results)] if has_overview(results) else []), *_tables(results)]:
+        lines = [[*map(text, table.header)], ["---"] * 2 + ["---:"] * (len(table.header) - 2)]
+        lines += [[*map(text, row)] for row in table.rows]
+        body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        sections.append(f"## {text(table.title)}\n\n{body}\n\n{text(table.notes)}\n")
+    return "\n".join(sections)
+
+
+def as_latex(results: Comparison) -> str:
+    def text(content: object) -> str:
+        escaped = "".join(_LATEX.get(character, character) for character in " ".join(str(content).split()))
+        return re.sub(r"([-`',])(?=\1)|([!?])(?=`)", r"\g<0>{}", escaped)  # Or these pairs would become one sign.
+
+    lines = [r"% Needs \usepackage{booktabs,graphicx}."]
+    for table in _tables(results):
+        cells = [[*map(text, table.header)], *([*map(text, row)] for row in table.rows)]
+        header, *rows = [" & ".join(row) + r" \\" for row in cells]
+        lines += [r"\begin{table*}", r"\centering", rf"\caption{{{text(table.title)}. {text(table.notes)}}}"]
+        lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{ll{'r' * (len(table.header) - 2)}}}"]
+        lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""]
+    return "\n".join(lines)
+
+
+def as_csv(results: Comparison) -> str:
+    """Every measure at full precision, each with the ends of its interval."""
+
+    def text(content: str) -> str:
+        # A spreadsheet would run these as formulas.
+        return f"'{content}" if content.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else content
+
+    measures = list(dict.fromkeys(name for row in results.results for name in row["intervals"]))
+    out = io.StringIO()
+    writer = csv.writer(out)
+    numbers = [name + end for name in measures for end in ("", "_low", "_high")]
+    writer.writerow(
+        [
+            "task",
+            "policy",
+            "priority",
+            "baseline",
+            "share_of",
+            "episodes",
+            "training_seeds",
+            *map(text, numbers),
+            "knowledge",
+            "split",
+            "never_served",
+        ]
+    )
+    for row in results.results:
+        task = results.tasks[row["task"]]
+        names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
+        values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
+        details = [text(knowledge_of(row)), text(task["settings"]["split"]), row.get("never_served")]
+        writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values, *details])
+    return out.getvalue()

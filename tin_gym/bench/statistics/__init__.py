@@ -1,0 +1,1 @@
+"""From the records of episodes to means and their intervals."""

@@ -1,0 +1,138 @@
+"""The named suites. A version's tasks, episodes and best known scores never change; a change makes a new version."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike, read_versioned_json
+from tin_gym.bench.evaluation import Interrupted, Progress, make_plan
+from tin_gym.bench.results import Results, joined
+from tin_gym.bench.running.journal import Journal
+from tin_gym.channels.catalog import SCENARIOS
+from tin_gym.envs.registration import BUILTIN_ENVS, registered_kwargs
+
+SEED = 2016
+BEST_KNOWN = Path(__file__).parent / "best_known.json"
+BEST_KNOWN_FORMAT, BEST_KNOWN_VERSION = "tin-gym-best-known", 1
+
+
+class SuiteTask(NamedTuple):
+    env: str
+    kwargs: dict[str, Any]
+    episodes: int
+    loads: tuple[float, ...] = ()
+    tuned_for: str | None = None  # Whose options the `-tuned` policies take, if not those of the nearest v1 task.
+
+
+_CUI_SHEN_YU = {"scenario": "cui-shen-yu"}
+_THOUSAND = {"scenario": "yi-caire-1", "n_links": 1024}
+_DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}
+
+SUITES = {
+    "v1": {
+        "fair-16": SuiteTask("TinGym/Fair-v0", {}, 32),
+        "fair-power-16": SuiteTask("TinGym/FairPower-v0", {}, 32),
+        "fair-64": SuiteTask("TinGym/Fair-v0", {"n_links": 64}, 10),
+        "fair-power-64": SuiteTask("TinGym/FairPower-v0", {"n_links": 64}, 10),
+        "sum-rate-50": SuiteTask("TinGym/SumRate-v0", _CUI_SHEN_YU, 1000),
+        "sum-rate-power-50": SuiteTask("TinGym/SumRatePower-v0", _CUI_SHEN_YU, 1000),
+        "sum-rate-1024": SuiteTask("TinGym/SumRate-v0", _THOUSAND, 10),
+        "sum-rate-power-1024": SuiteTask("TinGym/SumRatePower-v0", _THOUSAND, 10),
+        "queue": SuiteTask("TinGym/Queue-v0", {}, 32, (0.4, 0.7, 1.0, 1.3)),
+        "fair-delayed": SuiteTask("TinGym/Fair-v0", _DELAYED, 32),
+    }
+}
+_KEPT = ("fair-16", "fair-power-16", "fair-64", "fair-power-64", "sum-rate-1024", "sum-rate-power-1024")
+_OWN_TUNING = {
+    "fair-nr": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "rate_model": "nr"}, 16),
+    "fair-bands": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "n_bands": 2}, 16),
+    "fair-stale": SuiteTask("TinGym/Fair-v0", {"n_links": 32, **_DELAYED}, 16),
+    "fair-hotspots": SuiteTask("TinGym/Fair-v0", {"scenario": "hotspots"}, 16),
+    "queue-bursty": SuiteTask("TinGym/Queue-v0", {"n_links": 32, "traffic": "bursty", "load": 0.7}, 32),
+}
+SUITES["v2"] = {
+    **{name: SUITES["v1"][name] for name in _KEPT},
+    **{name: task._replace(tuned_for=name) for name, task in _OWN_TUNING.items()},
+}
+
+
+def add_suite_task(suite: str, name: str, task: SuiteTask) -> None:
+    """Add a task to a suite. This is how a setting that lives in a package of its own joins one."""
+    tasks = SUITES[checks.one_of("suite", suite, SUITES)]
+    if name in tasks:
+        raise ValueError(f"the suite {suite!r} has a task {name!r} already; choose another name")
+    tasks[name] = task
+
+
+def best_known(suite: str) -> dict[str, list[float]]:
+    """Each episode's best known score, for the tasks that have one stored. A certificate needs none."""
+    return dict(read_versioned_json(BEST_KNOWN, BEST_KNOWN_FORMAT, BEST_KNOWN_VERSION)["suites"].get(suite, {}))
+
+
+def evaluate_suite(
+    policies: Any,
+    suite: str = "v1",
+    *,
+    tasks: Sequence[str] = (),
+    baseline: str | None = None,
+    jobs: int = 1,
+    ray: str | None = None,
+    journal: PathLike | None = None,
+    progress: Progress | None = None,
+    fresh: bool = False,
+    deterministic: bool | None = None,
+) -> Results:
+    """Run policies on the suite's fixed test episodes, or on the named `tasks`. Arguments are `evaluate`'s.
+
+    A policy is left out of a task whose size or action type it does not take, and the task's table says so.
+    Where the baseline is left out, the first policy that fits stands in. In "v2", a share is of the certified optimum
+    or of the best score stored with the suite, so it compares with the leaderboard's.
+    """
+    known = SUITES[checks.one_of("suite", suite, SUITES)]
+    plans, stored = [], best_known(suite)
+    obstacles: dict[str, str] = {}
+    for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or known):
+        task = known[checks.one_of("task", name, known)]
+        _refuse_replaced_parts(name, task)
+        plan = make_plan(
+            task.env,
+            policies,
+            episodes=task.episodes,
+            seed=SEED,
+            env_kwargs=task.kwargs,
+            baseline=baseline,
+            loads=task.loads,
+            name=name,
+            skip_misfits=True,
+            deterministic=deterministic,
+            tuned_for=task.tuned_for,
+        )
+        plan = dataclasses.replace(plan, best_known=stored.get(name))
+        plan.request["suite"] = suite
+        obstacles |= plan.left_out
+        plans += [plan] if plan.contenders else []
+    if not plans:
+        reasons = "; ".join(f"{label!r} {obstacle}" for label, obstacle in obstacles.items())
+        raise ValueError(f"no policy fits the tasks {list(tasks or known)}: {reasons}")
+
+    records, parts = Journal(journal), []
+    try:
+        for plan in plans:
+            parts.append(plan.run(records, jobs, ray, progress, fresh))
+    except Interrupted as interruption:
+        parts += [interruption.partial] if interruption.partial else []
+        raise Interrupted(joined(parts) if parts else None) from None
+    return joined(parts)
+
+
+def _refuse_replaced_parts(name: str, task: SuiteTask) -> None:
+    """On a user's own env or scenario of the same name, the figures would not compare with anyone's."""
+    if task.env not in BUILTIN_ENVS:
+        return
+    usual = BUILTIN_ENVS[task.env][1]
+    scenario = {**usual, **task.kwargs}.get("scenario", "")
+    if SCENARIOS.is_replaced(scenario) or registered_kwargs(task.env) != usual:
+        part = scenario if SCENARIOS.is_replaced(scenario) else task.env
+        raise ValueError(f"the task {name!r} needs the built-in {part!r}; register your own under another name")

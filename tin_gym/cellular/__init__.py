@@ -1,0 +1,1 @@
+"""The cellular setting of Nasir and Guo."""

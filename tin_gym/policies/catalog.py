@@ -1,0 +1,48 @@
+"""The reference policies. Each is imported only when it is used, because some need SciPy, which loads slowly."""
+
+from tin_gym.policies.registry import register_policy
+
+_REFERENCE_POLICIES = {
+    "flashlinq": ("linq.rules:FlashLinQ", "9 dB signal-to-interference tests, by falling weight"),
+    "itlinq": ("linq.rules:ITLinQ", "every INR at most M SNR^eta, by falling weight"),
+    "itlinq+": ("linq.rules:ITLinQPlus", "Yi and Caire's relaxed tests, by falling weight"),
+    "flashlinq-tuned": ("tuned:flashlinq", "FlashLinQ, tuned on validation networks"),
+    "itlinq-tuned": ("tuned:itlinq", "ITLinQ, tuned on validation networks"),
+    "itlinq+-tuned": ("tuned:itlinq_plus", "ITLinQ+, tuned on validation networks"),
+    "greedy-tuned": ("tuned:greedy", "greedy, with its factor on the harm tuned on validation networks"),
+    "random-access-tuned": ("tuned:random_access", "random-access, tuned on validation networks"),
+    "assignment": ("power_control.gdof:Assignment", "weighted sum-GDoF LP, then least powers (LP+AP)"),
+    "gp": ("power_control.gdof:GeometricProgram", "high-SINR geometric program"),
+    "gp+assignment": ("power_control.gdof:GpAssignment", "GP, then least powers for its GDoF"),
+    "dgp+auction": ("power_control.gdof:DgpAuction", "decentralised GP, then least powers by auction"),
+    "itlinq+pc": ("power_control.gdof:ITLinQPlusPowerControl", "ITLinQ+ schedule, GP, least powers"),
+    "gdof-exact": ("power_control.gdof:GdofExact", "exact joint GDoF scheduling and power control"),
+    "fplinq": ("power_control.wmmse:FPLinQ", "fractional programming, rounded to on/off"),
+    "wmmse": ("power_control.wmmse:Wmmse", "weighted minimum mean square error, as published"),
+    "wmmse-restarts": ("power_control.wmmse:WmmseRestarts", "WMMSE, best of several starts"),
+    "wmmse-delayed": ("distributed.reactive:DelayedWmmse", "wmmse, one slot late"),
+    "best-response": (
+        "distributed.reactive:BestResponse",
+        "now and then, a link's best reply to the last slot's reports",
+    ),
+    "priced-ascent": (
+        "power_control.priced:PricedAscent",
+        "power control that counts the price on power, as in Energy",
+    ),
+    "greedy": ("search.schedulers:Greedy", "one pass that keeps a link if the weighted sum rate rises"),
+    "local-search": ("search.schedulers:LocalSearch", "multi-start on/off local search"),
+    "exhaustive": ("search.schedulers:Exhaustive", "the exact on/off max-weight schedule"),
+    "power-search": ("search.schedulers:PowerSearch", "local search over bands and power levels"),
+    "drain": ("search.schedulers:Drain", "for Queue: search that counts only the rate that a backlog can use"),
+    "all-on": ("simple:AllOn", "every link at full power"),
+    "random": ("simple:Random", "a coin toss for each link"),
+    "random-access": ("simple:RandomAccess", "a coin toss whose odds grow with the link's own weight"),
+    "tdma": ("simple:Tdma", "the one link with the largest weighted rate"),
+    "learned": ("learned.central:Learned", "the shipped on/off agent"),
+    "learned-power": ("learned.central:LearnedPower", "the shipped power-control agent"),
+    "learned-local": ("learned.local:LearnedLocal", "the shipped on/off agent that needs only signalling"),
+    "learned-local-power": ("learned.local:LearnedLocalPower", "the same with power control"),
+}
+
+for name, (target, summary) in _REFERENCE_POLICIES.items():
+    register_policy(name, f"tin_gym.policies.{target}", summary=summary)

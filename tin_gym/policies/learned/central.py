@@ -1,0 +1,98 @@
+"""The shipped agents. They decide in compiled code, so they need no torch."""
+
+import functools
+import math
+
+import numpy as np
+
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel, kernel_part
+from tin_gym._support.files import PathLike
+from tin_gym._support.types import Floats, Floats32
+from tin_gym.network import Network
+from tin_gym.policies.base import BuiltinPolicy
+from tin_gym.policies.learned.files import load_agent
+from tin_gym.policies.learned.unrolled import problem_of
+from tin_gym.policies.learned.unrolled_kernel import cell_of, last_logits
+from tin_gym.rates import capacity, fill_interference
+
+_NEGLIGIBLE = 1e-4  # A link with less than this share of the largest weighted rate is switched off.
+
+
+class Learned(BuiltinPolicy):
+    """The on/off agent, or the one at `path`.
+
+    The network proposes `candidates` allocations in one batch, and the one with the highest weighted sum
+    rate is used: by default 8 up to 64 links, and 1 beyond 256. `untrained` resets the parameters.
+    """
+
+    one_band = True
+    _shipped_name = "learned"
+
+    def __init__(self, *, path: PathLike | None = None, candidates: int | None = None, untrained: bool = False) -> None:
+        architecture, parameters = load_agent(self._shipped_name if path is None else path)
+        if checks.flag("untrained", untrained):
+            parameters = architecture.initial_parameters(seed=0)
+        self._cell = cell_of(architecture, parameters)
+        self.candidates = None if candidates is None else checks.integer("candidates", candidates, 1, 1024)
+        self.power_control = architecture.power_control
+        self._scale_free = not architecture.sees_backlog
+
+    def _allocate(self, network: Network, weights: Floats) -> Floats:
+        # Noise and rounding follow this order and not the labels, so relabelling changes neither.
+        order = np.lexsort((network.gain.max(axis=0), network.gain.max(axis=1), network.gain.diagonal(), weights))
+        gain, weights, gap = network.gain.take(order, 0).take(order, 1), weights[order], network.snr_gap
+        noise = _noise(self.candidates or min(8, max(1, 512 // network.n_links)), network.n_links)
+        logits = last_logits(self._cell, problem_of(gain[None], np.array([gap]), weights[None]), noise)
+        power = np.empty(network.n_links)
+        power[order] = _best_candidate(gain, gap, weights, logits, self.power_control)
+        return power
+
+
+class LearnedPower(Learned):
+    """The power-control agent, with the same options."""
+
+    power_control = True
+    _shipped_name = "learned-power"
+
+
+@functools.lru_cache(maxsize=8)
+def _noise(n_candidates: int, n_links: int) -> Floats32:
+    noise = np.random.default_rng(0).standard_normal((n_candidates, n_links), np.float32)
+    noise[0] = 0.0
+    noise.flags.writeable = False
+    return noise
+
+
+@kernel_part
+def _fill_power(logits: Floats32, power_control: bool, power: Floats) -> None:
+    """The keenest link sends if no other does."""
+    keenest = 0
+    for link in range(len(logits)):
+        logit = np.float64(logits[link])
+        power[link] = 1.0 / (1.0 + math.exp(-logit)) if power_control else 1.0 if logit > 0.0 else 0.0
+        if logit > logits[keenest]:
+            keenest = link
+    if power[keenest] == 0.0:
+        power[keenest] = 1.0
+
+
+@kernel
+def _best_candidate(gain: Floats, gap: float, weights: Floats, logits: Floats32, power_control: bool) -> Floats:
+    """The powers with the highest weighted sum rate; among equals, the first."""
+    n_links = len(weights)
+    power, heard, worth, best = np.empty(n_links), np.empty(n_links), np.empty(n_links), np.empty(n_links)
+    best_total = 0.0
+    for candidate in range(len(logits)):
+        _fill_power(logits[candidate], power_control, power)
+        fill_interference(gain, power, heard)
+        total = largest = 0.0
+        for link in range(n_links):
+            worth[link] = weights[link] * capacity(gain[link, link] * power[link] / (gap * heard[link]))
+            total, largest = total + worth[link], max(largest, worth[link])
+        if candidate == 0 or total > best_total:
+            best_total = total
+            for link in range(n_links):
+                negligible = power_control and worth[link] < _NEGLIGIBLE * largest  # A sigmoid never reaches zero.
+                best[link] = 0.0 if negligible else power[link]
+    return best

@@ -1,0 +1,62 @@
+"""An agent on disk: `NAME.safetensors` for the numbers and `NAME.json` for the rest. Neither runs code."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike, atomic_path, read_versioned_json, write_json
+from tin_gym.policies.learned.unrolled import Architecture
+
+FORMAT, VERSION = "tin-gym-agent", 1
+SHIPPED = Path(__file__).parent / "agents"
+
+
+def save_arrays(path: PathLike, arrays: Mapping[str, np.ndarray], description: Mapping[str, Any]) -> None:
+    with atomic_path(Path(path).with_suffix(".safetensors")) as temporary:
+        temporary.write_bytes(safetensors.numpy.save(dict(arrays)))
+    write_json(Path(path).with_suffix(".json"), description)
+
+
+def load_arrays(path: Path, format_name: str, newest: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The description and the finite numbers."""
+    numbers = path.with_suffix(".safetensors")
+    described = read_versioned_json(numbers.with_suffix(".json"), format_name, newest)
+    try:
+        arrays = safetensors.numpy.load(numbers.read_bytes())
+    except (OSError, safetensors.SafetensorError) as error:
+        raise ValueError(f"{numbers} cannot be read ({error}); keep it beside its .json file") from None
+    for name, values in arrays.items():
+        checks.in_range(f"{numbers}: {name}", values, low=-np.inf)
+    return described, arrays
+
+
+def format_of(path: Path) -> str:
+    """What an agent's description calls its format; nothing if it cannot be read, which loading it then explains."""
+    try:
+        return str(json.loads(path.with_suffix(".json").read_bytes())["format"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return ""
+
+
+def save_agent(
+    path: PathLike, architecture: Architecture, parameters: Mapping[str, np.ndarray], training: Mapping[str, Any]
+) -> None:
+    described = {"architecture": dataclasses.asdict(architecture), "training": training}
+    save_arrays(path, parameters, {"format": FORMAT, "version": VERSION, **described})
+
+
+def load_agent(path: PathLike) -> tuple[Architecture, dict[str, np.ndarray]]:
+    """Read an agent file, or a shipped agent by its name."""
+    numbers = Path(SHIPPED / path if path in ("learned", "learned-power") else path).with_suffix(".safetensors")
+    described, parameters = load_arrays(numbers, FORMAT, VERSION)
+    architecture = checks.build(f"the architecture of {numbers}", Architecture, described.get("architecture", {}))
+    if {name: values.shape for name, values in parameters.items()} != architecture.shapes():
+        raise ValueError(f"{numbers} does not fit the architecture in its .json file; use the pair saved together")
+    return architecture, parameters

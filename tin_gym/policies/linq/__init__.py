@@ -1,0 +1,1 @@
+"""FlashLinQ, ITLinQ and ITLinQ+: rules that admit links one after another."""

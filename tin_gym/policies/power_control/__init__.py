@@ -1,0 +1,1 @@
+"""Policies that choose continuous powers by optimisation."""

@@ -1,0 +1,1 @@
+"""Schedules found by searching for the largest weighted sum rate."""

@@ -1,0 +1,1 @@
+"""The vehicular setting of Liang, Ye and Li."""
