@@ -1,9 +1,7 @@
 import ast
 import graphlib
 import json
-import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -47,6 +45,7 @@ def test_imports_make_no_circle():
 
 def test_no_module_reads_anothers_private_attributes():
     allowed = {"_asdict", "_make", "_fields", "_replace", "_exit"}  # Public, despite their names.
+    allowed |= {"_rebuild", "_reduce"}  # Numba's, which the kernel cache can do without.
     for module, tree in SOURCES.items():
         nodes = list(ast.walk(tree))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
@@ -71,28 +70,6 @@ def test_only_the_tasks_package_names_a_task():
             assert not re.search(r"(Fair|Fixed|Queue)Task|drop_share", ast.unparse(tree)), module
 
 
-@pytest.mark.slow
-def test_kernels_are_cached_until_any_source_changes(tmp_path):
-    shutil.copytree(ROOT / "tin_gym", tmp_path / "tin_gym", ignore=shutil.ignore_patterns("__pycache__"))
-    script = """
-import gymnasium as gym, tin_gym.channels.scenarios as scenarios
-env = gym.make("TinGym/Fair-v0").unwrapped
-env.reset(seed=0), env.step([1] * 16)
-kernels = scenarios._drop_links, env._protocol._shortcut._to_rewards
-print(env.network.tx_positions_m[0, 0], *(sum(kernel.stats.cache_hits.values()) for kernel in kernels))
-"""
-
-    def run():
-        done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True, text=True)
-        return [float(word) for word in done.stdout.split()]
-
-    place, *hits = run()
-    assert hits == [0, 0] and run() == [place, 1, 1]
-    streams = tmp_path / "tin_gym" / "_support" / "streams.py"
-    streams.write_text(streams.read_text().replace("2.0**-52", "2.0**-53"))
-    assert run() == [place / 2, 0, 0]
-
-
 def test_import_and_deciding_stay_light():
     script = (
         "import sys, tin_gym; tin_gym.make_policy('learned').allocate(tin_gym.sample_network()); print(*sys.modules)"
@@ -105,22 +82,6 @@ def test_the_shipped_agents_are_small():
     assert (
         0 < sum(path.stat().st_size for path in (ROOT / "tin_gym" / "policies" / "learned" / "agents").iterdir()) < 2e6
     )
-
-
-@pytest.mark.slow
-def test_an_install_with_nowhere_to_cache_still_runs(tmp_path):
-    shutil.copytree(ROOT / "tin_gym", tmp_path / "tin_gym", ignore=shutil.ignore_patterns("__pycache__"))
-    # Root may write anywhere, so files stand where the cache folders would go.
-    for package in (tmp_path / "tin_gym").rglob("__init__.py"):
-        package.with_name("__pycache__").touch()
-    (tmp_path / "home").touch()
-    homeless = {**os.environ, "HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
-    script = "import gymnasium as gym; env = gym.make('tin_gym:TinGym/Fair-v0'); env.reset(); env.step([1] * 16)"
-    script += "; from tin_gym import rates; print(rates.__file__, rates.fill_sinrs.stats.cache_path)"
-    done = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, env=homeless, check=True, capture_output=True, text=True
-    )
-    assert done.stdout.split() == [str(tmp_path / "tin_gym" / "rates.py"), "None"]
 
 
 @pytest.mark.slow

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
+
+from tin_gym._support.kernel_cache import KernelCache
+from tin_gym._support.kernel_sources import PARTS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,6 +48,7 @@ def kernel_part(function: Function) -> Function:
 
     LLVM pastes it into its callers, which compiles much faster than `inline_kernel`, and it counts no references.
     """
+    PARTS.add(function)
     return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
@@ -59,21 +62,7 @@ def source_digest() -> str:
     return digest.hexdigest()
 
 
-class _PackageCache(FunctionCache):
-    """Numba checks only a kernel's own file, though the compiled code holds all the kernels that it calls."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = source_digest(), self._impl.locator.get_source_stamp()
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        # Numba would add a checksum of a closure's kernels, which differs in every process.
-        return signature, codegen.magic_tuple()
-
-
 def _jit(function: Function, **options: object) -> Function:
     dispatcher = numba.njit(error_model="numpy", **options)(function)
-    with contextlib.suppress(RuntimeError):  # A read-only install and a read-only home: compile in every process.
-        dispatcher._cache = _PackageCache(function)
+    KernelCache.install(dispatcher)
     return cast(Function, dispatcher)
