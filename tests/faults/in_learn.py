@@ -12,7 +12,7 @@ FAULTS = {
         "True",
         "learn/test_sb3_scoring.py vec_normalize",
     ),
-    "a run's coding ignored": Fault(
+    "a run's own action ignored": Fault(
         "learn/loading.py",
         'vars(model.policy)["env_kwargs"] = interface',
         'vars(model.policy)["env_kwargs"] = {**interface, "action": settings.action}',
@@ -20,7 +20,7 @@ FAULTS = {
     ),
     "no save on Ctrl-C": Fault(
         "learn/runs.py",
-        "        save_model(model, stored)\n        raise",
+        "        save_model(model, folder / LAST)\n        raise",
         "        raise",
         "learn/test_runs.py ctrl_c",
     ),
@@ -39,8 +39,8 @@ FAULTS = {
     ),
     "the worst checkpoint is kept": Fault(
         "learn/curve.py",
-        "score > max(earlier, default=-np.inf)",
-        "score < min(earlier, default=np.inf)",
+        'score > max((point["score"] for point in self.points), default=-np.inf)',
+        'score < min((point["score"] for point in self.points), default=np.inf)',
         "scoring/test_agents.py keeps_its_best",
     ),
     "validation on test networks": Fault(

@@ -1,10 +1,11 @@
-"""Training tools. Everything here needs the `train` extra."""
+"""Tools for training agents with torch and Stable-Baselines3. Everything here needs the `train` extra."""
 
 from tin_gym._support.checks import import_extra
 
 import_extra("torch", "train")
 import_extra("stable_baselines3", "train")
 
+from tin_gym.learn import _moved  # noqa: E402, F401
 from tin_gym.learn.agent_training import AgentRecipe, train_agent  # noqa: E402
 from tin_gym.learn.graph_policy import GraphPolicy  # noqa: E402
 from tin_gym.learn.rates import torch_rates  # noqa: E402

@@ -1,22 +1,31 @@
-"""The tasks that the learned agents train on."""
+"""The mixes of tasks and scenarios that `train_agent` trains on."""
 
 from typing import Any, NamedTuple
 
 
 class Lesson(NamedTuple):
-    """A batch of envs, the share of updates that use it, and how many candidates compete for each update."""
+    """One batch of envs in a curriculum. Each update trains on one lesson, drawn at random.
+
+    Attributes:
+        share: How often the lesson is drawn, relative to the others.
+        n_envs: The number of envs in the batch.
+        n_candidates: The allocations that the agent proposes in each env, of which the best is trained.
+        env: The envs' keyword arguments.
+        drains: Whether an agent that observes backlogs is trained to reduce them, not to maximise the weighted rate.
+    """
 
     share: float
     n_envs: int
     n_candidates: int
     env: dict[str, Any]
-    drains: bool = False  # Whether an agent that sees backlogs is rewarded for their fall, not for weighted rate.
+    drains: bool = False
 
 
 _URBAN = {"scenario": "yi-caire-1", "links_per_km2": 1024.0}
 _DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}  # As in suite v1.
 
-# Fair lessons take their weights from the agent's own queues; "fixed" lessons have equal weights.
+# In "fair" lessons the weights follow from the agent's earlier decisions, and in "fixed" lessons they are equal.
+# A lesson that is repeated has several batches of envs, so that consecutive updates are less alike.
 CURRICULA: dict[str, list[Lesson]] = {
     "general": [
         *[Lesson(10.0, 48, 4, {"task": "fair", "n_links": 16})] * 2,

@@ -1,9 +1,8 @@
-"""Writing a Stable-Baselines3 agent of links that act at once, so that it runs without torch."""
+"""Exporting a Stable-Baselines3 agent that plays every link, so that it runs without torch."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import torch
 from gymnasium import spaces
 
@@ -14,14 +13,27 @@ from tin_gym.policies.learned.link_agent import save_link_agent
 
 
 def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mapping[str, Any]) -> None:
-    """Write the actor of a PPO or A2C model with ReLU layers and discrete actions, as `.safetensors` and `.json`."""
-    interface, extractor = interface_of(model), getattr(model.policy, "mlp_extractor", None)
+    """Write a model's actor as a `.safetensors` file of weights beside a `.json` description.
+
+    `tin_gym.evaluate` and `tin-gym bench --policy` take the `.safetensors` file as a policy.
+
+    Args:
+        model: A PPO or A2C model that was trained on a `TinLinkVecEnv` with discrete actions. It must have
+            `activation_fn=torch.nn.ReLU`, and its observations must not be normalised.
+        path: Where to write. The two files differ in their suffix.
+        n_bands: The number of bands of the env that it was trained on.
+        training: Notes on how it was trained, such as the steps and the seed. They are stored as JSON.
+    """
+    interface = interface_of(model)
+    extractor = getattr(model.policy, "mlp_extractor", None)
     if interface.get("protocol") != "simultaneous" or not isinstance(model.action_space, spaces.Discrete):
         raise ValueError("only an agent of TinLinkVecEnv with discrete actions can be exported")
     if extractor is None or model.policy.activation_fn is not torch.nn.ReLU:
         raise ValueError("only an actor-critic perceptron with activation_fn=torch.nn.ReLU can be exported")
     if any(one.changes_anything for one in normalisers_around(model.env)):
         raise ValueError("the model normalises its observations; train it with norm_obs=False")
-    linear = [*extractor.policy_net[::2], model.policy.action_net]
-    layers = [np.vstack([one.weight.detach().cpu().numpy().T, one.bias.detach().cpu().numpy()]) for one in linear]
-    save_link_agent(path, [np.ascontiguousarray(layer) for layer in layers], interface, n_bands, training)
+    layers = []
+    for linear in [*extractor.policy_net[::2], model.policy.action_net]:  # Every second module is a ReLU.
+        weights_then_bias = torch.vstack([linear.weight.T, linear.bias])
+        layers.append(weights_then_bias.detach().cpu().contiguous().numpy())
+    save_link_agent(path, layers, interface, n_bands, training)

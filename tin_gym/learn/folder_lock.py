@@ -1,4 +1,4 @@
-"""One run at a time in a folder."""
+"""A lock that keeps two training runs from writing to the same folder."""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,8 +10,8 @@ from tin_gym._support.files import PathLike, output_folder
 
 
 @contextlib.contextmanager
-def sole_use(out: PathLike) -> Iterator[Path]:
-    """Create the folder and hold it. The system frees the lock when its process ends, however that happens."""
+def locked_folder(out: PathLike) -> Iterator[Path]:
+    """Create the folder and lock it. The operating system frees the lock if the process is killed."""
     folder = output_folder("out", out)
     lock = filelock.FileLock(folder / ".lock")
     try:

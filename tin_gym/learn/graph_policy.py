@@ -19,10 +19,21 @@ _CRITIC_SIZE = 32
 
 
 class GraphPolicy(ActorCriticPolicy):
-    """The learned agents' network as an actor-critic: `PPO(GraphPolicy, env)`.
+    """An actor-critic policy that runs the same small network on every link. Use it as `PPO(GraphPolicy, env)`.
 
-    It takes flat or dict observations and every built-in action coding. `rounds` and `hidden_size` go
-    in `policy_kwargs`.
+    The links exchange messages along the paths on which they interfere. Renumbering the links therefore renumbers the
+    actions, and the trained weights fit any number of links.
+
+    Stable-Baselines3 passes the first three arguments. Give the others in the algorithm's `policy_kwargs`.
+
+    Args:
+        observation_space: The space of the `"flat"` or `"dict"` observation on one band, with K weights and K by K
+            gains for K links.
+        action_space: A space of shape [K], with an on/off choice, a power level or a continuous power for each link.
+        lr_schedule: The learning rate, as a function of the share of training that remains.
+        rounds: How many times the links exchange messages before they decide.
+        hidden_size: The width of the hidden layer that each link runs.
+        **kwargs: Other arguments of Stable-Baselines3's `ActorCriticPolicy`, except `use_sde`.
     """
 
     def __init__(
@@ -34,13 +45,9 @@ class GraphPolicy(ActorCriticPolicy):
         hidden_size: int = 48,
         **kwargs: Any,
     ) -> None:
-        n_links = (action_space.shape or (0,))[0]
-        is_dict = isinstance(observation_space, spaces.Dict)
-        if (
-            not n_links
-            or spaces.flatdim(observation_space) != n_links + n_links**2
-            or len(observation_space.shape or ()) > 1
-        ):
+        n_links = action_space.shape[0] if action_space.shape else 0
+        has_rows = len(observation_space.shape or ()) > 1
+        if not n_links or has_rows or spaces.flatdim(observation_space) != n_links + n_links**2:
             raise ValueError(
                 f"GraphPolicy cannot read {observation_space}; use observation='flat' or 'dict', on one band"
             )
@@ -54,19 +61,22 @@ class GraphPolicy(ActorCriticPolicy):
             message_size=4,
             sees_backlog=True,
         )
-        defaults = {"log_std_init": -1.0, **({"features_extractor_class": CombinedExtractor} if is_dict else {})}
-        super().__init__(observation_space, action_space, lr_schedule, **{**defaults, **kwargs})
+        kwargs.setdefault("log_std_init", -1.0)
+        if isinstance(observation_space, spaces.Dict):
+            kwargs.setdefault("features_extractor_class", CombinedExtractor)
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        gain_first = isinstance(self.observation_space, spaces.Dict)
+        gain_first = isinstance(self.observation_space, spaces.Dict)  # Its entries are joined in alphabetical order.
         self.mlp_extractor = _LinkNetwork(self._architecture, self.action_space, gain_first)  # type: ignore[assignment]
-        self.action_net, self.value_net = nn.Identity(), nn.Linear(_CRITIC_SIZE, 1)
+        self.action_net = nn.Identity()
+        self.value_net = nn.Linear(_CRITIC_SIZE, 1)
         if self._architecture.power_control:
             self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def resized(self, observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> "GraphPolicy":
-        """A policy with the same weights, for another number of links."""
+        """Return a policy with the same weights for the spaces of an env with another number of links."""
         given = {"observation_space": observation_space, "action_space": action_space}
         other = type(self)(**{**self._get_constructor_parameters(), **given})
         other.load_state_dict(self.state_dict())
@@ -78,54 +88,61 @@ class GraphPolicy(ActorCriticPolicy):
 
 
 class _LinkNetwork(nn.Module):
-    def __init__(self, architecture: Architecture, action_space: spaces.Space[Any], gain_first: bool) -> None:
+    """The actor and the critic, in the place of Stable-Baselines3's `MlpExtractor`."""
+
+    def __init__(self, architecture: Architecture, action_space: Any, gain_first: bool) -> None:
         super().__init__()
-        self.architecture, self.gain_first, self.n_links = (architecture, gain_first, (action_space.shape or (0,))[0])
+        self.architecture = architecture
+        self.gain_first = gain_first
+        self.n_links = action_space.shape[0]
         arrays = architecture.initial_parameters(seed=int(torch.randint(2**31, ())))
         self.cell = nn.ParameterDict({name: torch.from_numpy(values) for name, values in arrays.items()})
-        is_levels = isinstance(action_space, spaces.MultiDiscrete)
-        self.levels = nn.Linear(architecture.state_size + 1, int(action_space.nvec[0])) if is_levels else None  # type: ignore[attr-defined]
+        self.levels = None
+        if isinstance(action_space, spaces.MultiDiscrete):
+            self.levels = nn.Linear(architecture.state_size + 1, int(action_space.nvec[0]))
         # The critic has layers of its own, so that its loss cannot swamp the actor's.
         self.link_critic = nn.Sequential(nn.Linear(5, _CRITIC_SIZE), nn.ReLU(), nn.Linear(_CRITIC_SIZE, _CRITIC_SIZE))
         self.critic = nn.Sequential(nn.ReLU(), nn.Linear(_CRITIC_SIZE, _CRITIC_SIZE), nn.ReLU())
 
     def forward(self, observation: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         problem = self._problem(observation)
-        return self._act(problem), self._judge(problem)
+        return self._actor_output(problem), self._critic_features(problem)
 
     def forward_actor(self, observation: torch.Tensor) -> torch.Tensor:
-        return self._act(self._problem(observation))
+        return self._actor_output(self._problem(observation))
 
     def forward_critic(self, observation: torch.Tensor) -> torch.Tensor:
-        return self._judge(self._problem(observation))
+        return self._critic_features(self._problem(observation))
 
     def _problem(self, observation: torch.Tensor) -> Problem:
-        """Undo the observation's scaling. A typical weight comes out near 10."""
+        """Recover the linear gains and the weights from a batch of observations. A typical weight is near 10."""
         n_links = self.n_links
-        parts = observation.split([n_links**2, n_links] if self.gain_first else [n_links, n_links**2], dim=1)
-        levels, fullness = parts if self.gain_first else parts[::-1]
-        gain = (
-            torch.expm1((levels + GAIN_OFFSET) * (BITS_PER_UNIT * math.log(2.0)))
-            .clamp(max=MAX_GAIN)
-            .view(-1, n_links, n_links)
-        )
+        if self.gain_first:
+            scaled_gain, scaled_weights = observation.split([n_links**2, n_links], dim=1)
+        else:
+            scaled_weights, scaled_gain = observation.split([n_links, n_links**2], dim=1)
+        gain = torch.expm1((scaled_gain + GAIN_OFFSET) * (BITS_PER_UNIT * math.log(2.0)))
+        gain = gain.clamp(max=MAX_GAIN).view(-1, n_links, n_links)
         cross = gain * (1.0 - torch.eye(n_links, device=gain.device))
-        return Problem(
-            cross, gain.diagonal(dim1=1, dim2=2), 30.0 * (fullness - LOW) / (HIGH - fullness).clamp(min=1e-3)
-        )
+        direct = gain.diagonal(dim1=1, dim2=2)
+        weights = 30.0 * (scaled_weights - LOW) / (HIGH - scaled_weights).clamp(min=1e-3)
+        return Problem(cross, direct, weights)
 
-    def _act(self, problem: Problem) -> torch.Tensor:
+    def _actor_output(self, problem: Problem) -> torch.Tensor:
+        """Return the logits of the levels or of the on/off choices, or the means of the continuous actions."""
         rounds, state = unroll(TORCH, self.architecture, dict(self.cell), problem, torch.zeros_like(problem.weights))
         logits = rounds[-1]
         if self.levels is not None:
             return self.levels(torch.cat([state, logits[..., None]], dim=-1)).flatten(1)
         if not self.architecture.power_control:
             return logits
+        # A continuous action is linear in dB: 1 is full power, and -1 puts the strongest link below the noise.
         strongest = problem.signal.amax(dim=1, keepdim=True).clamp(min=1.0)
         half_range = 0.5 * (strongest.log() + FLOOR_BELOW_NOISE_DB * math.log(10.0) / 10.0)
         return 1.0 + nn.functional.logsigmoid(3.0 * logits) / half_range
 
-    def _judge(self, problem: Problem) -> torch.Tensor:
+    def _critic_features(self, problem: Problem) -> torch.Tensor:
+        """Summarise each network by a mean over its links, which does not depend on their order."""
         weights = (problem.weights / 30.0).clamp(max=10.0)
         gains = torch.stack([problem.signal, problem.cross.sum(1), problem.cross.sum(2)], dim=-1).log1p() / 5.0 - 2.0
         features = torch.cat([gains, torch.stack([weights, weights**2], dim=-1)], dim=-1)

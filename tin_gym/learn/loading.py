@@ -1,4 +1,4 @@
-"""Loading Stable-Baselines3 agents from their files."""
+"""Saving Stable-Baselines3 models, and loading them to be scored or trained further."""
 
 import dataclasses
 import io
@@ -19,14 +19,14 @@ from tin_gym.envs.interface import interface_in, spaces_of, with_interface
 from tin_gym.envs.settings import Settings
 from tin_gym.learn.normalisation import load_normaliser, stored_normaliser
 from tin_gym.learn.recipe import build_model, stored_recipe
-from tin_gym.learn.sb3_agent import fitted
+from tin_gym.learn.sb3_agent import prepare_agent
 from tin_gym.scoring.agents import IncompatibleAgent, seeded_torch
 
 LAST, BEST = "model.zip", "best.zip"
 _RETURN_STATISTICS = "tin_gym_return_statistics"
 
-# A zip does not name its algorithm. These are the policy's base class and an entry that tells those of one policy
-# apart. The first that fits is taken.
+# A zip does not name its algorithm, so the first row that fits is taken. A row holds a base class of the stored policy,
+# an attribute that tells apart algorithms with the same policy, and the algorithm's package and class.
 _ALGORITHMS = (
     ("RecurrentActorCriticPolicy", "", "sb3_contrib", "RecurrentPPO"),
     ("MaskableActorCriticPolicy", "", "sb3_contrib", "MaskablePPO"),
@@ -45,6 +45,7 @@ _ALGORITHMS = (
 
 
 def model_file(path: Path) -> Path:
+    """Return the zip that `path` stands for: the path itself, or the last checkpoint if it is a run's folder."""
     file = path / LAST if path.is_dir() else path
     if not zipfile.is_zipfile(file):
         raise ValueError(f"{path} is not a trained agent; give a folder from `tin-gym train`, or an SB3 .zip")
@@ -52,9 +53,11 @@ def model_file(path: Path) -> Path:
 
 
 def load_sb3_policy(path: Path, settings: Settings, statistics: PathLike | None = None) -> Any:
-    """The agent in a training folder, from its weights alone; or in any other SB3 zip, by unpickling.
+    """Load an agent to be scored on the task that `settings` describes.
 
-    `statistics` is a file from `VecNormalize.save`. By default, the model's own is looked for beside it.
+    A run of `tin-gym train` is rebuilt from its recipe and weights. Any other zip has to be unpickled, which can run
+    code, so that gives a warning. `statistics` is a file from `VecNormalize.save`; by default one is looked for beside
+    the zip.
     """
     file = model_file(path)
     if file.name in (LAST, BEST) and file.with_name("run.json").exists():
@@ -69,16 +72,16 @@ def load_sb3_policy(path: Path, settings: Settings, statistics: PathLike | None 
     model = load_model(file)
     normaliser = stored_normaliser(model, file) if statistics is None else load_normaliser(Path(str(statistics)), model)
     try:
-        return fitted(model, settings, normaliser)
+        return prepare_agent(model, settings, normaliser)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
 
 
 def load_model(file: Path) -> BaseAlgorithm:
-    """A model of Stable-Baselines3 or sb3-contrib, as its own class."""
+    """Unpickle a model of Stable-Baselines3 or sb3-contrib, as an instance of the algorithm that trained it."""
     if _stored_data(file).get("policy_class", {}).get("__module__", "").startswith("sb3_contrib."):
         checks.import_extra("sb3_contrib", "contrib")
-    content = file.read_bytes()  # Once, as training may replace the file.
+    content = file.read_bytes()  # Read it only once, because a running training may replace the file.
     try:
         data = load_from_zip_file(io.BytesIO(content), device="cpu")[0] or {}
     except ImportError as error:
@@ -94,12 +97,12 @@ def load_model(file: Path) -> BaseAlgorithm:
 
 
 def steps_of(file: Path) -> int | None:
-    """The env steps that a stored model has taken; None if there is no such file."""
+    """Return the number of env steps that a stored model has trained for, or None if there is no such file."""
     return _stored_data(file)["num_timesteps"] if file.exists() else None
 
 
 def save_model(model: BaseAlgorithm, file: Path) -> None:
-    """With the statistics by which its rewards are normalised, as plain numbers."""
+    """Save a model with the statistics that normalise its rewards, as plain numbers that need no unpickling."""
     if (normaliser := model.get_vec_normalize_env()) is not None:
         vars(model)[_RETURN_STATISTICS] = {name: float(value) for name, value in vars(normaliser.ret_rms).items()}
     with atomic_path(file) as temporary:
@@ -107,11 +110,15 @@ def save_model(model: BaseAlgorithm, file: Path) -> None:
 
 
 def restore_model(model: BaseAlgorithm, file: Path) -> None:
-    """Raises RuntimeError if the weights have other shapes."""
+    """Load the stored weights, optimiser, step count and reward statistics into `model`, without unpickling code.
+
+    Raises a RuntimeError if the stored weights have other shapes than the model's.
+    """
     data = _stored_data(file)
     model.num_timesteps = data["num_timesteps"]
     if (normaliser := model.get_vec_normalize_env()) is not None:
-        vars(normaliser.ret_rms).update({k: np.float64(v) for k, v in data.get(_RETURN_STATISTICS, {}).items()})
+        for name, value in data.get(_RETURN_STATISTICS, {}).items():
+            setattr(normaliser.ret_rms, name, np.float64(value))
     _, parameters, variables = load_from_zip_file(file, load_data=False, device=model.device)
     model.set_parameters(parameters, device=model.device)
     for name, value in (variables or {}).items():
@@ -119,35 +126,38 @@ def restore_model(model: BaseAlgorithm, file: Path) -> None:
 
 
 def _from_weights(file: Path, settings: Settings) -> Any:
+    """Build the model that the run's recipe describes, and fill in its weights."""
     recipe = stored_recipe(file.parent)
     interface = interface_in(recipe.all_env_kwargs)
-    own = with_interface(settings, interface)
+    agent_settings = with_interface(settings, interface)
+    # The model will not be trained, so it gets the smallest buffers.
     small = {"n_steps": 2, "batch_size": 2} if recipe.algorithm == "ppo" else {"buffer_size": 1}
     recipe = dataclasses.replace(recipe, hyperparameters={**recipe.hyperparameters, **small})
     try:
-        offered = spaces_of(own)
+        env = _SpacesOnlyEnv(*spaces_of(agent_settings))
     except ValueError as error:
         return IncompatibleAgent(f"does not fit this task: {error}", interface)
-    with seeded_torch(0):  # New layers draw their first weights.
-        model = build_model(recipe, _Spaces(*offered), "cpu", seeded=False)
+    with seeded_torch(0):  # Creating layers draws random numbers, which must not move the caller's generator.
+        model = build_model(recipe, env, "cpu", seeded=False)
     try:
         restore_model(model, file)
     except RuntimeError:
         advice = "repeat its env settings, or train in turns or a graph network, which take any size"
         return IncompatibleAgent(f"was trained on another number of links; {advice}", interface)
     vars(model.policy)["env_kwargs"] = interface
-    return fitted(model.policy, settings)
+    return prepare_agent(model.policy, settings)
 
 
-class _Spaces(gym.Env[Any, Any]):
-    """Stable-Baselines3 reads an env's spaces to build a policy, and needs nothing else of it for that."""
+class _SpacesOnlyEnv(gym.Env[Any, Any]):
+    """A stand-in for an env. Stable-Baselines3 needs only the spaces to build a policy."""
 
     def __init__(self, observation_space: gym.Space[Any], action_space: gym.Space[Any]) -> None:
-        self.observation_space, self.action_space = observation_space, action_space
+        self.observation_space = observation_space
+        self.action_space = action_space
 
 
 def _stored_data(file: Path) -> dict[str, Any]:
-    """The zip's description as plain JSON, with its pickled entries left as text."""
+    """Read a stored model's attributes as plain JSON, leaving the pickled ones as text."""
     try:
         with zipfile.ZipFile(file) as archive:
             return dict(json.loads(archive.read("data")))

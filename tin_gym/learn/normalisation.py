@@ -1,4 +1,8 @@
-"""Stable-Baselines3's `VecNormalize`: whether a model was trained under it, and finding its statistics."""
+"""Finding out whether a model was trained on normalised observations, and finding the statistics that it needs.
+
+Stable-Baselines3's `VecNormalize` keeps its statistics outside the model's file. Without them, such a model would
+still run but get a wrong score.
+"""
 
 import pickle
 import re
@@ -16,14 +20,15 @@ _STATISTICS_FILE = re.compile(r"vec.?norm.*\.pkl$", re.IGNORECASE)
 
 
 class Normaliser:
-    """What a `VecNormalize` does to observations at this moment. Once off its env, that class cannot be copied."""
+    """A frozen copy of what a `VecNormalize` does to observations. Unlike the original, it is safe to copy."""
 
     def __init__(self, env: VecNormalize) -> None:
-        state = vars(env)  # Off its env, it also recurses without end on a missing attribute.
+        state = vars(env)  # An unpickled VecNormalize recurses without end when asked for an attribute that it lacks.
         statistics = state["obs_rms"] if state["norm_obs"] else {}
         by_key = statistics if isinstance(statistics, dict) else {None: statistics}
         self._moments = {key: (one.mean.copy(), np.sqrt(one.var + env.epsilon)) for key, one in by_key.items()}
-        self._limit, self.changes_anything = env.clip_obs, bool(by_key)
+        self._limit = env.clip_obs
+        self.changes_anything = bool(by_key)
 
     def __call__(self, observation: Any, key: str | None = None) -> Any:
         if isinstance(observation, dict):
@@ -35,57 +40,67 @@ class Normaliser:
 
 
 def normalisers_around(env: Any) -> list[Normaliser]:
-    """Those of a live model's env, innermost first."""
+    """Return a `Normaliser` for each `VecNormalize` that wraps a vector env, innermost first."""
     if not isinstance(env, VecEnvWrapper):
         return []
-    return [*normalisers_around(env.venv), *([Normaliser(env)] if isinstance(env, VecNormalize) else [])]
+    normalisers = normalisers_around(env.venv)
+    if isinstance(env, VecNormalize):
+        normalisers.append(Normaliser(env))
+    return normalisers
 
 
 def saw_changed_observations(model: Any, settings: Settings) -> bool:
-    """Whether the last observations of its training, which a model keeps, cannot have come straight from an env."""
+    """Return whether the model's last training observations hold values that the env cannot have produced."""
     last, raw = _last_observations(model)
-    coding: Any = settings.sees
-    if (
-        last is None or type(settings.observation) not in OBSERVATIONS.values()
-    ):  # A user's subclass may have other floors.
+    if last is None:
         return False
-    least = _flat(coding.floors(settings.n_links if settings.protocol == "central" else 1), batched=False)
+    if type(settings.observation) not in OBSERVATIONS.values():  # Only the built-in ones have known lower bounds.
+        return False
+    observation: Any = settings.sees
+    lower_bounds = _flat(observation.floors(settings.n_links if settings.protocol == "central" else 1), batched=False)
     seen = _flat(last)
-    if seen.shape[1] == len(least) and (seen < least - 1e-5).any():
+    if seen.shape[1] == len(lower_bounds) and (seen < lower_bounds - 1e-5).any():
         return True
     # Normalising turns the gains of a single network, which never change, into zeros.
     return raw is not None and np.mean((np.abs(seen) < 0.01) & (np.abs(_flat(raw)) > 0.02)) > 0.5
 
 
 def may_have_been_normalised(model: Any) -> bool:
-    """For a model that was loaded into another env, which wipes its last observations."""
+    """Return whether a model was trained under `VecNormalize` but has lost the observations that would show how.
+
+    Loading a model into another env wipes its last observations, but leaves their raw copies.
+    """
     last, raw = _last_observations(model)
     return last is None and raw is not None and hasattr(model, "rollout_buffer")
 
 
 def stored_normaliser(model: Any, file: Path) -> VecNormalize | None:
-    """From a file that is named after the model's, or else that lies beside it and was saved at the same step."""
+    """Find the statistics that belong to the model stored in `file`, or return None.
+
+    A file that is named after the model's is trusted. Any other in its folder must have been saved at the same step,
+    which shows in that it reproduces the model's last observations.
+    """
     last, raw = _last_observations(model)
     if raw is None:
         return None
-    for path in filter(Path.is_file, _named_after(file)):
-        return load_normaliser(path, model)
+    for path in _named_after(file):
+        if path.is_file():
+            return load_normaliser(path, model)
+    if last is None:
+        return None
     for path in sorted(path for path in file.parent.iterdir() if _STATISTICS_FILE.search(path.name)):
         try:
             normaliser = load_normaliser(path, model)
         except ValueError:
             continue
         theirs = vars(normaliser).get("old_obs")
-        if (
-            last is not None
-            and theirs is not None
-            and np.array_equal(_flat(Normaliser(normaliser)(theirs)), _flat(last))
-        ):
+        if theirs is not None and np.array_equal(_flat(Normaliser(normaliser)(theirs)), _flat(last)):
             return normaliser
     return None
 
 
 def load_normaliser(path: Path, model: Any) -> VecNormalize:
+    """Unpickle a file from `VecNormalize.save`, and check that it is for the model's observation space."""
     try:
         normaliser = pickle.loads(path.expanduser().read_bytes())
     except Exception as error:  # Unpickling can raise anything.
@@ -101,16 +116,20 @@ def load_normaliser(path: Path, model: Any) -> VecNormalize:
 
 def _named_after(file: Path) -> Iterator[Path]:
     yield file.with_name(f"{file.stem}_vecnormalize.pkl")
-    yield file.with_suffix("") / "vecnormalize.pkl"  # As rl_zoo3 saves it.
-    if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", file.stem):  # As CheckpointCallback does.
+    yield file.with_suffix("") / "vecnormalize.pkl"  # This is where rl_zoo3 saves it.
+    if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", file.stem):  # CheckpointCallback names its files so.
         yield file.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")
 
 
 def _last_observations(model: Any) -> tuple[Any, Any]:
-    """As the model saw them; and raw ones, which on-policy algorithms keep only under `VecNormalize`."""
+    """Return the last training observations as the model got them, and as the env gave them.
+
+    Either can be None. On-policy algorithms keep the second only when they train under `VecNormalize`.
+    """
     return vars(model).get("_last_obs"), vars(model).get("_last_original_obs")
 
 
 def _flat(observations: Any, batched: bool = True) -> np.ndarray:
+    """Join an array or a dict of arrays into one row for each env, or into a single row if there is no batch axis."""
     parts = [observations[name] for name in sorted(observations)] if isinstance(observations, dict) else [observations]
     return np.concatenate([np.reshape(part, (len(part), -1) if batched else -1) for part in parts], axis=-1)

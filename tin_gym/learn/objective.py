@@ -1,4 +1,4 @@
-"""What the learned agents maximise, and its gradient for powers and for on/off choices."""
+"""The quantity that `train_agent` maximises, and the losses that give its gradient."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,19 @@ from tin_gym.policies.learned.unrolled import Problem
 
 
 class Objective(NamedTuple):
-    """The weighted sum rate on the true channel or, for real queues, the fall in squared backlog."""
+    """The value of an allocation in one slot, for a batch of networks.
+
+    Attributes:
+        truth: The gains and weights on which allocations are judged.
+        real_queues: Whether the weights are backlogs. The value is then half the fall in their sum of squares, and
+            otherwise it is the weighted sum rate.
+    """
 
     truth: Problem
     real_queues: bool
 
     def value(self, powers: torch.Tensor) -> torch.Tensor:
-        """The worth of allocations [batch, n, links], as [batch, n]."""
+        """Return the values [batch, n] of n allocations for each network, given as powers [batch, n, links]."""
         weights = self.truth.weights[:, None]
         rates = rates_of(self.truth.cross, self.truth.signal[:, None], powers)
         if not self.real_queues:
@@ -25,25 +31,27 @@ class Objective(NamedTuple):
         return (served * (weights - served / 2.0)).sum(-1)
 
     def scale(self) -> torch.Tensor:
-        """A size for each problem's worth that does not depend on the agent, [batch]."""
+        """Return a typical value for each network, [batch]. Dividing by it makes all networks count about equally."""
         n_links = self.truth.weights.shape[-1]
         solo_rates = torch.log2(1.0 + self.truth.signal)
         return (self.truth.weights * solo_rates).mean(-1) * (n_links / 8.0) + 1e-3
 
     def power_loss(self, logits: torch.Tensor) -> torch.Tensor:
-        """Minus the worth of the powers `sigmoid(logits)`, for logits [batch, n, links]."""
+        """Return minus the mean scaled value of the powers `sigmoid(logits)`, for logits [batch, n, links]."""
         return -(self.value(logits.sigmoid()) / self.scale()[:, None]).mean()
 
     def on_off_loss(self, logits: torch.Tensor, temperature: float, draws: torch.Tensor) -> torch.Tensor:
-        """A loss with the gradient of minus the expected worth and entropy of independent on/off choices.
+        """Return a loss for links that each send with the probability `sigmoid(logits)`.
 
-        Each link's gradient is the exact gain from switching it on while the others keep their sampled
-        choice, which is far less noisy than REINFORCE.
+        Its gradient is that of minus the expected value, with an entropy bonus weighted by `temperature`. One schedule
+        is sampled from the uniform `draws`, which are [batch, links] like the logits. Each link is then credited with
+        the exact change in value from switching it on while the others keep their choices. That is far less noisy
+        than REINFORCE.
         """
         chances = logits.sigmoid()
         with torch.no_grad():
             sampled = (draws < chances).float()[:, None]
             flipped = (sampled - torch.eye(logits.shape[-1], device=logits.device)).abs()
-            gains = (self.value(flipped) - self.value(sampled)) * (1.0 - 2.0 * sampled[:, 0])
+            advantages = (self.value(flipped) - self.value(sampled)) * (1.0 - 2.0 * sampled[:, 0])
         entropy = functional.softplus(logits) - chances * logits
-        return -((chances * gains).sum(-1) / self.scale() + temperature * entropy.mean(-1)).mean()
+        return -((chances * advantages).sum(-1) / self.scale() + temperature * entropy.mean(-1)).mean()

@@ -1,9 +1,9 @@
-"""A Stable-Baselines3 model made ready to be scored as it was trained, or the reason why it cannot be."""
+"""Preparing a Stable-Baselines3 model to be scored as it was trained, or finding the reason why it cannot be."""
 
 import contextlib
 import copy
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -23,7 +23,7 @@ from tin_gym.learn.normalisation import (
 )
 from tin_gym.scoring.agents import IncompatibleAgent, seeded_torch
 
-_FOR_TRAINING = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
+_TRAINING_ONLY_ATTRIBUTES = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
 _KEEP_THE_STATISTICS = (
     "under VecNormalize, name the statistics as MODEL.zip(vecnormalize=FILE.pkl), or load the model with "
     "env=VecNormalize.load(...); for any other wrapper, pass a function that applies it"
@@ -31,62 +31,84 @@ _KEEP_THE_STATISTICS = (
 
 
 class Sb3Agent:
-    """What a model needs to act, and nothing that it needs only to learn."""
+    """A model's policy with the normalisation of its observations. It has no env or buffers, so it is cheap to copy."""
 
     def __init__(self, actor: Any, normalisers: Sequence[Normaliser], interface: dict[str, Any], model: Any) -> None:
-        self._actor, self._normalisers, self.tin_gym_interface = actor, normalisers, interface
+        self._actor = actor
+        self._normalisers = normalisers
+        self.tin_gym_interface = interface
         self.batched = getattr(model, "batched", True)
-        # Links that all act at once on what they last saw break ties only by chance. Without it, they starve some.
+        # Links that act at once can break ties only by chance. With deterministic actions, some would never send.
         self.deterministic = getattr(model, "deterministic", interface_of(model).get("protocol") != "simultaneous")
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, Any]:
+        """Normalise the observation, and return the action and the recurrent state as Stable-Baselines3 does."""
         for normaliser in self._normalisers:
             observation = normaliser(observation)
-        action, state = self._actor.predict(observation, state, episode_start, deterministic)
-        return action, state
+        return self._actor.predict(observation, state, episode_start, deterministic)
 
 
-def fitted(model: Any, settings: Settings, normaliser: VecNormalize | None = None) -> Sb3Agent | IncompatibleAgent:
-    """A model or its policy, for this task. Raises ValueError if it can be scored on none."""
-    env, stated, obstacles = getattr(model, "env", None), interface_of(model), []
+def prepare_agent(
+    model: Any, settings: Settings, normaliser: VecNormalize | None = None
+) -> Sb3Agent | IncompatibleAgent:
+    """Prepare a model, or its policy, to be scored on the task that `settings` describes.
+
+    `normaliser` takes the place of any `VecNormalize` around the model's own env. If the model does not fit this task,
+    the result is an `IncompatibleAgent` that gives the reason. If its score would be wrong on every task, because it
+    was trained on observations or actions that cannot be reproduced, a ValueError is raised.
+    """
+    env = getattr(model, "env", None)
     found = normalisers_around(env) if normaliser is None else [Normaliser(normaliser)]
     normalisers = [one for one in found if one.changes_anything]
-    for interface in [stated] if stated else _possible_interfaces(settings):
-        actor = _actor(model) if normalisers else _resized(_actor(model), interface, settings)
-        obstacles.append(interface_obstacle(actor, interface, settings))
-        if obstacles[-1] is None:
-            _refuse_wrappers(env)
-            if not normalisers:
-                _refuse_missing_statistics(model, with_interface(settings, interface))
-            if "maskable" in type(getattr(model, "policy", model)).__module__:
-                warnings.warn("a maskable agent is scored with every action allowed", stacklevel=2)
-            return Sb3Agent(actor, normalisers, interface, model)
+    obstacles = []
+    for interface in _possible_interfaces(model, settings):
+        actor = _actor(model)
+        if not normalisers:  # Their statistics fit only one number of links.
+            actor = _resized(actor, interface, settings)
+        if (obstacle := interface_obstacle(actor, interface, settings)) is not None:
+            obstacles.append(obstacle)
+            continue
+        _refuse_wrappers(env)
+        if not normalisers:
+            _refuse_missing_statistics(model, with_interface(settings, interface))
+        if "maskable" in type(getattr(model, "policy", model)).__module__:
+            warnings.warn("a maskable agent is scored with every action allowed", stacklevel=2)
+        return Sb3Agent(actor, normalisers, interface, model)
     return IncompatibleAgent(str(obstacles[0]), {})
 
 
-def _possible_interfaces(settings: Settings) -> Iterator[dict[str, Any]]:
-    """Where a model does not say: the env's own, on/off in its place, and either for one link of them all."""
+def _possible_interfaces(model: Any, settings: Settings) -> list[dict[str, Any]]:
+    """Return the protocols, observations and actions that the model may have been trained with, as env kwargs.
+
+    Most models record theirs. For the others, the env's own are tried first, and then one agent for every link. Each
+    is also tried with on/off actions.
+    """
+    if recorded := interface_of(model):
+        return [recorded]
     rows = settings.observation if isinstance(settings.observation, ROW_A_LINK) else "local"
-    for protocol in ({}, {"protocol": "simultaneous", "observation": rows}):
-        yield from (protocol, {**protocol, "action": "binary"})
+    per_link = {"protocol": "simultaneous", "observation": rows}
+    return [{}, {"action": "binary"}, per_link, {**per_link, "action": "binary"}]
 
 
 def _actor(model: Any) -> Any:
+    """Return the smallest part of the model that can `predict` as the model does."""
     if not isinstance(model, BaseAlgorithm):
         return model
     if type(model).predict.__module__.startswith(("stable_baselines3.", "sb3_contrib.")):
         return model.policy
-    stripped = copy.copy(model)  # A subclass with a `predict` of its own.
-    vars(stripped).update(dict.fromkeys(vars(model).keys() & {*_FOR_TRAINING}))
+    stripped = copy.copy(model)  # A subclass with a `predict` of its own may need more than the policy.
+    for name in _TRAINING_ONLY_ATTRIBUTES:
+        if name in vars(stripped):
+            setattr(stripped, name, None)
     return stripped
 
 
 def _resized(actor: Any, interface: dict[str, Any], settings: Settings) -> Any:
-    """A graph policy takes any number of links."""
+    """Rebuild a `GraphPolicy` for the task's number of links. Any other actor is returned as it is."""
     if isinstance(actor, GraphPolicy) and actor.action_space.shape != (settings.n_links,):
-        # Under other codings, the weights have other shapes.
+        # This fails for another kind of observation or action, which the caller then reports.
         with seeded_torch(0), contextlib.suppress(RuntimeError, ValueError):
             return actor.resized(*spaces_of(with_interface(settings, interface)))
     return actor
@@ -103,21 +125,30 @@ def _refuse_missing_statistics(model: Any, settings: Settings) -> None:
 
 
 def _refuse_wrappers(venv: Any) -> None:
-    """Those that change observations or actions and leave their spaces as they were."""
+    """Refuse Gymnasium wrappers that change observations or actions, which their spaces alone may not reveal."""
     inner = getattr(venv, "unwrapped", None)
     env = inner.envs[0] if isinstance(inner, DummyVecEnv) else None
     while isinstance(env, gym.Wrapper):
-        if isinstance(env, gym.ObservationWrapper | gym.ActionWrapper):
-            sees = isinstance(env, gym.ObservationWrapper)
-            space = copy.deepcopy(env.env.observation_space if sees else env.action_space)
-            space.seed(0)
-            change = getattr(env, "observation" if sees else "action")
-            samples = [space.sample() for _ in range(8)]
-            if not all(_is_same(change(copy.deepcopy(sample)), sample) for sample in samples):
-                raise ValueError(
-                    f"the model was trained behind the wrapper {type(env).__name__}; pass a function that applies it"
-                )
+        if _changes_values(env):
+            raise ValueError(
+                f"the model was trained behind the wrapper {type(env).__name__}; pass a function that applies it"
+            )
         env = env.env
+
+
+def _changes_values(wrapper: gym.Wrapper[Any, Any, Any, Any]) -> bool:
+    """Try the wrapper on a few random observations or actions."""
+    change: Callable[[Any], Any]
+    if isinstance(wrapper, gym.ObservationWrapper):
+        space, change = wrapper.env.observation_space, wrapper.observation
+    elif isinstance(wrapper, gym.ActionWrapper):
+        space, change = wrapper.action_space, wrapper.action
+    else:
+        return False
+    space = copy.deepcopy(space)
+    space.seed(0)
+    samples = [space.sample() for _ in range(8)]
+    return not all(_is_same(change(copy.deepcopy(sample)), sample) for sample in samples)
 
 
 def _is_same(ours: Any, theirs: Any) -> bool:

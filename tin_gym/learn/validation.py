@@ -1,4 +1,4 @@
-"""A quick measure of an agent during training, on validation networks."""
+"""The quick check of an agent that `train_agent` makes at each checkpoint, on validation networks."""
 
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from tin_gym.envs.single import TinEnv
 from tin_gym.network import Network
 from tin_gym.policies import make_policy
 
-# name: env kwargs, the number of networks, and the slots that the queues first run for.
+# Each set has its env kwargs, its number of networks, and the slots that are played first to get realistic weights.
 _SETS: dict[str, tuple[dict[str, Any], int, int]] = {
     "fair-16": ({"task": "fair"}, 128, 40),
     "fair-64": ({"task": "fair", "n_links": 64}, 12, 40),
@@ -20,30 +20,35 @@ _SETS: dict[str, tuple[dict[str, Any], int, int]] = {
 
 
 class Validation:
-    """An agent's weighted sum rate over that of the strongest classical policy of its action type."""
+    """Compares agents with the strongest classical policy for their kind of action, on fixed single slots."""
 
     def __init__(self, power_control: bool) -> None:
         rival = make_policy("wmmse-restarts" if power_control else "local-search")
         self._cases = {name: _snapshots(*described) for name, described in _SETS.items()}
-        self._rival_values = {name: _values(rival, cases) for name, cases in self._cases.items()}
+        self._rival_values = {name: _weighted_sum_rates(rival, cases) for name, cases in self._cases.items()}
 
     def measure(self, agent_path: Path) -> dict[str, float]:
+        """Return, for each set of networks, the mean ratio of the agent's weighted sum rate to that policy's."""
         agent = make_policy("learned", path=agent_path)
-        return {
-            name: round(float(np.mean(_values(agent, cases) / self._rival_values[name])), 4)
-            for name, cases in self._cases.items()
-        }
+        shares = {}
+        for name, cases in self._cases.items():
+            ratios = _weighted_sum_rates(agent, cases) / self._rival_values[name]
+            shares[name] = round(float(ratios.mean()), 4)
+        return shares
 
 
 def _snapshots(kwargs: dict[str, Any], n_networks: int, n_slots: int) -> list[tuple[Network, Floats]]:
-    env, driver, cases = TinEnv(**kwargs, split="validation"), make_policy("local-search", starts=1), []
+    """Return each network with the weights that it has after a scheduler has played `n_slots` on it."""
+    env = TinEnv(**kwargs, split="validation")
+    scheduler = make_policy("local-search", starts=1)
+    cases = []
     for seed in range(n_networks):
         env.reset(seed=seed)
         for _ in range(n_slots):
-            env.step(driver.allocate(env.network, env.weights))
+            env.step(scheduler.allocate(env.network, env.weights))
         cases.append((env.network, env.weights))
     return cases
 
 
-def _values(policy: Any, cases: list[tuple[Network, Floats]]) -> Floats:
+def _weighted_sum_rates(policy: Any, cases: list[tuple[Network, Floats]]) -> Floats:
     return np.array([weights @ network.rates(policy.allocate(network, weights)) for network, weights in cases])

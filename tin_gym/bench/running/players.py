@@ -137,9 +137,9 @@ def _fitted(player: Any, settings: Settings) -> Any:
         return IncompatibleAgent(obstacle, {}) if obstacle else player
     if not is_sb3(player):
         return player
-    from tin_gym.learn.sb3_agent import fitted
+    from tin_gym.learn.sb3_agent import prepare_agent
 
-    return fitted(player, settings)
+    return prepare_agent(player, settings)
 
 
 def _link_agent_obstacle(agent: LinkAgent, settings: Settings) -> str | None:
