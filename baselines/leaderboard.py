@@ -23,7 +23,7 @@ HERE = Path(__file__).parent
 STEMS = {"v2": "leaderboard", "v1": "leaderboard-v1"}
 LINQ = ["itlinq+", "itlinq", "flashlinq"]  # The first is the baseline.
 RULES = [*LINQ, *(f"{rule}-tuned" for rule in LINQ), "greedy", "greedy-tuned"]
-FLOORS = ["tdma", "all-on", "random", "random-access-tuned"]
+TRIVIAL = ["tdma", "all-on", "random", "random-access-tuned"]
 POWER = ["wmmse", "wmmse-restarts", "gp", "assignment", "gp+assignment", "itlinq+pc"]
 
 
@@ -37,11 +37,11 @@ def v1_policies(task: str) -> list[str]:
     tuned_agent = HERE / "agents" / f"{task}.safetensors"
     fine_tuned = [f"learned-on-{task}={os.path.relpath(tuned_agent)}"] if tuned_agent.exists() else []
     searches = ["fplinq", "local-search", "exhaustive", *["drain"] * (task == "queue")]
-    return [*RULES, *FLOORS, *searches, *with_ablations("learned"), *fine_tuned]
+    return [*RULES, *TRIVIAL, *searches, *with_ablations("learned"), *fine_tuned]
 
 
 def v2_policies(task: str) -> dict[str, object]:
-    names = [*RULES, *FLOORS, "learned-local"]
+    names = [*RULES, *TRIVIAL, "learned-local"]
     if "power" in task:
         names += ["wmmse", "wmmse-restarts", "assignment", "itlinq+pc", "learned-power", "learned-local-power"]
     elif task == "v2x":
@@ -103,9 +103,9 @@ if __name__ == "__main__":
     if args.fresh:
         journal.unlink(missing_ok=True)
 
-    def run() -> Results:
+    def run(reuse: bool) -> Results:
         with progress_bars() as progress:
-            common = {"jobs": args.jobs, "journal": journal, "progress": progress}
+            common = {"jobs": args.jobs, "journal": journal, "progress": progress, "reuse": reuse}
             return joined(
                 evaluate_suite(policies_for(task), args.suite, tasks=[task], **common)
                 if task in (args.task or [task])
@@ -113,10 +113,10 @@ if __name__ == "__main__":
                 for task in SUITES[args.suite]
             )
 
-    results = first = run()
+    results = first = run(reuse=False)
     if args.store_best:
         store_best_known(first, args.suite)
-        results = run()  # The journal holds every episode, so this only works out the shares again.
+        results = run(reuse=True)  # The journal holds every episode, so this only works out the shares again.
         for name, task in results.tasks.items():
             task["reused"] = first.tasks[name]["reused"]
     write(results, args.suite)

@@ -133,10 +133,10 @@ def test_a_resume_redoes_nothing_and_loses_nothing(tmp_path, monkeypatch):
     assert interruption.value.partial.tasks["TinGym/Fair-v0"]["episodes"] == 4
     with journal.open("a") as file:
         file.write('\n["cut short", 4, {"meas')
-    resumed = evaluate("Fair-v0", policies, journal=journal, **request)
+    resumed = evaluate("Fair-v0", policies, journal=journal, reuse=True, **request)
     assert Counting.calls == 6 * 30 + 5
     assert numbers(resumed.results) == numbers(evaluate("Fair-v0", policies, **request).results)
-    other_seed = evaluate("Fair-v0", policies, journal=journal, seed=1, **request)
+    other_seed = evaluate("Fair-v0", policies, journal=journal, reuse=True, seed=1, **request)
     assert other_seed.results[0]["score"] != resumed.results[0]["score"]
 
 

@@ -1,4 +1,4 @@
-"""A journal's episodes are reused when, and only when, nothing that decides them has changed."""
+"""A journal's episodes are reused if nothing that decides them has changed; those of users' code, only on request."""
 
 import functools
 import importlib
@@ -7,16 +7,28 @@ import shutil
 import subprocess
 import sys
 import threading
+import types
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pytest
 import safetensors.numpy
 
 import tin_gym
+from tests.bench.test_evaluation import numbers
 from tin_gym import Network, evaluate
 from tin_gym.bench import evaluate_suite
+from tin_gym.bench.running import workers
+from tin_gym.bench.running.checksums import checksum_of
+from tin_gym.bench.running.jobs import make_jobs
 from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.running.plan import bench_settings, plan_for
+from tin_gym.bench.running.players import seeds_of
+from tin_gym.bench.running.work import make_unit
+from tin_gym.bench.running.workers import pack, run_packed
+from tin_gym.envs.registration import BUILTIN_ENVS
+from tin_gym.policies.registry import POLICIES
 from tin_gym.policies.simple import Random
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -72,37 +84,125 @@ class Steady:
         return np.tile(self.load, (n_slots, 1))
 
 
-CHANGES = {
+def faded(**options):
+    return {"policy": "greedy", "env_kwargs": {"fading": {"name": "rayleigh", **options}}}
+
+
+BUILT_IN = {
     "seed": lambda x: {"policy": "greedy", "seed": x},
     "setting": lambda x: {"policy": "greedy", "env_kwargs": {"v": 30 / x**4}},
     "option": lambda x: {"policy": f"greedy(harm={x - 1})"},
+    "option of a part": lambda x: faded(speed_m_s=x),
     "network": lambda x: {"policy": "greedy", "env_kwargs": {"network": 1 + 9 * x * np.eye(4)}},
+    "last digits": lambda x: {"policy": "greedy", "env_kwargs": {"network": 1 + (9 + x * 1e-12) * np.eye(4)}},
+}
+USERS_DATA = {
     "partial": lambda x: {"policy": "greedy", "env_kwargs": {"scenario": functools.partial(sampler, snr=x)}},
-    "closure": lambda x: {"policy": "greedy", "env_kwargs": {"scenario": lambda rng, n: sampler(rng, n, x)}},
     "array in a part": lambda x: {"policy": "greedy", "env": "Queue-v0", "env_kwargs": {"traffic": Steady(x * 9)}},
+    "label": lambda x: {"policy": {f"p{x}": Random(probability=x / 4)}},
+    "named option": lambda x: {"policy": {"p": f"tin_gym.policies.simple:Random(probability={x / 4})"}},
+}
+USERS_CODE = {
+    **USERS_DATA,
+    "closure": lambda x: {"policy": "greedy", "env_kwargs": {"scenario": lambda rng, n: sampler(rng, n, x)}},
     "factory": lambda x: {"policy": {"p": functools.partial(Random, probability=x / 4)}},
     "object": lambda x: {"policy": Random(probability=x / 4)},
     "function": lambda x: {"policy": lambda observation: np.arange(4) <= x},
 }
 
 
-@pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
-def test_only_the_same_request_is_reused(change):
-    (first, _), (again, reused), (changed, none) = (run(**change(x)) for x in (1, 1, 3))
+def without_time(row):
+    return numbers([row])
+
+
+@pytest.mark.parametrize("name", [*BUILT_IN, *USERS_DATA])
+def test_only_the_same_request_is_reused(name):
+    change, reuse = {**BUILT_IN, **USERS_DATA}[name], name in USERS_DATA
+    (first, _), (again, reused), (changed, none) = (run(**change(x), reuse=reuse) for x in (1, 1, 3))
     assert (reused, none) == (2, 0) and again == first
     assert changed["score"] == run(**change(3), journal=None)[0]["score"] != first["score"]
+
+
+@pytest.mark.parametrize("change", USERS_CODE.values(), ids=USERS_CODE)
+def test_users_code_runs_again_unless_reuse_is_asked_for(change, caplog):
+    first, _ = run(**change(1))
+    assert not caplog.text
+    again, reused = run(**change(1))
+    assert reused == 0 and without_time(again) == without_time(first)
+    assert f"running {first['policy']!r} again" in caplog.text and "reuse=True" in caplog.text
+    changed, reused = run(**change(3))
+    assert reused == 0 and changed["score"] == run(**change(3), journal=None)[0]["score"] != first["score"]
+    assert run(**change(3), reuse=True) == (changed, 2)
+
+
+def test_a_users_part_of_any_kind_runs_again():
+    from tin_gym.envs.rewards import sum_rate
+
+    usual = bench_settings("Fair-v0", SMALL)
+    parts = {kind: type("Mine", (type(getattr(usual, kind)),), {}) for kind in ("task", "observation", "action")}
+    parts |= {"observation": parts["observation"](), "action": parts["action"]()}
+    parts["fading"] = type("Mine", (type(bench_settings("Fair-v0", {"fading": "rayleigh"}).variation.fading),), {})()
+    parts["reward"] = functools.wraps(sum_rate)(lambda slot: 2 * slot.rates)  # It has a built-in's name.
+    for kind, part in parts.items():
+        counts = [run("tdma", env_kwargs={kind: part}, reuse=reuse)[1] for reuse in (False, False, True)]
+        assert counts == [0, 0, 2], kind
+
+
+@pytest.mark.parametrize(
+    ("registered", "played"), [("mine", "mine"), ("drain", "drain"), ("random-access", "random-access-tuned")]
+)
+def test_users_code_under_a_registered_name_runs_again(registered, played, monkeypatch):
+    for n_sending in (1, 2):
+        mine = type("Mine", (), {"allocate": lambda self, network, weights, n=n_sending: np.arange(4) < n})
+        monkeypatch.setitem(POLICIES, registered, POLICIES["tdma"]._replace(factory=lambda mine=mine, **_: mine()))
+        assert power_and_reused(played) == (n_sending, 0)
+
+
+def test_every_built_in_env_and_policy_has_a_key_that_repeats():
+    def checksums():
+        envs = {name: checksum_of(bench_settings(name, {})) for name in BUILTIN_ENVS}
+        settings = bench_settings("FairPower-v0", {})
+        return envs | {name: seeds_of(name, settings)[0].checksum for name in POLICIES.built_in}
+
+    first = checksums()
+    assert first == checksums() and [name for name, checksum in first.items() if checksum.has_users_code] == []
+
+
+@pytest.mark.parametrize("reuse", [False, True])
+def test_functions_of_one_name_never_share_episodes(reuse):
+    def send(observation, n=0):
+        return np.arange(4) < n
+
+    one, two, three = (functools.update_wrapper(functools.partial(send, n=n), send) for n in (1, 2, 3))
+    rows = evaluate("Fair-v0", {"a": one, "b": [two, three]}, episodes=2, env_kwargs=SMALL, reuse=reuse).results
+    assert [row["power"] for row in rows] == [1, 2.5]
 
 
 @pytest.mark.parametrize("source", [USES_HELPER, USES_HELPER[14:].replace("return", "import helper; return")])
 def test_code_counts_as_it_is_in_memory(source):
     sending(1), write("mine", source)
-    assert [power_and_reused("mine:P") for _ in "ab"] == [(1, 0), (1, 2)]
+    assert [power_and_reused("mine:P", reuse=True) for _ in "ab"] == [(1, 0), (1, 2)]
     sending(2, reload=False)
     assert power_and_reused("mine:P")[0] == 1
     sending(2)
     assert power_and_reused("mine:P") == (2, 0)
     sys.modules["helper"].N = 3
     assert power_and_reused("mine:P") == (3, 0)
+
+
+def test_reuse_never_mixes_the_episodes_of_old_and_new_code():
+    def stop(name, done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    sending(1), write("mine", USES_HELPER)
+    run("mine:P", "Queue-v0")
+    sending(2)
+    with pytest.raises(KeyboardInterrupt) as interruption:
+        run("mine:P", "Queue-v0", progress=stop)
+    assert interruption.value.users_code == ["mine:P"]
+    resumed, reused = run("mine:P", "Queue-v0", reuse=True)
+    assert reused == 1 and without_time(resumed) == without_time(run("mine:P", "Queue-v0", journal=None)[0])
 
 
 @pytest.mark.parametrize("where", ["def __init__(s): s.n = {read}", "n = property(lambda s: {read})"])
@@ -114,16 +214,40 @@ def test_a_policys_data_file_counts(where):
         assert power_and_reused("mine:P") == (n, 0)
 
 
-def test_nothing_is_reused_after_an_upgrade(monkeypatch):
+def with_a_nested_class():
+    state = {"n": int(Path("n.txt").read_text())}
+
+    class Policy:
+        def allocate(self, network, weights):
+            state["n"] += 1
+            return np.arange(4) < state["n"] / 4
+
+    return Policy()
+
+
+def with_a_closure():
+    counted = list(range(int(Path("n.txt").read_text()) + 1, 99))
+    return types.SimpleNamespace(allocate=lambda network, weights: np.arange(4) < counted.pop(0) / 4)
+
+
+@pytest.mark.parametrize("factory", [with_a_nested_class, with_a_closure])
+def test_a_factory_gives_every_episode_the_same_player_while_its_file_changes(factory):
+    Path("n.txt").write_text("0")
+    assert run(factory, progress=lambda *_: Path("n.txt").write_text("16"))[0]["power"] == 1.5
+
+
+@pytest.mark.parametrize(("name", "value"), [("SOURCE_CHECKSUM", "another"), ("versions", lambda: {"numpy": "9"})])
+def test_nothing_is_reused_after_an_upgrade(name, value, monkeypatch):
     run("tdma")
-    monkeypatch.setattr("tin_gym.bench.running.plan.installation_digest", lambda: "another")
-    assert run("tdma")[1] == 0
+    monkeypatch.setattr(f"tin_gym.bench.running.jobs.{name}", value)
+    assert run("tdma", reuse=True)[1] == 0
 
 
-def test_what_cannot_be_read_is_never_reused():
-    policy = Random()
-    policy.lock = threading.Lock()
-    assert [run(policy)[1] for _ in "ab"] == [0, 0]
+def test_what_cannot_be_pickled_is_reused_only_on_request():
+    policy, traffic = Random(), Steady(1)
+    policy.lock = traffic.lock = threading.Lock()
+    for request in ({"policy": policy}, {"policy": "tdma", "env": "Queue-v0", "env_kwargs": {"traffic": traffic}}):
+        assert [run(**request, reuse=reuse)[1] for reuse in (False, False, True)] == [0, 0, 2]
 
 
 @pytest.mark.parametrize("error", [ValueError, ZeroDivisionError])
@@ -176,6 +300,66 @@ def test_an_agents_files_are_read_once_and_both_count():
     assert run_agent()[0]["return"] != on_off["return"]
 
 
+def test_a_zip_is_known_by_its_weights_and_its_statistics():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from tin_gym.envs.sb3 import TinVecEnv
+
+    def reused(policy="a.zip", **options):
+        with pytest.warns(UserWarning, match="unpickles"):
+            return run(policy, **options)[1]
+
+    env = VecNormalize(TinVecEnv("Fair-v0", **SMALL))
+    model = PPO("MlpPolicy", env, n_steps=2, batch_size=2, n_epochs=1).learn(2)
+    model.save("a.zip")
+    for policy, statistics in (("a.zip", "a_vecnormalize.pkl"), ("a.zip(vecnormalize=s.pkl)", "s.pkl")):
+        env.save(statistics)
+        assert [reused(policy), reused(policy)] == [0, 2]
+        env.obs_rms.mean += 1
+        env.save(statistics)
+        assert reused(policy) == 0
+    assert reused(deterministic=False) == 0
+    model.policy.action_net.bias.data[0] += 1
+    model.save("a.zip")
+    assert reused() == 0
+    PPO("MlpPolicy", env, policy_kwargs={"activation_fn": type("Mine", (model.policy.activation_fn,), {})}).save(
+        "a.zip"
+    )
+    assert [reused(), reused()] == [0, 0]
+
+
+def test_a_packed_unit_carries_the_callers_code():
+    def power(packed):
+        return run_packed(packed)[0].records[0][1]["measures"]["power"]
+
+    def packed_unit():
+        plan = plan_for("Fair-v0", "mine:P", episodes=1, seed=0, env_kwargs=SMALL)
+        packed = pack(make_unit(make_jobs(plan).by_label["mine:P"][0], 0, [0]))
+        del sys.modules["mine"], sys.modules["helper"]  # As in a new worker.
+        return packed
+
+    sending(1), write("mine", USES_HELPER)
+    importlib.import_module("mine").helper.N = 2
+    sending(3, reload=False)
+    assert power(packed_unit()) == 2 and "mine" in sys.modules
+    assert not cloudpickle.list_registry_pickle_by_value()
+    sys.modules["helper"].lock = threading.Lock()
+    with pytest.warns(UserWarning, match="'mine:P' cannot be sent to the workers .*lock.* import it from disk"):
+        assert power(packed_unit()) == 3
+
+
+def test_a_ray_worker_imports_the_users_modules_anew_in_each_run(monkeypatch):
+    monkeypatch.setattr(workers, "_is_users_module", "helper".__eq__)  # Here, the tests are a user's modules too.
+    found = []
+    for n_sending, run_id in enumerate("aab"):
+        sending(n_sending, reload=False)
+        workers.forget_users_modules(run_id)
+        found.append(importlib.import_module("helper").N)
+    assert found == [0, 0, 2]
+
+
+@pytest.mark.slow
 def test_workers_run_the_callers_code():
     def power():
         return run("mine:P", journal=None, jobs=2)[0]["power"]
@@ -183,10 +367,17 @@ def test_workers_run_the_callers_code():
     sending(1), write("mine", USES_HELPER)
     assert power() == 1
     sending(2)
-    with pytest.warns() as caught:
-        assert power() == 2 and not caught.list
-        sending(3, reload=False)
-        assert power() == 2 and "runs in this process" in str(caught.list[0].message)
+    assert power() == 2
+    sending(3, reload=False)
+    assert power() == 2
+
+
+@pytest.mark.slow
+def test_workers_keep_no_module_of_the_users_between_calls():
+    write("mine", USES_HELPER[14:].replace("return", "import helper; return"))
+    for n_sending in (1, 2):
+        sending(n_sending)
+        assert run("mine:P", journal=None, jobs=2)[0]["power"] == n_sending
 
 
 @pytest.mark.slow
@@ -205,6 +396,6 @@ def test_the_command_resumes_in_a_new_process_until_a_helper_changes():
     sending(1), write("mine", USES_HELPER + "LABELS = {'a', 'b', 'c'}\nP.labels = LABELS\n")
     script = "import tin_gym as t; t.evaluate('SumRate-v0', ['a.zip', 'mine:P'], episodes=3, env_kwargs={'n_links': 4}"
     subprocess.run([sys.executable, "-c", f"{script}, journal='kept')"], check=True)
-    assert (bench(), bench("--fresh")) == ((1, "6"), (1, "0"))
+    assert (bench("--reuse"), bench(), bench("--fresh")) == ((1, "6"), (1, "3"), (1, "0"))
     sending(2)
     assert bench() == (2, "3")

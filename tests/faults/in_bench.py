@@ -47,12 +47,12 @@ FAULTS = {
         "bench/test_statistics.py paired",
     ),
     "repeated networks independent": Fault(
-        "bench/running/plan.py", "if len(set(given)) == 1:", "if True:", "bench/test_statistics.py repeating"
+        "bench/running/collecting.py", "if len(set(given)) == 1:", "if True:", "bench/test_statistics.py repeating"
     ),
     "delay curve on other episodes": Fault(
-        "bench/running/plan.py",
-        "_finished(sweeps, min(self.episodes, _SWEEP_EPISODES),",
-        "_finished(sweeps, 1,",
+        "bench/running/collecting.py",
+        "_finished_by_all(jobs.for_the_loads(), journal)",
+        "_finished_by_all(jobs.for_the_loads(), journal)[:1]",
         "bench/test_statistics.py delay_curve",
     ),
     "table ranks upside down": Fault(
@@ -65,7 +65,7 @@ FAULTS = {
         "bench/reports/tables.py", "margin = max(", "margin = min(", "bench/test_statistics.py ranks"
     ),
     "benchmark on training networks": Fault(
-        "bench/evaluation.py", '{"split": "test"', '{"split": "train"', "bench/test_evaluation.py own_loop"
+        "bench/running/plan.py", '{"split": "test"', '{"split": "train"', "bench/test_evaluation.py own_loop"
     ),
     "bound from another episode": Fault(
         "bench/running/bounds.py",
@@ -80,40 +80,55 @@ FAULTS = {
         "bench/test_evaluation.py in_order",
     ),
     "journal key without the settings": Fault(
-        "bench/running/plan.py", "[task.digest, how,", "[how,", "bench/test_reuse.py same_request"
-    ),
-    "journal key without the seed": Fault(
-        "bench/running/plan.py", 'how, self.request["seed"],', "how,", "bench/test_reuse.py same_request"
-    ),
-    "journal key without sampling": Fault(
-        "bench/running/plan.py", "                    manner.sampled,\n", "", "learn/test_sb3_scoring.py journal"
-    ),
-    "journal key without the installation": Fault(
-        "bench/running/plan.py", ", installation_digest()]", "]", "bench/test_reuse.py upgrade"
-    ),
-    "fingerprint without globals": Fault(
-        "bench/fingerprint.py", "if name in function.__globals__", "if False", "bench/test_reuse.py in_memory"
-    ),
-    "fingerprint without arrays": Fault(
-        "bench/fingerprint.py",
-        "np.ascontiguousarray(thing).reshape(-1).view(np.uint8)",
-        'b""',
+        "bench/running/jobs.py",
+        "[env.digest, seed.description,",
+        "[seed.description,",
         "bench/test_reuse.py same_request",
     ),
-    "fingerprint without tensors": Fault(
-        "bench/fingerprint.py", "self.add(thing.detach()", "id(thing.detach()", "learn/test_sb3_scoring.py journal"
+    "journal key without the seed": Fault(
+        "bench/running/jobs.py", 'identity, plan.request["seed"],', "identity,", "bench/test_reuse.py same_request"
     ),
-    "episodes kept after an error": Fault(
-        "bench/running/plan.py", "journal.withhold((member,))", "pass", "bench/test_reuse.py error_takes"
+    "journal key without sampling": Fault(
+        "bench/running/jobs.py",
+        "seed.checksum.digest, mode.sampled]",
+        "seed.checksum.digest]",
+        "bench/test_reuse.py zip_is_known",
     ),
-    "episodes kept after reading a file": Fault(
-        "bench/running/plan.py", "journal.withhold((key,))", "pass", "bench/test_reuse.py data_file"
+    "journal key without the weights": Fault(
+        "bench/running/jobs.py", "seed.checksum.digest, ", "", "bench/test_reuse.py both_count"
+    ),
+    "journal key without the source": Fault(
+        "bench/running/jobs.py", ", SOURCE_CHECKSUM, versions()]", ", versions()]", "bench/test_reuse.py upgrade"
+    ),
+    "journal key without the statistics": Fault(
+        "bench/running/players.py", 'if "norm" in path.name.lower()', "if False", "bench/test_reuse.py zip_is_known"
+    ),
+    "functions of one name share a key": Fault(
+        "bench/running/jobs.py", "load, entry.label, place]", "load, entry.label]", "bench/test_reuse.py one_name"
+    ),
+    "a user's part counts as built in": Fault(
+        "bench/running/jobs.py", "env.has_users_code or seed", "seed", "bench/test_reuse.py any_kind"
+    ),
+    "a wrapper counts as what it wraps": Fault(
+        "bench/running/checksums.py", "found is code and ", "", "bench/test_reuse.py any_kind"
+    ),
+    "users' code reused unasked": Fault(
+        "bench/running/run.py", "journal.forget(job.key for job in users)", "pass", "bench/test_reuse.py unless_reuse"
+    ),
+    "old episodes stay in the file": Fault(
+        "bench/running/journal.py", "if len(kept) < len(stored):", "if False:", "bench/test_reuse.py never_mixes"
     ),
     "fresh ignored": Fault(
-        "bench/running/plan.py", "journal.forget(tuple(distinct))", "pass", "bench/test_reuse.py fresh"
+        "bench/running/run.py", "journal.forget(job.key for job in self._distinct)", "pass", "bench/test_reuse.py fresh"
     ),
-    "workers keep old code": Fault(
-        "bench/running/work.py", "uuid.uuid4() if imports else None", "None", "bench/test_reuse.py workers"
+    "workers import the code on disk": Fault(
+        "bench/running/workers.py", "if _is_users_module(name) and", "if False and", "bench/test_reuse.py packed_unit"
+    ),
+    "a factory's variables pass between episodes": Fault(
+        "bench/running/players.py",
+        "return make is None or not",
+        "return True or not",
+        "bench/test_reuse.py same_player",
     ),
     "state passes between episodes": Fault(
         "bench/running/work.py",
@@ -129,9 +144,9 @@ FAULTS = {
     ),
     "resume forgets the steps": Fault("cli/train.py", "stored_steps(out) if", "None if", "learn/test_runs.py ctrl_c"),
     "a stored best ignored": Fault(
-        "bench/running/plan.py",
-        "upper_bounds if stored is None else stored",
-        "upper_bounds",
+        "bench/running/collecting.py",
+        "elif best_is_stored:",
+        "elif False:",
         "bench/test_suites.py whoever_else",
     ),
     "a suite's rules tuned for another task": Fault(

@@ -205,7 +205,7 @@ def test_a_journal_tells_weights_and_sampling_apart(tmp_path):
         return evaluate("Fair-v0", model, **SHORT, journal=tmp_path / "j", **options).tasks["TinGym/Fair-v0"]["reused"]
 
     model = sb3.PPO("MlpPolicy", gym.make("TinGym/Fair-v0", **SMALL))
-    assert [reused(), reused(), reused(deterministic=False)] == [0, 3, 0]
+    assert [reused(), reused(reuse=True), reused(reuse=True, deterministic=False)] == [0, 3, 0]
     model.policy.action_net.bias.data[0] += 1
     assert reused() == 0
 

@@ -1,34 +1,40 @@
-"""An object as it was at one moment."""
+"""Copies of an object as it was at one moment."""
 
 import io
 import pickle
-import types
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar, cast
 
+import cloudpickle
+
 Thing = TypeVar("Thing")
-_CODE = (type, types.FunctionType, types.ModuleType)
 
 
 class Snapshot(Generic[Thing]):
-    """Each call gives a new copy, which shares nothing with the others but code and the parts that `is_shared` names.
+    """Records an object now, and gives a new copy of it whenever it is called.
 
     Unlike `copy.deepcopy`, it takes a torch module in the middle of training. It raises whatever pickling does.
+
+    Args:
+        thing: The object to record.
+        is_shared: Is asked of every part of the object, classes and functions included. Where it says True, the
+            copies refer to the original part and get no copy of it.
     """
 
     def __init__(self, thing: Thing, is_shared: Callable[[Any], bool]) -> None:
         shared: list[Any] = []
 
-        class Pickler(pickle.Pickler):
+        class Pickler(cloudpickle.Pickler):
             def persistent_id(self, part: Any) -> int | None:
-                if not (isinstance(part, _CODE) or is_shared(part)):
+                if not is_shared(part):
                     return None
                 shared.append(part)
                 return len(shared) - 1
 
         stream = io.BytesIO()
         Pickler(stream).dump(thing)
-        self._content, self._shared = stream.getvalue(), shared
+        self._content = stream.getvalue()
+        self._shared = shared
 
     def __call__(self) -> Thing:
         return cast(Thing, _Unpickler(self._content, self._shared).load())

@@ -1,15 +1,15 @@
 """The named suites. A version's tasks, episodes and best known scores never change; a change makes a new version."""
 
-import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, read_versioned_json
-from tin_gym.bench.evaluation import Interrupted, Progress, make_plan
 from tin_gym.bench.results import Results, joined
 from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.running.plan import plan_for
+from tin_gym.bench.running.run import Interrupted, Progress, Run
 from tin_gym.channels.catalog import SCENARIOS
 from tin_gym.envs.registration import BUILTIN_ENVS, registered_kwargs
 
@@ -82,6 +82,7 @@ def evaluate_suite(
     journal: PathLike | None = None,
     progress: Progress | None = None,
     fresh: bool = False,
+    reuse: bool = False,
     deterministic: bool | None = None,
 ) -> Results:
     """Run policies on the suite's fixed test episodes, or on the named `tasks`. Arguments are `evaluate`'s.
@@ -92,11 +93,11 @@ def evaluate_suite(
     """
     known = SUITES[checks.one_of("suite", suite, SUITES)]
     plans, stored = [], best_known(suite)
-    obstacles: dict[str, str] = {}
+    left_out: dict[str, str] = {}
     for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or known):
         task = known[checks.one_of("task", name, known)]
         _refuse_replaced_parts(name, task)
-        plan = make_plan(
+        plan = plan_for(
             task.env,
             policies,
             episodes=task.episodes,
@@ -105,25 +106,27 @@ def evaluate_suite(
             baseline=baseline,
             loads=task.loads,
             name=name,
-            skip_misfits=True,
+            leave_out_unfit=True,
             deterministic=deterministic,
             tuned_for=task.tuned_for,
         )
-        plan = dataclasses.replace(plan, best_known=stored.get(name))
+        plan.best_known = stored.get(name)
         plan.request["suite"] = suite
-        obstacles |= plan.left_out
-        plans += [plan] if plan.contenders else []
+        left_out |= plan.left_out
+        if plan.entries:
+            plans.append(plan)
     if not plans:
-        reasons = "; ".join(f"{label!r} {obstacle}" for label, obstacle in obstacles.items())
+        reasons = "; ".join(f"{label!r} {reason}" for label, reason in left_out.items())
         raise ValueError(f"no policy fits the tasks {list(tasks or known)}: {reasons}")
 
     records, parts = Journal(journal), []
     try:
         for plan in plans:
-            parts.append(plan.run(records, jobs, ray, progress, fresh))
+            parts.append(Run(plan, records).play(jobs, ray, progress, fresh, reuse))
     except Interrupted as interruption:
-        parts += [interruption.partial] if interruption.partial else []
-        raise Interrupted(joined(parts) if parts else None) from None
+        if interruption.partial:
+            parts.append(interruption.partial)
+        raise Interrupted(joined(parts) if parts else None, interruption.users_code) from None
     return joined(parts)
 
 

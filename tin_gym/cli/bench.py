@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,6 +43,9 @@ def bench(
     markdown: Annotated[Path | None, Option(help="Write a Markdown table.")] = None,
     latex: Annotated[Path | None, Option(help="Write a LaTeX table.")] = None,
     fresh: Annotated[bool, Option("--fresh", help="Reuse no episode of an interrupted run.")] = False,
+    reuse: Annotated[
+        bool, Option("--reuse", help="Reuse an interrupted run's episodes of your own code too, if it is unchanged.")
+    ] = False,
     deterministic: Annotated[
         bool | None, Option("--deterministic/--sampled", help="Agents' likeliest actions, or their sampled ones.")
     ] = None,
@@ -49,13 +53,14 @@ def bench(
     """Compare policies on the same test episodes.
 
     With no flags, this is the headline comparison. An interrupted run resumes when you repeat the command.
+    Episodes in which your own code takes part then run again, unless you add --reuse.
     """
     files = {"json": json, "report": report, "csv": csv, "markdown": markdown, "latex": latex}
     outputs = _checked_outputs(files, [options.networks, options.trace, options.scenario])
     kwargs = options.env_kwargs()
     journal = _journal_for(outputs, [env, policy, episodes, seed, suite, task, kwargs])
     common: dict[str, Any] = {"baseline": baseline, "jobs": jobs, "ray": ray, "journal": journal}
-    common |= {"fresh": fresh, "deterministic": deterministic}
+    common |= {"fresh": fresh, "reuse": reuse, "deterministic": deterministic}
     try:
         with progress_bars() as progress:
             if suite or task:
@@ -76,7 +81,7 @@ def bench(
     except Interrupted as interruption:
         if interruption.partial:
             print_results(interruption.partial)
-        print(f"interrupted; finished episodes are kept in {journal}, and the same command resumes", file=sys.stderr)
+        print(_how_to_resume(journal, fresh, () if reuse else interruption.users_code), file=sys.stderr)
         raise Exit(130) from None
     for kind, path in outputs.items():
         results.save(path, "html" if kind == "report" else kind)
@@ -84,6 +89,18 @@ def bench(
     reused, played = (sum(task[count] for task in results.tasks.values()) for count in ("reused", "played"))
     print(f"Reused {reused} of {played} episodes.", file=sys.stderr)
     journal.unlink(missing_ok=True)
+
+
+def _how_to_resume(journal: Path, fresh: bool, run_again: Sequence[str]) -> str:
+    """The message after Ctrl-C. `run_again` has the labels whose episodes the same command would not reuse."""
+    if not journal.exists():
+        return "interrupted before any episode had finished"
+    command = "the same command without --fresh" if fresh else "the same command"
+    message = f"interrupted; finished episodes are kept in {journal}, and {command} resumes"
+    if run_again:
+        labels = ", ".join(map(repr, run_again))
+        message += f". It runs {labels} again, as your own code may change; if it has not, add --reuse"
+    return message
 
 
 def _suite_with(tasks: list[str]) -> str:

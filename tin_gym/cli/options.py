@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from tin_gym._support.parts import import_named
-from tin_gym.bench.running.entries import parse_options
+from tin_gym.bench.running.players import parse_options
 
 
 @dataclass(frozen=True)

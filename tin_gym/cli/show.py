@@ -8,7 +8,7 @@ from typer import Option
 from tin_gym._support import checks
 from tin_gym._support.files import atomic_path, check_output
 from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
-from tin_gym.bench.running.entries import make_contenders, misfit
+from tin_gym.bench.running.entries import make_entries
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.protocols.registry import make_protocol
@@ -36,14 +36,13 @@ def show(
     checks.integer("--slots", slots, 1, _MAX_FRAMES)
     checks.number("--fps", fps, 0.1, 50.0)
     settings = bench_settings(env, options.env_kwargs())
-    (contender,) = make_contenders(policy, settings)
-    if reason := misfit(contender):
-        raise ValueError(reason)
+    (entry,) = make_entries(policy, settings)
+    entry.check_fit()
 
-    protocol, viewer, frames = make_protocol(contender.settings_for(settings)), Viewer("rgb_array"), []
-    simulator, agent = protocol.simulator, contender.members[0].build()
+    protocol, viewer, frames = make_protocol(entry.settings_for(settings)), Viewer("rgb_array"), []
+    simulator, agent = protocol.simulator, entry.seeds[0].build()
     protocol.reset(simulator.all_rows, [seed], settings.networks[:1] if options.networks and settings.networks else ())
-    player = Player(agent, protocol, contender.manner.sampled)
+    player = Player(agent, protocol, entry.mode.sampled)
     with progress_bars() as progress, player.seeded(seed, 0):
         for slot in range(slots):
             before = simulator.checkpoint()

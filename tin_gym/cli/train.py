@@ -11,7 +11,8 @@ from typer import Exit, Option
 from tin_gym._support import checks, limits
 from tin_gym.bench import evaluate
 from tin_gym.bench.evaluation import bench_settings
-from tin_gym.bench.running.entries import make_contenders, parse_options
+from tin_gym.bench.running.entries import make_entries
+from tin_gym.bench.running.players import parse_options
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.knowledge import MEASUREMENTS
@@ -85,10 +86,10 @@ def train(
             print(f"interrupted; go on with: tin-gym train --resume --out {shlex.quote(str(out))}", file=sys.stderr)
             raise Exit(130) from None
         settings = bench_settings(recipe.env, recipe.env_kwargs)
-        rivals = make_contenders(list(dict.fromkeys((*settings.task.rivals, *settings.task.own_rivals))), settings)
-        policies: dict[str, Any] = {rival.label: rival.label for rival in rivals if not rival.obstacle}
-        has_equal = any(rival.manner.knowledge == MEASUREMENTS for rival in rivals) and recipe.protocol != "turns"
-        if recipe.protocol != "central" and not has_equal:  # The strongest simple rule that knows as much.
+        rivals = make_entries(list(dict.fromkeys((*settings.task.rivals, *settings.task.own_rivals))), settings)
+        policies: dict[str, Any] = {rival.label: rival.label for rival in rivals if not rival.why_left_out}
+        has_equal = any(rival.mode.knowledge == MEASUREMENTS for rival in rivals) and recipe.protocol != "turns"
+        if recipe.protocol in _EQUAL_RIVALS and not has_equal:  # The strongest simple rule that knows as much.
             policies |= {_EQUAL_RIVALS[recipe.protocol]: _EQUAL_RIVALS[recipe.protocol]}
         policies[recipe.algorithm] = out.resolve()
         if steps_of(out / BEST) not in (None, steps_of(out / LAST)):

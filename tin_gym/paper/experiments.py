@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support.files import PathLike
-from tin_gym.bench.evaluation import Progress, make_plan
 from tin_gym.bench.records import Row
 from tin_gym.bench.results import versions
 from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.running.plan import plan_for
+from tin_gym.bench.running.run import Progress, Run
 from tin_gym.bench.statistics.summary import ratio_interval
 
 FORMAT, VERSION = "tin-gym-paper", 1
@@ -53,12 +54,12 @@ def run_experiments(quick: bool, jobs: int, journal_path: PathLike, progress: Pr
         results[name] = []
         for done, point in enumerate(points):
             progress(name, done, len(points))
-            plan = make_plan(env, policies, episodes=episodes, seed=_SEED, env_kwargs=point, baseline=None)
-            rows = {row["policy"]: row for row in plan.run(journal, jobs, None, None).results}
+            run = Run(plan_for(env, policies, episodes=episodes, seed=_SEED, env_kwargs=point), journal)
+            rows = {row["policy"]: row for row in run.play(jobs).results}
             results[name].append(
                 {**point, "episodes": episodes, "policies": {k: _kept(row) for k, row in rows.items()}}
             )
-            results["claims"] += _claims(point, plan.measures(journal))
+            results["claims"] += _claims(point, run.measures())
         progress(name, len(points), len(points))
     return results
 

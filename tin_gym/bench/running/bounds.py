@@ -1,4 +1,4 @@
-"""The bound on one episode's score."""
+"""The certified upper bound on an episode's score, of which the table shows each policy's share."""
 
 from collections.abc import Sequence
 
@@ -12,13 +12,14 @@ _CERTIFIED_LINKS = 20
 
 
 def has_certificate(settings: Settings) -> bool:
-    """Whether the task's bound holds for every on/off policy's score."""
+    """Whether the task's bound holds for every on/off policy here, and the network is small enough to compute it."""
     is_static = not (settings.variation.active or settings.on_streets)
     is_small = settings.n_links <= min(_CERTIFIED_LINKS, most_certified_links(settings.n_bands))
     return is_static and is_small and settings.task.has_bound(settings.episode_length)
 
 
 def upper_bound(settings: Settings, seed: int, episode: int, networks: Sequence[Network | None]) -> Record:
+    """The bound on one episode of the seed, and its duality gap. `networks` holds the given network, or None."""
     simulator = Simulator(settings)
     simulator.reset(simulator.all_rows, [seed], networks, [episode])
     bound, gap = settings.task.bound(simulator.network(0))

@@ -1,4 +1,4 @@
-"""The rows of a comparison: who plays, under which protocol, knowing what, and whether they fit the task."""
+"""The entries of a comparison, one for each row of its table: who plays, how, and whether they fit the task."""
 
 import re
 from collections.abc import Mapping
@@ -7,20 +7,29 @@ from pathlib import Path
 from typing import Any
 
 from tin_gym._support import checks
-from tin_gym.bench.running.players import Member, members_of, name_of, parse_options
+from tin_gym.bench.running.players import TrainingSeed, is_player, name_of, seeds_of
 from tin_gym.envs.interface import interface_obstacle, interface_of, knowledge_under, with_interface
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import EVERYTHING, KNOWLEDGE
 from tin_gym.scoring.agents import FunctionAgent, IncompatibleAgent, is_agent, takes_batches
 
-__all__ = ["Contender", "Member", "make_contenders", "misfit", "parse_options"]
-
 _LABELLED = re.compile(r"([^=(]+)=(.+)", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Manner:
-    """How a member plays. A policy plays centrally, whatever it knows; an agent brings its own `interface`."""
+class PlayMode:
+    """How an entry plays.
+
+    Attributes:
+        interface: The env kwargs that it plays under: protocol, priority, observation and action. An agent brings
+            those of its training. A policy plays centrally, however little it uses of what it is shown.
+        knowledge: What it knows when it decides, as one of the labels in `KNOWLEDGE`.
+        priority: The order in which it takes the links, if it has one.
+        power_control: Whether it chooses powers between off and full.
+        sampled: Whether its actions are drawn from its distribution, in place of the likeliest.
+        batched: Whether it plays many episodes side by side.
+        can_sample: Whether `sampled` is open to choice.
+    """
 
     interface: dict[str, Any]
     knowledge: str
@@ -32,88 +41,137 @@ class Manner:
 
 
 @dataclass(frozen=True)
-class Contender:
-    """A row of the table: one policy, or several training seeds of one agent."""
+class Entry:
+    """What plays for one row of the table: a policy, or several training seeds of one agent.
+
+    `why_left_out` is None if it can run the task. Otherwise it ends a sentence that starts with the label.
+    """
 
     label: str
-    members: tuple[Member, ...]
-    manner: Manner
-    obstacle: str | None  # Why it cannot run this task, if it cannot.
+    seeds: tuple[TrainingSeed, ...]
+    mode: PlayMode
+    why_left_out: str | None
 
     def settings_for(self, settings: Settings) -> Settings:
-        return with_interface(settings, self.manner.interface)
+        """The same episodes, under this entry's own protocol, observation and action."""
+        return with_interface(settings, self.mode.interface)
+
+    def check_fit(self) -> None:
+        """Raise ValueError if it cannot run the task."""
+        if self.why_left_out:
+            raise ValueError(f"the policy {self.label!r} {self.why_left_out}")
 
 
-def make_contenders(
+def make_entries(
     policies: Any, settings: Settings, deterministic: bool | None = None, tuned_for: str | None = None
-) -> list[Contender]:
-    """Contenders from one policy, a list of them, or a dict from labels to a policy or its training seeds."""
+) -> list[Entry]:
+    """The entries for one policy, a list of them, or a dict from labels to a policy or its training seeds.
+
+    `policies` and `deterministic` are those of `evaluate`. `tuned_for` is the suite task whose options the `-tuned`
+    policies take.
+    """
     if isinstance(policies, Mapping):
         labelled = [(str(label), policy) for label, policy in policies.items()]
     else:
-        labelled = [_with_label(policy) for policy in (policies if isinstance(policies, list | tuple) else [policies])]
+        labelled = [_with_label(policy) for policy in _as_list(policies)]
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'itlinq+'")
-    contenders: list[Contender] = []
+    entries: list[Entry] = []
     for label, policy in labelled:
         if not label.strip():
             raise ValueError(f"the policy name {label!r} must be a non-empty string")
-        if any(label == other.label for other in contenders):
+        if any(label == other.label for other in entries):
             raise ValueError(f"the policy {label!r} is given twice; label them apart, as LABEL=POLICY or in a dict")
-        seeds = policy if isinstance(policy, list | tuple) else [policy]
-        members = tuple(member for seed in seeds for member in members_of(seed, settings, tuned_for))
-        players = [_checked_player(label, member.build()) for member in members]
-        if not players:
-            raise ValueError(f"the policy {label!r} is an empty list; give at least one")
-        manners = [_manner(*pair, settings, deterministic) for pair in zip(players, members, strict=True)]
-        has_misfit = any(isinstance(player, IncompatibleAgent) for player in players)
-        manner = manners[0] if has_misfit else _common_manner(label, manners, settings)
-        obstacles = (_obstacle(player, manner, settings) for player in players)
-        contenders.append(Contender(label, members, manner, next(filter(None, obstacles), None)))
-    return contenders
+        seeds = tuple(seed for given in _as_list(policy) for seed in seeds_of(given, settings, tuned_for))
+        entries.append(_entry(label, seeds, settings, deterministic))
+    return entries
 
 
-def misfit(contender: Contender) -> str | None:
-    """Why this contender cannot run the task that it was made for, if it cannot."""
-    return contender.obstacle and f"the policy {contender.label!r} {contender.obstacle}"
+def _as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def _manner(player: Any, member: Member, settings: Settings, deterministic: bool | None) -> Manner:
-    if not is_agent(player):
-        knowledge = checks.one_of("knowledge", getattr(player, "knowledge", EVERYTHING), KNOWLEDGE)
-        priority = member.turns.get("priority", getattr(player, "priority", None))
-        priority = priority if isinstance(priority, str) else None
-        power_control = bool(getattr(player, "power_control", False))
-        interface = {"protocol": "central", **member.turns}
-        return Manner(interface, knowledge, priority, power_control, sampled=False, batched=False)
-    interface = interface_of(player)
+def _with_label(policy: Any) -> tuple[str, Any]:
+    """Split `LABEL=POLICY`. Any other policy is labelled with its own name."""
+    if not isinstance(policy, str | Path):
+        return name_of(policy), policy
+    labelled = None if Path(policy).exists() else _LABELLED.fullmatch(str(policy))
+    return (labelled[1].strip(), labelled[2].strip()) if labelled else (str(policy), str(policy))
+
+
+def _entry(label: str, seeds: tuple[TrainingSeed, ...], settings: Settings, deterministic: bool | None) -> Entry:
+    if not seeds:
+        raise ValueError(f"the policy {label!r} is an empty list; give at least one")
+    players = [seed.build() for seed in seeds]
+    modes = []
+    for player, seed in zip(players, seeds, strict=True):
+        if not is_player(player):
+            raise ValueError(
+                f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights), "
+                "or must be a function of one observation"
+            )
+        wish = deterministic if seed.deterministic is None else seed.deterministic
+        modes.append(_agent_mode(player, settings, wish) if is_agent(player) else _policy_mode(player, seed.turns))
+    if any(isinstance(player, IncompatibleAgent) for player in players):
+        mode = modes[0]  # The row is left out, so its seeds need not agree.
+    else:
+        mode = _common_mode(label, modes, settings)
+    reasons = (_why_left_out(player, mode, settings) for player in players)
+    return Entry(label, seeds, mode, next(filter(None, reasons), None))
+
+
+def _policy_mode(policy: Any, turns: Mapping[str, Any]) -> PlayMode:
+    priority = turns.get("priority", getattr(policy, "priority", None))
+    return PlayMode(
+        interface={"protocol": "central", **turns},
+        knowledge=checks.one_of("knowledge", getattr(policy, "knowledge", EVERYTHING), KNOWLEDGE),
+        priority=priority if isinstance(priority, str) else None,
+        power_control=bool(getattr(policy, "power_control", False)),
+        sampled=False,
+        batched=False,
+    )
+
+
+def _agent_mode(agent: Any, settings: Settings, deterministic: bool | None) -> PlayMode:
+    interface = interface_of(agent)
     own = with_interface(settings, interface)
-    wishes = (member.deterministic, deterministic, getattr(player, "deterministic", None), True)
-    can_sample = not isinstance(player, FunctionAgent)
-    sampled = can_sample and not next(wish for wish in wishes if wish is not None)
-    power_control = bool(getattr(own.action, "power_control", True))
-    batched = takes_batches(player)
-    return Manner(interface, knowledge_under(own), own.priority, power_control, sampled, batched, can_sample)
+    if deterministic is None:
+        deterministic = getattr(agent, "deterministic", None)
+    can_sample = not isinstance(agent, FunctionAgent)
+    return PlayMode(
+        interface=interface,
+        knowledge=knowledge_under(own),
+        priority=own.priority,
+        power_control=bool(getattr(own.action, "power_control", True)),
+        sampled=can_sample and deterministic is not None and not deterministic,
+        batched=takes_batches(agent),
+        can_sample=can_sample,
+    )
 
 
-def _common_manner(label: str, manners: list[Manner], settings: Settings) -> Manner:
-    """One row's, which knows as much as its best-informed member."""
-    first = max(manners, key=lambda one: one.power_control)
-    for other in manners:
+def _common_mode(label: str, modes: list[PlayMode], settings: Settings) -> PlayMode:
+    """The mode of a row of several seeds. The row counts as knowing as much as its best-informed seed."""
+    first = max(modes, key=lambda mode: mode.power_control)
+    for other in modes:
         # A folder and a model spell one interface differently.
         is_alike = other.interface == first.interface or (
             with_interface(settings, other.interface) == with_interface(settings, first.interface)
         )
         if not is_alike or other.sampled != first.sampled:
-            raise ValueError(f"the seeds of {label!r} differ in protocol, codings or sampling; give each a row")
-    knowledge = min((one.knowledge for one in manners), key=KNOWLEDGE.index)
-    return replace(first, knowledge=knowledge, batched=all(one.batched for one in manners))
+            raise ValueError(
+                f"the seeds of {label!r} differ in protocol, observation, action or sampling; give each a row"
+            )
+    knowledge = min((mode.knowledge for mode in modes), key=KNOWLEDGE.index)
+    return replace(first, knowledge=knowledge, batched=all(mode.batched for mode in modes))
 
 
-def _obstacle(player: Any, manner: Manner, settings: Settings) -> str | None:
+def _why_left_out(player: Any, mode: PlayMode, settings: Settings) -> str | None:
     if isinstance(player, IncompatibleAgent):
         return player.obstacle
-    if manner.power_control and not getattr(settings.action, "power_control", True):
+    trained_bands = getattr(player, "n_bands", None)
+    if is_agent(player) and mode.interface and trained_bands not in (None, settings.n_bands):
+        return f"was trained on {trained_bands} band{'' if trained_bands == 1 else 's'}, not {settings.n_bands}"
+    if mode.power_control and not getattr(settings.action, "power_control", True):
         other_env = f"use {settings.task.power_env}, or " if settings.task.power_env else ""
         return f"controls power and this task only switches links on and off; {other_env}set action=power"
     if settings.n_bands > 1 and getattr(player, "one_band", False):
@@ -123,22 +181,6 @@ def _obstacle(player: Any, manner: Manner, settings: Settings) -> str | None:
         max_links = player.max_links_on(settings.n_bands)
     if max_links is not None and settings.n_links > max_links:
         return f"takes at most {max_links} links, not {settings.n_links}; use fewer links, or local-search"
-    if is_agent(player) and manner.interface:
-        return interface_obstacle(player, manner.interface, settings)
+    if is_agent(player) and mode.interface:
+        return interface_obstacle(player, mode.interface, settings)
     return None
-
-
-def _with_label(policy: Any) -> tuple[str, Any]:
-    if isinstance(policy, str | Path):
-        labelled = None if Path(policy).exists() else _LABELLED.fullmatch(str(policy))
-        return (labelled[1].strip(), labelled[2].strip()) if labelled else (str(policy), str(policy))
-    return name_of(policy), policy
-
-
-def _checked_player(label: str, player: Any) -> Any:
-    if not (hasattr(player, "allocate") or hasattr(player, "predict")):
-        raise ValueError(
-            f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights), "
-            "or must be a function of one observation"
-        )
-    return player

@@ -10,52 +10,63 @@ from tin_gym.scoring.tally import Record
 FORMAT, VERSION = "tin-gym-journal", 1
 _HEADER = json.dumps({"format": FORMAT, "version": VERSION})
 
+Records = dict[tuple[str, int], Record]
+
 
 class Journal:
-    """Records by job and episode. A job's key covers all that decides its numbers, so runs can share a file."""
+    """The records of finished episodes, kept in memory and, if there is a path, in a file of JSON lines.
+
+    `records` maps a job's key and an episode's number to that episode's record. The key covers what decides the job's
+    numbers, so different runs can share a file.
+    """
 
     def __init__(self, path: PathLike | None) -> None:
         self.path = None if path is None else check_output("journal", path)
         self.records = _read(self.path) if self.path is not None and self.path.exists() else {}
-        self.earlier = set(self.records)  # Those that another run left.
-        self._withheld: tuple[str, ...] = ()
+        self._earlier = set(self.records)
 
-    def add(self, job: str, finished: Iterable[tuple[int, Record]]) -> None:
-        added = {(job, episode): record for episode, record in finished}
+    def add(self, key: str, finished: Iterable[tuple[int, Record]]) -> None:
+        """Keep some episodes of a job, each given as its number and its record."""
+        added = {(key, episode): record for episode, record in finished}
         self.records |= added
-        if self.path is not None and not job.startswith(self._withheld):
+        if self.path is not None:
             if not self.path.exists():
                 write_text(self.path, _HEADER)
             with self.path.open("a", encoding="utf-8") as file:
                 file.write(_lines(added))
 
-    def forget(self, jobs: tuple[str, ...]) -> None:
-        """Drop what earlier runs left of the jobs whose keys start so."""
-        for dropped in [entry for entry in self.earlier if entry[0].startswith(jobs)]:
-            self.earlier.remove(dropped)
-            del self.records[dropped]
-        self._erase(jobs)
+    def records_of(self, key: str, episodes: Iterable[int]) -> list[Record]:
+        """A job's records of these episodes."""
+        return [self.records[key, episode] for episode in episodes]
 
-    def withhold(self, jobs: tuple[str, ...]) -> None:
-        """Leave nothing of the jobs whose keys start so to a later run."""
-        if new := tuple(job for job in jobs if job not in self._withheld):
-            self._withheld += new
-            self._erase(new)
+    def n_earlier(self, key: str, n_episodes: int) -> int:
+        """How many of a job's first `n_episodes` episodes come from an earlier run."""
+        return sum((key, episode) in self._earlier for episode in range(n_episodes))
 
-    def _erase(self, jobs: tuple[str, ...]) -> None:
+    def forget(self, keys: Iterable[str]) -> None:
+        """Drop all episodes of these jobs, from the file too, so that no later run mixes old and new ones."""
+        dropped = set(keys)
+        if not dropped:
+            return
+        self.records = _without(self.records, dropped)
+        self._earlier &= self.records.keys()
         if self.path is not None and self.path.exists():
             stored = _read(self.path)  # Again, as another run may have added to it.
-            kept = {entry: record for entry, record in stored.items() if not entry[0].startswith(jobs)}
+            kept = _without(stored, dropped)
             if len(kept) < len(stored):
                 write_text(self.path, _HEADER + _lines(kept))
 
 
-def _lines(records: dict[tuple[str, int], Record]) -> str:
+def _without(records: Records, keys: set[str]) -> Records:
+    return {(key, episode): record for (key, episode), record in records.items() if key not in keys}
+
+
+def _lines(records: Records) -> str:
     """Each line starts with its line break, which also closes a line that a kill cut short."""
     return "".join(f"\n{json.dumps([*entry, record])}" for entry, record in records.items())
 
 
-def _read(path: Path) -> dict[tuple[str, int], Record]:
+def _read(path: Path) -> Records:
     with path.open("rb") as file:
         check_format(path, _parsed(file.readline()), FORMAT, VERSION)
         return {(one[0], one[1]): one[2] for one in map(_parsed, file) if isinstance(one, list) and len(one) == 3}

@@ -1,47 +1,69 @@
-"""From what a user names as a policy to something that can play, as it is when the run starts."""
+"""Turning what a user gives as a policy (a name, a path, an object or a function) into a player.
+
+A player is either a policy, which is handed the network, or an agent, which acts on observations. It is built once,
+when the run starts, and every episode gets a copy of it.
+"""
 
 import functools
 import glob
 import json
-import os
 import pkgutil
 import re
+import types
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
 from tin_gym._support.snapshot import Snapshot
-from tin_gym.bench.file_watch import files_read
-from tin_gym.envs.interface import interface_obstacle, interface_of
+from tin_gym.bench.running.checksums import Checksum, checksum_of, checksum_of_files
+from tin_gym.envs.interface import interface_of
 from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
 from tin_gym.policies.agent import PolicyAgent
 from tin_gym.policies.learned.files import format_of
-from tin_gym.policies.learned.link_agent import LinkAgent
-from tin_gym.policies.registry import BUILTIN_POLICIES, POLICIES, factory_of, is_builtin
-from tin_gym.scoring.agents import FunctionAgent, IncompatibleAgent, is_observation_function, is_sb3
+from tin_gym.policies.registry import POLICIES, factory_of, is_builtin
+from tin_gym.scoring.agents import FunctionAgent, is_agent, is_observation_function, is_sb3
 
 _RL_LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "tianshou.", "torchrl.")
-_AGENT_FILES = {"tin-gym-local-agent": "local:LearnedLocal", "tin-gym-link-agent": "link_agent:LinkAgent"}
+# For each format of agent file: the class that reads it, and the named policy whose default options it takes.
+_AGENT_FORMATS = {
+    "tin-gym-agent": ("central:Learned", "learned"),
+    "tin-gym-local-agent": ("local:LearnedLocal", "learned-local"),
+    "tin-gym-link-agent": ("link_agent:LinkAgent", ""),
+}
 _WITH_OPTIONS = re.compile(r"([^()]+)\((.*)\)", re.DOTALL)
 _OPTION_BOUNDARY = re.compile(r",(?=\s*\w+\s*=)")
+_USERS_CODE = Checksum("", has_users_code=True)
 
 
 @dataclass(frozen=True)
-class Member:
-    """One player. `build` gives it with no state from any episode."""
+class TrainingSeed:
+    """One of the trained agents that share a row of the table. A policy that needs no training is its row's only one.
+
+    Attributes:
+        build: Returns the player, with no state from any episode.
+        description: Its name or path with its options, as the results record it.
+        deterministic: Whether it takes its likeliest actions. None leaves that to the run and the agent.
+        turns: The env kwargs under which a policy takes turns. They are empty if it decides for all links at once.
+        checksum: Of the built-in policy or the files that it came from. A user's own object has an empty digest.
+    """
 
     build: Callable[[], Any]
     description: str
-    deterministic: bool | None = None  # None leaves it to the agent and its protocol.
-    turns: Mapping[str, Any] = field(default_factory=dict)  # The interface, if a policy is to take turns.
+    deterministic: bool | None = None
+    turns: Mapping[str, Any] = field(default_factory=dict)
+    checksum: Checksum = _USERS_CODE
 
 
 def parse_options(argument: str, assignments: Iterable[str]) -> dict[str, Any]:
-    """`name=value` pairs, each value JSON if it can be, else text."""
+    """Read `name=value` pairs into a dict. A value is read as JSON if it can be, and is otherwise text.
+
+    `argument` is what error messages call the pairs, such as "--set".
+    """
     options = {}
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))
@@ -57,11 +79,20 @@ def parse_options(argument: str, assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def name_of(thing: Any) -> str:
+    """The name of a class or function, or of an object's class."""
     return getattr(thing, "__name__", type(thing).__name__)
 
 
-def members_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> list[Member]:
-    """One member, or one for each agent that a pattern of paths matches. `tuned_for` names a suite task."""
+def is_player(thing: Any) -> bool:
+    """Whether it is a policy or an agent, as opposed to something that makes one."""
+    return not isinstance(thing, type) and (not is_agent(thing) or hasattr(thing, "predict"))
+
+
+def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> list[TrainingSeed]:
+    """The one player that `policy` stands for, or one for each agent that a pattern of paths matches.
+
+    `tuned_for` is the suite task whose options a `-tuned` policy takes; by default, the one nearest to the settings.
+    """
     if not isinstance(policy, str | Path):
         return [_given_object(policy, settings)]
 
@@ -69,72 +100,103 @@ def members_of(policy: Any, settings: Settings, tuned_for: str | None = None) ->
     with_options = None if text in POLICIES or Path(text).exists() else _WITH_OPTIONS.fullmatch(text)
     name, listed = (with_options[1].strip(), with_options[2]) if with_options else (text, "")
     options = parse_options("the policy option", _OPTION_BOUNDARY.split(listed) if listed.strip() else [])
-    if name not in POLICIES and ("/" in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()):
-        pattern = str(Path(name).expanduser())
-        paths = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern))
-        if not paths:
-            raise ValueError(f"no agent was found at {name!r}; give a training folder, a .zip or a .safetensors file")
-        return [_trained_agent(Path(path), options, settings) for path in paths]
+    is_path = "/" in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()
+    if name in POLICIES or not is_path:
+        return [_named_policy(name, options, settings, tuned_for)]
 
+    pattern = str(Path(name).expanduser())
+    paths = [pattern] if Path(pattern).exists() else sorted(glob.glob(pattern))
+    if not paths:
+        raise ValueError(f"no agent was found at {name!r}; give a training folder, a .zip or a .safetensors file")
+    return [_stored_agent(Path(path), options, settings) for path in paths]
+
+
+def _named_policy(name: str, options: dict[str, Any], settings: Settings, tuned_for: str | None) -> TrainingSeed:
+    """A registered policy, or one written as `module:attribute`."""
     is_imported = ":" in name and name not in POLICIES
     factory = import_named("policy", name) if is_imported else factory_of(name)
     if not callable(factory):
         raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
     if getattr(factory, "__module__", "") == "tin_gym.policies.tuned":
         options.setdefault("task", tuned_for or settings.task.nearest_suite_task(settings.n_links, settings.variation))
-    if is_builtin(name) or name not in BUILTIN_POLICIES:
-        options = {**settings.task.policy_options(name, settings.n_bands), **options}
+    if not POLICIES.is_replaced(name):
+        options = _with_task_defaults(name, options, settings)
     description = name + _in_brackets(options)
     if is_imported and is_observation_function(factory, options):
-        return [Member(_copies_of(FunctionAgent(factory, options)), description)]
-    build = functools.partial(checks.build, f"policy {name!r}", factory, options)
-    if is_builtin(name) or any(isinstance(one, str) and os.path.isfile(one) for one in options.values()):
-        return [Member(_copies_of(_fitted(build(), settings), build), description)]
-    return [Member(_made_by(build, settings), description)]
+        return TrainingSeed(_copies_of(FunctionAgent(factory, options)), description)
+
+    make = functools.partial(checks.build, f"policy {name!r}", factory, options)
+    player = _adapted(make(), settings)
+    checksum = checksum_of(player) if is_builtin(name) else _USERS_CODE
+    return TrainingSeed(_copies_of(player, make, name_of(factory)), description, checksum=checksum)
 
 
-def _given_object(thing: Any, settings: Settings) -> Member:
+def _given_object(thing: Any, settings: Settings) -> TrainingSeed:
+    """A function of an observation, a class or factory, or a ready policy or agent."""
     name = name_of(thing)
     if is_observation_function(thing, {}):
-        return Member(_copies_of(FunctionAgent(thing, {})), name)
-    if isinstance(thing, type) or (callable(thing) and not (hasattr(thing, "allocate") or hasattr(thing, "predict"))):
-        return Member(_made_by(thing, settings), name)
+        return TrainingSeed(_copies_of(FunctionAgent(thing, {})), name)
+    if callable(thing) and not is_player(thing):
+        return TrainingSeed(_copies_of(_adapted(thing(), settings), thing, name), name)
     if getattr(type(thing), "predict", None) is PolicyAgent.predict:  # It would read its own env, and not this one.
         interface = interface_of(thing.env.unwrapped)
         in_turns = interface.get("protocol") == "turns" and hasattr(thing.policy, "take_turn")
         turns = {"protocol": "turns", "priority": interface["priority"]} if in_turns else {}
-        return Member(_copies_of(thing.policy), name, turns=turns)
-    return Member(_copies_of(_fitted(thing, settings)), name)
+        return TrainingSeed(_copies_of(thing.policy), name, turns=turns)
+    return TrainingSeed(_copies_of(_adapted(thing, settings)), name)
 
 
-def _trained_agent(path: Path, options: dict[str, Any], settings: Settings) -> Member:
+def _stored_agent(path: Path, options: dict[str, Any], settings: Settings) -> TrainingSeed:
+    """An agent from a training folder, a .safetensors file or a zip."""
     if (path / "agent.safetensors").is_file():
         path /= "agent.safetensors"
-    if path.suffix == ".safetensors":
-        kind = _AGENT_FILES.get(format_of(path), "central:Learned")
-        if kind.startswith("local:"):
-            options = {**settings.task.policy_options("learned-local", settings.n_bands), **options}
-        factory = pkgutil.resolve_name(f"tin_gym.policies.learned.{kind}")
-        agent = _fitted(checks.build("agent", factory, {**options, "path": str(path.resolve())}), settings)
-        return Member(_copies_of(agent), str(path) + _in_brackets(options))
+    if path.suffix != ".safetensors":
+        return _stored_sb3_agent(path, options, settings)
+    # The first class explains what is wrong with a file of no known format.
+    reader, name = _AGENT_FORMATS.get(format_of(path), _AGENT_FORMATS["tin-gym-agent"])
+    options = _with_task_defaults(name, options, settings)
+    factory = pkgutil.resolve_name(f"tin_gym.policies.learned.{reader}")
+    agent = checks.build("agent", factory, {**options, "path": str(path.resolve())})
+    return TrainingSeed(_copies_of(agent), str(path) + _in_brackets(options), checksum=checksum_of(agent))
 
-    from tin_gym.learn.loading import load_sb3_policy
+
+def _stored_sb3_agent(path: Path, options: dict[str, Any], settings: Settings) -> TrainingSeed:
+    from tin_gym.learn.loading import load_sb3_policy, model_file
 
     for name in options:
         checks.one_of("Stable-Baselines3 agent option", name, ["deterministic", "vecnormalize"])
     deterministic = checks.flag("deterministic", options["deterministic"]) if "deterministic" in options else None
-    agent = load_sb3_policy(path, settings, options.get("vecnormalize"))
-    return Member(_copies_of(agent), str(path) + _in_brackets(options), deterministic)
+    model, statistics = model_file(path), options.get("vecnormalize")
+    while True:  # Training may replace the files while they are read, and the checksum must be of what was loaded.
+        files = _checksum_of_sb3_files(model, statistics)
+        agent = load_sb3_policy(path, settings, statistics)
+        if files == _checksum_of_sb3_files(model, statistics):
+            break
+    digest = " ".join([files, metadata.version("torch"), metadata.version("stable-baselines3")])
+    checksum = Checksum(digest, checksum_of(agent).has_users_code)  # A zip can name a user's class of network.
+    return TrainingSeed(_copies_of(agent), str(path) + _in_brackets(options), deterministic, checksum=checksum)
+
+
+def _checksum_of_sb3_files(model: Path, statistics: Any) -> str:
+    """Of a model, its run's description, and every VecNormalize file that loading it may pick."""
+    nearby = [*model.parent.glob("*.pkl"), *model.with_suffix("").glob("*.pkl")]
+    files = [model, model.with_name("run.json"), *(path for path in nearby if "norm" in path.name.lower())]
+    if statistics is not None:
+        files.append(Path(str(statistics)).expanduser())
+    return checksum_of_files(files)
+
+
+def _with_task_defaults(name: str, options: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    """The given options, over those that the task sets for the policy of this name."""
+    return {**settings.task.policy_options(name, settings.n_bands), **options}
 
 
 def _in_brackets(options: Mapping[str, Any]) -> str:
     return f"({', '.join(f'{name}={json.dumps(value)}' for name, value in options.items())})" if options else ""
 
 
-def _fitted(player: Any, settings: Settings) -> Any:
-    if isinstance(player, LinkAgent):
-        obstacle = _link_agent_obstacle(player, settings)
-        return IncompatibleAgent(obstacle, {}) if obstacle else player
+def _adapted(player: Any, settings: Settings) -> Any:
+    """A Stable-Baselines3 model becomes an agent for this task, with its normaliser. Other players stay as they are."""
     if not is_sb3(player):
         return player
     from tin_gym.learn.sb3_agent import prepare_agent
@@ -142,27 +204,29 @@ def _fitted(player: Any, settings: Settings) -> Any:
     return prepare_agent(player, settings)
 
 
-def _link_agent_obstacle(agent: LinkAgent, settings: Settings) -> str | None:
-    if agent.n_bands != settings.n_bands:
-        return f"was trained on {agent.n_bands} band{'s' * (agent.n_bands > 1)}, not {settings.n_bands}"
-    return interface_obstacle(agent, interface_of(agent), settings)
+def _copies_of(player: Any, make: Callable[[], Any] | None = None, factory_name: str = "") -> Callable[[], Any]:
+    """A function that gives copies of the player as it is now, whatever happens later to it or to its files.
 
+    If a factory made the player, `make` calls that factory again, for a player that cannot be copied.
+    """
 
-def _made_by(factory: Callable[[], Any], settings: Settings) -> Callable[[], Any]:
-    """A user's factory is called again for the episodes, unless it reads a file, which training may rewrite."""
-    with files_read() as files:
-        player = factory()
-    return _copies_of(_fitted(player, settings), factory) if files or is_sb3(player) else factory
+    def is_shared(part: Any) -> bool:
+        if isinstance(part, type | types.FunctionType):
+            return make is None or not _may_hold_a_factorys_variables(part, factory_name)
+        return isinstance(part, types.ModuleType) or _needs_no_copy(part)
 
-
-def _copies_of(player: Any, otherwise: Callable[[], Any] | None = None) -> Callable[[], Any]:
-    """Copies carry the weights to any worker, and leave the user's own object as it is."""
     try:
-        snapshot = Snapshot(player, _needs_no_copy)
+        snapshot = Snapshot(player, is_shared)
         snapshot()
     except Exception:  # It holds something like a lock or a connection.
-        return otherwise or (lambda: player)
+        return make or (lambda: player)
     return snapshot
+
+
+def _may_hold_a_factorys_variables(code: Any, factory_name: str) -> bool:
+    """True of a nested function, and of a class defined in the factory. Those variables are the player's state too."""
+    enclosing = f"{factory_name}.<locals>." if isinstance(code, type) else "<locals>"
+    return enclosing in code.__qualname__ and not str(code.__module__).startswith("tin_gym.")
 
 
 def _needs_no_copy(part: Any) -> bool:

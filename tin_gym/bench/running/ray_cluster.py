@@ -1,13 +1,16 @@
 """Episodes on a Ray cluster, and a cluster that stays on this machine."""
 
 import contextlib
+import itertools
 import os
 import socket
+import uuid
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 from tin_gym._support import checks
-from tin_gym.bench.running.work import Finished, Imports, Unit, run_instead, run_unit
+from tin_gym.bench.running.work import Finished, Unit
+from tin_gym.bench.running.workers import Packed, forget_users_modules, pack, run_packed
 
 _NO_USAGE_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0"}
 # Despite its name, this works on Linux too: Ray takes 127.0.0.1 and does not look for a route to the internet.
@@ -16,7 +19,15 @@ _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 @contextlib.contextmanager
 def loopback_cluster(n_nodes: int = 1, cpus_per_node: int = 1) -> Iterator[str]:
-    """Run a Ray cluster that sends nothing beyond 127.0.0.1, and yield its address."""
+    """Run a Ray cluster that sends nothing beyond 127.0.0.1, for trials on one machine.
+
+    Args:
+        n_nodes: How many Ray nodes to start.
+        cpus_per_node: How many episodes each node runs at once.
+
+    Yields:
+        The cluster's address, for `evaluate(ray=...)`. The cluster stops when the block ends.
+    """
     from unittest import mock
 
     with mock.patch.dict(os.environ, {**_NO_USAGE_REPORTS, **_LOOPBACK, "RAY_AUTH_MODE": "disabled"}):
@@ -49,7 +60,8 @@ def loopback_cluster(n_nodes: int = 1, cpus_per_node: int = 1) -> Iterator[str]:
                 cluster.shutdown()
 
 
-def run_on_ray(units: Iterable[Unit], address: str, imports: Imports) -> Generator[Finished, None, None]:
+def run_on_ray(units: Iterable[Unit], address: str) -> Generator[Finished, None, None]:
+    """Run units on the Ray cluster at this address, and yield their episodes as they finish."""
     is_local = address.rpartition(":")[0] in ("127.0.0.1", "localhost")
     for name, value in (_NO_USAGE_REPORTS | (_LOOPBACK if is_local else {})).items():
         os.environ.setdefault(name, value)
@@ -58,26 +70,33 @@ def run_on_ray(units: Iterable[Unit], address: str, imports: Imports) -> Generat
     if connected_here:
         _connect(ray, address)
     # An episode depends only on its unit, so one whose worker died is simply run again.
-    remote, waiting = ray.remote(max_retries=10, scheduling_strategy="SPREAD")(run_unit), iter(units)
-    pending: dict[Any, Unit] = {}
+    remote = ray.remote(max_retries=10, scheduling_strategy="SPREAD")(_run_in_worker)
+    run_id = uuid.uuid4().hex
+    waiting = iter(units)
+    pending: list[Any] = []
     try:
         while True:
-            room = 4 * int(ray.cluster_resources().get("CPU", 1)) - len(pending)
-            pending |= {remote.remote(unit, imports): unit for _, unit in zip(range(room), waiting, strict=False)}
+            room = max(0, 4 * int(ray.cluster_resources().get("CPU", 1)) - len(pending))
+            for unit in itertools.islice(waiting, room):
+                pending.append(remote.remote(pack(unit), run_id))
             if not pending:
                 return
-            (done,), _ = ray.wait(list(pending))
-            unit = pending.pop(done)
+            (done,), pending = ray.wait(pending)
             try:
                 finished = ray.get(done)
             except ray.exceptions.RayTaskError as error:
                 raise error.cause from None
-            yield from run_instead(unit) if finished is None else finished
+            yield from finished
     finally:
         for task in pending:  # A caller's own connection stays open, and these would run on.
             ray.cancel(task, force=True)
         if connected_here:
             ray.shutdown()
+
+
+def _run_in_worker(packed: Packed, run_id: str) -> list[Finished]:
+    forget_users_modules(run_id)  # Ray's workers outlive a run if the caller keeps its own connection.
+    return run_packed(packed)
 
 
 def _connect(ray: Any, address: str) -> None:

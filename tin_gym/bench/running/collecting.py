@@ -1,0 +1,109 @@
+"""Building the results of a plan from the episodes in its journal. `Comparison` explains each key."""
+
+from typing import Any
+
+import numpy as np
+
+from tin_gym.bench.records import Row
+from tin_gym.bench.reports.layout import Layout
+from tin_gym.bench.results import Results, described, versions
+from tin_gym.bench.running.entries import Entry
+from tin_gym.bench.running.jobs import Job, Jobs
+from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.running.plan import Plan
+from tin_gym.bench.statistics.intervals import Design, Estimate
+from tin_gym.bench.statistics.summary import as_table, clip_intervals, summarise
+from tin_gym.envs.settings import Settings
+from tin_gym.scoring.tally import Record, curve_stride
+
+
+def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
+    """The results on the episodes that every job has finished, or None if there are none."""
+    settings = plan.settings
+    episodes = _finished_by_all(jobs.for_the_table(), journal)
+    if not episodes:
+        return None
+    design = _design(settings, episodes)
+
+    bounds = [record for job in jobs.bounds for record in journal.records_of(job.key, episodes)]
+    best_is_stored = not bounds and plan.best_known is not None
+    references, optimum = None, None
+    if bounds:
+        references = np.array([record["upper_bound"] for record in bounds])
+        optimum = Estimate.mean(references[None], design, "").value
+    elif best_is_stored:
+        references = np.array(plan.best_known)[episodes]
+
+    records = {label: _records(seeds, episodes, journal) for label, seeds in jobs.by_label.items()}
+    rows = summarise(records, references, plan.baseline, design, settings.task.score_is_cost)
+    for row, entry in zip(rows, plan.entries, strict=True):
+        row |= {"task": plan.name, **_how_it_played(entry, jobs.by_label[entry.label][0].settings)}
+        # The certified bound is on on/off policies only.
+        clip_intervals(row, can_pass_one=best_is_stored or (bool(bounds) and entry.mode.power_control))
+
+    # Every point of the curve is on the same episodes, the task's own load too.
+    delay_episodes = _finished_by_all(jobs.for_the_loads(), journal)
+    if delay_episodes:
+        for row in rows:
+            row["delay_by_load"] = _delay_by_load(row, settings, jobs, delay_episodes, journal)
+
+    reused, played = jobs.count_episodes(journal)
+    task = {
+        **plan.request,
+        "episodes": len(episodes),
+        "baseline": plan.baseline,
+        "score": settings.task.score_name,
+        "layout": Layout.of(settings.task)._asdict(),
+        "share_of": "optimum" if bounds else "best known",
+        "optimum": optimum,
+        "best_is_stored": best_is_stored,
+        "largest_gap": max((record["gap"] for record in bounds), default=None),
+        "curve_stride": curve_stride(settings.episode_length),
+        "delay_episodes": len(delay_episodes),
+        "intervals": "student",
+        "left_out": plan.left_out,
+        "reused": reused,
+        "played": played,
+        "settings": described(settings),
+    }
+    return Results(rows, {plan.name: task}, versions())
+
+
+def _how_it_played(entry: Entry, own_settings: Settings) -> dict[str, Any]:
+    return {
+        "priority": entry.mode.priority,
+        "power_control": entry.mode.power_control,
+        "knowledge": entry.mode.knowledge,
+        "protocol": own_settings.protocol,
+        "sampled": entry.mode.sampled,
+        "can_sample": entry.mode.can_sample,
+        "members": [seed.description for seed in entry.seeds],
+    }
+
+
+def _delay_by_load(row: Row, settings: Settings, jobs: Jobs, episodes: list[int], journal: Journal) -> list[Any]:
+    """A row's [load, mean delay] at each further load."""
+    design, curve = _design(settings, episodes), []
+    for load, by_label in jobs.by_load.items():
+        measures = as_table(_records(by_label[row["policy"]], episodes, journal))
+        curve.append([load, Estimate.mean(measures[str(settings.task.measure_by_load)], design, "").value])
+    return curve
+
+
+def _design(settings: Settings, episodes: list[int]) -> Design:
+    """Which of these episodes are independent draws, as the intervals need to know."""
+    given = settings.networks
+    if given is None:
+        return Design.independent(len(episodes))
+    if len(set(given)) == 1:  # Nothing can be said of other networks, so the interval is for this one.
+        return Design.independent(len(episodes), is_whole=not settings.draws_in_episodes)
+    return Design.repeating([episode % len(given) for episode in episodes], given)
+
+
+def _finished_by_all(jobs: list[Job], journal: Journal) -> list[int]:
+    n_episodes = min((job.episodes for job in jobs), default=0)
+    return [n for n in range(n_episodes) if all((job.key, n) in journal.records for job in jobs)]
+
+
+def _records(jobs: list[Job], episodes: list[int], journal: Journal) -> list[list[Record]]:
+    return [journal.records_of(job.key, episodes) for job in jobs]

@@ -1,0 +1,116 @@
+"""The jobs of a plan, and the keys under which a journal keeps their episodes."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from tin_gym.bench.results import versions
+from tin_gym.bench.running.bounds import has_certificate
+from tin_gym.bench.running.checksums import SOURCE_CHECKSUM, checksum_of
+from tin_gym.bench.running.entries import Entry
+from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.running.plan import Plan
+from tin_gym.envs.settings import Settings
+
+_EPISODES_PER_LOAD = 6
+_BATCH_EPISODES = 64
+_BATCH_GAINS = 2**20
+
+
+class Job(NamedTuple):
+    """The episodes of one player on one task, or the certified bounds on their scores.
+
+    Attributes:
+        key: Names the job in a journal. Jobs with one key give the same numbers, unless a user's code has changed.
+        label: The label of its row; empty for the bounds.
+        settings: The env's settings, under the player's own protocol, observation and action.
+        episodes: It covers the episodes from 0 to this number, less one.
+        has_users_code: Whether the player or a part of the env is the user's own.
+        build: Returns the player. It is None for the bounds.
+        sampled: Whether an agent's actions are sampled.
+        batched: Whether the player takes many episodes side by side.
+    """
+
+    key: str
+    label: str
+    settings: Settings
+    episodes: int
+    has_users_code: bool
+    build: Callable[[], Any] | None = None
+    sampled: bool = False
+    batched: bool = False
+
+    @property
+    def batch_size(self) -> int:
+        """How many episodes run side by side. Larger networks get smaller batches, to bound the memory."""
+        if not self.batched:
+            return 1
+        n_gains = self.settings.n_bands * self.settings.n_links**2
+        return max(1, min(_BATCH_EPISODES, _BATCH_GAINS // n_gains))
+
+
+class Jobs(NamedTuple):
+    """All the jobs of a plan.
+
+    Attributes:
+        by_label: For each row of the table, a job for each of its training seeds.
+        by_load: The same at each further load.
+        bounds: The job of the certified bounds, if the task has them.
+    """
+
+    by_label: dict[str, list[Job]]
+    by_load: dict[float, dict[str, list[Job]]]
+    bounds: list[Job]
+
+    def for_the_table(self) -> list[Job]:
+        """The jobs at the task's own load."""
+        return [*itertools.chain(*self.by_label.values()), *self.bounds]
+
+    def for_the_loads(self) -> list[Job]:
+        """The jobs at the further loads."""
+        return [job for by_label in self.by_load.values() for jobs in by_label.values() for job in jobs]
+
+    def distinct(self) -> list[Job]:
+        """One job for each key. Where a further load is the task's own, the table's job has the more episodes."""
+        return list({job.key: job for job in self.for_the_loads() + self.for_the_table()}.values())
+
+    def count_episodes(self, journal: Journal) -> tuple[int, int]:
+        """How many of the players' episodes an earlier run left in the journal, and how many there are in all."""
+        players = [job for job in self.distinct() if job.build is not None]
+        return sum(journal.n_earlier(job.key, job.episodes) for job in players), sum(job.episodes for job in players)
+
+
+def make_jobs(plan: Plan) -> Jobs:
+    """List the jobs of a plan, each with its key."""
+    by_label = {entry.label: _entry_jobs(plan, entry) for entry in plan.entries}
+    by_load = {
+        load: {entry.label: _entry_jobs(plan, entry, load) for entry in plan.entries} for load in plan.settings_by_load
+    }
+    bounds = []
+    if has_certificate(plan.settings):
+        env = checksum_of(plan.settings)
+        key = _key(plan, [env.digest, "bounds", plan.name])
+        bounds.append(Job(key, "", plan.settings, plan.episodes, env.has_users_code))
+    return Jobs(by_label, by_load, bounds)
+
+
+def _entry_jobs(plan: Plan, entry: Entry, load: float | None = None) -> list[Job]:
+    """A job for each training seed of the entry, at a further load or else at the task's own."""
+    settings = entry.settings_for(plan.settings if load is None else plan.settings_by_load[load])
+    episodes = plan.episodes if load is None else min(plan.episodes, _EPISODES_PER_LOAD)
+    env, mode, jobs = checksum_of(settings), entry.mode, []
+    for place, seed in enumerate(entry.seeds):
+        identity: list[Any] = [env.digest, seed.description, seed.checksum.digest, mode.sampled]
+        if mode.batched:  # A batch's episodes share their random numbers and roundings, so its end matters.
+            identity.append(episodes)
+        has_users_code = env.has_users_code or seed.checksum.has_users_code
+        if has_users_code:  # Two functions can have one name, but no two jobs have one place in a run.
+            identity += [plan.name, load, entry.label, place]
+        key = _key(plan, identity)
+        jobs.append(Job(key, entry.label, settings, episodes, has_users_code, seed.build, mode.sampled, mode.batched))
+    return jobs
+
+
+def _key(plan: Plan, identity: list[Any]) -> str:
+    """Adds what decides the numbers of every job: the seed, and the software that runs it."""
+    return checksum_of([identity, plan.request["seed"], SOURCE_CHECKSUM, versions()]).digest[:40]

@@ -1,0 +1,150 @@
+"""Running a plan: playing the episodes that its journal lacks, here, in local processes or on a cluster."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Generator, Iterator, Sequence
+
+from tin_gym._support import checks, limits
+from tin_gym._support.types import Floats
+from tin_gym.bench.results import Results
+from tin_gym.bench.running.collecting import collect_results
+from tin_gym.bench.running.jobs import Job, make_jobs
+from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.running.plan import Plan
+from tin_gym.bench.running.ray_cluster import run_on_ray
+from tin_gym.bench.running.work import Finished, Unit, make_unit, run_here
+from tin_gym.bench.running.workers import run_in_processes
+from tin_gym.bench.statistics.summary import as_table
+from tin_gym.scoring.tally import log_bytes
+
+_PROCESS_BYTES = 150e6  # A worker that has loaded its kernels.
+_USUAL_LOGGED = 3  # The weights, rates and powers.
+
+Progress = Callable[[str, int, int], None]
+_log = logging.getLogger("tin_gym")
+
+
+class Interrupted(KeyboardInterrupt):
+    """Raised in place of `KeyboardInterrupt` when Ctrl-C stops a benchmark.
+
+    Attributes:
+        partial: The results of the episodes that every policy had finished, or None if there are none.
+        users_code: The labels of the rows in which the user's own code takes part. A run that resumes from the
+            journal plays their episodes again, unless it has `reuse=True`.
+    """
+
+    def __init__(self, partial: Results | None = None, users_code: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.partial = partial
+        self.users_code = users_code
+
+
+class Run:
+    """One run of a plan, which keeps its finished episodes in a journal."""
+
+    def __init__(self, plan: Plan, journal: Journal) -> None:
+        self._plan = plan
+        self._journal = journal
+        self._jobs = make_jobs(plan)
+        self._distinct = self._jobs.distinct()
+
+    def play(
+        self,
+        jobs: int = 1,
+        ray: str | None = None,
+        progress: Progress | None = None,
+        fresh: bool = False,
+        reuse: bool = False,
+    ) -> Results:
+        """Play the episodes that are still due, and return the results of all. The arguments are `evaluate`'s."""
+        if checks.integer("jobs", jobs, 1, 1024) > 1 and ray is not None:
+            raise ValueError(f"jobs={jobs} and ray={ray!r} both say where to run; give only one")
+        self._check_memory(jobs)
+        self._resume(checks.flag("fresh", fresh), checks.flag("reuse", reuse))
+        try:
+            self._record(self._start(jobs, ray), progress or (lambda *_: None))
+        except KeyboardInterrupt:
+            partial = collect_results(self._plan, self._jobs, self._journal)
+            raise Interrupted(partial, _labels([job for job in self._distinct if job.has_users_code])) from None
+        results = collect_results(self._plan, self._jobs, self._journal)
+        assert results is not None
+        return results
+
+    def measures(self) -> dict[str, dict[str, Floats]]:
+        """After `play`, each row's measures by label and name, as [training seeds, episodes] arrays."""
+        episodes = range(self._plan.episodes)
+        return {
+            label: as_table([self._journal.records_of(job.key, episodes) for job in jobs])
+            for label, jobs in self._jobs.by_label.items()
+        }
+
+    def _check_memory(self, n_processes: int) -> None:
+        if n_processes > 1:
+            total = n_processes * (_PROCESS_BYTES + max(map(_bytes_needed, self._distinct)))
+            limits.check_memory(f"jobs={n_processes}", total, "use fewer jobs")
+
+    def _resume(self, fresh: bool, reuse: bool) -> None:
+        """Drop the journal's episodes that must run again, and tell the user what is reused and what is not."""
+        name, journal = self._plan.name, self._journal
+        if fresh:
+            journal.forget(job.key for job in self._distinct)
+        elif not reuse:
+            users = [job for job in self._distinct if job.has_users_code]
+            if labels := _labels([job for job in users if journal.n_earlier(job.key, job.episodes)]):
+                _log.warning(
+                    "%s: running %s again, as your own code may have changed; to keep such episodes, "
+                    "resume with reuse=True or --reuse",
+                    name,
+                    ", ".join(map(repr, labels)),
+                )
+            journal.forget(job.key for job in users)
+        reused, played = self._jobs.count_episodes(journal)
+        if reused:
+            _log.warning("%s: resuming, with %d of %d episodes reused", name, reused, played)
+
+    def _start(self, n_processes: int, ray: str | None) -> Generator[Finished, None, None]:
+        units = self._units_due()
+        has_users_code = any(job.has_users_code for job in self._distinct)
+        if ray is not None:
+            return run_on_ray(units, ray)
+        if n_processes > 1:
+            return run_in_processes(units, n_processes, has_users_code)
+        return run_here(units)
+
+    def _record(self, finished: Generator[Finished, None, None], progress: Progress) -> None:
+        """Add episodes to the journal as they finish."""
+        records = self._journal.records
+        total = sum(job.episodes for job in self._distinct)
+        done = sum((job.key, episode) in records for job in self._distinct for episode in range(job.episodes))
+        with contextlib.closing(finished):
+            progress(self._plan.name, done, total)
+            for key, episodes in finished:
+                done += sum((key, episode) not in records for episode, _ in episodes)
+                self._journal.add(key, episodes)
+                progress(self._plan.name, done, total)
+
+    def _units_due(self) -> Iterator[Unit]:
+        """The work that is left, early episodes of all policies first, so that an interrupted run still compares."""
+        settings = self._plan.settings
+        # Short episodes go several to a unit, so that sending a unit to a worker costs little beside running it.
+        usual_size = max(1, min(50, 50_000 // (settings.episode_length * settings.n_links**2)))
+        for first in range(self._plan.episodes):
+            for job in self._distinct:
+                size = job.batch_size if job.batched else usual_size
+                if first % size:
+                    continue
+                episodes = range(first, min(first + size, job.episodes))
+                due = [episode for episode in episodes if (job.key, episode) not in self._journal.records]
+                if due:  # A batch runs whole, as its episodes share their random numbers.
+                    yield make_unit(job, self._plan.request["seed"], episodes if job.batched else due)
+
+
+def _labels(jobs: list[Job]) -> list[str]:
+    return list(dict.fromkeys(job.label for job in jobs if job.label))
+
+
+def _bytes_needed(job: Job) -> int:
+    n_envs = min(job.episodes, job.batch_size)
+    logged = job.settings.task.logged
+    n_logged = _USUAL_LOGGED if logged is None else len(logged)
+    return job.settings.memory_bytes(n_envs) + log_bytes(job.settings, n_envs, n_logged)
