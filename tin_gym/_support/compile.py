@@ -1,8 +1,29 @@
-"""The one way this package compiles a function."""
+"""Decorators that compile functions with Numba. Such a function is called a kernel.
+
+A kernel is compiled at its first call and then cached on disk. Users wait for that on their first run, so these rules
+keep the wait short:
+
+- Time grows with the amount of code, and most steeply with the number of loops. LLVM vectorises every loop, and does so
+  again wherever a `kernel_part` is pasted in. Call a large part from one place only, or make it a `kernel`.
+- Each kernel that Python calls costs 0.1 s or more, and optimises again all that it calls. Leave work that runs once an
+  episode to NumPy.
+- Each combination of argument types compiles a function again. A read-only array has another type than a writable one,
+  and so has a slice that is not contiguous. Pass the same kinds from every caller.
+- Allocate in Python, and pass the arrays in. In a kernel, each new combination of dimensions and dtype costs 0.05 s
+  with `np.empty`, and three times that with `np.zeros`, `np.ones` or `np.full`.
+- Write a loop in place of an array expression, an assignment of one array to a slice of another, or a NumPy function
+  such as `sum`, `flatnonzero`, `concatenate` or `argsort`. Each of those costs from 0.2 s to seconds.
+- Prefer `a[i, j]` to `a[i][j]` and `reshape`, and pass few arrays. Outside a `kernel_part`, every view and every
+  array in a tuple adds code that counts references.
+- A branch on `argument is None` is removed before compiling, so it keeps a rare feature out of the usual kernel.
+
+A kernel must not call itself.
+"""
 
 import contextlib
 import functools
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -10,46 +31,57 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from tin_gym._support.compile_notice import announce_compiling
 from tin_gym._support.kernel_cache import KernelCache
 from tin_gym._support.kernel_sources import PARTS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_log = logging.getLogger(__name__)
+
 
 def kernel(function: Function) -> Function:
-    """Compile with Numba on first call, cached on disk where any cache folder is writable."""
-    return _jit(function)
+    """Compile a function that Python or other kernels call. As in NumPy, dividing by zero raises no error."""
+    return _compile(function)
 
 
 def inline_kernel(function: Function) -> Function:
-    """As `kernel`, but pasted into compiled callers, which saves passing arrays in hot loops."""
-    return _jit(function, inline="always")
+    """Compile a kernel that is pasted into the kernels that call it, which saves passing arrays in hot loops."""
+    return _compile(function, forceinline=True)
 
 
 def reassociating_kernel(function: Function) -> Function:
-    """As `kernel`, but free to reorder sums and products, which lets reductions use vector instructions."""
-    return _jit(function, fastmath={"reassoc"})
+    """Compile a kernel whose sums and products may be reordered, which lets reductions use vector instructions."""
+    return _compile(function, fastmath={"reassoc"})
 
 
 def fused_kernel(function: Function) -> Function:
-    """As `kernel`, but a product and a sum may become one instruction, and LLVM pastes it into its callers."""
-    return _jit(function, fastmath={"contract"}, forceinline=True)
+    """Compile an `inline_kernel` in which a product and a sum may become one instruction."""
+    return _compile(function, fastmath={"contract"}, forceinline=True)
 
 
 def joined_kernel(function: Function) -> Function:
-    """As `kernel`, for a closure whose free variables are kernels. Each choice of them is cached under their names."""
+    """Compile a closure whose free variables are kernels. Each choice of them is cached under their names."""
     parts = [cell.cell_contents for cell in function.__closure__ or ()]
     function.__qualname__ = ".".join([function.__name__, *(f"{part.__module__}.{part.__name__}" for part in parts)])
-    return _jit(function)
+    return _compile(function)
 
 
 def kernel_part(function: Function) -> Function:
-    """A function that only kernels call, and that allocates nothing.
+    """Let kernels call a function that allocates and returns no arrays. Called from Python, it is not compiled.
 
-    LLVM pastes it into its callers, which compiles much faster than `inline_kernel`, and it counts no references.
+    It is pasted into its callers and counts no references, so it compiles and runs faster than a kernel.
     """
+    options: dict[str, object] = {"error_model": "numpy", "forceinline": True}
     PARTS.add(function)
-    return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
+    try:
+        from tin_gym._support.compiler import register_part
+
+        register_part(function, options)
+    except Exception as error:
+        _log.debug("%s is left to Numba's own compiler: %r", function.__name__, error)
+        register_jitable(**options)(function)
+    return function
 
 
 @functools.cache
@@ -62,7 +94,15 @@ def source_digest() -> str:
     return digest.hexdigest()
 
 
-def _jit(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
+def _compile(function: Function, **options: object) -> Function:
+    options["error_model"] = "numpy"
+    try:
+        from tin_gym._support.compiler import compile_kernel
+
+        dispatcher = compile_kernel(function, options)
+    except Exception as error:
+        _log.debug("%s is left to Numba's own compiler: %r", function.__name__, error)
+        dispatcher = numba.njit(**options)(function)
     KernelCache.install(dispatcher)
+    announce_compiling(dispatcher)
     return cast(Function, dispatcher)

@@ -22,6 +22,7 @@ import numpy as np
 from tin_gym._support.kernel_sources import checksum_of, source_of
 
 _VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+_COMPILER_MODULES = "tin_gym._support.compile", "tin_gym._support.compiler"
 _CHECKSUM_BYTES = 32
 _log = logging.getLogger(__name__)
 
@@ -105,6 +106,6 @@ class KernelCache:
         return Path(self.cache_path, f"{module}.{function.__name__}.{checksum_of(variant)[:16]}.nbc")
 
     def _checksum(self, signature: Any, code: bytes) -> bytes:
-        decorators = source_of(sys.modules["tin_gym._support.compile"])  # They hold the compiler's options.
-        sources = checksum_of(self._dispatcher, tuple(signature), decorators, _VERSIONS)
+        compiler = tuple(source_of(sys.modules[name]) for name in _COMPILER_MODULES if name in sys.modules)
+        sources = checksum_of(self._dispatcher, tuple(signature), compiler, _VERSIONS)
         return hashlib.sha256(sources.encode() + code).digest()
