@@ -15,7 +15,7 @@ POPULATION, TRIALS = 2000, 4000
 
 
 def coverage(ours: np.ndarray, theirs: np.ndarray, n_seeds: int, n_episodes: int) -> np.ndarray:
-    """Of the score, the difference and the ratio."""
+    """The shares of trials in which the intervals of the score, the difference and the ratio hold the true value."""
     rng, design, hits = np.random.default_rng(0), Design.independent(n_episodes), []
     truths = ours.mean(), ours.mean() - theirs.mean(), ours.mean() / theirs.mean()
     for _ in range(TRIALS):

@@ -1,6 +1,7 @@
 """Run the reference policies and the shipped agents on a suite, and write baselines/leaderboard.*.
 
-gdof-exact is left out and dgp+auction runs on one task of v1, for time. An interrupted run resumes when started again.
+gdof-exact is left out and dgp+auction runs on one task of v1, for time. An interrupted run resumes when started again;
+only turn-greedy, whose code lies outside the package, starts over.
 """
 
 import argparse
@@ -28,6 +29,8 @@ POWER = ["wmmse", "wmmse-restarts", "gp", "assignment", "gp+assignment", "itlinq
 
 
 def v1_policies(task: str) -> list[str]:
+    """The policies that the leaderboard of suite v1 runs on this task."""
+
     def with_ablations(agent: str) -> list[str]:
         return [agent, f"{agent}(candidates=1)", f"{agent}(untrained=true)"]
 
@@ -36,11 +39,12 @@ def v1_policies(task: str) -> list[str]:
         return ["itlinq+", *POWER, *slow, *with_ablations("learned-power")]
     tuned_agent = HERE / "agents" / f"{task}.safetensors"
     fine_tuned = [f"learned-on-{task}={os.path.relpath(tuned_agent)}"] if tuned_agent.exists() else []
-    searches = ["fplinq", "local-search", "exhaustive", *["drain"] * (task == "queue")]
+    searches = ["fplinq", "local-search", "exhaustive", *(["drain"] if task == "queue" else [])]
     return [*RULES, *TRIVIAL, *searches, *with_ablations("learned"), *fine_tuned]
 
 
 def v2_policies(task: str) -> dict[str, object]:
+    """The policies that the leaderboard of suite v2 runs on this task, by label."""
     names = [*RULES, *TRIVIAL, "learned-local"]
     if "power" in task:
         names += ["wmmse", "wmmse-restarts", "assignment", "itlinq+pc", "learned-power", "learned-local-power"]
@@ -50,19 +54,22 @@ def v2_policies(task: str) -> dict[str, object]:
         names += ["local-search", "power-search", "wmmse", "wmmse-delayed", "fp", "fp-delayed", "best-response"]
         names += ["learned-local-power", "learned-cellular"]
     else:
-        names += ["fplinq", "local-search", *["learned"] * (task != "fair-bands")]
-        names += ["exhaustive"] * (task == "fair-16") + ["drain"] * (task == "queue-bursty")
+        names += ["fplinq", "local-search"]
+        if task != "fair-bands":
+            names.append("learned")
+        names += {"fair-16": ["exhaustive"], "queue-bursty": ["drain"]}.get(task, [])
     simple = {"turn-greedy": turn_greedy.tuned(task)} if task in turn_greedy.GRIDS else {}
     return {**dict(zip(names, names, strict=True)), **simple}
 
 
 def stored(path: Path, task: str) -> Results:
+    """One task's results from the last leaderboard."""
     results = load_results(path)
     return Results(results.rows_of(task), {task: results.tasks[task]}, results.versions)
 
 
 def store_best_known(results: Results, suite: str) -> None:
-    """Once, for a new suite. Those of a released suite never change, so that old shares stay true."""
+    """Store each episode's best score with a new suite. They never change afterwards, so that old shares stay true."""
     content = json.loads(BEST_KNOWN.read_bytes())
     content["suites"][suite] = {
         name: np.max([row["episode_scores"][0] for row in results.rows_of(name)], axis=0).tolist()
@@ -73,6 +80,7 @@ def store_best_known(results: Results, suite: str) -> None:
 
 
 def write(results: Results, suite: str) -> None:
+    """Write the leaderboard as JSON, CSV, HTML and Markdown, with its chart."""
     stem = HERE / STEMS[suite]
     for suffix in (".json", ".csv", ".html"):
         results.save(stem.with_suffix(suffix))

@@ -47,6 +47,7 @@ DRAIN_EPISODES = 40  # Its exponents differ by little, and there are few of them
 
 
 def best_options(rule: str, name: str, jobs: int) -> dict:
+    """The options in the rule's grid that score best on the validation networks of the task of this name."""
     task, episodes = TASKS[name], DRAIN_EPISODES if rule == "drain" else EPISODES[name]
 
     def best_of(candidates: list[dict]) -> dict:
@@ -56,10 +57,8 @@ def best_options(rule: str, name: str, jobs: int) -> dict:
         return candidates[int(np.argmax([row["score"] for row in rows]))]
 
     grid = {**GRIDS[rule], **({"priority": ["weight", "weighted_rate"]} if rule in ORDERED else {})}
-    if rule == "random-access" and name.startswith(
-        ("sum-rate", "cellular")
-    ):  # Equal weights leave the exponent nothing to do.
-        grid["exponent"] = [0]
+    if rule == "random-access" and name.startswith(("sum-rate", "cellular")):
+        grid["exponent"] = [0]  # Equal weights leave it nothing to do.
     best = best_of([dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())])
     return best_of([best, {**best, "skip_idle": True}, {**best, "priority": "random"}]) if rule in ORDERED else best
 

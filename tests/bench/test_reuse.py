@@ -381,7 +381,7 @@ def test_workers_keep_no_module_of_the_users_between_calls():
 
 
 @pytest.mark.slow
-def test_the_command_resumes_in_a_new_process_until_a_helper_changes():
+def test_the_command_resumes_in_a_new_process_and_reuses_users_code_on_request():
     from stable_baselines3 import PPO
 
     def bench(*flags):

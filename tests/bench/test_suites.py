@@ -63,16 +63,17 @@ def test_an_interrupted_run_meets_its_own_episodes_bests():
     )
 
 
-def test_tuned_rules_take_their_own_tasks_options(tmp_path):
+def test_tuned_rules_take_their_own_tasks_options(tmp_path, monkeypatch):
+    monkeypatch.setitem(SUITES["v2"], "v2x", SUITES["v2"]["v2x"]._replace(episodes=2))
     with pytest.raises(SystemExit, match="0"):
         main(["bench", "--task", "v2x", "--policy", "itlinq-tuned", "--json", str(tmp_path / "out.json")])
     results = tin_gym.load_results(tmp_path / "out.json")
     assert results.results[0]["members"] == ['itlinq-tuned(task="v2x")'] and results.tasks["v2x"]["suite"] == "v2"
 
 
-def test_no_floor_comes_within_a_quarter_of_the_best(leaderboard):
+def test_no_trivial_policy_comes_within_a_quarter_of_the_best(leaderboard):
     for name in SUITES["v2"].keys() - {"fair-16", "fair-power-16"}:
-        assert max(leaderboard.row(floor, name)["share"] for floor in ("tdma", "all-on", "random")) < 0.75, name
+        assert max(leaderboard.row(rule, name)["share"] for rule in ("tdma", "all-on", "random")) < 0.75, name
 
 
 def test_no_shipped_agent_trained_on_hotspots():
@@ -89,7 +90,13 @@ def test_the_agents_that_take_turns_reach_their_marks(agent, kind, at_16, at_64,
 
     assert leaderboard.row(agent, f"fair{kind}-16")["share"] >= at_16
     assert over_linq(f"fair{kind}-64") >= at_64 and over_linq(f"sum-rate{kind}-1024") >= 1.0
-    task = f"sum-rate{kind}-1024"  # The leaderboard is of the agents that ship now.
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("agent", "task"), [("learned-local", "sum-rate-1024"), ("learned-local-power", "sum-rate-power-1024")]
+)
+def test_the_leaderboard_is_of_the_agents_that_ship_now(agent, task, leaderboard):
     assert_allclose(
         evaluate_suite(agent, "v2", tasks=task).results[0]["score"], leaderboard.row(agent, task)["score"], 1e-3
     )

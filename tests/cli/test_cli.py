@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import signal
@@ -33,6 +34,7 @@ def rows(path):
     return json.loads(Path(path).read_text())["results"]
 
 
+@pytest.mark.slow
 def test_a_researchers_file_gives_the_published_sum_rates(reference_dir, capsys):
     expected = {
         "all-on": 28.025,
@@ -107,6 +109,7 @@ def test_list_inspect_and_show(capsys):
     assert Image.open("b.gif").n_frames == 2
 
 
+@pytest.mark.slow
 def test_an_outside_package_registers_its_own_names(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "docs" / "example_package"))
     command = (
@@ -117,6 +120,24 @@ def test_an_outside_package_registers_its_own_names(monkeypatch):
     command = "bench --import freshness --set task=age --set report_size=0 --policy tdma --episodes 1 --json b.json"
     subprocess.run([sys.executable, "-m", "tin_gym", *command.split()], check=True)
     assert rows("b.json")[0]["score"] == -1
+
+
+def test_ctrl_c_says_what_resumes_and_what_runs_again(monkeypatch, capsys):
+    def stop_after_the_first_episodes(name, done, total):
+        if done >= 2:
+            raise KeyboardInterrupt
+
+    command = "bench --env Queue-v0 --n-links 4 --episodes 2 --policy tdma --policy tin_gym.policies.simple:AllOn"
+    messages = {}
+    with monkeypatch.context() as patch:
+        patch.setattr("tin_gym.cli.bench.progress_bars", lambda: contextlib.nullcontext(stop_after_the_first_episodes))
+        for flag in ("--fresh", "--reuse"):
+            run(f"{command} {flag}", status=130)
+            messages[flag] = capsys.readouterr().err
+    assert "without --fresh resumes. It runs 'tin_gym.policies.simple:AllOn' again" in messages["--fresh"]
+    assert "add --reuse" in messages["--fresh"] and messages["--reuse"].endswith("the same command resumes\n")
+    run(f"{command} --reuse")
+    assert "Reused 2 of 4 episodes." in capsys.readouterr().err
 
 
 @pytest.mark.slow

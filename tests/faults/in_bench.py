@@ -134,7 +134,7 @@ FAULTS = {
         "bench/running/work.py",
         'isinstance(job.build, Snapshot) or not hasattr(player, "reset")',
         "player is None",
-        "bench/test_evaluation.py jobs_change",
+        "bench/test_evaluation.py no_state_passes",
     ),
     "the priced rival ignores the task's price": Fault(
         "bench/running/players.py",

@@ -21,13 +21,68 @@ from tin_gym.network import Network
 
 FORMAT, VERSION = "tin-gym-results", 1
 _SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex", ".html": "html"}
+_TABLE_FORMATS = {"csv": tables.as_csv, "markdown": tables.as_markdown, "latex": tables.as_latex}
 
 
 class Results(Comparison):
-    """`results` has a row for each policy and task; `tasks` and `versions` say how to repeat them."""
+    """The figures of a benchmark, as the plain data of its JSON file. Printing it shows a table for each task.
+
+    Attributes:
+        results: A dict for each policy on each task, with the keys of a row, below.
+        tasks: A dict for each task, by its name, with the keys of a task, below.
+        versions: The versions of tin-gym, Python and the numerical libraries, and the hardware.
+
+    A row has these measures. Each is a mean over episodes and training seeds, or None where it is undefined.
+
+    - `score`: The task's score; higher is better. The task's other measures come under their own names.
+    - `share`: The score over the certified optimum or the best known score, episode by episode.
+    - `baseline_ratio`, `baseline_difference`: The mean score against the baseline's. Above 1, or 0, is better.
+    - `sum_rate`, `p5_rate`: The links' summed rate, and the 5th percentile of their throughputs, in bit/s/Hz.
+    - `jain`: Jain's fairness index of the links' throughputs.
+    - `power`, `power_w`: The links' summed power, in shares of full power and in watts.
+    - `bits_per_s`, `bits_per_joule`: The network's throughput, and its mean over the mean of `power_w`.
+    - `return`: The summed reward of an episode.
+    - `decision_s`: The median seconds that the policy takes to decide one slot.
+
+    Its other keys are:
+
+    - `policy`, `task`: The row's label, and its task's name.
+    - `members`: The name or path of each training seed, with its options.
+    - `intervals`: Each measure's 95% interval as [low, high], or None if there are too few episodes for one.
+    - `episode_scores`: The scores as [training seeds][episodes].
+    - `rate_quantiles`: The 0th, 2nd, ..., 100th percentiles of the links' throughputs.
+    - `weight_curve`: The links' mean weight at every `curve_stride`-th slot.
+    - `never_served`, `silent`: The share of links that carried nothing in an episode, and whether that was all.
+    - `protocol`, `priority`, `knowledge`: How it played, in which order it took the links, and what it knew.
+    - `power_control`: Whether it chooses powers between off and full.
+    - `sampled`, `can_sample`: Whether its actions were sampled, and whether they could have been.
+    - `delay_by_load`: A [load, mean delay in slots] for each further load, if any was asked for.
+
+    A task has these keys:
+
+    - `env`, `env_kwargs`, `seed`, `episodes`: The arguments of `evaluate` that repeat it.
+    - `suite`: The suite that it belongs to, if it was run as part of one.
+    - `settings`: All of the env's settings, with given networks as a count and a checksum.
+    - `baseline`: The label of the row that the others are paired with.
+    - `score`: What the score measures, in words.
+    - `share_of`: "optimum" or "best known".
+    - `optimum`, `largest_gap`: The mean certified bound and its largest duality gap, or None without a certificate.
+    - `best_is_stored`: Whether the best known scores are a suite's stored ones, and not the best of this run.
+    - `intervals`: "student", the kind of the intervals. Results of version 0.1.0 lack it, and have bootstrap intervals.
+    - `left_out`: Why each policy that did not fit was left out, by its label.
+    - `played`, `reused`: The number of episodes of all policies, and how many of them came from a journal.
+    - `layout`, `curve_stride`, `delay_episodes`: For reports: the table's columns, the slots between the points of
+      `weight_curve`, and the number of episodes behind `delay_by_load`.
+    """
 
     def save(self, path: PathLike, kind: str | None = None) -> None:
-        """Write `json`, `csv`, `markdown`, `latex` or an `html` report; by default as the suffix says."""
+        """Write the results to a file.
+
+        Args:
+            path: The file, which is replaced if it exists.
+            kind: "json" for everything; "csv", "markdown" or "latex" for a table; or "html" for a page with charts.
+                By default, the path's suffix decides.
+        """
         target = check_output("path", path)
         kind = kind or _SUFFIXES[checks.one_of("file suffix", target.suffix.lower(), _SUFFIXES)]
         if checks.one_of("kind", kind, _SUFFIXES.values()) == "json":
@@ -37,16 +92,18 @@ class Results(Comparison):
 
             write_text(target, as_html(self))
         else:
-            write_text(
-                target, {"csv": tables.as_csv, "markdown": tables.as_markdown, "latex": tables.as_latex}[kind](self)
-            )
+            write_text(target, _TABLE_FORMATS[kind](self))
 
     def __str__(self) -> str:
         return tables.as_markdown(self)
 
 
 def load_results(path: PathLike) -> Results:
-    """Read a file that `Results.save` or `tin-gym bench --json` wrote."""
+    """Read results from a file.
+
+    Args:
+        path: A JSON file from `Results.save` or `tin-gym bench --json`, of this or any earlier release.
+    """
     content = read_versioned_json(path, FORMAT, VERSION)
     try:
         return Results(content["results"], content["tasks"], content["versions"])
@@ -55,13 +112,14 @@ def load_results(path: PathLike) -> Results:
 
 
 def joined(parts: Iterable[Results]) -> Results:
-    """Several tasks' results as one."""
+    """The results of several tasks as one."""
     parts = list(parts)
     tasks = {name: task for part in parts for name, task in part.tasks.items()}
     return Results([row for part in parts for row in part.results], tasks, versions())
 
 
 def versions() -> dict[str, str]:
+    """The versions of the software that decides the numbers, and the hardware."""
     return dict(_versions())
 
 
@@ -72,7 +130,7 @@ def _versions() -> dict[str, str]:
 
 
 def described(value: Any) -> Any:
-    """A JSON form of settings or kwargs. Networks appear as a count and a checksum."""
+    """Settings or kwargs in a form that JSON can hold. Networks appear as a count and a checksum, code by its name."""
     if isinstance(value, np.ndarray | np.generic):
         return described(value.tolist())
     if isinstance(value, float) and not math.isfinite(value):

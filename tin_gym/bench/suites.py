@@ -19,11 +19,21 @@ BEST_KNOWN_FORMAT, BEST_KNOWN_VERSION = "tin-gym-best-known", 1
 
 
 class SuiteTask(NamedTuple):
+    """One task of a suite.
+
+    Attributes:
+        env: The env's ID.
+        kwargs: Its kwargs.
+        episodes: How many test episodes each policy plays.
+        loads: Further loads, for the report's chart of delay against load.
+        tuned_for: The task whose options the `-tuned` policies take. By default it is the nearest task of v1.
+    """
+
     env: str
     kwargs: dict[str, Any]
     episodes: int
     loads: tuple[float, ...] = ()
-    tuned_for: str | None = None  # Whose options the `-tuned` policies take, if not those of the nearest v1 task.
+    tuned_for: str | None = None
 
 
 _CUI_SHEN_YU = {"scenario": "cui-shen-yu"}
@@ -67,7 +77,7 @@ def add_suite_task(suite: str, name: str, task: SuiteTask) -> None:
 
 
 def best_known(suite: str) -> dict[str, list[float]]:
-    """Each episode's best known score, for the tasks that have one stored. A certificate needs none."""
+    """Each episode's best known score, by task. Tasks with a certified optimum have none."""
     return dict(read_versioned_json(BEST_KNOWN, BEST_KNOWN_FORMAT, BEST_KNOWN_VERSION)["suites"].get(suite, {}))
 
 
@@ -85,11 +95,19 @@ def evaluate_suite(
     reuse: bool = False,
     deterministic: bool | None = None,
 ) -> Results:
-    """Run policies on the suite's fixed test episodes, or on the named `tasks`. Arguments are `evaluate`'s.
+    """Run policies on a suite's fixed tasks and test episodes, so that the figures compare with anyone's.
 
     A policy is left out of a task whose size or action type it does not take, and the task's table says so.
-    Where the baseline is left out, the first policy that fits stands in. In "v2", a share is of the certified optimum
-    or of the best score stored with the suite, so it compares with the leaderboard's.
+    Where the baseline is left out, the first policy that fits stands in.
+
+    Args:
+        policies: As for `evaluate`, as are all arguments after `tasks`.
+        suite: "v2" or "v1". In "v2", a share is of the certified optimum or of the best score stored with the suite,
+            so it compares with the leaderboard's. In "v1", it is of the optimum or of the best policy in the run.
+        tasks: The names of the tasks to run. By default, all run.
+
+    Returns:
+        The results, with a row for each policy on each task that it fits.
     """
     known = SUITES[checks.one_of("suite", suite, SUITES)]
     plans, stored = [], best_known(suite)

@@ -1,4 +1,4 @@
-"""`tin-gym bench`."""
+"""`tin-gym bench`, which compares policies and writes tables and reports."""
 
 import hashlib
 import os
@@ -30,7 +30,9 @@ def bench(
     options: EnvOptions,
     env: Annotated[str | None, Option(help=f"An env ID.  [default: {HEADLINE_ENV}]")] = None,
     policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
-    episodes: Annotated[int | None, Option(help="Episodes a policy; by default, each given network once.")] = None,
+    episodes: Annotated[
+        int | None, Option(help="Episodes for each policy; by default, each given network once.")
+    ] = None,
     seed: Annotated[int | None, Option(help="Chooses the episodes.  [default: 0]")] = None,
     baseline: Annotated[str | None, Option(help="The policy that the others are paired with.")] = None,
     suite: Annotated[str | None, Option(help="Run a suite's fixed episodes: v2 or v1.")] = None,
@@ -104,11 +106,12 @@ def _how_to_resume(journal: Path, fresh: bool, run_again: Sequence[str]) -> str:
 
 
 def _suite_with(tasks: list[str]) -> str:
-    """The first that has all of these tasks, or else the last, which then names the one that it lacks."""
+    """The first suite that has all of these tasks. If none has, the last, whose error names the task that it lacks."""
     return next((name for name, known in SUITES.items() if set(tasks) <= set(known)), list(SUITES)[-1])
 
 
 def _checked_outputs(files: dict[str, Path | None], inputs: list[Path | str | None]) -> dict[str, Path]:
+    """The output files that were asked for, checked before the run: writable, and none of them an input or a repeat."""
     outputs = {kind: check_output(f"--{kind}", path) for kind, path in files.items() if path is not None}
     taken = {Path(path).expanduser().resolve() for path in inputs if path is not None}
     for kind, path in outputs.items():
@@ -119,7 +122,7 @@ def _checked_outputs(files: dict[str, Path | None], inputs: list[Path | str | No
 
 
 def _journal_for(outputs: dict[str, Path], request: list[Any]) -> Path:
-    """Beside the first output, else in the user's cache under a name that this command alone has."""
+    """The journal's path: beside the first output, or else in the user's cache, named after this request."""
     for path in outputs.values():
         return path.with_name(f"{path.name}.journal")
     name = hashlib.sha256(repr([os.getcwd(), *request]).encode()).hexdigest()[:16] + ".journal"

@@ -14,11 +14,12 @@ from tin_gym.bench.reports.tables import has_overview, overview_of, table_of
 
 
 def console() -> Console:
-    """Names are shown as they are, never as markup."""
+    """A console on standard output that prints users' names as they are, never as markup."""
     return Console(markup=False, highlight=False, emoji=False)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric: bool = False) -> None:
+    """Print a table. With `numeric`, all columns but the first are aligned to the right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for place, name in enumerate(header):
         table.add_column(name, justify="right" if numeric and place else "left", overflow="fold")
@@ -32,6 +33,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric
 
 
 def print_results(results: Results) -> None:
+    """Print each task's table with its notes, and then the overview if there are several tasks."""
     for name in results.tasks:
         table = table_of(results, name)
         _print_in_groups(table.title, table)
@@ -48,7 +50,10 @@ def _print_in_groups(title: str, table: tables.Table) -> None:
 
 
 def _column_groups(header: Sequence[str], rows: Sequence[Sequence[object]], n_leading: int) -> list[list[int]]:
-    """The leading columns and the details, each beside the first column; or as many at a time as a terminal fits."""
+    """Split the columns after the first into groups, each of which is printed as a table of its own.
+
+    A terminal gets as many at a time as fit its width. A file gets the leading columns, and then the details.
+    """
     out = console()
     widths = [2 + max(len(str(line[column])) for line in (header, *rows)) for column in range(len(header))]
     groups: list[list[int]] = [[]]
@@ -62,7 +67,7 @@ def _column_groups(header: Sequence[str], rows: Sequence[Sequence[object]], n_le
 
 @contextlib.contextmanager
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """Yield a function of a name, the work done and its total, which draws on standard error."""
+    """Yield a function `(name, done, total)` that draws a bar for each name, if standard error is a terminal."""
     errors = Console(stderr=True)
     columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
     with Progress(

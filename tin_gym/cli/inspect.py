@@ -1,4 +1,4 @@
-"""`tin-gym inspect`."""
+"""`tin-gym inspect`, which shows how a file of networks is read."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,10 +37,12 @@ def inspect(
     direct = np.concatenate([network.direct_gains.ravel() for network in networks])
     cross = np.concatenate([one.gain[..., ~np.eye(one.n_links, dtype=bool)].ravel() for one in networks])
     n_bands = {network.n_bands for network in networks}
+    sizes = f"{len(networks)}, of {_span({network.n_links for network in networks})} links"
+    if n_bands != {1}:
+        sizes += f" on {_span(n_bands)} bands, each tested as a network of its own"
     bands = [one.band(band) for one in networks[:_MAX_TESTED_NETWORKS] for band in range(one.n_bands)]
     facts |= {
-        "Networks": f"{len(networks)}, of {_span({network.n_links for network in networks})} links"
-        + f" on {_span(n_bands)} bands, each tested as a network of its own" * (n_bands != {1}),
+        "Networks": sizes,
         "SNR": _range_db(direct),
         "INR": _range_db(cross),
         **_conditions(bands[:_MAX_TESTED_NETWORKS]),
@@ -57,11 +59,11 @@ def inspect(
 
 
 def _span(counts: set[int]) -> str:
-    return f"{min(counts)}" + f" to {max(counts)}" * (len(counts) > 1)
+    return f"{min(counts)} to {max(counts)}" if len(counts) > 1 else str(min(counts))
 
 
 def _name(network: Network, number: int, band: int) -> str:
-    return f"Network {number}" + f", band {band}" * (network.n_bands > 1)
+    return f"Network {number}, band {band}" if network.n_bands > 1 else f"Network {number}"
 
 
 def _decibels(gains: Floats) -> Floats:
@@ -73,10 +75,11 @@ def _range_db(gains: Floats) -> str:
     spread = (
         "{:.1f} to {:.1f} dB, median {:.1f}".format(*np.percentile(levels, [0, 100, 50])) if levels.size else "none"
     )
-    return spread + f"; {zeros} of {gains.size} gains are zero" * bool(zeros)
+    return f"{spread}; {zeros} of {gains.size} gains are zero" if zeros else spread
 
 
 def _conditions(networks: Sequence[Network]) -> dict[str, str]:
+    """On how many of the networks each condition holds under which treating interference as noise is optimal."""
     tests = {"GNAJ": (gdof.gnaj_condition, networks), "Relaxed": (gdof.relaxed_condition, networks)}
     spare_links = MAX_TOPOLOGY_LINKS - max(network.n_links for network in networks)
     if spare_links >= 0:  # Each link doubles the work, so fewer large networks are tested.
@@ -88,6 +91,7 @@ def _conditions(networks: Sequence[Network]) -> dict[str, str]:
 
 
 def _draw(network: Network, number: int, direct: Floats, cross: Floats, target: Path) -> None:
+    """Save a picture of one network's gains and layout, and of the direct and cross gains of all networks."""
     from matplotlib.collections import LineCollection
     from matplotlib.ticker import MaxNLocator
 

@@ -17,7 +17,7 @@ from tin_gym.bench.running.players import parse_options
 
 @dataclass(frozen=True)
 class FileOptions:
-    """The options of `load_networks`."""
+    """The flags that say how to read a file of networks. They are the options of `load_networks`."""
 
     rows: Annotated[str | None, Option(help="What a row of the file is: tx or rx.")] = None
     unit: Annotated[str | None, Option(help="linear, amplitude, db, dbm, path-loss or alpha.")] = None
@@ -46,17 +46,18 @@ class FileOptions:
     time_step: Annotated[float | None, Option(help="Make a network of each step of this length.")] = None
 
     def file_options(self) -> dict[str, Any]:
+        """The options of `load_networks` that were given."""
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(FileOptions)}
         return {name: value for name, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True)
 class EnvOptions(FileOptions):
-    """An env's kwargs."""
+    """The flags that set up an env, together with those for reading its file of networks."""
 
     n_links: Annotated[int | None, Option(help="The number of links.")] = None
     n_bands: Annotated[int | None, Option(help="The number of bands.")] = None
-    protocol: Annotated[str | None, Option(help="Who decides: central, turns or simultaneous.")] = None
+    protocol: Annotated[str | None, Option(help="The name of the protocol, which says who decides and when.")] = None
     episode_length: Annotated[int | None, Option(help="Slots in an episode.")] = None
     networks: Annotated[Path | None, Option(help="Your own networks, in place of the scenario's.")] = None
     trace: Annotated[Path | None, Option(help="A time series of gain matrices, replayed one a slot.")] = None
@@ -68,6 +69,7 @@ class EnvOptions(FileOptions):
     ] = None
 
     def env_kwargs(self) -> dict[str, Any]:
+        """The env kwargs that the flags stand for. This also imports the modules that `--import` names."""
         for module in self.imports or ():
             import_named("--import", module)
         kwargs: dict[str, Any] = {
@@ -103,7 +105,7 @@ _ARGUMENT = re.compile(rf"(?<![\w'-])({'|'.join(FLAG_NAMES)})=('[^']*'|[\w.+-]*\
 
 
 def as_flags(message: str) -> str:
-    """The library names its arguments, and a shell user needs the flags."""
+    """Rewrite the Python arguments in a message as flags, such as `jobs=0` as `--jobs 0`."""
 
     def as_flag(argument: re.Match[str]) -> str:
         flag, value = argument[1].replace("_", "-"), argument[2]
@@ -115,7 +117,7 @@ def as_flags(message: str) -> str:
 
 
 def with_flags(group: type[FileOptions]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command one flag for each field of `group`. It receives them as its first argument."""
+    """A decorator that gives a command a flag for each field of `group`, gathered in its first argument."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         shared = inspect.signature(group).parameters

@@ -1,4 +1,4 @@
-"""`tin-gym reproduce`."""
+"""`tin-gym reproduce`, which runs the experiments of Yi and Caire's paper."""
 
 from pathlib import Path
 from typing import Annotated

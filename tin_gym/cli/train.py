@@ -1,4 +1,4 @@
-"""`tin-gym train`."""
+"""`tin-gym train`, which trains a Stable-Baselines3 agent and compares it with reference policies."""
 
 import dataclasses
 import shlex
@@ -29,12 +29,14 @@ def train(
     ] = None,
     net: Annotated[str | None, Option(help="mlp, or graph to generalise across networks.  [default: mlp]")] = None,
     steps: Annotated[
-        int | None, Option(help="Env steps in all.  [default: the run's own; 300000; in turns, 1250000]")
+        int | None, Option(help="Env steps in all.  [default: a resumed run's own, else the protocol's]")
     ] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
-    n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: 16; in turns, 512]")] = None,
+    n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: the protocol's]")] = None,
     sizes: Annotated[str | None, Option(help="Train on several numbers of links, such as 16,32,64.")] = None,
-    credit: Annotated[str | None, Option(help="A simultaneous link's reward: difference, link or shared.")] = None,
+    credit: Annotated[
+        str | None, Option(help="Each link's reward, where all act at once: difference, link or shared.")
+    ] = None,
     hyper: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder.  [default: runs/ENV-ALGO-NET-SEED]")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's checkpoint, with its settings.")] = False,

@@ -28,7 +28,14 @@ _KEPT = ("score", "share", "sum_rate", "bits_per_joule")
 
 
 def run_experiments(quick: bool, jobs: int, journal_path: PathLike, progress: Progress) -> dict[str, Any]:
-    """Every point of the figures, and the ratios that the paper's claims are about."""
+    """Run the three experiments, and return every point of the figures and the ratios that the paper claims.
+
+    Args:
+        quick: Whether to use only a few networks for each point.
+        jobs: How many local processes run the episodes.
+        journal_path: The file from which an interrupted run resumes.
+        progress: Is called with the experiment's name, the points done and their total.
+    """
     throughput = [
         {"scenario": scenario, "shadowing_db": shadowing_db, "n_links": 2**power}
         for (scenario, shadowing_db), power in itertools.product(LAYOUTS, range(3, 11))
@@ -65,10 +72,13 @@ def run_experiments(quick: bool, jobs: int, journal_path: PathLike, progress: Pr
 
 
 def _kept(row: Row) -> dict[str, Any]:
+    """A row's measures that the figures draw, each as [mean, low, high]."""
     return {measure: [row[measure], *row["intervals"][measure]] for measure in _KEPT}
 
 
 def _claims(point: dict[str, Any], measures: dict[str, Any]) -> list[dict[str, Any]]:
+    """The measured ratios that the paper states a value for at this point, if it states any."""
+
     def ratio(claim: str, paper: str, first: str, second: str, per_joule: bool = False) -> dict[str, Any]:
         above, below = [measures[first]["sum_rate"]], [measures[second]["sum_rate"]]
         if per_joule:
@@ -77,10 +87,8 @@ def _claims(point: dict[str, Any], measures: dict[str, Any]) -> list[dict[str, A
         return {"claim": claim, "paper": paper, "ratio": float(value), "interval": ratio_interval(above, below)}
 
     if point.get("n_links") == 1024:
-        number, shadowing = (
-            point["scenario"][-1],
-            f", {point['shadowing_db']} dB shadowing" * bool(point["shadowing_db"]),
-        )
+        number = point["scenario"][-1]
+        shadowing = f", {point['shadowing_db']} dB shadowing" if point["shadowing_db"] else ""
         stated = {"flashlinq": {"1": "1.4", "2": "1.6"}, "itlinq": {"1": "1.2", "2": "1.4"}}
         return [
             ratio(f"itlinq+ over {rival}, scenario {number}{shadowing}", by_scenario[number], "itlinq+", rival)

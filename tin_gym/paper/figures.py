@@ -14,7 +14,7 @@ Points = list[dict[str, Any]]
 
 
 def write_outputs(results: dict[str, Any], folder: Path) -> str:
-    """Write everything into `folder`, and return the table of claims."""
+    """Write the results of `run_experiments` and their figures into `folder`, and return the table of claims."""
     write_json(folder / "results.json", results)
     _throughput(results["throughput"], folder / "throughput.png")
     _energy(results["energy"], folder / "energy.png")

@@ -18,6 +18,7 @@ from tin_gym.bench.reports.trade_off import trade_off_chart
 
 
 def as_html(results: Comparison) -> str:
+    """The report as the text of a web page, with its charts embedded."""
     sections = [
         {
             "name": name,
@@ -35,6 +36,7 @@ def as_html(results: Comparison) -> str:
 
 
 def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
+    """One task's panels as an SVG picture, with a legend that they share."""
     rows = sorted(rows, key=lambda row: -row["score"])
     painters = [_rate_cdf, _energy]
     if Layout.stored_in(task).weights_change:

@@ -7,6 +7,15 @@ from tin_gym.tasks.registry import BUILTIN_TASKS
 
 
 class Layout(NamedTuple):
+    """What tables and charts need to know of a task.
+
+    Attributes:
+        columns: The heading of each of the task's measures that gets a column, by the measure's name.
+        score_is_cost: Whether the score is minus a cost, which is compared by difference and not by ratio.
+        weight_name: What the task calls a link's weight, such as "backlog".
+        weights_change: Whether the weights change during an episode, and so are worth a chart.
+    """
+
     columns: dict[str, str]
     score_is_cost: bool
     weight_name: str
@@ -14,12 +23,13 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, task: Task | type[Task]) -> "Layout":
+        """The layout that a task asks for."""
         columns = {**(task.own_columns if isinstance(task, Task) else {}), **task.columns}
         return cls(columns, task.score_is_cost, task.weight_name, task.weights_change)
 
     @classmethod
     def stored_in(cls, described: dict[str, Any]) -> "Layout":
-        """From an entry of `Results.tasks`. Where that has no layout, the task is a built-in one."""
+        """The layout in a value of `Results.tasks`. Results of version 0.1.0 have none, and are of built-in tasks."""
         if "layout" in described:
             return cls(**{name: described["layout"][name] for name in cls._fields})
         by_type = {task.__name__: task for task in BUILTIN_TASKS.values()}

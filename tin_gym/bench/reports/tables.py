@@ -24,8 +24,10 @@ _LATEX = {
 
 
 class Cell(NamedTuple):
+    """One cell's text. `margin` is the wider side of the 95% interval, and `leads` marks a best figure in bold."""
+
     value: str
-    margin: str = ""  # The wider side of the 95% interval.
+    margin: str = ""
     leads: bool = False
 
     def __str__(self) -> str:
@@ -33,15 +35,17 @@ class Cell(NamedTuple):
 
 
 class Table(NamedTuple):
+    """A table in no particular format. Its first `n_leading` columns rank the policies, and the rest are details."""
+
     title: str
     notes: str
     header: list[str]
     rows: list[list[Cell]]
-    n_leading: int  # The columns that rank the policies; the rest are details.
+    n_leading: int
 
 
 def table_of(results: Comparison, name: str) -> Table:
-    """One task's table, best score first."""
+    """The table of the task of this name, with the best score first."""
     task = results.tasks[name]
     rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
     layout = Layout.stored_in(task)
@@ -53,15 +57,8 @@ def table_of(results: Comparison, name: str) -> Table:
     cells = []
     for row in rows:
         numbers = [_cell(row, column) for column in columns]
-        cells.append(
-            [
-                Cell(_name(row)),
-                Cell(knowledge_of(row)),
-                *numbers[:4],
-                Cell(f"{row['decision_s'] * 1e3:.3g}"),
-                *numbers[4:],
-            ]
-        )
+        decision_ms = Cell(f"{row['decision_s'] * 1e3:.3g}")
+        cells.append([Cell(_name(row)), Cell(knowledge_of(row)), *numbers[:4], decision_ms, *numbers[4:]])
 
     episodes = f"{task['episodes']} episode{'s' * (task['episodes'] != 1)}"
     if given := task["settings"].get("networks"):
@@ -73,7 +70,10 @@ def table_of(results: Comparison, name: str) -> Table:
 
 
 def knowledge_of(row: Row) -> str:
-    """Where a row does not say, a built-in policy's name does, and any other was given the whole network."""
+    """What a row's policy knows when it decides.
+
+    Results of version 0.1.0 do not record it. There, a built-in policy is asked, and any other knew everything.
+    """
     if "knowledge" in row:
         return str(row["knowledge"])
     name = row["members"][0].partition("(")[0]
@@ -104,14 +104,17 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
             by_priority.setdefault(row["priority"], []).append(row["policy"])
     notes += [f"Priority {priority}: {', '.join(names)}." for priority, names in by_priority.items()]
     notes += _never_served(task, rows)
-    notes += [f"Left out: {label}, which {obstacle}." for label, obstacle in task.get("left_out", {}).items()]
+    notes += [f"Left out: {label}, which {reason}." for label, reason in task.get("left_out", {}).items()]
     if task.get("reused"):
         notes.append(f"Reused from a journal: {task['reused']} of {task['played']} episodes played.")
     return " ".join(notes)
 
 
 def _never_served(task: dict[str, Any], rows: list[Row]) -> list[str]:
-    """Under fixed weights, or in one slot, leaving links out is the point. There, only silence is worth a note."""
+    """Notes on the policies that left links without service for a whole episode.
+
+    Under fixed weights, or in one slot, a good policy leaves links out. There, only one that never sends is noted.
+    """
     serves_all = Layout.stored_in(task).weights_change and task["settings"]["episode_length"] > 1
     starving = [row for row in rows if row.get("silent") or (serves_all and row.get("never_served"))]
     shares = ", ".join(f"{row['policy']} {100 * row['never_served']:.3g}%" for row in starving)
@@ -137,11 +140,15 @@ def _tables(results: Comparison) -> list[Table]:
 
 
 def has_overview(results: Comparison) -> bool:
+    """Whether there are several tasks, so that reports include an overview of them."""
     return len(results.tasks) > 1
 
 
 def overview_of(results: Comparison) -> Table:
-    """Shares, policies by tasks. Within a kind of knowledge, the policies that lead it on most tasks come first."""
+    """A table of shares, with a row for each policy and a column for each task.
+
+    Policies are grouped by what they know. Within a group, those that lead it on the most tasks come first.
+    """
     rank = {kind: place for place, kind in enumerate(KNOWLEDGE_MEANINGS)}
     lines: dict[tuple[str, str], dict[str, float | None]] = {}
     for row in results.results:
@@ -176,12 +183,15 @@ def overview_of(results: Comparison) -> Table:
 
 
 def as_markdown(results: Comparison) -> str:
+    """The overview, if there is one, and each task's table, as Markdown."""
+
     def text(content: object) -> str:
         escaped = re.sub(r"([\\`*\[\]<>|&~$]|(?<!\w)_|_(?![^\W_]))", r"\\\1", " ".join(str(content).split()))
         return f"**{escaped}**" if isinstance(content, Cell) and content.leads else escaped
 
     sections = []
-    for table in [*([overview_of(results)] if has_overview(results) else []), *_tables(results)]:
+    overview = [overview_of(results)] if has_overview(results) else []
+    for table in overview + _tables(results):
         lines = [[*map(text, table.header)], ["---"] * 2 + ["---:"] * (len(table.header) - 2)]
         lines += [[*map(text, row)] for row in table.rows]
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
@@ -190,6 +200,8 @@ def as_markdown(results: Comparison) -> str:
 
 
 def as_latex(results: Comparison) -> str:
+    """Each task's table as a LaTeX `table*`."""
+
     def text(content: object) -> str:
         escaped = "".join(_LATEX.get(character, character) for character in " ".join(str(content).split()))
         return re.sub(r"([-`',])(?=\1)|([!?])(?=`)", r"\g<0>{}", escaped)  # Or these pairs would become one sign.
@@ -205,7 +217,7 @@ def as_latex(results: Comparison) -> str:
 
 
 def as_csv(results: Comparison) -> str:
-    """Every measure at full precision, each with the ends of its interval."""
+    """A CSV line for each row, with every measure at full precision and the ends of its interval."""
 
     def text(content: str) -> str:
         # A spreadsheet would run these as formulas.
@@ -215,21 +227,8 @@ def as_csv(results: Comparison) -> str:
     out = io.StringIO()
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
-    writer.writerow(
-        [
-            "task",
-            "policy",
-            "priority",
-            "baseline",
-            "share_of",
-            "episodes",
-            "training_seeds",
-            *map(text, numbers),
-            "knowledge",
-            "split",
-            "never_served",
-        ]
-    )
+    leading = ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds"]
+    writer.writerow([*leading, *map(text, numbers), "knowledge", "split", "never_served"])
     for row in results.results:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]

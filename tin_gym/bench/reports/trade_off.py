@@ -17,7 +17,10 @@ _ALL_NAMED = 8  # With more policies than this, only the leaders have room for a
 
 
 def trade_off_chart(results: Comparison) -> Figure:
-    """A panel a task. Lines join the policies that no faster one of their knowledge beats."""
+    """A chart of each policy's share against its decision time, with a panel for each task.
+
+    Among policies that know the same, a line joins those that no faster one beats.
+    """
     n_columns = min(_COLUMNS, len(results.tasks))
     width = 7.2 if n_columns == 1 else 4.4  # The legend must fit.
     figure, panels = charts.panels(math.ceil(len(results.tasks) / n_columns), n_columns, width, 3.2)
@@ -33,7 +36,7 @@ def trade_off_chart(results: Comparison) -> Figure:
 
 
 def frontier(rows: list[Row]) -> list[Row]:
-    """From the fastest on, each row that has a larger share than all before it."""
+    """The rows that no faster row beats, from the fastest to the slowest."""
     kept: list[Row] = []
     for row in sorted(rows, key=lambda row: (row["decision_s"], -row["share"])):
         if not kept or row["share"] > kept[-1]["share"]:
@@ -63,7 +66,7 @@ def _paint(axes: Axes, rows: list[Row]) -> None:
     low, high = axes.get_ylim()
     height = 1.0 + _LABEL_GAP / 2
     for place, row in enumerate(sorted(named, key=lambda row: -row["share"])):
-        lowest = (len(named) - place - 0.5) * _LABEL_GAP  # Which leaves room for the names below it.
+        lowest = (len(named) - place - 0.5) * _LABEL_GAP  # This leaves room for the names below it.
         height = min(height - _LABEL_GAP, max(lowest, (row["share"] - low) / (high - low)))
         colour = _style(knowledge_of(row))["color"]
         axes.annotate(

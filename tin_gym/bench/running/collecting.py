@@ -1,4 +1,4 @@
-"""Building the results of a plan from the episodes in its journal. `Comparison` explains each key."""
+"""Building the results of a plan from the episodes in its journal. `Results` explains each key."""
 
 from typing import Any
 

@@ -9,24 +9,34 @@ import numpy as np
 
 from tin_gym._support.types import Floats, Ints
 
-_EPISODES = None  # As a source of chance. Every other source is an agent's training seeds, under its label.
+_EPISODES = None  # The episodes' key in `Estimate.deviations`. The other keys are the labels of rows.
 _LARGEST_LOG = 100.0
 
 
 class Design(NamedTuple):
-    """How much each episode counts, and which episodes are one draw."""
+    """How the episodes of a run were drawn, which decides their weights in a mean and the width of its interval.
+
+    Attributes:
+        weights: [episodes], how much each counts. They add up to 1.
+        draws: [episodes], the number of the independent draw that each belongs to, from 0.
+        is_whole: Whether nothing in the task is random, so that a single episode gives the exact figure.
+    """
 
     weights: Floats
-    draws: Ints  # Numbered from 0.
-    is_whole: bool = False  # Whether nothing in the task is random, so that one episode says all.
+    draws: Ints
+    is_whole: bool = False
 
     @classmethod
     def independent(cls, n_episodes: int, is_whole: bool = False) -> Self:
+        """Episodes that are each a draw of their own, and count the same."""
         return cls(np.full(n_episodes, 1.0 / n_episodes), np.arange(n_episodes), is_whole)
 
     @classmethod
     def repeating(cls, places: Sequence[int], networks: Sequence[Hashable]) -> Self:
-        """Episode n ran on `networks[places[n]]`. Each place counts the same, and equal networks are one draw."""
+        """Episodes that repeat given networks, where episode n ran on `networks[places[n]]`.
+
+        Each place in the list counts the same however often it ran, and episodes on equal networks are one draw.
+        """
         _, kinds, counts = np.unique(places, return_inverse=True, return_counts=True)
         numbers: dict[Hashable, int] = {}
         draws = [numbers.setdefault(networks[place], len(numbers)) for place in places]
@@ -35,9 +45,14 @@ class Design(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A figure, and to first order how each draw of each source of chance moves it.
+    """A figure with what its confidence interval needs. Estimates can be subtracted, multiplied and divided.
 
-    Arithmetic on estimates keeps them paired, since all policies share their episodes.
+    That arithmetic keeps comparisons paired, since all policies share their episodes.
+
+    Attributes:
+        value: The figure.
+        deviations: For each source of chance (the episodes, or one agent's training seeds), how far the figure from
+            each of its draws lies from `value`, to first order.
     """
 
     value: float
@@ -45,7 +60,7 @@ class Estimate:
 
     @classmethod
     def mean(cls, values: Floats, design: Design, label: str) -> Self:
-        """Of [training seeds, episodes]."""
+        """The mean of [training seeds, episodes] values. `label` tells this row's training seeds from other rows'."""
         by_seed = (values * design.weights).sum(axis=1)  # Not BLAS, whose sums depend on the number of threads.
         value = float(by_seed.mean())
         by_draw = np.bincount(design.draws, design.weights * (values.mean(axis=0) - value)).astype(np.float64)
@@ -67,7 +82,7 @@ class Estimate:
         return self._combined(other, ratio, 1.0 / other.value, -ratio / other.value)
 
     def interval(self) -> list[float] | None:
-        """None where some source of chance was drawn only once.
+        """The 95% interval as [low, high], or None if some source of chance was drawn only once.
 
         Each source has its own Student margin, and the margins add in squares (Banerjee, 1961). Pooling their degrees
         of freedom would trust two seeds that agree by luck.
@@ -78,6 +93,7 @@ class Estimate:
         return [self.value - below, self.value + above] if math.isfinite(below + above) else None
 
     def _combined(self, other: "Estimate", value: float, own_slope: float, other_slope: float) -> "Estimate":
+        """A function of two estimates, given its value and its derivative with respect to each."""
         deviations = {source: own_slope * one for source, one in self.deviations.items()}
         for source, one in other.deviations.items():
             deviations[source] = deviations.get(source, 0.0) + other_slope * one
@@ -88,14 +104,17 @@ UNDEFINED = Estimate(math.nan, {})
 
 
 def in_logarithms(value: float, interval: list[float] | None) -> list[float] | None:
-    """The same relative margins as factors, for a positive ratio whose denominator may vary by orders of magnitude."""
+    """Turn an interval's relative margins into factors, so that it stays positive.
+
+    This suits a ratio whose denominator varies by orders of magnitude.
+    """
     if interval is None or value <= 0.0:
         return interval
     return [value * math.exp(min(end / value - 1.0, _LARGEST_LOG)) for end in interval]
 
 
 def median_interval(values: Floats) -> list[float] | None:
-    """From order statistics, as the count below the median is binomial. It takes six values."""
+    """The 95% interval of the median, from order statistics. It is None for fewer than six values."""
     from scipy.special import bdtr
 
     n_outside = int(np.searchsorted(bdtr(np.arange(len(values)), len(values), 0.5), 0.025, side="right"))
@@ -103,14 +122,16 @@ def median_interval(values: Floats) -> list[float] | None:
 
 
 def _margins(deviations: Floats) -> tuple[float, float]:
-    """Student's, with the side of a long tail widened by the first Cornish-Fisher term."""
+    """Student's margins below and above a mean. The first Cornish-Fisher term widens the side of a long tail."""
     from scipy.special import stdtrit
 
     n, scale = len(deviations), float(np.abs(deviations).max())
     if not 0.0 < scale < math.inf:
         return scale, scale
-    scaled, t = deviations / scale, stdtrit(n - 1, 0.975)
+    scaled = deviations / scale
+    t = stdtrit(n - 1, 0.975)
     spread = math.sqrt((scaled**2).sum() / (n - 1))
     skewness = n / ((n - 1) * (n - 2)) * ((scaled / spread) ** 3).sum() if n > 2 else 0.0
-    lean, error = skewness * (2.0 * t**2 + 1.0) / (6.0 * math.sqrt(n)), scale * spread / math.sqrt(n)
+    lean = skewness * (2.0 * t**2 + 1.0) / (6.0 * math.sqrt(n))
+    error = scale * spread / math.sqrt(n)
     return (t + max(0.0, -lean)) * error, (t + max(0.0, lean)) * error

@@ -24,7 +24,15 @@ def summarise(
     design: Design | None = None,
     score_is_cost: bool = False,
 ) -> list[Row]:
-    """A row for each label, whose records are [training seeds][episodes]. By default, episodes are independent."""
+    """A row of means and intervals for each policy.
+
+    Args:
+        records: Each policy's records by its label, as [training seeds][episodes].
+        bounds: [episodes], the scores that shares are of. With None, they are the best of these policies.
+        baseline: The label that the others are paired with.
+        design: How the episodes were drawn. By default they are independent.
+        score_is_cost: Whether the score is minus a cost, so that 0 is the best possible.
+    """
     tables = {label: as_table(seeds) for label, seeds in records.items()}
     best = np.max([table["score"].mean(axis=0) for table in tables.values()], axis=0) if bounds is None else bounds
     design = design or Design.independent(len(best))
@@ -59,8 +67,9 @@ def summarise(
 
 
 def clip_intervals(row: Row, can_pass_one: bool) -> None:
-    """To the values that a figure can take, which loses no coverage. Only power control can pass the optimum,
-    and any policy a stored best score.
+    """Cut a row's intervals to the values that each figure can take, which loses no coverage.
+
+    `can_pass_one` says whether its share may lie above 1.
     """
     ranges = {**_RANGES, "share": (-math.inf, math.inf if can_pass_one else 1.0)}
     for name, (least, most) in ranges.items():
@@ -69,7 +78,7 @@ def clip_intervals(row: Row, can_pass_one: bool) -> None:
 
 
 def ratio_interval(above: Sequence[Floats], below: Sequence[Floats]) -> list[float] | None:
-    """The paired 95% interval of a product of means over a product of means; each is [1, episodes]."""
+    """The paired 95% interval of a product of means over a product of means. Each factor is [1, episodes]."""
     mean = functools.partial(Estimate.mean, design=Design.independent(above[0].shape[1]), label="")
     top, bottom = (functools.reduce(operator.mul, map(mean, factors)) for factors in (above, below))
     ratio = top / bottom
@@ -77,13 +86,16 @@ def ratio_interval(above: Sequence[Floats], below: Sequence[Floats]) -> list[flo
 
 
 def as_table(seeds: Sequence[Sequence[Record]]) -> dict[str, Floats]:
-    """Each measure as [training seeds, episodes]."""
+    """From records as [training seeds][episodes] to an array of that shape for each measure."""
     names = seeds[0][0]["measures"]
     return {name: np.array([[record["measures"][name] for record in seed] for seed in seeds]) for name in names}
 
 
 def _shares(scores: Floats, best: Floats, score_is_cost: bool) -> Floats:
-    """NaN where there was nothing to have a share of. Where the best is minus a cost, the ratio turns over."""
+    """Each score over its episode's best, or NaN where the best is 0.
+
+    Scores below 0 are costs. There the share is the best over the score, so that more is still better.
+    """
     shares = np.full(scores.shape, np.nan)
     np.divide(scores, best, out=shares, where=best > 0.0)
     np.divide(np.abs(best), -scores, out=shares, where=(best <= 0.0) & (scores < 0.0))
@@ -92,14 +104,14 @@ def _shares(scores: Floats, best: Floats, score_is_cost: bool) -> Floats:
 
 
 def _ratio(ours: Estimate, theirs: Estimate) -> Estimate:
-    """Above 1 is better, so between costs it is theirs over ours."""
+    """The ratio of two scores, such that above 1 is better. Between costs, that is theirs over ours."""
     if theirs.value > 0.0:
         return ours / theirs
     return theirs / ours if ours.value < 0.0 else UNDEFINED
 
 
 def _by_link(throughput: Floats, counts: Floats) -> Row:
-    """From [episodes, links] and how much each episode counts."""
+    """A row's figures about single links, from [episodes, links] throughputs and the episodes' weights."""
     if counts.min() == counts.max():
         quantiles = np.quantile(throughput, _QUANTILES)
     else:
