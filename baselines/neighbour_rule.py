@@ -13,12 +13,18 @@ V = 30.0  # Fair's default, which is also its weight scale.
 
 
 def neighbour_rule(threshold_db: float = BEST_THRESHOLD_DB):
-    """Send unless a neighbour in conflict is worth more. Its weight is foreseen from its last weight and rate."""
+    """A rule by which a link sends unless it conflicts with a neighbour of a larger weighted rate.
+
+    Two links conflict if either would have an SIR under `threshold_db` beside the other. A neighbour's weight is
+    predicted from its last weight and rate.
+    """
 
     def bits(feature):
+        """The log2 of a gain, from its entry in the observation."""
         return 20.0 * (feature + 0.5)
 
     def weight(feature):
+        """A weight, from its entry in the observation."""
         return V * (feature + 2.0) / (6.0 - feature)
 
     def decide(rows: np.ndarray) -> np.ndarray:

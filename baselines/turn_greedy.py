@@ -33,9 +33,13 @@ GRIDS = {
 
 
 class TurnGreedy:
-    """In turn, a link takes the band and level with the most worth less `harm` times the senders' loss.
+    """In turn, a link takes the band and level with the largest weighted rate less `harm` times the senders' loss.
 
-    Levels are 6 dB apart, from `top_db` down. With an `exponent`, a backlog caps the rate, and weighs by that power.
+    Args:
+        harm: The factor on what the links that send already would lose.
+        n_levels: The number of powers, 6 dB apart, with silence as one of them.
+        top_db: The highest level, in dB relative to full power.
+        exponent: If given, the weights are backlogs. Each caps its link's rate, and is raised to this exponent.
     """
 
     knowledge, priority = "signalling", "weighted_rate"
@@ -46,44 +50,51 @@ class TurnGreedy:
         self.power_control = n_levels > 2
 
     def allocate(self, network: tin_gym.Network, weights: np.ndarray) -> np.ndarray:
+        """Each link's share of full power, [K] or [bands, K]."""
         gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
-        boards, _ = announcements_for(
+        announcements, _ = announcements_for(
             gain[None], np.array([network.snr_gap]), weights[None], model, self.exponent is not None
         )
         if self.exponent is not None:
             factors = np.power(weights, self.exponent - 1.0, out=np.zeros(len(weights)), where=weights > 0.0)
-            boards[:, [WEIGHT, SOLO_WEIGHTED_RATE]] *= factors
-        boards[:, OFFER] = 0.0
+            announcements[:, [WEIGHT, SOLO_WEIGHTED_RATE]] *= factors
+        announcements[:, OFFER] = 0.0
         _take_turns(
-            boards, gain, model.code, np.argsort(-boards[0, SOLO_WEIGHTED_RATE], kind="stable"), self.levels, self.harm
+            announcements,
+            gain,
+            model.code,
+            np.argsort(-announcements[0, SOLO_WEIGHTED_RATE], kind="stable"),
+            self.levels,
+            self.harm,
         )
-        return boards[:, OFFER].reshape(network.gain.shape[:-1])
+        return announcements[:, OFFER].reshape(network.gain.shape[:-1])
 
 
 @numba.njit(error_model="numpy")
-def _take_turns(boards, gain, model, order, levels, harm):
+def _take_turns(announcements, gain, model, order, levels, harm):
     for own in order:
         best, best_band, best_power = 0.0, 0, 0.0
-        for band, board in enumerate(boards):
-            senders = np.flatnonzero(board[OFFER])
+        for band, table in enumerate(announcements):
+            senders = np.flatnonzero(table[OFFER])
             for power in levels:
-                value = weighted_rate_of(board, model, own, power, board[HEARD, own])
+                value = weighted_rate_of(table, model, own, power, table[HEARD, own])
                 for link in senders:
-                    offer, heard = board[OFFER, link], board[HEARD, link]
+                    offer, heard = table[OFFER, link], table[HEARD, link]
                     after = heard_with(model, heard, gain[band, own, link] * power)
                     value -= harm * (
-                        weighted_rate_of(board, model, link, offer, heard)
-                        - weighted_rate_of(board, model, link, offer, after)
+                        weighted_rate_of(table, model, link, offer, heard)
+                        - weighted_rate_of(table, model, link, offer, after)
                     )
                 if value > best:
                     best, best_band, best_power = value, band, power
-        boards[best_band, OFFER, own] = best_power
+        announcements[best_band, OFFER, own] = best_power
         for link in range(len(order)):
             added = gain[best_band, own, link] * best_power * (link != own)
-            boards[best_band, HEARD, link] = heard_with(model, boards[best_band, HEARD, link], added)
+            announcements[best_band, HEARD, link] = heard_with(model, announcements[best_band, HEARD, link], added)
 
 
 def tuned(task: str) -> functools.partial:
+    """A factory of the rule with the options that were tuned for this suite task."""
     return functools.partial(TurnGreedy, **json.loads(OPTIONS.read_bytes())[task])
 
 

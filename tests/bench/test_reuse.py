@@ -28,8 +28,8 @@ from tin_gym.bench.running.players import seeds_of
 from tin_gym.bench.running.work import make_unit
 from tin_gym.bench.running.workers import pack, run_packed
 from tin_gym.envs.registration import BUILTIN_ENVS
+from tin_gym.policies.distributed.random_access import Random
 from tin_gym.policies.registry import POLICIES
-from tin_gym.policies.simple import Random
 
 pytestmark = pytest.mark.usefixtures("scratch")
 SMALL = {"n_links": 4, "episode_length": 8}

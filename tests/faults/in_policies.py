@@ -5,14 +5,14 @@ from tests.faults.fault import Fault
 FAULTS = {
     "drain counts unusable rate": Fault(
         "policies/search/schedulers.py",
-        "best_schedule(network, urgency, caps=weights)",
-        "best_schedule(network, urgency)",
+        "** self.exponent, caps=weights)",
+        "** self.exponent)",
         "policies/test_rivals.py drain_is",
     ),
     "searches ignore the cap": Fault(
         "policies/search/search.py",
-        "if network.sinr_cap_db is None:",
-        "if True:",
+        "if network.sinr_cap_db is not None:",
+        "if False:",
         "test_rate_models.py searches_follow",
     ),
     "unlike bands pruned as alike": Fault(
@@ -22,7 +22,7 @@ FAULTS = {
         "policies/test_bands.py local_search_misses",
     ),
     "delayed rivals know the present": Fault(
-        "policies/distributed/reactive.py",
+        "policies/power_control/delayed.py",
         ".copy() if last is None else last",
         ".copy()",
         "cellular/test_cellular.py delayed_rival",
@@ -36,8 +36,8 @@ FAULTS = {
     ),
     "a turn's inputs held from below": Fault(
         "policies/learned/local_kernel.py",
-        "min(work.seen[place], net.highest[place])",
-        "max(work.seen[place], net.highest[place])",
+        "min(activations[0, place], net.highest[place])",
+        "max(activations[0, place], net.highest[place])",
         "policies/test_local_agents.py observation_alone",
         in_kernel=True,
     ),
@@ -45,6 +45,6 @@ FAULTS = {
         "policies/learned/link_agent.py",
         "logits if deterministic else",
         "logits if True else",
-        "policies/test_link_agents.py odds_and_repeat",
+        "cellular/test_policies.py odds_and_repeat",
     ),
 }

@@ -1,4 +1,4 @@
-"""Networks, policies and files on several bands."""
+"""Networks and policies on several bands."""
 
 import dataclasses
 import pickle
@@ -7,19 +7,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_equal
-from scipy.io import savemat
 
 from tests import literal
 from tests.strategies import banded_problems, generators
-from tin_gym import Network, evaluate, load_networks, make_policy, sample_network, save_networks
-from tin_gym.cli import main
+from tin_gym import Network, evaluate, make_policy, sample_network
 from tin_gym.policies.registry import BUILTIN_POLICIES
 
 ONE_BAND = ["gdof-exact", "learned", "learned-power"]
 GAIN = sample_network(n_links=7, seed=0, side_m=110).gain * np.random.default_rng(0).exponential(size=(3, 7, 7))
 
 
-def worth(network, weights, power, caps=np.inf):
+def objective(network, weights, power, caps=np.inf):
     return weights @ np.minimum(network.scored_rates(power), caps)
 
 
@@ -58,7 +56,7 @@ def test_every_policy_picks_one_band_a_link(name, problem):
 
 
 @pytest.mark.parametrize("name", ONE_BAND)
-def test_a_policy_for_one_band_says_so(name):
+def test_a_policy_for_one_band_refuses_several(name):
     with pytest.raises(ValueError, match="takes one band, and the network has 3"):
         make_policy(name).allocate(Network(GAIN))
     with pytest.raises(ValueError, match="takes one band, not 2"):
@@ -91,19 +89,14 @@ def test_the_searches_against_brute_force(problem):
     choices = literal.banded_schedules(network.n_bands, network.n_links)
     rates = np.array([network.scored_rates(choice) for choice in choices])
     found = {name: make_policy(name).allocate(network, weights) for name in ("greedy", "local-search", "exhaustive")}
-    greedy, local, exact = (worth(network, weights, power) for power in found.values())
+    greedy, local, exact = (objective(network, weights, power) for power in found.values())
     assert exact == pytest.approx((rates @ weights).max(), rel=1e-9) and greedy <= local * (1 + 1e-9)
     one_move_away = (choices != found["local-search"]).any(axis=1).sum(axis=1) <= 1
     assert (rates @ weights)[one_move_away].max() == pytest.approx(local, rel=1e-7)
     for name in ("power-search", "wmmse-restarts"):
-        assert worth(network, weights, make_policy(name).allocate(network, weights)) >= local * (1 - 1e-9)
-    drained = worth(network, weights**0.2, make_policy("drain").allocate(network, weights), weights)
+        assert objective(network, weights, make_policy(name).allocate(network, weights)) >= local * (1 - 1e-9)
+    drained = objective(network, weights**0.2, make_policy("drain").allocate(network, weights), weights)
     assert drained == pytest.approx((np.minimum(rates, weights) @ weights**0.2).max(), rel=1e-9)
-    if problem[1].any():
-        all_send = (choices.sum(axis=1) == (problem[1] > 0)).all(axis=1)
-        power = make_policy("max-v2v").allocate(network, problem[1])
-        assert (power.sum(axis=0) == (problem[1] > 0)).all()
-        assert network.scored_rates(power).sum() == pytest.approx(rates[all_send].sum(axis=1).max(), rel=1e-9)
 
 
 @pytest.mark.parametrize("alike", [False, True])
@@ -118,9 +111,9 @@ def test_exhaustive_finds_what_local_search_misses(alike):
         best = (
             np.log2(1 + signal / (1 + np.einsum("nbt,btr->nbr", choices, gain) - signal)).sum(axis=1) @ weights
         ).max()
-        assert worth(network, weights, make_policy("exhaustive").allocate(network, weights)) == pytest.approx(best)
+        assert objective(network, weights, make_policy("exhaustive").allocate(network, weights)) == pytest.approx(best)
         n_missed += (
-            worth(network, weights, make_policy("local-search", starts=2).allocate(network, weights)) < best - 1e-6
+            objective(network, weights, make_policy("local-search", starts=2).allocate(network, weights)) < best - 1e-6
         )
     assert n_missed  # Or the branch and bound, which starts from that, was never needed.
 
@@ -161,7 +154,9 @@ def test_power_control_runs_on_each_of_greedys_bands(name):
     bands = schedule.argmax(axis=0)
     assert not schedule.any(axis=0).all()
     for link in np.flatnonzero(~schedule.any(axis=0)):
-        bands[link] = np.argmax([worth(network, weights, schedule + np.outer(b, np.eye(7)[link])) for b in np.eye(2)])
+        bands[link] = np.argmax(
+            [objective(network, weights, schedule + np.outer(b, np.eye(7)[link])) for b in np.eye(2)]
+        )
     for band, row in enumerate(policy.allocate(network, weights)):
         links = bands == band
         assert_allclose(row[links], policy.allocate(Network(GAIN[band][np.ix_(links, links)]), weights[links]), 1e-6)
@@ -189,46 +184,3 @@ def test_limits_of_the_exact_searches_follow_the_bands():
     for n_links, kind in ((11, "optimum"), (12, "best known")):
         results = evaluate("SumRate-v0", "greedy", episodes=2, env_kwargs={"n_links": n_links, "n_bands": 4})
         assert results.tasks["TinGym/SumRate-v0"]["share_of"] == kind
-
-
-def test_saving_keeps_bands_and_caps(tmp_path):
-    networks = Network(GAIN), sample_network("streets", seed=0), Network([[5.0]], sinr_cap_db=3), Network(GAIN[0])
-    save_networks(tmp_path / "all.npz", networks)
-    assert load_networks(tmp_path / "all.npz") == networks
-    save_networks(tmp_path / "plain.npz", networks[3])
-    assert '"version": 1' in str(np.load(tmp_path / "plain.npz")["tin_gym"])
-
-
-def test_an_option_names_a_files_band_axis(tmp_path):
-    stack = np.array([GAIN, 2 * GAIN])
-    np.save(tmp_path / "one.npy", GAIN)
-    np.save(tmp_path / "stack.npy", stack)
-    savemat(tmp_path / "stack.mat", {"g": stack.transpose(3, 2, 1, 0), "distances": np.ones((7, 7)), "K": 7})
-    np.savetxt(tmp_path / "one.csv", GAIN.reshape(-1, 7), delimiter=",")
-    assert load_networks(tmp_path / "one.npy") == tuple(map(Network, GAIN))
-    for name in ("one.npy", "one.csv"):
-        assert load_networks(tmp_path / name, band_axis="first") == (Network(GAIN),)
-    assert load_networks(tmp_path / "stack.npy", band_axis=1) == tuple(map(Network, stack))
-    assert load_networks(tmp_path / "stack.mat", band_axis=2, rows="rx") == tuple(map(Network, stack))
-    stack[1, 2, 0, 3] = -1
-    np.save(tmp_path / "wrong.npy", stack)
-    for name, options, message in (
-        ("stack.npy", {}, "name it with band_axis"),
-        ("one.npy", {"band_axis": "last"}, "no square matrices"),
-        ("one.npy", {"band_axis": 3}, "does not fit shape"),
-        ("one.csv", {"band_axis": "last"}, "below one another"),
-        ("wrong.npy", {"band_axis": 1}, "network 2, band 3, row 1, column 4 is -1"),
-    ):
-        with pytest.raises(ValueError, match=message):
-            load_networks(tmp_path / name, **options)
-
-
-def test_the_commands_take_a_banded_file(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    np.save("gains.npy", GAIN)
-    for command in ("inspect gains.npy", "bench --env SumRate-v0 --policy exhaustive --networks gains.npy"):
-        with pytest.raises(SystemExit, match="0"):
-            main([*command.split(), "--band-axis", "first"])
-    printed, network = capsys.readouterr().out, Network(GAIN)
-    assert "1, of 7 links on 3 bands" in printed and (tmp_path / "gains-inspect.png").exists()
-    assert f"{network.rates(make_policy('exhaustive').allocate(network)).sum():.3f}" in printed

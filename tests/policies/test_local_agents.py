@@ -1,4 +1,4 @@
-"""The shipped agents that take turns: what they see, how they decide and how they are trained."""
+"""The shipped agents that take turns: what they observe, how they decide and how they are trained."""
 
 import json
 
@@ -19,7 +19,7 @@ from tin_gym.learn.lookahead import play_and_look_ahead
 from tin_gym.policies.distributed.announcements import HEARD, OFFER, ORDER, TURN, WAITING
 from tin_gym.policies.learned.files import SHIPPED
 from tin_gym.policies.learned.local import announcements_for, load_local_agent, save_local_agent
-from tin_gym.policies.learned.local_kernel import play_on
+from tin_gym.policies.learned.local_kernel import new_scratch, play_on
 from tin_gym.policies.learned.neighbourhood import fill_neighbourhood
 from tin_gym.rates import rate_model_of
 
@@ -74,10 +74,10 @@ def test_a_decision_follows_from_the_envs_turn_observation_alone(name, env_id, k
 
 
 @kernel
-def neighbourhood(board, gain):
-    near_board, near_gain = np.zeros((TURN + 1, 64)), np.zeros((64, 64))
-    fill_neighbourhood(board, gain, np.empty(len(gain)), near_board, near_gain)
-    return near_board, near_gain
+def neighbourhood(table, gain):
+    near_table, near_gain = np.zeros((TURN + 1, 64)), np.zeros((64, 64))
+    fill_neighbourhood(table, gain, np.empty(len(gain)), near_table, near_gain)
+    return near_table, near_gain
 
 
 @given(generators, st.integers(65, 200), st.sampled_from([0.0, 0.5, 0.95, 1.0]))
@@ -85,14 +85,15 @@ def test_a_link_in_a_large_network_observes_those_that_it_disturbs_most(rng, n_l
     gain = sample_network(n_links=n_links, seed=int(rng.integers(99))).gain
     gain = gain * ((rng.random(gain.shape) >= share_of_zeros) | np.eye(n_links, dtype=bool))
     weights = rng.permutation(n_links) + 1.0  # They name the links.
-    boards, rules = announcements_for(gain[None, None], np.ones(1), weights[None], SHANNON, False)
-    play_on(load_local_agent(SHIPPED / "learned-local"), boards, gain[None], rules, int(rng.integers(n_links)))
-    board, (near, near_gain) = boards[0], neighbourhood(boards[0], gain)
-    links, own = np.argsort(weights)[near[0].astype(int) - 1], int(board[ORDER, int(board[TURN, 0])])
-    rises, left_out = gain[own] / board[HEARD], np.setdiff1d(range(n_links), links)
+    announcements, rules = announcements_for(gain[None, None], np.ones(1), weights[None], SHANNON, False)
+    net = load_local_agent(SHIPPED / "learned-local")
+    play_on(net, announcements, gain[None], rules, int(rng.integers(n_links)), new_scratch(net, 1, n_links))
+    table, (near, near_gain) = announcements[0], neighbourhood(announcements[0], gain)
+    links, own = np.argsort(weights)[near[0].astype(int) - 1], int(table[ORDER, int(table[TURN, 0])])
+    rises, left_out = gain[own] / table[HEARD], np.setdiff1d(range(n_links), links)
     assert links[0] == own and len(set(links)) == 64
     assert rises[left_out].max() <= 10**0.04 * rises[links[1:]].min()
-    assert_array_equal(near[:ORDER], board[:ORDER, links])
+    assert_array_equal(near[:ORDER], table[:ORDER, links])
     assert_array_equal([near_gain[0], near_gain[:, 0]], [gain[own, links], gain[links, own]])
     order, turn = near[ORDER].astype(int), int(near[TURN, 0])
     assert sorted(order) == list(range(64)) and order[turn] == 0
@@ -115,18 +116,18 @@ def test_paths_between_links_that_have_not_decided_change_nothing(name, n_links)
 def test_regrets_are_those_of_playing_each_choice_out(name):
     net, network = load_local_agent(SHIPPED / name), sample_network(n_links=7, seed=1, links_per_km2=60)
     weights, gain = np.arange(1.0, 8.0), network.band_gains.copy()
-    boards, rules = announcements_for(gain[None], np.ones(1), weights[None], SHANNON, False)
-    first, values = int(boards[0, ORDER, 0]), []
+    announcements, rules = announcements_for(gain[None], np.ones(1), weights[None], SHANNON, False)
+    first, values = int(announcements[0, ORDER, 0]), []
     for power in net.levels:
-        tried = boards.copy()
+        tried = announcements.copy()
         tried[0, OFFER, first], tried[0, WAITING, first], tried[0, TURN, 0] = power, 0, 1
         tried[0, HEARD] += power * gain[0, first] * (np.arange(7) != first)
-        play_on(net, tried, gain, rules, 7)
+        play_on(net, tried, gain, rules, 6, new_scratch(net, 1, 7))
         values.append(weights @ network.rates(tried[0, OFFER]))
-    _, regrets = play_and_look_ahead(net, boards, gain[None], rules, 1.0, np.uint64(0))
+    _, regrets = play_and_look_ahead(net, announcements, gain[None], rules, 1.0, np.uint64(0))
     assert_allclose(regrets[0], (max(values) - np.array(values)) / (weights * network.solo_rates).max(), atol=1e-6)
     assert regrets[0].max() > 0.01
-    assert_array_equal(boards[0, OFFER], make_policy(name).allocate(network, weights))
+    assert_array_equal(announcements[0, OFFER], make_policy(name).allocate(network, weights))
 
 
 def test_the_agents_beat_the_tuned_rules_of_their_knowledge():

@@ -13,7 +13,7 @@ from tin_gym.policies.registry import POLICIES
 NAMES = [name for name in POLICIES if name not in ("learned-v2x", "learned-cellular")]  # These act on observations.
 
 
-def worth(network, weights, power):
+def objective(network, weights, power):
     return weights @ network.rates(power)
 
 
@@ -81,15 +81,15 @@ def test_priorities():
 def test_searches_against_brute_force(problem):
     network, weights = problem
     weights = weights + (not weights.any())
-    best = max(worth(network, weights, schedule) for schedule in literal.schedules(network.n_links))
+    best = max(objective(network, weights, schedule) for schedule in literal.schedules(network.n_links))
     powers = {
         n: make_policy(n).allocate(network, weights) for n in ("exhaustive", "local-search", "greedy", "wmmse-restarts")
     }
-    found = {name: worth(network, weights, power) for name, power in powers.items()}
+    found = {name: objective(network, weights, power) for name, power in powers.items()}
     assert found["exhaustive"] == pytest.approx(best, rel=1e-12)
     assert found["greedy"] <= found["local-search"] * (1 + 1e-12) <= found["wmmse-restarts"] * (1 + 2e-12)
     for flip in np.eye(network.n_links):
-        assert worth(network, weights, np.abs(powers["local-search"] - flip)) <= found["local-search"] * (1 + 1e-6)
+        assert objective(network, weights, np.abs(powers["local-search"] - flip)) <= found["local-search"] * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -27,18 +27,18 @@ def under(rate_model, network):
 def test_the_searches_follow_the_gdof_model(problem):
     network, weights = under("gdof", problem[0]), problem[1] + 0.01
 
-    def worth(on):
+    def objective(on):
         return weights @ network.rates(on, "gdof")
 
     exact, local = (make_policy(name).allocate(network, weights) for name in ("exhaustive", "local-search"))
-    assert worth(exact) == pytest.approx(max(map(worth, literal.schedules(network.n_links))))
-    assert max(worth(np.abs(local - flip)) for flip in np.eye(network.n_links)) <= worth(local) * (1 + 1e-9)
-    assert worth(make_policy("wmmse-restarts").allocate(network, weights)) >= worth(local) * (1 - 1e-9)
+    assert objective(exact) == pytest.approx(max(map(objective, literal.schedules(network.n_links))))
+    assert max(objective(np.abs(local - flip)) for flip in np.eye(network.n_links)) <= objective(local) * (1 + 1e-9)
+    assert objective(make_policy("wmmse-restarts").allocate(network, weights)) >= objective(local) * (1 - 1e-9)
     power = np.zeros(network.n_links)
     for link in np.argsort(-weights * np.log2(np.maximum(1, network.gain.diagonal())), kind="stable"):
-        before, power[link] = worth(power), 1.0
-        power[link] = worth(power) > before
-    assert worth(make_policy("greedy").allocate(network, weights)) == pytest.approx(worth(power))
+        before, power[link] = objective(power), 1.0
+        power[link] = objective(power) > before
+    assert objective(make_policy("greedy").allocate(network, weights)) == pytest.approx(objective(power))
 
 
 def test_an_env_hands_out_its_rate_model():
@@ -53,18 +53,18 @@ def test_an_env_hands_out_its_rate_model():
 def test_drain_is_the_best_of_all_schedules(problem, exponent, rate_model):
     network, backlog = under(rate_model, problem[0]), problem[1] + np.eye(problem[0].n_links)[0]
 
-    def worth(on):
+    def objective(on):
         return backlog**exponent @ np.minimum(backlog, network.rates(on, rate_model))
 
     found = make_policy("drain", exponent=exponent).allocate(network, backlog)
-    assert worth(found) == pytest.approx(max(map(worth, literal.schedules(network.n_links))))
+    assert objective(found) == pytest.approx(max(map(objective, literal.schedules(network.n_links))))
 
 
 def test_beyond_exact_search_no_flip_drains_more():
     network, backlog = sample_network(n_links=40, seed=0), np.random.default_rng(0).poisson(2, 40)
     found = make_policy("drain").allocate(network, backlog)
-    worths = [backlog**0.2 @ np.minimum(backlog, network.rates(np.abs(found - flip))) for flip in np.eye(41, 40)]
-    assert max(worths) == pytest.approx(worths[-1]) and not found[backlog == 0].any()
+    objectives = [backlog**0.2 @ np.minimum(backlog, network.rates(np.abs(found - flip))) for flip in np.eye(41, 40)]
+    assert max(objectives) == pytest.approx(objectives[-1]) and not found[backlog == 0].any()
 
 
 def test_drain_waits_far_less_than_max_weight_and_is_a_default_row():

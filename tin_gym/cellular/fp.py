@@ -8,27 +8,32 @@ from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
-from tin_gym.policies.bands import on_chosen_bands
-from tin_gym.policies.base import BuiltinPolicy
-from tin_gym.policies.distributed.reactive import OneSlotLate
+from tin_gym.policies.bands import band_powers
+from tin_gym.policies.base import BuiltinPolicy, checked_rounds
+from tin_gym.policies.power_control.delayed import OneSlotLate
 from tin_gym.policies.power_control.per_band import on_own_bands
+from tin_gym.policies.power_control.wmmse import NEGLIGIBLE_POWER
 from tin_gym.rates import capacity, fill_interference
 
-_NEGLIGIBLE = 1e-150  # Powers decay without end, and subnormal numbers are very slow.
-_SETTLED = 1e-3  # The choice of bands stops at so small a share of change in the sum rate.
+_SETTLED = 1e-3  # The choice of bands stops once a round changes the sum rate by no more than this share.
 
 
 class Fp(BuiltinPolicy):
-    """Shen and Yu's closed-form power control, which ignores the gap and the cap.
+    """Closed-form power control by fractional programming (Shen and Yu, 2018), from full power.
 
-    It starts at full power, and stops after `rounds` or once its objective gains no more than `tolerance`. On several
-    bands, the same transform first moves each link's shares of them, and the links then round these one by one.
+    It ignores the SNR gap, and the SINR cap too except in choosing bands. On several bands, the same updates first
+    spread each link's power over the bands, and the links then move all of it to one band, one after another.
+
+    Args:
+        rounds: The most updates.
+        tolerance: The updates stop once the objective rises by no more than this. The weights are first scaled so
+            that the largest lies between 1 and 2.
     """
 
     power_control = True
 
     def __init__(self, *, rounds: int = 100, tolerance: float = 0.001) -> None:
-        self.rounds = checks.integer("rounds", rounds, 1, 10**7)
+        self.rounds = checked_rounds(rounds)
         self.tolerance = checks.number("tolerance", tolerance, 0.0)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
@@ -38,107 +43,119 @@ class Fp(BuiltinPolicy):
             spread = _relaxed(network.gain, weights, cap, self.rounds)
             bands = _rounded(network.gain, weights, cap, spread, self.rounds)
         power = _transform(on_own_bands(network, bands), weights, self.rounds, self.tolerance)
-        return on_chosen_bands(bands, power, network.n_bands)
+        return band_powers(bands, power, network.n_bands)
 
 
 class DelayedFp(OneSlotLate):
-    """`fp`, with its options, one slot late."""
+    """The `fp` policy, one slot late, which is the delayed rival in Nasir and Guo's papers.
+
+    Args:
+        rounds: The most updates in each slot.
+        tolerance: The updates stop once the objective rises by no more than this, as in `Fp`.
+    """
 
     def __init__(self, *, rounds: int = 100, tolerance: float = 0.001) -> None:
-        super().__init__()
-        self._solver = Fp(rounds=rounds, tolerance=tolerance)
+        super().__init__(Fp(rounds=rounds, tolerance=tolerance))
 
 
 @kernel
 def _transform(gain: Floats, weights: Floats, rounds: int, tolerance: float) -> Floats:
-    """The quadratic transform's three updates in turn: y, then the SINRs, then the powers."""
+    """The powers, [K], after rounds of three updates: the paper's auxiliary variable y, the SINRs and the powers.
+
+    Unlike in WMMSE, y is computed from the SINRs of the round before.
+    """
     n_links = len(weights)
     power, heard, y, squares = np.ones(n_links), np.empty(n_links), np.empty(n_links), np.empty(n_links)
     fill_interference(gain, power, heard)
-    pulls, reached = weights * (1.0 + np.diag(gain) / heard), 0.0  # w (1 + SINR)
+    numerators = weights * (1.0 + np.diag(gain) / heard)  # The paper's w (1 + SINR).
+    reached = 0.0
     for _ in range(rounds):
         for link in range(n_links):
             signal = gain[link, link] * power[link]
-            y[link] = math.sqrt(pulls[link] * signal) / (signal + heard[link])
-            squares[link], pulls[link] = y[link] ** 2, weights[link] * (1.0 + signal / heard[link])
+            y[link] = math.sqrt(numerators[link] * signal) / (signal + heard[link])
+            squares[link] = y[link] ** 2
+            numerators[link] = weights[link] * (1.0 + signal / heard[link])
         for link in range(n_links):
             cost = 0.0
             for rx in range(n_links):
                 cost += gain[link, rx] * squares[rx]
-            share = min(1.0, squares[link] * pulls[link] * gain[link, link] / cost**2) if cost**2 > 0.0 else 0.0
-            power[link] = share if share > _NEGLIGIBLE else 0.0
+            share = min(1.0, squares[link] * numerators[link] * gain[link, link] / cost**2) if cost**2 > 0.0 else 0.0
+            power[link] = share if share > NEGLIGIBLE_POWER else 0.0
         fill_interference(gain, power, heard)
         before, reached = reached, 0.0
         for link in range(n_links):
             signal = gain[link, link] * power[link]
-            reached += 2.0 * y[link] * math.sqrt(pulls[link] * signal) - squares[link] * (signal + heard[link])
+            reached += 2.0 * y[link] * math.sqrt(numerators[link] * signal) - squares[link] * (signal + heard[link])
         if reached - before <= tolerance:
             break
     return power
 
 
 @kernel
-def _band_worth(gain: Floats, weights: Floats, cap: float, power: Floats, heard: Floats) -> float:
-    """One band's weighted sum rate. It fills `heard`."""
+def _weighted_sum_rate(gain: Floats, weights: Floats, cap: float, power: Floats, heard: Floats) -> float:
+    """Return one band's weighted sum rate, and write each receiver's interference plus noise into `heard`."""
     fill_interference(gain, power, heard)
-    worth = 0.0
+    total = 0.0
     for link in range(len(power)):
-        worth += weights[link] * capacity(min(cap, gain[link, link] * power[link] / heard[link]))
-    return worth
+        total += weights[link] * capacity(min(cap, gain[link, link] * power[link] / heard[link]))
+    return total
 
 
 @kernel
 def _relaxed(gain: Floats, weights: Floats, cap: float, rounds: int) -> Floats:
-    """Powers [bands, K] where a link may spread its own: its total and its shares of the bands are updated in turn."""
+    """Powers [bands, K] if a link may use several bands. Its total power and its split are updated in turn."""
     n_bands, n_links, _ = gain.shape
     totals, shares = np.ones(n_links), np.full((n_bands, n_links), 1.0 / n_bands)
-    heard, pulls, y, reached = np.empty(shares.shape), np.empty(shares.shape), np.empty(shares.shape), 0.0
+    heard, y = np.empty(shares.shape), np.empty(shares.shape)
+    numerators = np.empty(shares.shape)  # w (1 + SINR) times the direct gain.
+    reached = 0.0
     for _ in range(rounds):
         before, reached = reached, 0.0
         for band in range(n_bands):
-            reached += _band_worth(gain[band], weights, cap, shares[band] * totals, heard[band])
+            reached += _weighted_sum_rate(gain[band], weights, cap, shares[band] * totals, heard[band])
             for link in range(n_links):
                 signal = gain[band, link, link] * shares[band, link] * totals[link]
-                pulls[band, link] = weights[link] * (1.0 + signal / heard[band, link]) * gain[band, link, link]
+                numerators[band, link] = weights[link] * (1.0 + signal / heard[band, link]) * gain[band, link, link]
         if abs(reached - before) <= _SETTLED * before:
             break
-        _fill_y(gain, pulls, shares * totals, y)
+        _fill_y(gain, numerators, shares * totals, y)
         for link in range(n_links):
-            drawn = cost = 0.0
+            benefit = cost = 0.0
             for band in range(n_bands):
-                drawn += y[band, link] * math.sqrt(pulls[band, link] * shares[band, link])
+                benefit += y[band, link] * math.sqrt(numerators[band, link] * shares[band, link])
                 for rx in range(n_links):
                     cost += shares[band, link] * gain[band, link, rx] * y[band, rx] ** 2
-            totals[link] = max(_NEGLIGIBLE, min(1.0, drawn / cost) ** 2 if cost > 0.0 else 0.0)
-        _fill_y(gain, pulls, shares * totals, y)
+            totals[link] = max(NEGLIGIBLE_POWER, min(1.0, benefit / cost) ** 2 if cost > 0.0 else 0.0)
+        _fill_y(gain, numerators, shares * totals, y)
         for link in range(n_links):
-            drawn_by_band = y[:, link] * np.sqrt(pulls[:, link] * totals[link])
-            if drawn_by_band.max() > _NEGLIGIBLE:
-                shares[:, link] = _split(drawn_by_band, y[:, link] ** 2 * gain[:, link, link] * totals[link])
+            benefit_by_band = y[:, link] * np.sqrt(numerators[:, link] * totals[link])
+            if benefit_by_band.max() > NEGLIGIBLE_POWER:
+                shares[:, link] = _split(benefit_by_band, y[:, link] ** 2 * gain[:, link, link] * totals[link])
     return shares * totals
 
 
 @kernel
-def _fill_y(gain: Floats, pulls: Floats, power: Floats, y: Floats) -> None:
+def _fill_y(gain: Floats, numerators: Floats, power: Floats, y: Floats) -> None:
+    """Write the auxiliary variable y, [bands, K], that is best for these powers."""
     for band in range(len(gain)):
         fill_interference(gain[band], power[band], y[band])
         for link in range(power.shape[1]):
             total = y[band, link] + gain[band, link, link] * power[band, link]
-            y[band, link] = math.sqrt(pulls[band, link] * power[band, link]) / total
+            y[band, link] = math.sqrt(numerators[band, link] * power[band, link]) / total
 
 
 @kernel
-def _split(drawn: Floats, costs: Floats) -> Floats:
-    """The shares `(drawn / (costs + price)) ** 2`, at the price that makes them add up to 1."""
-    high = math.log(drawn.sum())
+def _split(benefit: Floats, costs: Floats) -> Floats:
+    """A link's split over the bands, `(benefit / (costs + price)) ** 2`. Bisection finds the price for a sum of 1."""
+    high = math.log(benefit.sum())
     low = high - 100.0
     for _ in range(24):
         middle, total = 0.5 * (low + high), 0.0
         price = math.exp(middle)
-        for band in range(len(drawn)):
-            total += (drawn[band] / (costs[band] + price)) ** 2
+        for band in range(len(benefit)):
+            total += (benefit[band] / (costs[band] + price)) ** 2
         low, high = (middle, high) if total > 1.0 else (low, middle)
-    shares = (drawn / (costs + math.exp(high))) ** 2 + _NEGLIGIBLE
+    shares = (benefit / (costs + math.exp(high))) ** 2 + NEGLIGIBLE_POWER
     return shares / shares.sum()
 
 
@@ -146,19 +163,23 @@ def _split(drawn: Floats, costs: Floats) -> Floats:
 def _rounded(gain: Floats, weights: Floats, cap: float, power: Floats, rounds: int) -> Ints:
     """Each link in turn moves all of its power to the band where that gives the largest weighted sum rate."""
     n_bands, n_links = power.shape
-    bands, heard, rises, reached = np.zeros(n_links, np.int64), np.empty(n_links), np.empty(n_bands), 0.0
+    bands, heard = np.zeros(n_links, np.int64), np.empty(n_links)
+    rises = np.empty(n_bands)  # What the link would add to each band's weighted sum rate.
+    reached = 0.0
     for _ in range(rounds):
         before = reached
         for link in range(n_links):
             total, reached = power[:, link].sum(), 0.0
             for band in range(n_bands):
                 power[band, link] = total
-                rises[band] = _band_worth(gain[band], weights, cap, power[band], heard)
+                rises[band] = _weighted_sum_rate(gain[band], weights, cap, power[band], heard)
                 power[band, link] = 0.0
-                without = _band_worth(gain[band], weights, cap, power[band], heard)
-                rises[band], reached = rises[band] - without, reached + without
+                without = _weighted_sum_rate(gain[band], weights, cap, power[band], heard)
+                rises[band] -= without
+                reached += without
             bands[link] = rises.argmax()
-            power[bands[link], link], reached = total, reached + rises.max()
+            power[bands[link], link] = total
+            reached += rises.max()
         if abs(reached - before) <= _SETTLED * before:
             break
     return bands

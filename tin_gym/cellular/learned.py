@@ -1,4 +1,4 @@
-"""The trained agents that ship for cells."""
+"""The trained agents that ship for Cellular."""
 
 from pathlib import Path
 
@@ -9,7 +9,12 @@ SHIPPED = Path(__file__).parent / "agents"
 
 
 class LearnedCellular(LinkAgent):
-    """There is one agent for one band, and one for four."""
+    """The shipped agent for Cellular, trained by PPO. It acts on each link's observation, through `predict`.
+
+    Args:
+        n_bands: The number of bands in the env. There is an agent for one band and an agent for four.
+        seed: The seed of the random numbers with which it samples its actions.
+    """
 
     def __init__(self, *, n_bands: int = 1, seed: int | None = 0) -> None:
         nearest = 1 if checks.integer("n_bands", n_bands, 1) == 1 else 4

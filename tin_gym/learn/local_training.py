@@ -24,9 +24,11 @@ from tin_gym.policies.learned.local_kernel import Perceptron
 
 
 class Lesson(NamedTuple):
-    kwargs: dict[str, Any]
+    """One kind of network and task that the agent trains on."""
+
+    kwargs: dict[str, Any]  # The env's options.
     n_envs: int
-    tries: float  # The most choices tried in a mean turn. Each costs as much as the rest of the slot.
+    tries: float  # The most rollouts in a turn, on average. Each plays the rest of the slot.
 
 
 _SUM = {"task": "fixed"}
@@ -51,9 +53,22 @@ _EPISODE_SLOTS = 60
 
 @dataclass(frozen=True, kw_only=True)
 class LocalRecipe:
-    """A round is one slot of every lesson, and then `updates` steps on the turns of the last `memory` rounds."""
+    """The settings of `train_local`.
 
-    n_levels: int = 2  # With silence.
+    Args:
+        n_levels: The number of powers to choose from, silence included.
+        step_db: The distance between two power levels, in dB.
+        n_rivals: The number of waiting links that the observation describes.
+        hidden: The widths of the perceptron's two hidden layers.
+        rounds: The number of rounds. In each, the agent plays one slot of every lesson, and then learns.
+        memory: The number of past rounds whose turns it learns from.
+        updates: The number of gradient steps in a round.
+        batch: The number of turns in a gradient step.
+        learning_rate: Adam's first learning rate, which falls to 0 along a cosine.
+        seed: The seed of the first weights, the networks and the samples.
+    """
+
+    n_levels: int = 2
     step_db: float = 6.0
     n_rivals: int = 4
     hidden: tuple[int, int] = (128, 64)
@@ -79,13 +94,23 @@ class LocalRecipe:
 
 
 def train_local(recipe: LocalRecipe, report: Callable[[int, Perceptron], None] | None = None) -> Perceptron:
-    """`report` gets the rounds done and the agent, after each."""
-    n_inputs, rng = OWN_FEATURES + RIVAL_FEATURES * recipe.n_rivals, np.random.default_rng(recipe.seed)
+    """Train an agent that takes turns.
+
+    Args:
+        recipe: The settings.
+        report: Called after each round with the number of rounds done and the agent so far.
+
+    Returns:
+        The agent, which `save_local_agent` can write.
+    """
+    rng = np.random.default_rng(recipe.seed)
+    n_inputs = OWN_FEATURES + RIVAL_FEATURES * recipe.n_rivals
     sizes = n_inputs, *recipe.hidden, recipe.n_levels
     layers = [_first_weights(rng, *pair) for pair in itertools.pairwise(sizes)]
     levels = np.append(0.0, 10.0 ** (np.arange(2 - recipe.n_levels, 1) * recipe.step_db / 10.0))
     shown = np.isin(np.arange(n_inputs), UNSEEN_ENTRIES, invert=True).astype(np.float32)
-    optimizer, highest = torch.optim.Adam(layers, betas=(0.9, 0.99)), np.zeros(n_inputs, np.float32)
+    optimizer = torch.optim.Adam(layers, betas=(0.9, 0.99))
+    highest = np.zeros(n_inputs, np.float32)
     simulators = [_started(lesson, streams.spread_seed(recipe.seed, n)) for n, lesson in enumerate(LESSONS)]
     turns: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=recipe.memory)
 
@@ -97,15 +122,15 @@ def train_local(recipe: LocalRecipe, report: Callable[[int, Perceptron], None] |
     for done in range(recipe.rounds):
         net = agent(np.full(n_inputs, np.inf, np.float32))
         studied = [_play(net, *pair, rng) for pair in zip(simulators, LESSONS, strict=True)]
-        new_seen, new_regrets = map(np.concatenate, zip(*studied, strict=True))
-        highest = np.maximum(highest, new_seen.max(axis=0))
-        turns.append((new_seen * shown, new_regrets))
-        seen, regrets = (torch.from_numpy(np.concatenate(part)) for part in zip(*turns, strict=True))
+        new_observations, new_regrets = map(np.concatenate, zip(*studied, strict=True))
+        highest = np.maximum(highest, new_observations.max(axis=0))
+        turns.append((new_observations * shown, new_regrets))
+        observations, regrets = (torch.from_numpy(np.concatenate(part)) for part in zip(*turns, strict=True))
         optimizer.param_groups[0]["lr"] = recipe.learning_rate * math.cos(done / recipe.rounds * math.pi / 2) ** 2
-        for batch in torch.from_numpy(rng.integers(len(seen), size=(recipe.updates, recipe.batch))):
-            chances = _logits(layers, seen[batch]).softmax(dim=1)
-            # Least where the choice of least mean regret is the likeliest. Unlike the expected regret, it still has
-            # a gradient where the network is sure and wrong.
+        for batch in torch.from_numpy(rng.integers(len(observations), size=(recipe.updates, recipe.batch))):
+            chances = _logits(layers, observations[batch]).softmax(dim=1)
+            # The loss is least where the choice of least mean regret is the likeliest. Unlike the expected regret,
+            # it still has a gradient where the network is sure and wrong.
             loss = -(regrets[batch] * torch.log1p(1e-6 - chances)).sum(dim=1).mean()
             optimizer.zero_grad()
             loss.backward()
@@ -134,10 +159,10 @@ def _started(lesson: Lesson, seed: int) -> Simulator:
 
 def _play(net: Perceptron, simulator: Simulator, lesson: Lesson, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     channel, model, capped = simulator.channel, simulator.rate_model, simulator.settings.task.weights_cap_rates
-    boards, rules = announcements_for(channel.known, channel.gaps, simulator.weights, model, capped)
+    announcements, rules = announcements_for(channel.known, channel.gaps, simulator.weights, model, capped)
     chance, key = lesson.tries / len(net.levels), rng.integers(2**63, dtype=np.uint64)
-    studied = play_and_look_ahead(net, boards, channel.known, rules, chance, key)
-    simulator.step(boards[:, OFFER].copy())
+    studied = play_and_look_ahead(net, announcements, channel.known, rules, chance, key)
+    simulator.step(announcements[:, OFFER].copy())
     if len(ended := np.flatnonzero(rng.random(lesson.n_envs) < 1.0 / _EPISODE_SLOTS)):  # So their ages spread out.
         simulator.reset(ended)
     return studied

@@ -1,4 +1,4 @@
-"""What a policy is."""
+"""What a policy is, and the base classes and helpers that the built-in policies share."""
 
 import abc
 import copy
@@ -13,22 +13,15 @@ from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.knowledge import EVERYTHING
 from tin_gym.network import Network
+from tin_gym.policies.bands import like_network
 
 
 class Turn(NamedTuple):
-    """The moment in a slot at which one link decides."""
+    """The moment in a slot at which one link decides, where links take turns."""
 
-    link: int
-    decided: Ints  # The links before it, in their order.
-    power: Floats  # Every link's power so far.
-
-    def as_on_off(self, network: Network) -> tuple[Floats, Ints]:
-        """Gains at the powers so far, as if those were full power; and the links that send, followed by this one."""
-        shares = self.power if self.power.ndim == 1 else self.power.max(axis=0)
-        senders, gain = self.decided[shares[self.decided] > 0.0], network.gain
-        if (shares[senders] < 1.0).any():
-            gain = Network(gain * np.where(shares > 0.0, shares, 1.0)[:, None]).gain
-        return gain, np.append(senders, self.link)
+    link: int  # The link that decides now.
+    decided: Ints  # The links that have decided, in their order.
+    power: Floats  # Every link's share of full power so far, [K] or [bands, K]. It is 0 for those still waiting.
 
 
 class Policy(Protocol):
@@ -45,7 +38,7 @@ class Policy(Protocol):
 
 
 class BuiltinPolicy(abc.ABC):
-    """Checks the arguments once for all built-in policies."""
+    """The base of the built-in policies. It checks the arguments, so that a subclass only has to decide."""
 
     power_control = False
     knowledge = EVERYTHING
@@ -53,7 +46,15 @@ class BuiltinPolicy(abc.ABC):
     _scale_free = True  # Whether only the weights' ratios matter.
 
     def allocate(self, network: Network, weights: ArrayLike | None = None) -> Floats:
-        """Each link's share of full power. Weights that are omitted or all zero count as equal."""
+        """Decide each link's power for one slot.
+
+        Args:
+            network: The gains, as far as they are known.
+            weights: A number of at least 0 for each link. Weights that are omitted or all zero count as equal.
+
+        Returns:
+            Each link's share of full power, [K]. On several bands it is [bands, K], with at most one band a link.
+        """
         if not isinstance(network, Network):
             raise ValueError(f"network is a {type(network).__name__}; wrap gains as tin_gym.Network(gain)")
         if self.one_band and network.n_bands > 1:
@@ -61,32 +62,57 @@ class BuiltinPolicy(abc.ABC):
                 f"{type(self).__name__} takes one band, and the network has {network.n_bands}; "
                 "pass network.band(0), or use local-search"
             )
+        return like_network(network, self._allocate(network, self._checked(weights, network.n_links)))
+
+    def _checked(self, weights: ArrayLike | None, n_links: int) -> Floats:
         if weights is None:
-            return self._allocate(network, np.ones(network.n_links))
+            return np.ones(n_links)
         checked = checks.real_array("weights", weights)
-        largest = _largest_if_valid(checked) if checked.shape == (network.n_links,) else math.nan
+        largest = _largest_if_valid(checked) if checked.shape == (n_links,) else math.nan
         if math.isnan(largest):
-            checks.link_vector("weights", checked, network.n_links)  # Raises, and says what is wrong.
+            checks.link_vector("weights", checked, n_links)  # Raises an error that names what is wrong.
         if largest == 0.0:
-            return self._allocate(network, np.ones(network.n_links))
+            return np.ones(n_links)
         if not self._scale_free:
-            return self._allocate(network, checked)
+            return checked
         # A power of two changes no comparison, and keeps extreme weights from overflowing.
-        return self._allocate(network, np.ldexp(checked, 1 - math.frexp(largest)[1]))
+        return np.ldexp(checked, 1 - math.frexp(largest)[1])
 
     @abc.abstractmethod
     def _allocate(self, network: Network, weights: Floats) -> Floats:
-        """Decide for checked weights, scaled so that the largest is in [1, 2) if the policy is scale-free."""
+        """Return powers [bands, K]. The weights are valid, and the largest is in [1, 2) if the policy is scale-free."""
+
+
+class TurnTakingPolicy(BuiltinPolicy):
+    """A policy that can also decide for a single link, given whatever the links before it have chosen."""
+
+    def take_turn(self, network: Network, weights: Floats, turn: Turn) -> float | Floats:
+        """Decide for the link whose turn it is. The order of the links is the env's, not the policy's.
+
+        Args:
+            network: The gains, as far as they are known.
+            weights: One for each link. Weights that are all zero count as equal.
+            turn: The deciding link, and the decisions so far.
+
+        Returns:
+            The link's share of full power: a number, or one for each band if there are several.
+        """
+        power = self._take_turn(network, weights if weights.any() else np.ones(len(weights)), turn)
+        return float(power[0]) if network.n_bands == 1 else power
+
+    @abc.abstractmethod
+    def _take_turn(self, network: Network, weights: Floats, turn: Turn) -> Floats:
+        """Return the deciding link's power on each band."""
 
 
 class RandomizedPolicy(BuiltinPolicy):
-    """A policy with a generator of its own, apart from the env's."""
+    """A policy with a random generator of its own, apart from the env's."""
 
     def __init__(self, seed: int | None = 0) -> None:
         self.reset(seed)
 
     def reset(self, seed: int | None = None) -> None:
-        """Restart the policy's random numbers."""
+        """Restart the policy's random numbers from `seed`, or from fresh entropy if it is None."""
         self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
 
 
@@ -96,32 +122,50 @@ class RememberingPolicy(RandomizedPolicy):
     _last_power: Floats | None
 
     def reset(self, seed: int | None = None) -> None:
-        """Restart the policy's random numbers, and forget the last slot."""
+        """Restart the policy's random numbers from `seed`, and forget the last slot."""
         super().reset(seed)
         self.forget()
 
     def forget(self) -> None:
+        """Forget the last slot, as at the start of an episode."""
         self._last_power = None
 
     def twin(self) -> Self:
-        """A copy for another env, with random numbers of its own."""
+        """Return a copy for another env, with no memory and with random numbers of its own."""
         twin = copy.deepcopy(self)
         twin.reset(int(self._rng.integers(2**63)))
         return twin
 
     def _last_on(self, network: Network) -> Floats | None:
-        fits = self._last_power is not None and self._last_power.shape == network.gain.shape[:-1]
+        """The remembered powers, [bands, K], unless there are none or they are for a network of another size."""
+        fits = self._last_power is not None and self._last_power.shape == (network.n_bands, network.n_links)
         return self._last_power if fits else None
 
 
 def ranking_rates(network: Network) -> Floats:
-    """The interference-free rates by which simple rules rank links: the scored ones, but Shannon's under GDoF."""
+    """The interference-free rates by which simple rules rank links: the rate model's, but Shannon's under GDoF."""
     return network.solo_rates if network.rate_model == "gdof" else network.scored_solo_rates
 
 
 def on_best_band(values: Floats) -> Floats:
-    """A number a link from one a link and band."""
+    """Each link's largest value over the bands, from one of a network's arrays of shape [K] or [bands, K]."""
     return values if values.ndim == 1 else values.max(axis=0)
+
+
+def falling_order(values: Floats) -> Ints:
+    """The links by falling value. Among equals, the lowest index comes first."""
+    return (-values).argsort(kind="stable")
+
+
+def power_levels(n_levels: int, step_db: float) -> Floats:
+    """Check these two options, and return `n_levels` shares of full power that fall from 1 in steps of `step_db`."""
+    steps = np.arange(checks.integer("n_levels", n_levels, 1, 1024))
+    return 10.0 ** (-steps * checks.number("step_db", step_db, high=2000.0 / n_levels, above=0.0) / 10.0)
+
+
+def checked_rounds(rounds: int) -> int:
+    """Check the option `rounds` of an iterative policy."""
+    return checks.integer("rounds", rounds, 1, 10**7)
 
 
 @kernel

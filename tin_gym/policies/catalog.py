@@ -20,9 +20,9 @@ _REFERENCE_POLICIES = {
     "fplinq": ("power_control.wmmse:FPLinQ", "fractional programming, rounded to on/off"),
     "wmmse": ("power_control.wmmse:Wmmse", "weighted minimum mean square error, as published"),
     "wmmse-restarts": ("power_control.wmmse:WmmseRestarts", "WMMSE, best of several starts"),
-    "wmmse-delayed": ("distributed.reactive:DelayedWmmse", "wmmse, one slot late"),
+    "wmmse-delayed": ("power_control.delayed:DelayedWmmse", "wmmse, one slot late"),
     "best-response": (
-        "distributed.reactive:BestResponse",
+        "distributed.best_response:BestResponse",
         "now and then, a link's best reply to the last slot's reports",
     ),
     "priced-ascent": (
@@ -35,8 +35,11 @@ _REFERENCE_POLICIES = {
     "power-search": ("search.schedulers:PowerSearch", "local search over bands and power levels"),
     "drain": ("search.schedulers:Drain", "for Queue: search that counts only the rate that a backlog can use"),
     "all-on": ("simple:AllOn", "every link at full power"),
-    "random": ("simple:Random", "a coin toss for each link"),
-    "random-access": ("simple:RandomAccess", "a coin toss whose odds grow with the link's own weight"),
+    "random": ("distributed.random_access:Random", "a coin toss for each link"),
+    "random-access": (
+        "distributed.random_access:RandomAccess",
+        "a coin toss whose odds grow with the link's own weight",
+    ),
     "tdma": ("simple:Tdma", "the one link with the largest weighted rate"),
     "learned": ("learned.central:Learned", "the shipped on/off agent"),
     "learned-power": ("learned.central:LearnedPower", "the shipped power-control agent"),

@@ -10,22 +10,27 @@ from tin_gym.policies.registry import make_policy
 
 
 def flashlinq(task: str = "fair-16", **options: Any) -> Policy:
+    """`flashlinq` with the options that were tuned for the suite task `task`. Any `options` override them."""
     return _tuned("flashlinq", task, options)
 
 
 def itlinq(task: str = "fair-16", **options: Any) -> Policy:
+    """`itlinq` with the options that were tuned for the suite task `task`. Any `options` override them."""
     return _tuned("itlinq", task, options)
 
 
 def itlinq_plus(task: str = "fair-16", **options: Any) -> Policy:
+    """`itlinq+` with the options that were tuned for the suite task `task`. Any `options` override them."""
     return _tuned("itlinq+", task, options)
 
 
 def greedy(task: str = "fair-16", **options: Any) -> Policy:
+    """`greedy` with the options that were tuned for the suite task `task`. Any `options` override them."""
     return _tuned("greedy", task, options)
 
 
 def random_access(task: str = "fair-16", **options: Any) -> Policy:
+    """`random-access` with the options that were tuned for the suite task `task`. Any `options` override them."""
     return _tuned("random-access", task, options)
 
 

@@ -1,4 +1,4 @@
-"""The trained agents that ship for the streets."""
+"""The trained agents that ship for V2X."""
 
 from pathlib import Path
 
@@ -9,7 +9,13 @@ SHIPPED = Path(__file__).parent / "agents"
 
 
 class LearnedV2x(LinkAgent):
-    """For 4 bands. Of the agents trained with 4 vehicles and with 32, it is the nearer in ratio."""
+    """The shipped agent for V2X on 4 bands, trained by PPO. It acts on each link's observation, through `predict`.
+
+    Args:
+        n_vehicles: The number of vehicles in the env. Up to 11, the agent is the one that was trained with 4 vehicles;
+            beyond, the one trained with 32.
+        seed: The seed of the random numbers with which it samples its actions.
+    """
 
     def __init__(self, *, n_vehicles: int = 4, seed: int | None = 0) -> None:
         nearest = 4 if checks.integer("n_vehicles", n_vehicles, 1) ** 2 < 4 * 32 else 32

@@ -1,6 +1,4 @@
-"""The rules that agents are compared with on the streets."""
-
-import dataclasses
+"""The rules that agents are compared with on V2X."""
 
 import numpy as np
 
@@ -8,9 +6,10 @@ from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.knowledge import MEASUREMENTS
 from tin_gym.network import Network
-from tin_gym.policies.bands import best_bands, chosen_bands, on_chosen_bands
+from tin_gym.policies.bands import band_powers, best_bands, chosen_bands
 from tin_gym.policies.base import BuiltinPolicy, RememberingPolicy
-from tin_gym.policies.search.search import BandSearch
+from tin_gym.policies.power_control.per_band import with_gain
+from tin_gym.policies.search.search import Search
 
 _EXACT_SUM_CHOICES = 2**20
 
@@ -18,24 +17,30 @@ _EXACT_SUM_CHOICES = 2**20
 class MaxV2v(BuiltinPolicy):
     """Every link that has a weight sends at full power, on the bands that give the largest plain sum of rates.
 
-    The search is exact up to about a million choices, and local beyond.
+    It is the central rival maxV2V of Liang, Ye and Li (2019). The search is exact up to about a million choices of
+    bands, and local beyond.
     """
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
-        links, power = np.flatnonzero(weights), np.zeros(network.gain.shape[:-1])
-        gain = network.gain[..., links, :][..., links]
-        senders = dataclasses.replace(network, gain=gain, tx_positions_m=None, rx_positions_m=None)
-        search = BandSearch(senders, np.ones(len(links)), all_send=True)
+        links = np.flatnonzero(weights)
+        senders = with_gain(network, network.band_gains[:, links[:, None], links])
+        search = Search(senders, np.ones(len(links)), all_send=True)
         is_small = 1 < network.n_bands ** len(links) <= _EXACT_SUM_CHOICES
-        power[..., links] = search.exact() if is_small else search.local()
+        power = np.zeros((network.n_bands, network.n_links))
+        power[:, links] = search.exact() if is_small else search.local()
         return power
 
 
 class Sensing(RememberingPolicy):
     """Each link senses every band's SINR under the last slot's powers, and sends at full power.
 
-    It starts on a random band. In each slot, with only the given `chance`, it moves to its best band if that is
-    `margin_db` better, so links do not all rush to one. The defaults did best on V2X's validation drops.
+    A link starts on a random band, and now and then moves to its best one. Links of zero weight stay silent. The
+    defaults did best on V2X's validation networks.
+
+    Args:
+        chance: The probability that a link moves in a slot, if it has a better band. Under 1, not all rush to one band.
+        margin_db: How much higher the SINR of another band must be, in dB, for a link to move.
+        seed: The seed of the policy's random numbers.
     """
 
     knowledge = MEASUREMENTS
@@ -46,13 +51,14 @@ class Sensing(RememberingPolicy):
         self.margin_db = checks.number("margin_db", margin_db, 0.0, 300.0)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
-        links, last, gain = np.arange(network.n_links), self._last_on(network), network.band_gains
-        sending = np.zeros(gain.shape[:2]) if last is None else np.atleast_2d(last) * (weights > 0.0)
+        links, gain = np.arange(network.n_links), network.band_gains
+        last = self._last_on(network)
+        sending = np.zeros(gain.shape[:2]) if last is None else last * (weights > 0.0)
         heard = 1.0 + np.einsum("bt,btr,tr->br", sending, gain, 1.0 - np.eye(len(links)))
-        sinrs = np.atleast_2d(network.direct_gains) / heard
+        sinrs = gain.diagonal(0, 1, 2) / heard
         best = best_bands(sinrs)
         bands = self._rng.integers(network.n_bands, size=len(links)) if last is None else chosen_bands(last)
         is_better = sinrs[best, links] > sinrs[bands, links] * 10.0 ** (self.margin_db / 10.0)
         bands = np.where(is_better & (self._rng.random(len(links)) < self.chance), best, bands)
-        self._last_power = on_chosen_bands(bands, 1.0, network.n_bands)
+        self._last_power = band_powers(bands, 1.0, network.n_bands)
         return self._last_power * (weights > 0.0)

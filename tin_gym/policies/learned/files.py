@@ -19,13 +19,14 @@ SHIPPED = Path(__file__).parent / "agents"
 
 
 def save_arrays(path: PathLike, arrays: Mapping[str, np.ndarray], description: Mapping[str, Any]) -> None:
+    """Write the arrays to `path` with the suffix .safetensors, and the description beside it as .json."""
     with atomic_path(Path(path).with_suffix(".safetensors")) as temporary:
         temporary.write_bytes(safetensors.numpy.save(dict(arrays)))
     write_json(Path(path).with_suffix(".json"), description)
 
 
 def load_arrays(path: Path, format_name: str, newest: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The description and the finite numbers."""
+    """Read an agent's description and arrays. Another format, a version after `newest` or a NaN is refused."""
     numbers = path.with_suffix(".safetensors")
     described = read_versioned_json(numbers.with_suffix(".json"), format_name, newest)
     try:
@@ -38,7 +39,7 @@ def load_arrays(path: Path, format_name: str, newest: int) -> tuple[dict[str, An
 
 
 def format_of(path: Path) -> str:
-    """What an agent's description calls its format; nothing if it cannot be read, which loading it then explains."""
+    """The format that an agent's .json file names. It is empty if that cannot be read, which loading then explains."""
     try:
         return str(json.loads(path.with_suffix(".json").read_bytes())["format"])
     except (OSError, ValueError, KeyError, TypeError):
@@ -48,12 +49,13 @@ def format_of(path: Path) -> str:
 def save_agent(
     path: PathLike, architecture: Architecture, parameters: Mapping[str, np.ndarray], training: Mapping[str, Any]
 ) -> None:
+    """Write a central agent. `training` is stored as a record of how it was made."""
     described = {"architecture": dataclasses.asdict(architecture), "training": training}
     save_arrays(path, parameters, {"format": FORMAT, "version": VERSION, **described})
 
 
 def load_agent(path: PathLike) -> tuple[Architecture, dict[str, np.ndarray]]:
-    """Read an agent file, or a shipped agent by its name."""
+    """Read a central agent's architecture and parameters, from a file or by the name of a shipped agent."""
     numbers = Path(SHIPPED / path if path in ("learned", "learned-power") else path).with_suffix(".safetensors")
     described, parameters = load_arrays(numbers, FORMAT, VERSION)
     architecture = checks.build(f"the architecture of {numbers}", Architecture, described.get("architecture", {}))

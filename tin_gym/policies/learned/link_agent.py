@@ -1,4 +1,4 @@
-"""The shipped agents of V2X and Cellular: one perceptron that plays every link from its row, without torch."""
+"""An agent exported from Stable-Baselines3: one perceptron that acts for every link at once, without torch."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,7 +16,15 @@ FORMAT, VERSION = "tin-gym-link-agent", 1
 
 
 class LinkAgent:
-    """Rectified layers from a link's row to the odds of its actions. `env_kwargs` give the codings that it needs."""
+    """A perceptron with rectified layers, from one link's observation to the odds of that link's actions.
+
+    Its attribute `env_kwargs` names the observation and the action that the env must use, and `n_bands` is the number
+    of bands that it was trained on.
+
+    Args:
+        path: The agent's file, as `save_link_agent` writes it.
+        seed: The seed of the random numbers with which it samples its actions.
+    """
 
     batched = True
     deterministic = False  # Links that act at once break ties only by chance.
@@ -32,16 +40,16 @@ class LinkAgent:
         except (KeyError, TypeError, ValueError, IndexError):
             fits = False
         if not fits:
-            raise ValueError(f"{path} does not hold the layers and codings of an agent; export it again")
+            raise ValueError(f"{path} does not hold the layers and env_kwargs of an agent; export it again")
         self.n_inputs, self.n_actions = inputs[0], outputs[-1]
         self.reset(seed)
 
     def reset(self, seed: int | None = None) -> None:
-        """Restart the agent's random numbers."""
+        """Restart the agent's random numbers from `seed`."""
         self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
 
     def logits(self, rows: ArrayLike) -> Floats32:
-        """The logarithms of each row's odds, up to a constant."""
+        """The log odds of each action, up to a constant: [..., n_actions] for observations [..., n_inputs]."""
         values = np.asarray(checks.real_array("observation", rows), np.float32)
         if values.shape[-1:] != (self.n_inputs,):
             raise ValueError(
@@ -57,7 +65,17 @@ class LinkAgent:
     def predict(
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Ints, Any]:
-        """An action for each row, as Stable-Baselines3's `predict` gives."""
+        """Choose an action for each link, with the arguments and results of Stable-Baselines3's `predict`.
+
+        Args:
+            observation: A row for each link, [..., n_inputs].
+            state: Returned as it is given. The agent has no memory.
+            episode_start: Ignored.
+            deterministic: Whether to take the likeliest action, and not a sample.
+
+        Returns:
+            The index of each row's action, and `state`.
+        """
         logits = self.logits(observation)
         return np.argmax(logits if deterministic else logits + self._rng.gumbel(size=logits.shape), axis=-1), state
 
@@ -65,7 +83,15 @@ class LinkAgent:
 def save_link_agent(
     path: PathLike, layers: Sequence[Floats32], env_kwargs: Mapping[str, Any], n_bands: int, training: Mapping[str, Any]
 ) -> None:
-    """Each layer is [inputs and then a bias, outputs]."""
+    """Write an agent for `LinkAgent` to `path`, as .safetensors and .json.
+
+    Args:
+        path: The file to write.
+        layers: The perceptron's layers, each [inputs and then a bias, outputs].
+        env_kwargs: The env's options that give the agent's observation and action.
+        n_bands: The number of bands that it was trained on.
+        training: Stored as a record of how it was made.
+    """
     described = {"format": FORMAT, "version": VERSION, "env_kwargs": env_kwargs, "n_bands": n_bands}
     save_arrays(
         path, {f"layer_{depth}": layer for depth, layer in enumerate(layers)}, {**described, "training": training}

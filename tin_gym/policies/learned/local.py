@@ -15,19 +15,26 @@ from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy
 from tin_gym.policies.distributed.announcements import OFFER, OWN_FEATURES, RIVAL_FEATURES, first_announcements
 from tin_gym.policies.learned.files import SHIPPED, load_arrays, save_arrays
-from tin_gym.policies.learned.local_kernel import Perceptron, play_on
+from tin_gym.policies.learned.local_kernel import Perceptron, new_scratch, play_on
 from tin_gym.policies.linq.rules import PRIORITIES
 from tin_gym.rates import RateModel, rate_model_of
 
 FORMAT, VERSION = "tin-gym-local-agent", 1
-UNSEEN_ENTRIES = 4, 10  # The price of power and the weight's own size, which need a task's scale.
+# The agents ignore these entries of the observation, the price of power and the weight's size, which vary by task.
+UNSEEN_ENTRIES = 4, 10
 _PRIORITY = "weighted_rate"
+_NO_KEYS, _NO_SLOTS = np.empty(0, np.uint64), np.empty(0, np.int64)  # Only a random priority reads them.
 
 
 class LearnedLocal(BuiltinPolicy):
-    """Links decide in turn, by falling weighted rate, each by one small network on its turn observation.
+    """The shipped on/off agent that needs only signalling.
 
-    With `capped`, the weights are backlogs, beyond which a rate is of no use. `path` is of another such agent.
+    Links decide in turn, by falling weight times interference-free rate. Each runs the same small perceptron on its
+    turn observation.
+
+    Args:
+        path: The file of another such agent, as `train/learned_local.py` writes it.
+        capped: Whether the weights are backlogs, beyond which a rate is of no use.
     """
 
     knowledge = SIGNALLING
@@ -37,17 +44,20 @@ class LearnedLocal(BuiltinPolicy):
     def __init__(self, *, path: PathLike | None = None, capped: bool = False) -> None:
         self._net = load_local_agent(SHIPPED / self._shipped_name if path is None else path)
         self.capped = checks.flag("capped", capped)
-        self.power_control, self._scale_free = len(self._net.levels) > 2, not capped
+        self.power_control = len(self._net.levels) > 2
+        self._scale_free = not capped
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
-        boards, rules = announcements_for(gain[None], np.array([network.snr_gap]), weights[None], model, self.capped)
-        play_on(self._net, boards, gain, rules, network.n_links)
-        return boards[:, OFFER].reshape(network.gain.shape[:-1]).copy()
+        gaps = np.array([network.snr_gap])
+        announcements, rules = announcements_for(gain[None], gaps, weights[None], model, self.capped)
+        n_bands, n_links, _ = gain.shape
+        play_on(self._net, announcements, gain, rules, n_links, new_scratch(self._net, n_bands, n_links))
+        return announcements[:, OFFER].copy()
 
 
 class LearnedLocalPower(LearnedLocal):
-    """The same, with a choice of powers."""
+    """As `LearnedLocal`, with the same options, but a link chooses among silence and 7 powers that are 6 dB apart."""
 
     power_control = True
     _shipped_name = "learned-local-power"
@@ -56,17 +66,21 @@ class LearnedLocalPower(LearnedLocal):
 def announcements_for(
     gain: Floats, gaps: Floats, weights: Floats, model: RateModel, capped: bool
 ) -> tuple[Floats, Any]:
-    """A batch's boards before the first turn, and the rules of their observations."""
+    """The announcements before a slot's first turn, in the agents' order, and the `rules` of their observations.
+
+    The gains are [envs, bands, K, K], the linear SNR gaps [envs] and the weights [envs, K].
+    """
     setup = model.code, model.sinr_cap or math.inf, PRIORITIES.index(_PRIORITY), capped
-    unused = np.zeros(len(gain), np.uint64), np.zeros(len(gain), np.int64)
-    return first_announcements(gain, gain, gaps, weights, *unused, setup), (model.code, 0.0, 1.0)
+    return first_announcements(gain, gain, gaps, weights, _NO_KEYS, _NO_SLOTS, setup), (model.code, 0.0, 1.0)
 
 
 def save_local_agent(path: PathLike, net: Perceptron, training: Mapping[str, Any]) -> None:
+    """Write an agent to `path`, as .safetensors and .json. `training` is stored as a record of how it was made."""
     save_arrays(path, net._asdict(), {"format": FORMAT, "version": VERSION, "training": training})
 
 
 def load_local_agent(path: PathLike) -> Perceptron:
+    """Read an agent that `save_local_agent` wrote, and check that its layers fit together."""
     _, arrays = load_arrays(Path(path), FORMAT, VERSION)
     typed: dict[str, Any] = {
         name: one.astype(float if name == "levels" else np.float32) for name, one in arrays.items()
@@ -74,9 +88,9 @@ def load_local_agent(path: PathLike) -> Perceptron:
     try:
         net = Perceptron(**typed)
         layers = net.first, net.second, net.last
-        inputs, outputs = zip(*((rows - 1, columns) for rows, columns in (one.shape for one in layers)), strict=True)
+        inputs, outputs = zip(*(layer[1:].shape for layer in layers), strict=True)
         fits = (*inputs, net.levels.size) == (net.highest.size, *outputs) and net.levels.ndim == net.highest.ndim == 1
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, IndexError):
         fits = False
     if not fits or net.highest.size < OWN_FEATURES or (net.highest.size - OWN_FEATURES) % RIVAL_FEATURES:
         raise ValueError(f"{path} does not hold the layers of an agent that takes turns; train it again")

@@ -1,4 +1,4 @@
-"""A small perceptron that plays every link's turn of a slot, from the turn observation alone."""
+"""A small perceptron that plays every link's turn of a slot, from the turn observation alone, compiled."""
 
 from typing import Any, NamedTuple
 
@@ -9,141 +9,166 @@ from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.policies.distributed.announcements import (
     HEARD,
     OFFER,
-    ORDER,
     SOFT,
     TURN,
     WAITING,
+    deciding_link,
     fill_turn_observation,
     weighted_rate_of,
 )
 from tin_gym.policies.learned.neighbourhood import MOST_OBSERVED, fill_neighbourhood
-from tin_gym.rates import heard_with
+from tin_gym.rates import Code, heard_with
 
-# A link stays silent, unasked, where it would do this many times more harm than good, at full power and at -20 dB.
-# The observation's first four entries say so.
+# A link stays silent, without asking the perceptron, if it would do this many times more harm than good at full power,
+# and also at -20 dB where it has a choice of powers.
 HOPELESS = 2.5
-_PLAIN_RISE = 0.1
-_SURE = 1e30  # A lead that the network never gives.
+_NOTABLE_RISE = 0.1  # The quick test for that counts only the senders whose interference would rise by this share.
+_CERTAIN = 1e30  # A lead over silence that the perceptron never gives.
+# The entries of the turn observation that settle a turn without the perceptron.
+_OWN_RATE, _SOFT_OWN_RATE, _HARM, _SOFT_HARM, _N_SENDERS, _BEST_WAITING = 0, 1, 2, 3, 14, 18
 
 
 class Perceptron(NamedTuple):
-    """Each layer is [inputs and then a bias, outputs]. The last has an output for each of the `levels`."""
+    """An agent's three layers, each [inputs and then a bias, outputs]. The last has an output for each power level."""
 
     first: Floats32
     second: Floats32
     last: Floats32
-    highest: Floats32  # Each input is held to what training saw, so that larger networks look no stranger.
+    highest: Floats32  # Each input's largest value in training. Inputs are clipped to it, for larger networks' sake.
     levels: Floats  # Shares of full power, from silence up.
 
 
 class Scratch(NamedTuple):
-    seen: Floats32
-    hidden: Floats32  # [layers, widest]
-    worths: Floats
-    senders: Ints  # [bands, links]
+    """The arrays in which one env's turns are computed."""
+
+    activations: Floats32  # [4, widest layer]: the observation, and then each layer's output.
+    senders: Ints  # [bands, K]: the links that send on each band, in its first `n_senders` places.
     n_senders: Ints
-    rises: Floats
-    near_board: Floats
+    rates: Floats  # For `fill_turn_observation`.
+    rises: Floats  # These three are for `fill_neighbourhood`.
+    near_table: Floats
     near_gain: Floats
 
 
+def new_scratch(net: Perceptron, n_bands: int, n_links: int) -> Scratch:
+    """Allocate the arrays for one env. Doing so in a kernel would be slow to compile."""
+    widest = max(len(net.first), len(net.second), len(net.last), len(net.levels))
+    n_observed = min(n_links, MOST_OBSERVED)
+    return Scratch(
+        np.empty((4, widest), np.float32),
+        np.empty((n_bands, n_links), np.int64),
+        np.empty(n_bands, np.int64),
+        np.empty((3, n_observed)),
+        np.empty(n_links),
+        np.empty((TURN + 1, n_observed)),
+        np.empty((n_observed, n_observed)),
+    )
+
+
 @kernel
-def new_scratch(net: Perceptron, boards: Floats) -> Scratch:
-    """For one env's boards, on which some links may have decided."""
-    n_bands, _, n_links = boards.shape
-    senders, n_senders = np.empty((n_bands, n_links), np.int64), np.zeros(n_bands, np.int64)
-    for band in range(n_bands):
-        for link in range(n_links):
-            if not boards[band, WAITING, link] and boards[band, OFFER, link] > 0.0:
-                senders[band, n_senders[band]] = link
-                n_senders[band] += 1
-    hidden = np.empty((3, max(net.first.shape[1], net.second.shape[1], net.last.shape[1])), np.float32)
-    seen, worths = np.empty(len(net.highest), np.float32), np.empty((3, min(n_links, MOST_OBSERVED)))
-    n_near = MOST_OBSERVED if n_links > MOST_OBSERVED else 0
-    near = np.empty((TURN + 1, n_near)), np.empty((n_near, n_near))
-    return Scratch(seen, hidden, worths, senders, n_senders, np.empty(n_links), *near)
+def play_on(net: Perceptron, announcements: Floats, gain: Floats, rules: Any, n_turns: int, work: Scratch) -> None:
+    """Play the next `n_turns` turns of one env's slot, and update its `announcements`, [bands, layers, K]."""
+    list_senders(announcements, work)
+    for _ in range(n_turns):
+        band, level = choose(net, announcements, gain, rules, work)
+        announce(announcements, gain, rules[0], band, net.levels[level], work)
 
 
 @kernel_part
-def _layer(weights: Floats32, inputs: Floats32, rectified: bool, out: Floats32) -> None:
-    n_inputs, n_outputs = len(weights) - 1, weights.shape[1]
-    for unit in range(n_outputs):
-        out[unit] = weights[n_inputs, unit]
-    for place in range(n_inputs):
-        value = inputs[place]
-        if value > 0.0 or not rectified:
-            for unit in range(n_outputs):
-                out[unit] += value * weights[place, unit]
+def list_senders(announcements: Floats, work: Scratch) -> None:
+    """Note in `work` which links send already. `announce` then keeps the lists up to date."""
+    for band in range(len(announcements)):
+        work.n_senders[band] = 0
+        for link in range(announcements.shape[2]):
+            if announcements[band, OFFER, link] > announcements[band, WAITING, link]:
+                work.senders[band, work.n_senders[band]] = link
+                work.n_senders[band] += 1
 
 
 @kernel_part
-def _is_hopeless(board: Floats, gain: Floats, model: Any, senders: Ints, n_senders: int, share: float) -> bool:
-    """Judged by the senders whose interference would plainly rise, which costs far less than the observation."""
-    own = int(board[ORDER, int(board[TURN, 0])])
-    room = HOPELESS * weighted_rate_of(board, model, own, share, board[HEARD, own])
-    for place in range(n_senders):
-        link = senders[place]
-        power, heard, added = board[OFFER, link], board[HEARD, link], gain[own, link]
-        if added > _PLAIN_RISE * heard:
-            room -= weighted_rate_of(board, model, link, power, heard)
-            room += weighted_rate_of(board, model, link, power, heard_with(model, heard, added * share))
-            if room <= 0.0:
-                break
-    return room <= 0.0
+def choose(net: Perceptron, announcements: Floats, gain: Floats, rules: Any, work: Scratch) -> tuple[int, int]:
+    """The band and the index of the power level that the deciding link prefers most to silence.
 
-
-@kernel_part
-def choose(net: Perceptron, boards: Floats, gain: Floats, rules: Any, work: Scratch) -> tuple[int, int]:
-    """The next link's band and level, which the network prefers most to silence. Unasked, the band is -1."""
+    Level 0 is silence. The band is -1 if the link stays silent without asking the perceptron.
+    """
+    observation, n_levels = work.activations[0, : len(net.highest)], len(net.levels)
     best_band, best_level, best_lead = -1, 0, 0.0
-    for band in range(len(boards)):
-        situation = boards[band], gain[band], rules[0], work.senders[band], work.n_senders[band]
-        if _is_hopeless(*situation, 1.0) and (len(net.levels) == 2 or _is_hopeless(*situation, SOFT)):
+    for band in range(len(announcements)):
+        table, paths = announcements[band], gain[band]
+        if _is_hopeless(table, paths, rules[0], work.senders[band], work.n_senders[band], n_levels > 2):
             continue
-        if boards.shape[2] > MOST_OBSERVED:
-            fill_neighbourhood(boards[band], gain[band], work.rises, work.near_board, work.near_gain)
-            fill_turn_observation(work.near_board, work.near_gain, rules, work.worths, work.seen)
-        else:
-            fill_turn_observation(boards[band], gain[band], rules, work.worths, work.seen)
-        worth, soft_worth, harm, soft_harm = work.seen[0], work.seen[1], work.seen[2], work.seen[3]
-        if harm >= HOPELESS * worth and (len(net.levels) == 2 or soft_harm >= HOPELESS * soft_worth):
+        if len(paths) > MOST_OBSERVED:
+            fill_neighbourhood(table, paths, work.rises, work.near_table, work.near_gain)
+            table, paths = work.near_table, work.near_gain
+        fill_turn_observation(table, paths, rules, work.rates, observation)
+        if observation[_HARM] >= HOPELESS * observation[_OWN_RATE] and (
+            n_levels == 2 or observation[_SOFT_HARM] >= HOPELESS * observation[_SOFT_OWN_RATE]
+        ):
             continue
-        if work.seen[14] == 0.0 and work.seen[18] == 0.0:  # No link in view sends here, and none that waits could.
-            if _SURE * worth > best_lead:
-                best_band, best_level, best_lead = band, len(net.levels) - 1, _SURE * worth
+        if (
+            observation[_N_SENDERS] == 0.0 and observation[_BEST_WAITING] == 0.0
+        ):  # It can harm no link that it observes.
+            lead = _CERTAIN * observation[_OWN_RATE]
+            if lead > best_lead:
+                best_band, best_level, best_lead = band, n_levels - 1, lead
             continue
-        for place in range(len(work.seen)):
-            work.seen[place] = min(work.seen[place], net.highest[place])
-        _layer(net.first, work.seen, False, work.hidden[0])
-        _layer(net.second, work.hidden[0], True, work.hidden[1])
-        _layer(net.last, work.hidden[1], True, work.hidden[2])
-        best_band = max(best_band, 0)
-        for level in range(1, len(net.levels)):
-            lead = work.hidden[2, level] - work.hidden[2, 0]
+        _run_layers(net, work.activations)
+        if best_band < 0:
+            best_band = 0
+        for level in range(1, n_levels):
+            lead = work.activations[3, level] - work.activations[3, 0]
             if lead > best_lead:
                 best_band, best_level, best_lead = band, level, lead
     return best_band, best_level
 
 
 @kernel_part
-def announce(boards: Floats, gain: Floats, model: Any, chosen: int, power: float, work: Scratch) -> None:
-    """The next link's decision, in place."""
-    own = int(boards[0, ORDER, int(boards[0, TURN, 0])])
-    for band in range(len(boards)):
-        boards[band, OFFER, own], boards[band, WAITING, own] = power if band == chosen else 0.0, 0.0
-        boards[band, TURN, 0] += 1.0
+def _is_hopeless(table: Floats, gain: Floats, model: Code, senders: Ints, n_senders: int, may_be_soft: bool) -> bool:
+    """A quick test for `HOPELESS`, which costs far less than the observation, and may miss a hopeless link."""
+    own, share = deciding_link(table), 1.0
+    while True:
+        allowed_harm = HOPELESS * weighted_rate_of(table, model, own, share, table[HEARD, own])
+        for place in range(n_senders):
+            link = senders[place]
+            power, heard, added = table[OFFER, link], table[HEARD, link], gain[own, link]
+            if added > _NOTABLE_RISE * heard:
+                allowed_harm -= weighted_rate_of(table, model, link, power, heard)
+                allowed_harm += weighted_rate_of(table, model, link, power, heard_with(model, heard, added * share))
+                if allowed_harm <= 0.0:
+                    break
+        if allowed_harm > 0.0 or share == SOFT or not may_be_soft:
+            return allowed_harm <= 0.0
+        share = SOFT
+
+
+@kernel_part
+def _run_layers(net: Perceptron, activations: Floats32) -> None:
+    """Clip the observation in the first row of `activations`, and write each layer's output to the next row."""
+    for place in range(len(net.highest)):
+        activations[0, place] = min(activations[0, place], net.highest[place])
+    for depth in range(3):
+        weights = (net.first, net.second, net.last)[depth]
+        n_inputs, n_outputs = len(weights) - 1, weights.shape[1]
+        for unit in range(n_outputs):
+            activations[depth + 1, unit] = weights[n_inputs, unit]
+        for place in range(n_inputs):
+            value = activations[depth, place]
+            if value > 0.0 or depth == 0:  # The hidden layers are rectified.
+                for unit in range(n_outputs):
+                    activations[depth + 1, unit] += value * weights[place, unit]
+
+
+@kernel_part
+def announce(announcements: Floats, gain: Floats, model: Code, chosen: int, power: float, work: Scratch) -> None:
+    """Enter that the deciding link sends at this share of full power, which may be 0, on the `chosen` band."""
+    own = deciding_link(announcements[0])
+    for band in range(len(announcements)):
+        announcements[band, OFFER, own] = power if band == chosen else 0.0
+        announcements[band, WAITING, own] = 0.0
+        announcements[band, TURN, 0] += 1.0
     if power > 0.0:
         work.senders[chosen, work.n_senders[chosen]] = own
         work.n_senders[chosen] += 1
-        heard, paths = boards[chosen, HEARD], gain[chosen, own]
+        heard, paths = announcements[chosen, HEARD], gain[chosen, own]
         for link in range(len(heard)):
             heard[link] = heard_with(model, heard[link], paths[link] * power if link != own else 0.0)
-
-
-@kernel
-def play_on(net: Perceptron, boards: Floats, gain: Floats, rules: Any, n_turns: int) -> None:
-    """Up to so many more turns on one env's boards, in place."""
-    work = new_scratch(net, boards)
-    for _ in range(min(n_turns, boards.shape[2] - int(boards[0, TURN, 0]))):
-        band, level = choose(net, boards, gain, rules, work)
-        announce(boards, gain, rules[0], band, net.levels[level], work)

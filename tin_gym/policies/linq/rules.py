@@ -1,5 +1,6 @@
 """FlashLinQ, ITLinQ and ITLinQ+: links are visited in order and tested against those already scheduled.
 
+SIR, SNR and INR are the ratios of signal to interference, signal to noise and interference to noise, at full power.
 On several bands, a link tries them by falling SINR beside those already scheduled, and takes the first that admits it.
 """
 
@@ -8,20 +9,17 @@ import abc
 import numpy as np
 
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.types import Floats, Ints
+from tin_gym._support.types import Floats
 from tin_gym.knowledge import SIGNALLING
 from tin_gym.network import Network
-from tin_gym.policies.bands import SILENT, chosen_bands
-from tin_gym.policies.base import RandomizedPolicy, Turn, on_best_band, ranking_rates
+from tin_gym.policies.base import RandomizedPolicy, Turn, TurnTakingPolicy, falling_order, on_best_band, ranking_rates
+from tin_gym.policies.linq.kernel import FLASHLINQ, ITLINQ, ITLINQ_PLUS, ITLINQ_PLUS_REDUCED, Rule, schedule
 
 PRIORITIES = ("weight", "weighted_rate", "random")
-_FLASHLINQ, _ITLINQ, _ITLINQ_PLUS, _ITLINQ_PLUS_REDUCED = range(4)
-Rule = tuple[int, float, float]  # Which of those, and its two numbers.
 
 
-class LinQ(RandomizedPolicy):
-    """The visiting order that the three rules share. `skip_idle` leaves links of zero weight out."""
+class LinQ(RandomizedPolicy, TurnTakingPolicy):
+    """The base of the three rules, which share the order of the links and differ in their test."""
 
     knowledge = SIGNALLING
 
@@ -33,28 +31,46 @@ class LinQ(RandomizedPolicy):
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         if self.priority == "random":
             order = self._rng.permutation(network.n_links)
+        elif self.priority == "weight":
+            order = falling_order(weights)
         else:
-            urgency = weights if self.priority == "weight" else weights * on_best_band(ranking_rates(network))
-            order = np.argsort(-urgency, kind="stable")
-        order = order[weights[order] > 0] if self.skip_idle else order
-        return _schedule(network.band_gains, order, order[:0], self._rule()).reshape(network.gain.shape[:-1])
+            order = falling_order(weights * on_best_band(ranking_rates(network)))
+        if self.skip_idle:
+            order = order[weights[order] > 0]
+        gain = network.band_gains
+        power = np.zeros(gain.shape[:2])
+        schedule(gain, order, 0, self._rule(), power)
+        return power
 
-    def take_turn(self, network: Network, weights: Floats, turn: Turn) -> float | Floats:
-        """The power of the link whose turn it is, given those before it. The env sets the order, not `priority`."""
-        if self.skip_idle and weights[turn.link] == 0.0 and weights.any():
-            return 0.0 if network.n_bands == 1 else np.zeros(network.n_bands)
-        gain, order = turn.as_on_off(network)
-        power = _schedule(
-            gain.reshape(network.band_gains.shape), order, chosen_bands(turn.power)[order[:-1]], self._rule()
-        )
-        return float(power[0, turn.link]) if network.n_bands == 1 else power[:, turn.link]
+    def _take_turn(self, network: Network, weights: Floats, turn: Turn) -> Floats:
+        if self.skip_idle and weights[turn.link] == 0.0:
+            return np.zeros(network.n_bands)
+        gain, shares = network.band_gains, on_best_band(turn.power)
+        senders = turn.decided[shares[turn.decided] > 0.0]
+        if (shares[senders] < 1.0).any():  # The rules know only full power, so a lower one becomes part of the gains.
+            gain = Network(gain * np.where(shares > 0.0, shares, 1.0)[:, None]).band_gains
+        power = np.array(turn.power, np.float64, ndmin=2, order="C")
+        schedule(gain, np.append(senders, turn.link), len(senders), self._rule(), power)
+        return power[:, turn.link]
 
     @abc.abstractmethod
-    def _rule(self) -> Rule: ...
+    def _rule(self) -> Rule:
+        """The test and its parameters, for the kernel."""
 
 
 class FlashLinQ(LinQ):
-    """Admit a link if it leaves each scheduled link, and gets itself, an SIR above `threshold_db`."""
+    """FlashLinQ (Wu et al., 2013), which admits a link if it passes two SIR tests against the scheduled links.
+
+    Each scheduled link's signal over the new link's interference must exceed the threshold. So must the new link's
+    signal over the sum of their interference.
+
+    Args:
+        threshold_db: The SIR threshold, in dB.
+        priority: The order of the links: `"weight"` (falling), `"weighted_rate"` (falling weight times
+            interference-free rate) or `"random"`.
+        skip_idle: Whether links of zero weight stay silent.
+        seed: The seed of a random priority.
+    """
 
     def __init__(
         self, *, threshold_db: float = 9.0, priority: str = "weight", skip_idle: bool = False, seed: int | None = 0
@@ -63,11 +79,22 @@ class FlashLinQ(LinQ):
         self.threshold_db = checks.number("threshold_db", threshold_db, -300.0, 300.0)
 
     def _rule(self) -> Rule:
-        return _FLASHLINQ, 10.0 ** (self.threshold_db / 10.0), 0.0
+        return FLASHLINQ, 10.0 ** (self.threshold_db / 10.0), 0.0, 0.0
 
 
 class ITLinQ(LinQ):
-    """Admit a link if its INRs to and from scheduled links are at most M SNR^eta."""
+    """ITLinQ (Naderializadeh and Avestimehr, 2014), which admits a link if its INRs are at most `M * SNR ** eta`.
+
+    The test covers the INR to and the INR from each scheduled link, and the SNR is the new link's.
+
+    Args:
+        m_db: The factor M, in dB.
+        eta: The exponent of the SNR, from 0 to 1.
+        priority: The order of the links: `"weight"` (falling), `"weighted_rate"` (falling weight times
+            interference-free rate) or `"random"`.
+        skip_idle: Whether links of zero weight stay silent.
+        seed: The seed of a random priority.
+    """
 
     def __init__(
         self,
@@ -83,11 +110,24 @@ class ITLinQ(LinQ):
         self.eta = checks.number("eta", eta, 0.0, 1.0)
 
     def _rule(self) -> Rule:
-        return _ITLINQ, 10.0 ** (self.m_db / 10.0), float(self.eta)
+        return ITLINQ, 10.0 ** (self.m_db / 10.0), float(self.eta), 0.0
 
 
 class ITLinQPlus(LinQ):
-    """As ITLinQ, but each INR is first divided by the weakest INR among scheduled links to the gamma."""
+    """ITLinQ+ (Yi and Caire, 2015), which admits a link if its INRs are at most `SNR ** eta * weakest ** gamma`.
+
+    The test covers the INR to and the INR from each scheduled link. The SNR is the new link's, and `weakest` is the
+    weakest INR between that end of the scheduled link and the other scheduled links.
+
+    Args:
+        eta: The exponent of the SNR, from 0 to 1.
+        gamma: The exponent of the weakest INR, from 0 to 1.
+        signalling: `"full"`, or `"reduced"` for one weakest INR for the whole schedule.
+        priority: The order of the links: `"weight"` (falling), `"weighted_rate"` (falling weight times
+            interference-free rate) or `"random"`.
+        skip_idle: Whether links of zero weight stay silent.
+        seed: The seed of a random priority.
+    """
 
     def __init__(
         self,
@@ -105,78 +145,5 @@ class ITLinQPlus(LinQ):
         self.signalling = checks.one_of("signalling", signalling, ("full", "reduced"))
 
     def _rule(self) -> Rule:
-        return (
-            _ITLINQ_PLUS_REDUCED if self.signalling == "reduced" else _ITLINQ_PLUS,
-            float(self.eta),
-            float(self.gamma),
-        )
-
-
-@kernel
-def _schedule(gain: Floats, order: Ints, given_bands: Ints, rule: Rule) -> Floats:
-    """The powers, [bands, K]. The first links of the order are on `given_bands`, untested."""
-    n_bands, n_links, _ = gain.shape
-    power, sinrs = np.zeros((n_bands, n_links)), np.zeros(n_bands)
-    scheduled, counts = np.empty((n_bands, len(order)), np.int64), np.zeros(n_bands, np.int64)
-    # By band and place in its schedule: the weakest INR into (0) and out of (1) a link, and that to the gamma.
-    weakest, relief = np.full((n_bands, 2, len(order)), np.inf), np.ones((n_bands, 2, len(order)))
-    weakest_of_all = np.full(n_bands, np.inf)
-    for place, new in enumerate(order):
-        chosen = given_bands[place] if place < len(given_bands) else SILENT
-        for band in range(n_bands if n_bands > 1 else 0):
-            heard = 1.0
-            for old in scheduled[band, : counts[band]]:
-                heard += gain[band, old, new]
-            sinrs[band] = gain[band, new, new] / heard
-        for _ in range(n_bands if chosen == SILENT else 0):
-            band = 0
-            for other in range(1, n_bands):
-                band = other if sinrs[other] > sinrs[band] else band
-            sinrs[band] = -1.0
-            if _admits(gain[band], scheduled[band], counts[band], relief[band], new, rule):
-                chosen = band
-                break
-        if chosen != SILENT:
-            count, (kind, _, gamma) = counts[chosen], rule
-            if kind >= _ITLINQ_PLUS:
-                least = _relieve(gain[chosen], scheduled[chosen], count, weakest[chosen], relief[chosen], new, gamma)
-                weakest_of_all[chosen] = min(weakest_of_all[chosen], least)
-                if kind == _ITLINQ_PLUS_REDUCED and count > 0:
-                    relief[chosen, :, : count + 1] = weakest_of_all[chosen] ** gamma
-            power[chosen, new], scheduled[chosen, count], counts[chosen] = 1.0, new, count + 1
-    return power
-
-
-@kernel_part
-def _admits(gain: Floats, scheduled: Ints, count: int, relief: Floats, new: int, rule: Rule) -> bool:
-    kind, first, second = rule
-    if kind == _FLASHLINQ:
-        threshold, incoming = first, 0.0
-        for place in range(count):
-            old = scheduled[place]
-            incoming += gain[old, new]
-            if gain[old, old] <= threshold * gain[new, old] or gain[new, new] <= threshold * incoming:
-                return False
-        return True
-    allowed = first * gain[new, new] ** second if kind == _ITLINQ else max(1.0, gain[new, new]) ** first
-    for place in range(count):  # ITLinQ's relief stays 1.
-        old = scheduled[place]
-        if gain[new, old] > allowed * relief[0, place] or gain[old, new] > allowed * relief[1, place]:
-            return False
-    return True
-
-
-@kernel_part
-def _relieve(
-    gain: Floats, scheduled: Ints, count: int, weakest: Floats, relief: Floats, new: int, gamma: float
-) -> float:
-    """Take in a newcomer's INRs to and from the scheduled links, and return the weakest of them."""
-    for place in range(count):
-        old = scheduled[place]
-        for side, inr in enumerate((max(1.0, gain[new, old]), max(1.0, gain[old, new]))):
-            if inr < weakest[side, place]:
-                weakest[side, place], relief[side, place] = inr, inr**gamma
-            weakest[1 - side, count] = min(weakest[1 - side, count], inr)
-    if count > 0:
-        relief[0, count], relief[1, count] = weakest[0, count] ** gamma, weakest[1, count] ** gamma
-    return min(weakest[0, count], weakest[1, count])
+        kind = ITLINQ_PLUS_REDUCED if self.signalling == "reduced" else ITLINQ_PLUS
+        return kind, 1.0, float(self.eta), float(self.gamma)

@@ -1,4 +1,7 @@
-"""The paper's power control: choose a GDoF tuple, then the least powers that reach it."""
+"""The power control of Yi and Caire (2015): choose each link's GDoF, then find the least powers that reach them.
+
+A link's generalised degrees of freedom (GDoF) are its rate at high SNR, in units of log2 of the nominal SNR.
+"""
 
 import abc
 from typing import Any
@@ -15,14 +18,17 @@ from tin_gym.gdof.model import among
 from tin_gym.gdof.weighted_sum import best_after_dropping, drop_until_all_gain
 from tin_gym.network import Network
 from tin_gym.policies.bands import chosen_bands
-from tin_gym.policies.base import BuiltinPolicy
+from tin_gym.policies.base import BuiltinPolicy, checked_rounds
 from tin_gym.policies.linq.rules import ITLinQPlus
 from tin_gym.policies.power_control.per_band import band_by_band
 from tin_gym.policies.simple import Tdma
 
 
 class GeometricProgram(BuiltinPolicy):
-    """The paper's GP: maximise the weighted sum of log SINR over all links that have a weight and a signal."""
+    """Yi and Caire's geometric program (GP): the powers with the largest weighted sum of log SINR.
+
+    Every link that has a weight and a signal sends.
+    """
 
     power_control = True
 
@@ -39,7 +45,10 @@ class GeometricProgram(BuiltinPolicy):
 
 
 class _LeastPower(BuiltinPolicy):
-    """Where no link can have any GDoF, as when all are below the noise, the best one sends alone."""
+    """The base of the policies that choose GDoF and then the least powers for them.
+
+    Where no link can have any GDoF, as when all are below the noise, the best one sends alone.
+    """
 
     power_control = True
 
@@ -53,21 +62,25 @@ class _LeastPower(BuiltinPolicy):
 
     @abc.abstractmethod
     def _choose(self, network: Network, levels: Floats, weights: Floats) -> Floats:
-        """An achievable GDoF tuple."""
+        """Return an achievable GDoF for each link, given the channel strength `levels`, [K, K]."""
 
     def _least(self, levels: Floats, d: Floats) -> Floats:
+        """The least powers that achieve the GDoF `d`, as exponents of the nominal SNR."""
         return gdof.min_power(levels, d)
 
 
 class Assignment(_LeastPower):
-    """The paper's LP+AP."""
+    """Yi and Caire's LP+AP: a linear program for the largest weighted sum of GDoF, then the least powers.
+
+    The powers come from an assignment problem (AP). Where not all links can be served, the least valuable are dropped.
+    """
 
     def _choose(self, network: Network, levels: Floats, weights: Floats) -> Floats:
         return best_after_dropping(levels, weights)
 
 
 class GpAssignment(_LeastPower):
-    """The paper's GP+AP."""
+    """Yi and Caire's GP+AP: the geometric program, then the least powers for the GDoF that it achieves."""
 
     def _choose(self, network: Network, levels: Floats, weights: Floats) -> Floats:
         def solve(links: Ints) -> Floats:
@@ -78,10 +91,17 @@ class GpAssignment(_LeastPower):
 
 
 class DgpAuction(_LeastPower):
-    """The paper's DGP+AP, in which links use only local knowledge and messages."""
+    """Yi and Caire's DGP+AP: a decentralised geometric program, then the least powers by an auction.
+
+    Links use only local knowledge and messages.
+
+    Args:
+        rounds: The number of iterations of the decentralised geometric program.
+        epsilon: The auction's least bid increment, in GDoF. A link with less GDoF than this is dropped.
+    """
 
     def __init__(self, *, rounds: int = DEFAULT_ROUNDS, epsilon: float = DEFAULT_EPSILON) -> None:
-        self.rounds = checks.integer("rounds", rounds, 1, 10**7)
+        self.rounds = checked_rounds(rounds)
         self.epsilon = checks.number("epsilon", epsilon, 1e-12, 1.0)
 
     def _choose(self, network: Network, levels: Floats, weights: Floats) -> Floats:
@@ -97,7 +117,13 @@ class DgpAuction(_LeastPower):
 
 
 class GdofExact(_LeastPower):
-    """The exact solution of the paper's disjunctive program."""
+    """The exact optimum of Yi and Caire's joint scheduling and power control for GDoF, at the least powers.
+
+    It takes one band.
+
+    Args:
+        time_limit_s: The most seconds that the solver may take for one decision.
+    """
 
     max_links = MAX_JOINT_LINKS
     one_band = True
@@ -110,7 +136,12 @@ class GdofExact(_LeastPower):
 
 
 class ITLinQPlusPowerControl(BuiltinPolicy):
-    """The whole mechanism: ITLinQ+ with its options, then GP+AP on the schedule, or DGP+AP if `decentralised`."""
+    """Yi and Caire's whole mechanism: ITLinQ+ picks the links, and GP+AP then sets their powers.
+
+    Args:
+        decentralised: Whether DGP+AP sets the powers, from local knowledge and messages.
+        options: The options of `ITLinQPlus`.
+    """
 
     power_control = True
 
@@ -120,14 +151,17 @@ class ITLinQPlusPowerControl(BuiltinPolicy):
 
     @property
     def priority(self) -> str:
+        """The order in which ITLinQ+ visits the links."""
         return self._scheduler.priority
 
     def reset(self, seed: int | None = None) -> None:
+        """Restart the random numbers of a random priority from `seed`."""
         self._scheduler.reset(seed)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         schedule = self._scheduler.allocate(network, weights)
         if network.n_bands > 1:
             return band_by_band(self._controller.allocate, network, weights, chosen_bands(schedule))
+        # The whole network is kept, with weights of zero, since its strongest link sets the nominal SNR.
         scheduled = weights * schedule
-        return self._controller.allocate(network, scheduled if scheduled.any() else weights)
+        return self._controller.allocate(network, scheduled if scheduled.any() else weights)[None]

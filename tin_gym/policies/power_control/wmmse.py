@@ -4,35 +4,44 @@ import math
 
 import numpy as np
 
-from tin_gym._support import checks
 from tin_gym._support.compile import kernel, reassociating_kernel
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
-from tin_gym.policies.base import BuiltinPolicy, RandomizedPolicy
-from tin_gym.policies.power_control.per_band import ascents, band_by_band
-from tin_gym.policies.search.schedulers import local_search
+from tin_gym.policies.base import BuiltinPolicy, checked_rounds
+from tin_gym.policies.power_control.per_band import band_by_band
+from tin_gym.policies.power_control.restarts import RestartedAscent
 from tin_gym.rates import fill_interference
 
-_NEGLIGIBLE = 1e-150  # Powers decay without end, and subnormal numbers are very slow.
+NEGLIGIBLE_POWER = 1e-150  # Less becomes 0, because powers decay without end and subnormal numbers are very slow.
 
 
 class Wmmse(BuiltinPolicy):
-    """`rounds` closed-form updates from full power, ignoring the SNR gap."""
+    """Weighted minimum mean square error power control (Shi, Razaviyayn, Luo and He, 2011).
+
+    As published, it starts from full power and ignores the SNR gap.
+
+    Args:
+        rounds: The number of closed-form updates.
+    """
 
     power_control = True
 
     def __init__(self, *, rounds: int = 100) -> None:
-        self.rounds = checks.integer("rounds", rounds, 1, 10**7)
+        self.rounds = checked_rounds(rounds)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         return band_by_band(self._on_one_band, network, weights)
 
     def _on_one_band(self, network: Network, weights: Floats) -> Floats:
-        return _iterate(network.gain, weights, 1.0, np.ones(network.n_links), self.rounds)
+        return _wmmse_updates(network.gain, weights, 1.0, np.ones(network.n_links), self.rounds)
 
 
 class FPLinQ(Wmmse):
-    """The same updates, then on where the amplitude is over a half."""
+    """FPLinQ (Shen and Yu, 2017): the updates of `Wmmse`, after which a link sends if its amplitude is over a half.
+
+    Args:
+        rounds: The number of closed-form updates.
+    """
 
     power_control = False
 
@@ -40,47 +49,50 @@ class FPLinQ(Wmmse):
         return (super()._allocate(network, weights) > 0.25).astype(np.float64)
 
 
-class WmmseRestarts(RandomizedPolicy):
-    """The best of WMMSE from full power, from the local-search schedule and from random powers.
+class WmmseRestarts(RestartedAscent):
+    """The best of WMMSE from full power, from the `local-search` schedule and from random powers.
 
     It allows for the SNR gap, and is never below `local-search` in weighted sum rate.
+
+    Args:
+        rounds: The number of updates from each start.
+        restarts: The number of random starts.
+        seed: The seed of the random starts.
     """
 
-    power_control = True
+    _start_decades = 4.0
 
     def __init__(self, *, rounds: int = 100, restarts: int = 2, seed: int | None = 0) -> None:
-        super().__init__(seed)
-        self.rounds = checks.integer("rounds", rounds, 1, 10**7)
-        self.restarts = checks.integer("restarts", restarts, 0, 10**6)
+        super().__init__(rounds, restarts, seed)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
-        schedule = local_search(network, weights)
-        starts, gap = 10.0 ** self._rng.uniform(-4.0, 0.0, (self.restarts, network.n_links)), network.snr_gap
-        found = ascents(
-            lambda gain, start: _iterate(gain, weights, gap, start, self.rounds), network, weights, schedule, starts
-        )
-        return max([schedule, *found], key=lambda power: weights @ network.scored_rates(power))
+        return max(self._candidates(network, weights), key=lambda power: weights @ network.scored_rates(power))
+
+    def _ascend(self, gain: Floats, weights: Floats, gap: float, start: Floats) -> Floats:
+        return _wmmse_updates(gain, weights, gap, start, self.rounds)
 
 
 @kernel
-def _iterate(gain: Floats, weights: Floats, gap: float, start: Floats, rounds: int) -> Floats:
+def _wmmse_updates(gain: Floats, weights: Floats, gap: float, start: Floats, rounds: int) -> Floats:
+    """The powers, [K], after so many rounds from `start`. A link's new amplitude is its benefit over its cost."""
     n_links = len(weights)
-    power, heard, prices, pull = start.copy(), np.empty(n_links), np.empty(n_links), np.empty(n_links)
+    power, heard, prices, benefits = start.copy(), np.empty(n_links), np.empty(n_links), np.empty(n_links)
     for _ in range(rounds):
         fill_interference(gain, power, heard)
         for link in range(n_links):
             direct = gain[link, link] / gap
             signal = direct * power[link]
-            # y^2 = w (1 + SINR) signal / (signal + heard)^2, and the update is (pull / cost)^2.
+            # This is Shen and Yu's y^2 = w (1 + SINR) signal / (signal + heard)^2.
             prices[link] = weights[link] * (signal / heard[link]) / (signal + heard[link])
-            pull[link] = weights[link] * direct * math.sqrt(power[link]) / heard[link]
+            benefits[link] = weights[link] * direct * math.sqrt(power[link]) / heard[link]
         for link in range(n_links):
-            if pull[link] > 0.0:
-                own_price, prices[link] = prices[link], prices[link] / gap
+            if benefits[link] > 0.0:
+                own_price = prices[link]
+                prices[link] = own_price / gap  # The gap applies to the link's own path only.
                 cost = _dot(gain[link], prices)
                 prices[link] = own_price
-                share = (pull[link] / cost) ** 2 if pull[link] < cost else 1.0
-                power[link] = share if share > _NEGLIGIBLE else 0.0
+                share = (benefits[link] / cost) ** 2 if benefits[link] < cost else 1.0
+                power[link] = share if share > NEGLIGIBLE_POWER else 0.0
             else:
                 power[link] = 0.0
     return power

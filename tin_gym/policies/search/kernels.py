@@ -1,281 +1,290 @@
-"""The compiled searches in which a link picks a band, and perhaps a power: greedy, local and exhaustive."""
+"""Greedy and local search, compiled. Each link chooses one band and a power level, or stays silent.
 
-from typing import Any, NamedTuple
+The kernels allocate nothing, because allocations are slow to compile. `Search` makes the arrays and calls them.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Floats, Ints
 from tin_gym.policies.bands import SILENT
 from tin_gym.rates import Code, adds_interference, exact_rate_of, heard_with
 
-_NO_LINK: Any = np.int64(-1)  # A plain number would compile its own copy of the kernel that takes it.
-_RESOLUTION = 1e-9  # A move must gain this share of the value, so rounding cannot make a search cycle.
 _MAX_SWEEPS = 1000
+_NO_LINK = -1
 
 
-class BandGoal(NamedTuple):
-    """A choice is worth the sum of its links' `weight * min(cap, rate)`."""
+class Problem(NamedTuple):
+    """What a search maximises: the sum over links of `weight * min(cap, rate)`."""
 
     gain: Floats  # [bands, K, K]
-    signals: Floats  # [bands, K]: the direct gains over the gap.
-    weights: Floats
-    caps: Floats
+    signals: Floats  # [bands, K]: the direct gains, divided by the SNR gap.
+    weights: Floats  # [K]
+    caps: Floats  # [K]: the most rate that counts, in bit/s/Hz.
     levels: Floats  # The shares of full power to choose from, falling.
-    all_send: bool  # Whether silence is no choice.
+    all_send: bool  # Whether every link must send.
     model: Code
+    resolution: float  # A move must gain this share of the objective, so that rounding cannot make a search cycle.
+    sorts_senders: bool  # Whether senders are listed by index, and not as they join.
 
 
-class Choice(NamedTuple):
-    bands: Ints
-    shares: Floats
-    heard: Floats  # [bands, K]
-    worths: Floats
+class Allocation(NamedTuple):
+    """The powers that a search has reached, with what follows from them.
+
+    `heard` and `weighted_rates` have a spare last row, in which `take_out` describes one band without one sender.
+    """
+
+    power: Floats  # [bands, K]
+    bands: Ints  # [K]: each link's band, or SILENT.
+    # [bands, K]: the links that send on each band, in its first `n_senders` places. Unsigned indices need no check.
+    senders: NDArray[np.uint32]
+    n_senders: Ints  # [bands]
+    heard: Floats  # [bands + 1, K]: interference plus noise, over the noise.
+    weighted_rates: Floats  # [bands + 1, K]: valid for each band's senders only.
+
+
+@kernel
+def extend_greedily(problem: Problem, now: Allocation, given: Ints, order: Ints, harm: float) -> None:
+    """Start from the powers that the `given` links have in `now.power`, and let each silent link of `order` join.
+
+    A link joins where its weighted rate exceeds `harm` times the other links' loss by most, if it does anywhere.
+    """
+    _recompute(problem, now, given)
+    for place in range(len(order)):
+        link = order[place]
+        if now.bands[link] == SILENT:
+            band, share = _best_move(problem, now, link, harm, -math.inf if problem.all_send else 0.0)
+            if band != SILENT:
+                _join(problem, now, link, band, share)
+                _update_rates(problem, now, band)
+
+
+@kernel
+def fill_least_harmful_bands(problem: Problem, now: Allocation, bands: Ints) -> None:
+    """Write each sender's band, and for each silent link the band on which it would add most to the objective."""
+    for link in range(len(bands)):
+        bands[link] = now.bands[link]
+        if bands[link] == SILENT:
+            bands[link] = _best_move(problem, now, link, 1.0, -math.inf)[0]
+
+
+@kernel
+def restarted_climbs(
+    problem: Problem,
+    now: Allocation,
+    links: Ints,
+    order: Ints,
+    n_starts: int,
+    n_kicks: int,
+    from_best: bool,
+    best: Floats,
+) -> None:
+    """Climb to a local optimum again and again, and leave the best powers in `best`, [bands, K].
+
+    If `from_best`, the first climb starts from those powers. The next `n_starts` climbs start from silence, each with
+    another link of `order` going first. Then come up to `n_kicks` kicks: climbs from the best powers so far, with one
+    link forced onto a band at full power. `links` is 0, 1, ..., K - 1.
+    """
+    n_bands, n_links = best.shape
+    best_value = -1.0
+    # One loop serves all three kinds of climb, so that `_climb` is compiled only once.
+    for attempt in range(-1 if from_best else 0, n_starts + n_links * n_bands):
+        is_start = 0 <= attempt < n_starts
+        kicked, kicked_band = _NO_LINK, SILENT
+        if attempt >= n_starts:
+            kicked, kicked_band = order[(attempt - n_starts) // n_bands], (attempt - n_starts) % n_bands
+            if n_kicks == 0 or problem.weights[kicked] == 0.0 or best[kicked_band, kicked] == 1.0:
+                continue
+            n_kicks -= 1
+        for band in range(n_bands):
+            for link in range(n_links):
+                now.power[band, link] = 0.0 if is_start or link == kicked else best[band, link]
+        if kicked != _NO_LINK:
+            now.power[kicked_band, kicked] = 1.0
+        value = _climb(problem, now, links, order, attempt if is_start else 0, kicked)
+        if value > best_value * (1.0 if kicked == _NO_LINK else 1.0 + problem.resolution):
+            best_value = value
+            for band in range(n_bands):
+                for link in range(n_links):
+                    best[band, link] = now.power[band, link]
 
 
 @kernel_part
-def _worth(goal: BandGoal, band: int, link: int, share: float, heard: float) -> float:
-    rate = exact_rate_of(goal.model, goal.signals[band, link] * share / heard)
-    return goal.weights[link] * min(rate, goal.caps[link])
+def _climb(problem: Problem, now: Allocation, links: Ints, order: Ints, first: int, pinned: int) -> float:
+    """Move one link at a time until no move pays, and return the objective.
 
-
-@kernel_part
-def _revalue(goal: BandGoal, now: Choice, band: int) -> None:
-    for link in range(len(now.bands)):
-        if now.bands[link] == band:
-            now.worths[link] = _worth(goal, band, link, now.shares[link], now.heard[band, link])
-
-
-@kernel_part
-def _add_sender(goal: BandGoal, now: Choice, tx: int) -> None:
-    band, share = now.bands[tx], now.shares[tx]
-    for rx in range(len(now.bands)):
-        now.heard[band, rx] = heard_with(goal.model, now.heard[band, rx], goal.gain[band, tx, rx] * share * (rx != tx))
-
-
-@kernel_part
-def _place(goal: BandGoal, now: Choice, link: int, band: int, share: float) -> None:
-    """For a link that is silent."""
-    if band != SILENT:
-        now.bands[link], now.shares[link] = band, share
-        _add_sender(goal, now, link)
-        _revalue(goal, now, band)
-
-
-@kernel_part
-def _silence(goal: BandGoal, now: Choice, link: int) -> None:
-    band, share = now.bands[link], now.shares[link]
-    if band == SILENT:
-        return
-    now.bands[link], now.shares[link], now.worths[link] = SILENT, 0.0, 0.0
-    for rx in range(len(now.bands)):
-        part = goal.gain[band, link, rx] * share * (rx != link)
-        if part < 0.999 * now.heard[band, rx]:
-            now.heard[band, rx] -= part * adds_interference(goal.model)
-        else:  # Taking it out would cancel digits.
-            heard = 1.0
-            for tx in range(len(now.bands)):
-                if now.bands[tx] == band and tx != rx:
-                    heard = heard_with(goal.model, heard, goal.gain[band, tx, rx] * now.shares[tx])
-            now.heard[band, rx] = heard
-    _revalue(goal, now, band)
-
-
-@kernel_part
-def _refresh(goal: BandGoal, now: Choice) -> float:
-    """Recompute interference and each link's worth from scratch; return their sum."""
-    for link in range(len(now.bands)):
-        now.worths[link] = 0.0
-        for band in range(len(now.heard)):
-            now.heard[band, link] = 1.0
-    for link in range(len(now.bands)):
-        if now.bands[link] != SILENT:
-            _add_sender(goal, now, link)
-    for band in range(len(now.heard)):
-        _revalue(goal, now, band)
-    value = 0.0
-    for worth in now.worths:
-        value += worth
+    In the first sweep, the link at place `first` of `order` is the first that may join, and the `pinned` link stays as
+    it is. A sweep that starts from silence is a greedy pass.
+    """
+    n_links, value = len(order), 0.0
+    for _ in range(_MAX_SWEEPS):
+        value = _recompute(problem, now, links)  # This also clears the rounding errors of the last sweep.
+        is_settled = pinned == _NO_LINK
+        # Senders are visited first, weakest first, so that room is made before the silent links try to fill it.
+        for step in range(-n_links, n_links):
+            visits_senders = step < 0
+            if visits_senders:
+                link = order[-1 - step]
+            elif step <= first:
+                link = order[step - 1 if step > 0 else first]
+            else:
+                link = order[step]
+            old_band = now.bands[link]
+            if link == pinned or (old_band != SILENT) != visits_senders:
+                continue
+            bar = problem.resolution * value
+            if visits_senders:
+                bar += take_out(problem, now, link)
+            elif problem.all_send:
+                bar = -math.inf
+            prefers_silence = bar < 0.0 and not problem.all_send
+            band, share = _best_move(problem, now, link, 1.0, 0.0 if prefers_silence else bar)
+            if visits_senders and (band != SILENT or prefers_silence):
+                _leave(problem, now, link)
+                is_settled = False
+            if band != SILENT:
+                _join(problem, now, link, band, share)
+                _update_rates(problem, now, band)
+                is_settled = False
+        if is_settled:
+            break
+        first, pinned = 0, _NO_LINK
     return value
 
 
 @kernel_part
-def _less_harm(
-    goal: BandGoal, now: Choice, link: int, band: int, share: float, profit: float, harm: float, bar: float
-) -> float:
-    """The profit less `harm` times what the band's links would lose to a silent link. It stops counting at the bar."""
-    for other in range(len(now.bands)):
-        if profit <= bar:
-            break
-        if now.bands[other] == band:
-            heard = heard_with(goal.model, now.heard[band, other], goal.gain[band, link, other] * share)
-            profit -= harm * (now.worths[other] - _worth(goal, band, other, now.shares[other], heard))
-    return profit
+def weighted_rate(problem: Problem, band: int, link: int, share: float, heard: float) -> float:
+    """A link's term of the objective, if it sends at this share of full power and hears this much."""
+    rate = exact_rate_of(problem.model, problem.signals[band, link] * share / heard)
+    return problem.weights[link] * min(rate, problem.caps[link])
 
 
 @kernel_part
-def _best_move(goal: BandGoal, now: Choice, link: int, harm: float, bar: float) -> tuple[int, float]:
-    """The band and share that do a silent link most good above the bar; else `SILENT`."""
+def _best_move(problem: Problem, now: Allocation, link: int, harm: float, bar: float) -> tuple[int, float]:
+    """The new band and share with the largest `net_gain` above `bar`. The band is SILENT if there is none."""
     best_band, best_share = SILENT, 0.0
-    for share in goal.levels:
-        for band in range(len(now.heard)):
-            own = _worth(goal, band, link, share, now.heard[band, link])
-            profit = _less_harm(goal, now, link, band, share, own, harm, bar)
-            if profit > bar:
-                best_band, best_share, bar = band, share, profit
+    for level in range(len(problem.levels)):
+        share = problem.levels[level]
+        for band in range(len(now.power)):
+            if share != now.power[band, link]:
+                own = weighted_rate(problem, band, link, share, now.heard[band, link])
+                gained = net_gain(problem, now, link, band, share, own, harm, bar)
+                if gained > bar:
+                    best_band, best_share, bar = band, share, gained
     return best_band, best_share
 
 
-@kernel
-def as_choice(goal: BandGoal, bands: Ints, shares: Floats) -> Choice:
-    now = Choice(bands.copy(), shares * (bands != SILENT), np.empty(goal.signals.shape), np.empty(len(bands)))
-    _refresh(goal, now)
-    return now
+@kernel_part
+def net_gain(
+    problem: Problem, now: Allocation, link: int, band: int, share: float, own: float, harm: float, bar: float
+) -> float:
+    """A link's `own` weighted rate, less `harm` times what the band's other senders would lose to it.
 
-
-@kernel
-def extend_greedily(goal: BandGoal, now: Choice, order: Ints, harm: float) -> None:
-    """Each silent link of the order takes its best move."""
-    for link in order:
-        if now.bands[link] == SILENT:
-            band, share = _best_move(goal, now, link, harm, -np.inf if goal.all_send else 0.0)
-            _place(goal, now, link, band, share)
-
-
-@kernel
-def least_harmful_bands(goal: BandGoal, now: Choice) -> Ints:
-    """The choice's bands, with each silent link on the one where it alone would do best."""
-    bands = now.bands.copy()
-    for link in range(len(bands)):
-        if bands[link] == SILENT:
-            bands[link] = _best_move(goal, now, link, 1.0, -np.inf)[0]
-    return bands
-
-
-@kernel
-def climb(goal: BandGoal, now: Choice, order: Ints, pinned: int) -> float:
-    """Move one link at a time until no move pays. The `pinned` link is left alone in the first sweep."""
-    value = _refresh(goal, now)
-    for _ in range(_MAX_SWEEPS):
-        is_settled = pinned < 0
-        # Senders come first and weakest first, so that room is made before it is filled.
-        for step in range(2 * len(order)):
-            leaving = step < len(order)
-            link = order[len(order) - 1 - step] if leaving else order[step - len(order)]
-            band, share = now.bands[link], now.shares[link]
-            if link == pinned or (band != SILENT) != leaving:
-                continue
-            own, kept = now.worths[link], 0.0
-            _silence(goal, now, link)
-            if band != SILENT:
-                kept = _less_harm(goal, now, link, band, share, own, 1.0, -np.inf)
-            bar = kept + _RESOLUTION * value
-            new_band, new_share = _best_move(goal, now, link, 1.0, bar if goal.all_send else max(bar, 0.0))
-            if new_band != SILENT or (bar < 0.0 and not goal.all_send):
-                band, share, is_settled = new_band, new_share, False
-            _place(goal, now, link, band, share)
-        value, pinned = _refresh(goal, now), -1
-        if is_settled:
-            break
-    return value
-
-
-@kernel
-def restarted_band_climbs(goal: BandGoal, order: Ints, start: Choice, n_starts: int, n_kicks: int) -> Choice:
-    """The best of climbs from `start` and from greedy choices, then of kicks that force a link onto another band."""
-    n_bands, n_links = goal.signals.shape
-    best = as_choice(goal, start.bands, start.shares)
-    extend_greedily(goal, best, order, 1.0)
-    best_value = climb(goal, best, order, _NO_LINK)
-    for first in range(n_starts):
-        now = as_choice(goal, np.full(n_links, SILENT), np.zeros(n_links))
-        extend_greedily(goal, now, order[first : first + 1], 1.0)
-        extend_greedily(goal, now, order, 1.0)
-        value = climb(goal, now, order, _NO_LINK)
-        if value > best_value:
-            best, best_value = now, value
-    for link in order:
-        for band in range(n_bands):
-            if n_kicks > 0 and goal.weights[link] > 0.0 and (best.bands[link] != band or best.shares[link] < 1.0):
-                n_kicks -= 1
-                now = as_choice(goal, best.bands, best.shares)
-                now.bands[link], now.shares[link] = band, 1.0
-                value = climb(goal, now, order, link)
-                if value > best_value * (1.0 + _RESOLUTION):
-                    best, best_value = now, value
-    return best
-
-
-@kernel
-def branch_and_bound_bands(goal: BandGoal, known: Ints, known_value: float, bands_are_alike: bool) -> Ints:
-    """Depth-first at full power, adding links in index order, for a choice that is better than the `known` one.
-
-    More links only add interference, so a choice's value plus what each later link would earn beside it alone, on its
-    best band, bounds every choice that extends it. Among bands that are alike, only the first empty one is tried.
+    The count stops once it is down to `bar`. If the link sends on this band already, call `take_out` first.
     """
-    n_bands, n_links = goal.signals.shape
-    heard = np.ones((n_links + 1, n_bands, n_links))
-    alone = np.empty((n_links + 1, n_bands, n_links))  # What a link earns, or would, at that depth.
-    bounds = np.zeros((n_links + 1, n_links + 1))  # [depth, first link that may still be added]
-    links, bands = np.zeros(n_links, np.int64), np.zeros(n_links, np.int64)
-    cursors, n_used = np.zeros(n_links + 1, np.int64), np.zeros(n_links + 1, np.int64)
-    for band in range(n_bands):
-        for link in range(n_links):
-            alone[0, band, link] = _worth(goal, band, link, 1.0, 1.0)
-    best, best_value, depth, entering = known.copy(), known_value, 0, True
-    while depth >= 0:
-        if entering:
-            entering, value = False, 0.0
-            for place in range(depth):
-                value += alone[depth, bands[place], links[place]]
-            if value > best_value and (depth == n_links or not goal.all_send):
-                best_value = value
-                best[:] = SILENT
-                for place in range(depth):
-                    best[links[place]] = bands[place]
-            bounds[depth, n_links] = value
-            for link in range(n_links - 1, cursors[depth] // n_bands - 1, -1):
-                most = 0.0
-                for band in range(n_bands):
-                    most = max(most, alone[depth, band, link])
-                bounds[depth, link] = bounds[depth, link + 1] + most
-        new, band = divmod(cursors[depth], n_bands)
-        if new == n_links or bounds[depth, new] <= best_value or (goal.all_send and new > depth):
-            depth -= 1
-            continue
-        cursors[depth] += 1
-        if (bands_are_alike and band > n_used[depth]) or bounds[depth, new + 1] + alone[depth, band, new] <= best_value:
-            continue
-        links[depth], bands[depth], cursors[depth + 1] = new, band, (new + 1) * n_bands
-        n_used[depth + 1] = max(n_used[depth], band + 1)
-        for other in range(n_bands):
-            for rx in range(n_links):
-                heard[depth + 1, other, rx], alone[depth + 1, other, rx] = (
-                    heard[depth, other, rx],
-                    alone[depth, other, rx],
-                )
-        for place in range(depth + n_links - 1 - new):  # The links chosen so far, then those to come.
-            rx = links[place] if place < depth else new + 1 + place - depth
-            if place >= depth or bands[place] == band:
-                heard[depth + 1, band, rx] = heard_with(goal.model, heard[depth, band, rx], goal.gain[band, new, rx])
-                alone[depth + 1, band, rx] = _worth(goal, band, rx, 1.0, heard[depth + 1, band, rx])
-        depth, entering = depth + 1, True
-    return best
+    row = len(now.power) if band == now.bands[link] else band
+    for place in range(now.n_senders[band]):
+        if own <= bar:
+            break
+        other = now.senders[band, place]
+        if other != link:
+            heard = heard_with(problem.model, now.heard[row, other], problem.gain[band, link, other] * share)
+            left = weighted_rate(problem, band, other, now.power[band, other], heard)
+            own -= harm * (now.weighted_rates[row, other] - left)
+    return own
 
 
-@kernel
-def best_responses(goal: BandGoal, before: BandGoal, last: Choice, awake: Ints, harm: float) -> Choice:
-    """Each waking link's best move, all at once: its own worth is as it measures now, and the others' as it was."""
-    now, after = as_choice(goal, last.bands, last.shares), as_choice(goal, last.bands, last.shares)
-    for link in awake:
-        kept_band, kept_share = last.bands[link], last.shares[link]
-        _silence(before, last, link)
-        after.bands[link], after.shares[link], bar = SILENT, 0.0, 0.0
-        for share in goal.levels:
-            for band in range(len(now.heard)):
-                own = _worth(goal, band, link, share, now.heard[band, link])
-                profit = _less_harm(before, last, link, band, share, own, harm, bar)
-                if profit > bar:
-                    after.bands[link], after.shares[link], bar = band, share, profit
-        _place(before, last, link, kept_band, kept_share)
-    return after
+@kernel_part
+def take_out(problem: Problem, now: Allocation, link: int) -> float:
+    """Describe a sender's band without it, in the spare row, and return what the sender adds to the objective."""
+    band, spare = now.bands[link], len(now.power)
+    added = now.weighted_rates[band, link]
+    for place in range(now.n_senders[band]):
+        other = now.senders[band, place]
+        if other != link:
+            now.heard[spare, other] = heard = _heard_without(problem, now, link, other)
+            now.weighted_rates[spare, other] = weighted_rate(problem, band, other, now.power[band, other], heard)
+            added -= now.weighted_rates[spare, other] - now.weighted_rates[band, other]
+    return added
+
+
+@kernel_part
+def _heard_without(problem: Problem, now: Allocation, link: int, rx: int) -> float:
+    """What another link's receiver would hear on a sender's band if that sender fell silent."""
+    band = now.bands[link]
+    heard, part = now.heard[band, rx], problem.gain[band, link, rx] * now.power[band, link]
+    if part < 0.999 * heard:
+        return heard - part if adds_interference(problem.model) else heard
+    heard = 1.0  # Subtracting so large a part would cancel digits, so the rest is added up again.
+    for place in range(now.n_senders[band]):
+        tx = now.senders[band, place]
+        if tx != link and tx != rx:
+            heard = heard_with(problem.model, heard, problem.gain[band, tx, rx] * now.power[band, tx])
+    return heard
+
+
+@kernel_part
+def _leave(problem: Problem, now: Allocation, link: int) -> None:
+    """Silence the sender on which `take_out` was last called."""
+    band, spare = now.bands[link], len(now.power)
+    for rx in range(len(now.bands)):
+        if rx != link:
+            now.heard[band, rx] = _heard_without(problem, now, link, rx)
+    n_left = 0
+    for place in range(now.n_senders[band]):
+        other = now.senders[band, place]
+        if other != link:
+            now.senders[band, n_left] = other
+            now.weighted_rates[band, other] = now.weighted_rates[spare, other]
+            n_left += 1
+    now.n_senders[band] = n_left
+    now.bands[link], now.power[band, link] = SILENT, 0.0
+
+
+@kernel_part
+def _join(problem: Problem, now: Allocation, link: int, band: int, share: float) -> None:
+    """Let a silent link send. The band's weighted rates are out of date until `_update_rates`."""
+    now.bands[link], now.power[band, link] = band, share
+    own_heard = now.heard[band, link]
+    for rx in range(len(now.bands)):
+        now.heard[band, rx] = heard_with(problem.model, now.heard[band, rx], problem.gain[band, link, rx] * share)
+    now.heard[band, link] = own_heard
+    place = now.n_senders[band]
+    while problem.sorts_senders and place > 0 and now.senders[band, place - 1] > link:
+        now.senders[band, place] = now.senders[band, place - 1]
+        place -= 1
+    now.senders[band, place] = link
+    now.n_senders[band] += 1
+
+
+@kernel_part
+def _update_rates(problem: Problem, now: Allocation, band: int) -> None:
+    for place in range(now.n_senders[band]):
+        link = now.senders[band, place]
+        now.weighted_rates[band, link] = weighted_rate(
+            problem, band, link, now.power[band, link], now.heard[band, link]
+        )
+
+
+@kernel_part
+def _recompute(problem: Problem, now: Allocation, links: Ints) -> float:
+    """Derive all else from `now.power`, in which only these `links` may send, and return the objective."""
+    for link in range(len(now.bands)):
+        now.bands[link] = SILENT
+    for band in range(len(now.power)):
+        now.n_senders[band] = 0
+        for rx in range(len(now.bands)):
+            now.heard[band, rx] = 1.0
+        for place in range(len(links)):
+            if now.power[band, links[place]] > 0.0:
+                _join(problem, now, links[place], band, now.power[band, links[place]])
+        _update_rates(problem, now, band)
+    value = 0.0
+    for link in range(len(now.bands)):
+        if now.bands[link] != SILENT:
+            value += now.weighted_rates[now.bands[link], link]
+    return value

@@ -1,4 +1,4 @@
-"""Searches in which a link picks a band, and perhaps a power, under the network's rate model."""
+"""One network and its weights, set up for the compiled searches."""
 
 import math
 
@@ -6,22 +6,31 @@ import numpy as np
 
 from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
-from tin_gym.policies.bands import SILENT, chosen_bands, on_chosen_bands
-from tin_gym.policies.base import on_best_band
+from tin_gym.policies.base import falling_order, on_best_band
+from tin_gym.policies.search.branch_and_bound import Path, branch_and_bound
 from tin_gym.policies.search.kernels import (
-    BandGoal,
-    Choice,
-    as_choice,
-    branch_and_bound_bands,
+    Allocation,
+    Problem,
     extend_greedily,
-    least_harmful_bands,
-    restarted_band_climbs,
+    fill_least_harmful_bands,
+    restarted_climbs,
 )
 from tin_gym.rates import rate_model_of
 
+_FULL_POWER = np.ones(1)
+_NO_LINKS = np.empty(0, np.int64)
 
-class BandSearch:
-    """Rate beyond a link's entry in `caps` counts for nothing, and `levels` are shares of full power."""
+
+class Search:
+    """Searches for the powers, [bands, K], with the largest weighted sum rate under the network's rate model.
+
+    Args:
+        network: The gains, the rate model and the SINR cap.
+        weights: One for each link.
+        caps: Each link's most useful rate in bit/s/Hz, such as its backlog. More counts for nothing.
+        levels: The shares of full power that a link may use, falling. By default there is only full power.
+        all_send: Whether every link must send.
+    """
 
     def __init__(
         self,
@@ -31,68 +40,100 @@ class BandSearch:
         levels: Floats | None = None,
         all_send: bool = False,
     ) -> None:
-        model = rate_model_of(network.rate_model, network.sinr_cap_db)
-        signals = np.atleast_2d(network.direct_gains) / model.gap(network.snr_gap)
-        levels = np.ones(1) if levels is None else levels
-        fields = (
-            np.ascontiguousarray(signals),
-            np.array(weights),
-            rate_caps(network, caps),
-            levels,
+        self._network, self._caps = network, caps
+        gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
+        signals = np.divide(gain.diagonal(0, 1, 2), model.gap(network.snr_gap), order="C")
+        useful_rates = np.empty(len(weights))
+        useful_rates[:] = np.inf if caps is None else caps
+        if network.sinr_cap_db is not None:
+            useful_rates = np.minimum(useful_rates, model.top_rates(np.array([network.snr_gap])))
+        # The resolution and the order of the senders only decide near ties. Either setting would do for all problems,
+        # but seeded results depend on them.
+        is_one_band_on_off = len(gain) == 1 and levels is None
+        self.problem = Problem(
+            gain,
+            signals,
+            weights.copy(),  # A read-only array would compile every kernel again.
+            useful_rates,
+            _FULL_POWER if levels is None else levels,
             all_send,
             model.code,
+            1e-12 if is_one_band_on_off else 1e-9,
+            not is_one_band_on_off,
         )
-        self.goal, self._order = BandGoal(network.band_gains, *fields), by_promise(network, weights, caps)
 
-    def choice(self, power: Floats | None = None) -> Choice:
-        """That of these powers, or silence."""
-        power = np.zeros(self.goal.signals.shape) if power is None else power
-        return as_choice(self.goal, chosen_bands(power), on_best_band(power))
+    def allocation(
+        self, power: Floats | None, order: Ints = _NO_LINKS, harm: float = 1.0, given: Ints | None = None
+    ) -> Allocation:
+        """Start from `power`, or from silence, and let the silent links of `order` join greedily.
 
-    def power(self, choice: Choice) -> Floats:
-        return on_chosen_bands(choice.bands, choice.shares, len(self.goal.gain))
+        `given` may list the links that send in `power`, in the order in which they joined.
+        """
+        now = self._silence()
+        if power is not None:
+            now.power[:] = power
+        if given is None:
+            given = _NO_LINKS if power is None else np.arange(len(now.bands))
+        extend_greedily(self.problem, now, given, order, harm)
+        return now
 
-    def greedy(self, harm: float = 1.0, given: Floats | None = None, order: Ints | None = None) -> Floats:
-        choice = self.choice(given)
-        extend_greedily(self.goal, choice, self._order if order is None else order, harm)
-        return self.power(choice)
+    def greedy(self, harm: float = 1.0) -> Floats:
+        """One pass in which a link joins if its weighted rate exceeds `harm` times the loss of those before it."""
+        return self.allocation(None, self._order(), harm).power
 
-    def local(self, starts: int | None = None, given: Floats | None = None) -> Floats:
-        n_bands, n_links = self.goal.signals.shape
+    def local(self, starts: int | None = None, start: Floats | None = None) -> Floats:
+        """The best of local searches from `starts` greedy schedules and from the powers `start`, and then of kicks."""
+        n_bands, n_links = self.problem.signals.shape
         n_starts = min(n_links, starts or max(4, 4096 // n_links))
         n_kicks = min(n_bands * n_links, 16 * n_starts)
-        return self.power(restarted_band_climbs(self.goal, self._order, self.choice(given), n_starts, n_kicks))
+        order, links = self._order(), np.arange(n_links)
+        best = np.zeros((n_bands, n_links)) if start is None else self.allocation(start, order).power
+        restarted_climbs(self.problem, self._silence(), links, order, n_starts, n_kicks, start is not None, best)
+        return best
 
     def exact(self) -> Floats:
-        """At full power."""
-        goal, order, known = self.goal, self._order, self.choice(self.local(starts=2))
-        gain, signals = np.ascontiguousarray(goal.gain[:, order][:, :, order]), goal.signals[:, order]
-        ordered = BandGoal(gain, np.ascontiguousarray(signals), goal.weights[order], goal.caps[order], *goal[4:])
-        bands = np.full(len(order), SILENT)
-        bands[order] = branch_and_bound_bands(
-            ordered, known.bands[order], known.worths.sum(), bool((gain == gain[0]).all())
+        """The best schedule at full power, by branch and bound."""
+        gain = self.problem.gain
+        n_bands, n_links, _ = gain.shape
+        best, best_value, bands_are_alike = np.zeros((n_bands, n_links)), -1.0, True
+        if n_bands > 1:  # The tree is then so large that a good schedule to beat saves more time than it costs.
+            known = self.allocation(self.local(starts=2))
+            best, best_value = known.power, np.where(known.power, known.weighted_rates[:-1], 0.0).sum(axis=0).sum()
+            bands_are_alike = bool((gain == gain[0]).all())
+        branch_and_bound(
+            self.problem,
+            Path.empty(n_bands, n_links),
+            self._order().astype(np.uint32),
+            bands_are_alike,
+            best_value,
+            best,
         )
-        return on_chosen_bands(bands, 1.0, len(gain))
+        return best
 
     def bands_for_all(self, power: Floats | None = None) -> Ints:
-        """The bands of these powers, or of `greedy`'s, with each silent link where it alone would do best."""
-        return least_harmful_bands(self.goal, self.choice(self.greedy() if power is None else power))
+        """A band for every link: its band in `power`, or by default in `greedy`; if silent, where it would do best."""
+        now = self.allocation(None, self._order()) if power is None else self.allocation(power)
+        bands = np.empty_like(now.bands)
+        fill_least_harmful_bands(self.problem, now, bands)
+        return bands
+
+    def _order(self) -> Ints:
+        """The links by falling weight times useful interference-free rate."""
+        alone = on_best_band(self._network.scored_solo_rates)
+        return falling_order(self.problem.weights * (alone if self._caps is None else np.minimum(alone, self._caps)))
+
+    def _silence(self) -> Allocation:
+        n_bands, n_links = shape = self.problem.signals.shape
+        return Allocation(
+            np.zeros(shape),
+            np.empty(n_links, np.int64),
+            np.empty(shape, np.uint32),
+            np.empty(n_bands, np.int64),
+            np.empty((n_bands + 1, n_links)),
+            np.empty((n_bands + 1, n_links)),
+        )
 
 
 def most_searched_links(n_bands: int, bits: int) -> int:
-    """The most links whose choices of a band or silence fit in so many bits."""
+    """The most links for which there are at most `2 ** bits` ways to give each a band or silence."""
     return int(bits / math.log2(n_bands + 1) + 1e-9)
-
-
-def rate_caps(network: Network, caps: Floats | None) -> Floats:
-    """`caps`, and no more than the network's SINR cap lets through."""
-    caps = np.full(network.n_links, np.inf) if caps is None else np.array(caps)
-    if network.sinr_cap_db is None:
-        return caps
-    model = rate_model_of(network.rate_model, network.sinr_cap_db)
-    return np.minimum(caps, model.top_rates(np.array([network.snr_gap])))
-
-
-def by_promise(network: Network, weights: Floats, caps: Floats | None = None) -> Ints:
-    alone = on_best_band(network.scored_solo_rates)
-    return np.argsort(-weights * (alone if caps is None else np.minimum(alone, caps)), kind="stable")
