@@ -21,6 +21,13 @@ FAULTS = {
         "True",
         "policies/test_bands.py local_search_misses",
     ),
+    "a climb stops before its last link has settled": Fault(
+        "policies/search/kernels.py",
+        "if is_settled and step > last_open_step:",
+        "if is_settled and step >= 0:",
+        "policies/test_bands.py settles",
+        in_kernel=True,
+    ),
     "delayed rivals know the present": Fault(
         "policies/power_control/delayed.py",
         ".copy() if last is None else last",

@@ -99,6 +99,18 @@ def test_the_searches_against_brute_force(problem):
     assert drained == pytest.approx((np.minimum(rates, weights) @ weights**0.2).max(), rel=1e-9)
 
 
+@pytest.mark.parametrize("n_bands", [1, 2])
+def test_local_search_settles_where_no_single_move_pays(n_bands):
+    policy, links = make_policy("local-search", starts=1), np.eye(24)
+    for seed in range(10):
+        network = sample_network(n_links=24, seed=seed, n_bands=n_bands, links_per_km2=100 * n_bands)
+        weights = np.random.default_rng(seed).uniform(1, 2, 24)
+        found = np.atleast_2d(policy.allocate(network, weights))
+        moved = [found * (1 - link) + np.outer(band, link) for link in links for band in np.eye(n_bands + 1, n_bands)]
+        best = max(objective(network, weights, power) for power in moved)
+        assert best == pytest.approx(objective(network, weights, found), rel=1e-9)
+
+
 @pytest.mark.parametrize("alike", [False, True])
 def test_exhaustive_finds_what_local_search_misses(alike):
     n_missed = 0

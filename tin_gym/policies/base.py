@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
@@ -14,6 +14,8 @@ from tin_gym._support.types import Floats, Ints
 from tin_gym.knowledge import EVERYTHING
 from tin_gym.network import Network
 from tin_gym.policies.bands import like_network
+
+Indices = NDArray[np.uint32]  # For kernels' inner loops, where an unsigned index saves a test for being negative.
 
 
 class Turn(NamedTuple):

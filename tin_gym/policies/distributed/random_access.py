@@ -17,7 +17,7 @@ class _CoinToss(RandomizedPolicy):
 
     def _toss(self, network: Network, chances: Floats | float, shares: Floats | float = 1.0) -> Floats:
         """Let each link send with its chance, at its share of full power, on a random band."""
-        power = (self._rng.random(network.n_links) < chances) * np.asarray(shares, np.float64)
+        power = np.where(self._rng.random(network.n_links) < chances, shares, 0.0)
         if network.n_bands == 1:  # Drawing among one band would make a decision four times as slow.
             return power[None]
         return band_powers(self._rng.integers(network.n_bands, size=network.n_links), power, network.n_bands)

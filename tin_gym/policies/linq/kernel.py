@@ -6,6 +6,7 @@ import numpy as np
 
 from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Floats, Ints
+from tin_gym.policies.base import Indices
 
 FLASHLINQ, ITLINQ, ITLINQ_PLUS, ITLINQ_PLUS_REDUCED = range(4)
 # Which of those, its linear factor (FlashLinQ's threshold, or ITLinQ's M), eta and gamma.
@@ -21,7 +22,7 @@ def schedule(gain: Floats, order: Ints, n_given: int, rule: Rule, power: Floats)
     The first `n_given` links are not tested. They keep the band on which `power` has them send.
     """
     n_bands, n_links = power.shape
-    scheduled = np.empty((n_bands, n_links + 1), np.int64)
+    scheduled = np.empty((n_bands, n_links + 1), np.uint32)
     _schedule(gain, order, n_given, *rule, power, scheduled, np.empty((n_bands, n_links, 4)), np.empty(n_bands))
 
 
@@ -35,7 +36,7 @@ def _schedule(
     eta: float,
     gamma: float,
     power: Floats,
-    scheduled: Ints,
+    scheduled: Indices,
     inrs: Floats,
     sinrs: Floats,
 ) -> None:
@@ -45,19 +46,19 @@ def _schedule(
         scheduled[band, n_links] = 0
     for step in range(len(order)):
         new = order[step]
-        for band in range(n_bands):
-            heard = 1.0
-            if n_bands > 1:  # A lone band needs no rank.
+        if n_bands > 1:  # A lone band needs no rank.
+            for band in range(n_bands):
+                heard = 1.0
                 for place in range(scheduled[band, n_links]):
                     heard += gain[band, scheduled[band, place], new]
-            sinrs[band] = gain[band, new, new] / heard
+                sinrs[band] = gain[band, new, new] / heard
         for _ in range(n_bands):  # The bands are tried by falling SINR.
             band = 0
             for other in range(1, n_bands):
                 if sinrs[other] > sinrs[band]:
                     band = other
             sinrs[band] = -1.0
-            count = scheduled[band, n_links]
+            count = int(scheduled[band, n_links])
             if step < n_given:
                 is_admitted = power[band, new] > 0.0
             elif kind == FLASHLINQ:
@@ -76,7 +77,7 @@ def _schedule(
 
 
 @kernel_part
-def _passes_sir_tests(gain: Floats, scheduled: Ints, band: int, count: int, new: int, threshold: float) -> bool:
+def _passes_sir_tests(gain: Floats, scheduled: Indices, band: int, count: int, new: int, threshold: float) -> bool:
     """FlashLinQ's test of a new link against a band's first `count` scheduled links."""
     incoming = 0.0
     for place in range(count):
@@ -89,7 +90,7 @@ def _passes_sir_tests(gain: Floats, scheduled: Ints, band: int, count: int, new:
 
 @kernel_part
 def _passes_inr_tests(
-    gain: Floats, scheduled: Ints, inrs: Floats, band: int, count: int, new: int, allowed: float
+    gain: Floats, scheduled: Indices, inrs: Floats, band: int, count: int, new: int, allowed: float
 ) -> bool:
     """The test of ITLinQ and ITLinQ+: no INR to or from a scheduled link is over `allowed` times that link's relief."""
     for place in range(count):
@@ -102,7 +103,9 @@ def _passes_inr_tests(
 
 
 @kernel_part
-def _note_inrs(gain: Floats, scheduled: Ints, inrs: Floats, band: int, last: int, gamma: float, reduced: bool) -> None:
+def _note_inrs(
+    gain: Floats, scheduled: Indices, inrs: Floats, band: int, last: int, gamma: float, reduced: bool
+) -> None:
     """Update the weakest INRs for the link that has just taken place `last`. An INR counts as at least 1.
 
     With `reduced` signalling, all scheduled links share the weakest INR among them.

@@ -35,10 +35,7 @@ class PricedAscent(RestartedAscent):
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         silence = np.zeros((network.n_bands, network.n_links))
-        return max(
-            [silence, *self._candidates(network, weights)],
-            key=lambda power: weights @ network.scored_rates(power) - self.power_price * power.sum(),
-        )
+        return self._best(network, weights, [silence, *self._candidates(network, weights)], self.power_price)
 
     def _ascend(self, gain: Floats, weights: Floats, gap: float, start: Floats) -> Floats:
         price = self.power_price * math.log(2.0)  # The updates count rates in nats.

@@ -11,6 +11,7 @@ from tin_gym.policies.bands import band_powers
 from tin_gym.policies.base import RandomizedPolicy, checked_rounds
 from tin_gym.policies.power_control.per_band import on_own_bands
 from tin_gym.policies.search.search import Search
+from tin_gym.rates import rate_model_of
 
 
 class RestartedAscent(RandomizedPolicy):
@@ -34,6 +35,15 @@ class RestartedAscent(RandomizedPolicy):
         starts = [np.ones(network.n_links), shares, np.maximum(shares, 1e-3), *random_starts]
         gain, on_bands = on_own_bands(network, bands), band_powers(bands, 1.0, network.n_bands)
         return [schedule, *(on_bands * self._ascend(gain, weights, network.snr_gap, start) for start in starts)]
+
+    @staticmethod
+    def _best(network: Network, weights: Floats, candidates: list[Floats], power_price: float = 0.0) -> Floats:
+        """The first of the candidates with the largest weighted sum rate less the price of their powers."""
+        model, gaps = rate_model_of(network.rate_model, network.sinr_cap_db), np.array([network.snr_gap])
+        gain = network.band_gains[None]
+        return max(
+            candidates, key=lambda power: weights @ model.rates(gain, power[None], gaps)[0] - power_price * power.sum()
+        )
 
     @abc.abstractmethod
     def _ascend(self, gain: Floats, weights: Floats, gap: float, start: Floats) -> Floats:

@@ -66,7 +66,7 @@ class WmmseRestarts(RestartedAscent):
         super().__init__(rounds, restarts, seed)
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
-        return max(self._candidates(network, weights), key=lambda power: weights @ network.scored_rates(power))
+        return self._best(network, weights, self._candidates(network, weights))
 
     def _ascend(self, gain: Floats, weights: Floats, gap: float, start: Floats) -> Floats:
         return _wmmse_updates(gain, weights, gap, start, self.rounds)

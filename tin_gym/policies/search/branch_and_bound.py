@@ -3,10 +3,10 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
+from tin_gym.policies.base import Indices
 from tin_gym.policies.search.kernels import Problem, weighted_rate
 from tin_gym.rates import heard_with
 
@@ -44,7 +44,7 @@ class Path(NamedTuple):
 
 @kernel
 def branch_and_bound(
-    problem: Problem, path: Path, order: NDArray[np.uint32], bands_are_alike: bool, best_value: float, best: Floats
+    problem: Problem, path: Path, order: Indices, bands_are_alike: bool, best_value: float, best: Floats
 ) -> None:
     """Overwrite `best`, [bands, K], with the best schedule, if there is one whose objective exceeds `best_value`.
 

@@ -6,12 +6,10 @@ The kernels allocate nothing, because allocations are slow to compile. `Search` 
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Floats, Ints
 from tin_gym.policies.bands import SILENT
+from tin_gym.policies.base import Indices
 from tin_gym.rates import Code, adds_interference, exact_rate_of, heard_with
 
 _MAX_SWEEPS = 1000
@@ -40,8 +38,7 @@ class Allocation(NamedTuple):
 
     power: Floats  # [bands, K]
     bands: Ints  # [K]: each link's band, or SILENT.
-    # [bands, K]: the links that send on each band, in its first `n_senders` places. Unsigned indices need no check.
-    senders: NDArray[np.uint32]
+    senders: Indices  # [bands, K]: the links that send on each band, in its first `n_senders` places.
     n_senders: Ints  # [bands]
     heard: Floats  # [bands + 1, K]: interference plus noise, over the noise.
     weighted_rates: Floats  # [bands + 1, K]: valid for each band's senders only.
@@ -121,11 +118,15 @@ def _climb(problem: Problem, now: Allocation, links: Ints, order: Ints, first: i
     it is. A sweep that starts from silence is a greedy pass.
     """
     n_links, value = len(order), 0.0
+    last_join = n_links  # The last step at which a silent link joined, in the sweep before.
     for _ in range(_MAX_SWEEPS):
         value = _recompute(problem, now, links)  # This also clears the rounding errors of the last sweep.
         is_settled = pinned == _NO_LINK
+        last_open_step, last_join = last_join, -1
         # Senders are visited first, weakest first, so that room is made before the silent links try to fill it.
         for step in range(-n_links, n_links):
+            if is_settled and step > last_open_step:  # The sweep before refused the rest, and nothing has changed.
+                break
             visits_senders = step < 0
             if visits_senders:
                 link = order[-1 - step]
@@ -150,6 +151,8 @@ def _climb(problem: Problem, now: Allocation, links: Ints, order: Ints, first: i
                 _join(problem, now, link, band, share)
                 _update_rates(problem, now, band)
                 is_settled = False
+                if not visits_senders:
+                    last_join = step
         if is_settled:
             break
         first, pinned = 0, _NO_LINK

@@ -42,9 +42,11 @@ class Search:
     ) -> None:
         self._network, self._caps = network, caps
         gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
-        signals = np.divide(gain.diagonal(0, 1, 2), model.gap(network.snr_gap), order="C")
+        signals = (network.direct_gains / model.gap(network.snr_gap)).reshape(len(gain), -1)
         useful_rates = np.empty(len(weights))
-        useful_rates[:] = np.inf if caps is None else caps
+        useful_rates.fill(np.inf)
+        if caps is not None:
+            useful_rates = np.minimum(useful_rates, caps)
         if network.sinr_cap_db is not None:
             useful_rates = np.minimum(useful_rates, model.top_rates(np.array([network.snr_gap])))
         # The resolution and the order of the senders only decide near ties. Either setting would do for all problems,
@@ -112,6 +114,8 @@ class Search:
 
     def bands_for_all(self, power: Floats | None = None) -> Ints:
         """A band for every link: its band in `power`, or by default in `greedy`; if silent, where it would do best."""
+        if len(self.problem.gain) == 1:  # There is nothing to choose, so the kernels need not even be compiled.
+            return np.zeros(len(self.problem.weights), np.int64)
         now = self.allocation(None, self._order()) if power is None else self.allocation(power)
         bands = np.empty_like(now.bands)
         fill_least_harmful_bands(self.problem, now, bands)
