@@ -1,4 +1,4 @@
-"""The SINR cap and the NR codings: in rates, searches, turns and the certificate."""
+"""The SINR cap and the NR table: in rates, searches, turns and the certificate."""
 
 import dataclasses
 import json
@@ -22,15 +22,15 @@ SCORINGS = [{"rate_model": "nr"}, {"sinr_cap_db": 12.0}, {"rate_model": "nr", "s
 SCORINGS += [{"rate_model": "gdof", "sinr_cap_db": 12.0}]
 
 
-def test_nr_is_the_best_coding_of_either_table(reference_dir):
+def test_nr_is_the_best_scheme_of_either_table(reference_dir):
     tables = json.loads((reference_dir / "nr_mcs.json").read_text())
-    codings = [
+    schemes = [
         (row["snr_db_at_bler_0_1"], row["efficiency"]) for row in tables["pdsch_table1"] + tables["pdsch_table2"]
     ]
-    codings = [coding for coding in codings if coding[0] is not None]
-    for snr_db in [-300, 300, *(threshold + offset for threshold, _ in codings for offset in (-1e-9, 0, 1e-9))]:
+    schemes = [scheme for scheme in schemes if scheme[0] is not None]
+    for snr_db in [-300, 300, *(threshold + offset for threshold, _ in schemes for offset in (-1e-9, 0, 1e-9))]:
         snr = 10 ** (snr_db / 10)
-        expected = max((efficiency for threshold, efficiency in codings if threshold <= snr_db), default=0)
+        expected = max((efficiency for threshold, efficiency in schemes if threshold <= snr_db), default=0)
         network = Network([[snr]], snr_gap_db=6, rate_model="nr")
         assert network.rates([1], "nr")[0] == network.scored_solo_rates[0] == expected
         assert rate_of(None, snr) == exact_rate_of(None, snr) == expected

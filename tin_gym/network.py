@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tin_gym._support import checks, limits
 from tin_gym._support.types import Floats
-from tin_gym.rates import LOG2_E, RATE_MODELS, rate_model_of
+from tin_gym.rates import RATE_MODELS, rate_model_of
 
 __all__ = ["Network"]
 
@@ -23,13 +23,13 @@ class Network:
             With several bands it is [bands, K, K], and powers, solo rates and levels have that first axis too.
         snr_gap_db: The gap to capacity, which divides every SINR.
         tx_positions_m: The transmitters' (K, 2) coordinates, where known.
-        rx_positions_m: The receivers'.
-        tx_power_dbm: Full power, used for bit/J alone.
-        bandwidth_hz: Used for bit/J alone.
+        rx_positions_m: The receivers' coordinates, likewise.
+        tx_power_dbm: The full transmit power, which is used only to report bits per joule.
+        bandwidth_hz: The bandwidth, which is used only for the same.
         snr_db: The P of the GDoF model in dB. By default the largest direct gain, and at least 10 dB.
-        rate_model: What the searches and the optimum maximise. An env sets it on the networks that it hands out.
-            It is no part of the channel, so it is neither compared nor saved.
-        sinr_cap_db: An SINR above this carries no more.
+        rate_model: The model of `scored_rates`, which searches maximise. An env sets it on the networks that it
+            hands out. It is no part of the channel, so it is neither compared nor saved.
+        sinr_cap_db: An SINR above this carries no more than one at it. None means that there is no cap.
     """
 
     gain: Floats
@@ -78,7 +78,12 @@ class Network:
 
     @classmethod
     def from_alpha(cls, alpha: ArrayLike, snr_db: float = 30.0) -> "Network":
-        """The network with `gain = P ** alpha`, where P is `snr_db` in linear terms."""
+        """Make a network from the strength levels of the GDoF model, with `gain = P ** alpha`.
+
+        Args:
+            alpha: The levels [K, K] or [bands, K, K], from transmitter i to receiver j.
+            snr_db: The nominal SNR, P, in dB.
+        """
         snr_db = checks.number("snr_db", snr_db, above=0.0)
         levels = _matrices("alpha", alpha, 10 * math.log10(limits.MAX_GAIN) / snr_db)
         return cls(10.0 ** (levels * snr_db / 10.0), snr_db=snr_db)
@@ -100,11 +105,15 @@ class Network:
 
     @property
     def direct_gains(self) -> Floats:
-        """Each link's SNR at full power, linear."""
+        """Each link's linear SNR at full power, as [K] or [bands, K]."""
         return self.gain.diagonal(0, -2, -1)
 
     def band(self, number: int) -> "Network":
-        """The network of one band alone."""
+        """Return the network of one band alone.
+
+        Args:
+            number: The band, counted from 0.
+        """
         return replace(self, gain=self.band_gains[checks.integer("band", number, 0, self.n_bands - 1)])
 
     @property
@@ -121,39 +130,43 @@ class Network:
 
     @property
     def alpha(self) -> Floats:
-        """Channel strength levels, `log(max(1, gain)) / log(P)`."""
+        """The strength levels of the GDoF model, `log(max(1, gain)) / log(P)`, in the shape of `gain`."""
         return np.log(np.maximum(1.0, self.gain)) / math.log(self.nominal_snr)
 
     @property
     def solo_rates(self) -> Floats:
-        """Each link's rate at full power with no interference, in bit/s/Hz."""
-        snrs = self.direct_gains
-        if self.sinr_cap_db is not None:
-            snrs = np.minimum(snrs, 10.0 ** (self.sinr_cap_db / 10.0))
-        return np.log1p(snrs / self.snr_gap) * LOG2_E
+        """Each link's Shannon rate at full power with no interference, in bit/s/Hz, as [K] or [bands, K]."""
+        return rate_model_of("shannon", self.sinr_cap_db).rates_at(self.direct_gains, self.snr_gap)
 
     def rates(self, power: ArrayLike, rate_model: str = "shannon") -> Floats:
-        """Each link's rate in bit/s/Hz at the given shares of full power, summed over its bands.
+        """Return each link's rate [K] in bit/s/Hz at the given powers, summed over its bands.
 
-        `"gdof"` gives the GDoF times log2(P), and `"nr"` the efficiency of the best 5G NR coding.
+        Args:
+            power: Each link's share of full power, from 0 to 1. The shape is [K], or [bands, K] with several bands,
+                where a link's shares add up to at most 1.
+            rate_model: `"shannon"` gives log2(1 + SINR / gap), `"gdof"` the GDoF times log2(P), and `"nr"` the
+                efficiency of the best 5G NR modulation and coding scheme.
         """
         shares = checks.real_array("power", power)
         is_banded = self.gain.ndim == 3 or shares.shape == (1, self.n_links)
-        checks.link_powers("power", shares, (self.n_bands,) * is_banded + (self.n_links,), is_banded)
+        shape = (self.n_bands, self.n_links) if is_banded else (self.n_links,)
+        checks.link_powers("power", shares, shape, is_banded)
         model = rate_model_of(checks.one_of("rate_model", rate_model, RATE_MODELS), self.sinr_cap_db)
         return model.rates(self.band_gains[None], shares.reshape(1, -1, self.n_links), np.array([self.snr_gap]))[0]
 
     def scored_rates(self, power: ArrayLike) -> Floats:
-        """`rates` under the network's own `rate_model`."""
+        """Return the `rates` [K] under the network's own `rate_model`, which are those that its env pays.
+
+        Args:
+            power: Each link's share of full power, from 0 to 1. The shape is [K], or [bands, K] with several bands,
+                where a link's shares add up to at most 1.
+        """
         return self.rates(power, self.rate_model)
 
     @property
     def scored_solo_rates(self) -> Floats:
-        """`solo_rates` under the network's own `rate_model`."""
-        if self.rate_model == "shannon":
-            return self.solo_rates
-        model, snrs = rate_model_of(self.rate_model, self.sinr_cap_db), self.direct_gains
-        return model.solo_rates(snrs.reshape(1, -1), np.array([self.snr_gap])).reshape(snrs.shape)
+        """The `solo_rates` under the network's own `rate_model`."""
+        return rate_model_of(self.rate_model, self.sinr_cap_db).rates_at(self.direct_gains, self.snr_gap)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
@@ -164,7 +177,7 @@ class Network:
         return hash((self.direct_gains.sum(), self.n_links, self.snr_gap_db))
 
     def __repr__(self) -> str:
-        bands = f", n_bands={self.n_bands}" * (self.n_bands > 1)
+        bands = f", n_bands={self.n_bands}" if self.n_bands > 1 else ""
         return f"Network(n_links={self.n_links}{bands}, snr_gap_db={self.snr_gap_db:g})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -173,11 +186,12 @@ class Network:
 
 
 def checked_cap(sinr_cap_db: float | None) -> float | None:
+    """Return a valid cap on the SINR in dB, or None for no cap."""
     return None if sinr_cap_db is None else checks.number("sinr_cap_db", sinr_cap_db, -100.0, 300.0)
 
 
 def _matrices(argument: str, value: ArrayLike, high: float) -> Floats:
-    """[K, K], or [bands, K, K] for two bands or more."""
+    """Return a checked array [K, K], or [bands, K, K] if there are two bands or more."""
     array = checks.real_array(argument, value)
     if array.ndim != 3:
         return checks.square_matrix(argument, array, high=high)

@@ -6,5 +6,5 @@ FAULTS = {
     "the cap left out of rates": Fault(
         "rates.py", "if self.sinr_cap is not None:  #", "if False:  #", "test_rate_models.py before_the_gap"
     ),
-    "NR with a gap": Fault("rates.py", "np.ones(len(gaps)), rates)", "gaps, rates)", "test_rate_models.py best_coding"),
+    "NR with a gap": Fault("rates.py", "np.ones(len(gaps)), sinrs)", "gaps, sinrs)", "test_rate_models.py best_scheme"),
 }

@@ -17,20 +17,24 @@ SHORT_COUNTS = EngFormatter(sep="")  # 200k, 1M.
 
 
 def line_style(index: int) -> dict[str, Any]:
+    """Return Matplotlib's options for the line with this number, so that lines differ in colour and then in dashes."""
     lap = index // len(_COLOURS)
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.5}
 
 
 def marker_style(index: int) -> dict[str, Any]:
+    """Return the options of `line_style`, with markers."""
     return {**line_style(index), "marker": _MARKERS[index // len(_COLOURS) % len(_MARKERS)], "markersize": 5}
 
 
 def panels(n_rows: int, n_columns: int, width: float = 4.4, height: float = 3.4) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its grid of axes, row by row. The width and height are those of one panel, in inches."""
     figure = Figure(figsize=(width * n_columns, height * n_rows), layout="constrained")
     return figure, list(figure.subplots(n_rows, n_columns, squeeze=False).flat)
 
 
 def label(axes: Axes, title: str, x: str, y: str) -> None:
+    """Give a panel its title, the names of its axes and a light grid."""
     axes.set_xlabel(x, parse_math=False)
     axes.set_ylabel(y, parse_math=False)
     axes.set_title(title, fontsize=11, parse_math=False)
@@ -39,6 +43,7 @@ def label(axes: Axes, title: str, x: str, y: str) -> None:
 
 
 def as_svg(figure: Figure) -> bytes:
+    """Return a figure as SVG, with the same bytes every time."""
     out = io.BytesIO()
     with mpl.rc_context({"svg.hashsalt": "tin-gym", "svg.fonttype": "none"}):
         figure.savefig(out, format="svg", metadata={"Date": None})
@@ -46,5 +51,6 @@ def as_svg(figure: Figure) -> bytes:
 
 
 def save(figure: Figure, path: PathLike) -> None:
+    """Write a figure in the format of the path's suffix. A failure leaves an existing file as it was."""
     with atomic_path(path) as temporary:
         figure.savefig(temporary, dpi=100)

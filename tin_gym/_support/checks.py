@@ -1,4 +1,8 @@
-"""Argument checks. Each error names the argument, the value and the mend."""
+"""Checks of users' arguments.
+
+A check takes the argument's name and value, and returns the value in a standard type. Otherwise it raises a ValueError
+that names both and tells what would be right.
+"""
 
 import difflib
 import importlib
@@ -22,10 +26,11 @@ class MissingExtraError(ImportError):
 
 
 class UnknownKeywordError(ValueError, TypeError):
-    """Also Python's usual error, with its usual words, by which libraries find out which keywords a callable takes."""
+    """A keyword argument is unknown. It is a TypeError too, in Python's usual words, which libraries test for."""
 
     @classmethod
     def of(cls, name: str, advice: str) -> "UnknownKeywordError":
+        """Return the error for the keyword `name`, with advice on what to pass instead."""
         return cls(f"got an unexpected keyword argument {name!r}: {advice}")
 
 
@@ -52,7 +57,7 @@ def one_of(argument: str, value: object, choices: Iterable[str]) -> str:
 
 
 def keyword(what: str, name: str, choices: Iterable[str]) -> None:
-    """As `one_of`, for the name of a keyword argument."""
+    """Check the name of a keyword argument, as `one_of` checks a value."""
     try:
         one_of(what, name, choices)
     except ValueError as error:
@@ -75,7 +80,7 @@ def build(what: str, factory: Callable[..., Built], options: Mapping[str, Any]) 
 def number(
     argument: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: float | None = None
 ) -> float:
-    """A finite real number in [low, high], and greater than `above` if that is given."""
+    """Return a finite real number in [low, high], which must also be greater than `above` if that is given."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError(f"{argument}={value!r} must be a finite number")
     result = float(value)
@@ -88,7 +93,7 @@ def number(
 
 
 def integer(argument: str, value: Any, low: int = 0, high: int | None = None) -> int:
-    """A whole number in [low, high]."""
+    """Return a whole number in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{argument}={value!r} must be a whole number")
     result = int(value)
@@ -100,14 +105,14 @@ def integer(argument: str, value: Any, low: int = 0, high: int | None = None) ->
 
 
 def flag(argument: str, value: object) -> bool:
-    """True or False, and nothing that merely looks like one."""
+    """Return True or False, and refuse anything that merely looks like one."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{argument}={value!r} must be True or False")
     return bool(value)
 
 
 def real_array(argument: str, value: ArrayLike) -> Floats:
-    """A C-ordered float64 array, which may share memory with `value`."""
+    """Return a C-ordered float64 array, which may share memory with `value`."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
@@ -134,7 +139,7 @@ def in_range(argument: str, array: Floats, low: float = 0.0, high: float = math.
 
 
 def link_vector(argument: str, value: ArrayLike, n_links: int, low: float = 0.0, high: float = math.inf) -> Floats:
-    """One finite number in [low, high] for each link."""
+    """Return an array with one finite number in [low, high] for each link."""
     array = real_array(argument, value)
     if array.shape != (n_links,):
         raise ValueError(f"{argument} has shape {array.shape}; give one number a link, shape ({n_links},)")
@@ -142,7 +147,7 @@ def link_vector(argument: str, value: ArrayLike, n_links: int, low: float = 0.0,
 
 
 def square_matrix(argument: str, value: ArrayLike, low: float = 0.0, high: float = math.inf) -> Floats:
-    """A K x K matrix of finite numbers in [low, high], K at least 1."""
+    """Return a K x K matrix of finite numbers in [low, high], with K at least 1."""
     array = real_array(argument, value)
     if array.ndim != 2 or array.shape[0] != array.shape[1] or array.size == 0:
         raise ValueError(f"{argument} has shape {array.shape}; give a square K x K matrix with K >= 1")
@@ -150,7 +155,7 @@ def square_matrix(argument: str, value: ArrayLike, low: float = 0.0, high: float
 
 
 def link_powers(argument: str, value: ArrayLike, shape: tuple[int, ...], banded: bool) -> Floats:
-    """Shares of full power whose last axis counts links. If `banded`, the one before it counts bands."""
+    """Return shares of full power whose last axis counts links. If `banded`, the one before it counts bands."""
     array = real_array(argument, value)
     if array.shape != shape:
         need = "a row a band and a column a link" if banded else "one number a link"

@@ -14,7 +14,7 @@ _TANH_SATURATES = 10.0
 
 @kernel_part
 def exp(x: Lanes) -> Lanes:
-    """For x in [-87, 87]: a power of two, times Taylor's series of the rest."""
+    """Return e^x for x in [-87, 87], as a power of two times Taylor's series of the rest."""
     twos = floor(x * (1.0 / _LN_2) + 0.5)
     rest = x - twos * _LN_2_HEAD - twos * _LN_2_TAIL
     tail = 1 / 24 + rest * (1 / 120 + rest * (1 / 720 + rest * (1 / 5040)))
@@ -23,7 +23,7 @@ def exp(x: Lanes) -> Lanes:
 
 @kernel_part
 def log(x: Lanes) -> Lanes:
-    """For x in [1e-37, 1e37]: with m the mantissa nearest 1, the series of log(m) = 2 atanh((m - 1) / (m + 1))."""
+    """Return ln(x) for x in [1e-37, 1e37], by the series of 2 atanh((m - 1) / (m + 1)) for the mantissa m nearest 1."""
     twos = binary_exponent(x * _SQRT_2)
     mantissa = x * power_of_two(-twos)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
@@ -33,19 +33,20 @@ def log(x: Lanes) -> Lanes:
 
 @kernel_part
 def log1p(x: Lanes) -> Lanes:
-    """For x in [0, 1e37]. The second term restores what rounding took from the sum."""
+    """Return ln(1 + x) for x in [0, 1e37]. The second term restores what rounding took from the sum."""
     total = 1.0 + x
     return log(total) + (x - (total - 1.0)) / total
 
 
 @kernel_part
 def clip(x: Lanes, bound: float) -> Lanes:
+    """Return x limited to [-bound, bound]."""
     return min(max(x, -bound), bound)
 
 
 @kernel_part
 def tanh(x: Lanes) -> Lanes:
-    """Near zero the error is small absolutely, not relatively."""
+    """Return tanh(x). Near zero the error is small absolutely, but not relatively."""
     return 1.0 - 2.0 / (1.0 + exp(2.0 * clip(x, _TANH_SATURATES)))
 
 

@@ -1,4 +1,4 @@
-"""Values of several lanes for kernels, which LLVM maps to whatever vector registers the processor has.
+"""Short vectors of numbers for kernels, called lanes, which LLVM maps to the processor's vector registers.
 
 Numba's own vectoriser leaves short loops scalar and keeps no block of sums in registers. Lanes are `WIDTH` float32
 numbers, or `DOUBLE_WIDTH` float64 ones. They support `+ - * /`, `min` and `max` with each other and with numbers;
@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Lanes = Any
@@ -76,8 +75,8 @@ def _flags(value: Any) -> tuple[str, ...]:
 
 
 def _call_llvm(builder: Any, name: str, value: Any) -> Any:
-    signature = ir.FunctionType(_FLOATS, [_FLOATS])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32"), [value])
+    function = builder.module.declare_intrinsic(f"llvm.{name}.v{WIDTH}f32", fnty=ir.FunctionType(_FLOATS, [_FLOATS]))
+    return builder.call(function, [value])
 
 
 for _function in (operator.add, operator.iadd):
@@ -99,14 +98,15 @@ def _lanes_of(array: Any) -> _LanesType | None:
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array, lanes = context.make_array(signature.args[0])(context, builder, values[0]), _lanes_of(signature.args[0])
     row, column = (context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2))
-    place = builder.add(builder.mul(row, cgutils.unpack_tuple(builder, array.shape)[-1]), column)
+    row_length = builder.extract_value(array.shape, signature.args[0].ndim - 1)
+    place = builder.add(builder.mul(row, row_length), column)
     assert lanes is not None
     return builder.bitcast(builder.gep(array.data, [place]), lanes.vector.as_pointer())
 
 
 @intrinsic
 def load(typing_context: Any, array: Any, row: Any, column: Any) -> Any:
-    """The lanes from `array[row, column]` on. All axes but the last count as rows. Bounds are not checked."""
+    """Return the lanes from `array[row, column]` on. All axes but the last count as rows. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)
@@ -116,7 +116,7 @@ def load(typing_context: Any, array: Any, row: Any, column: Any) -> Any:
 
 @intrinsic
 def store(typing_context: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
-    """Write where `load` reads."""
+    """Write lanes to the place from which `load` reads."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[3], _address(context, builder, signature, values), align=4)
@@ -130,18 +130,19 @@ def _spread(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @intrinsic
 def spread(typing_context: Any, number: Any) -> Any:
-    """The same number in every float32 lane."""
+    """Return the same number in every float32 lane."""
     return _LANES(number), _spread
 
 
 @intrinsic
 def spread_doubles(typing_context: Any, number: Any) -> Any:
+    """Return the same number in every float64 lane."""
     return _DOUBLES(number), _spread
 
 
 @intrinsic
 def without(typing_context: Any, lanes: Any, lane: Any) -> Any:
-    """With a zero in that lane, if there is such a lane."""
+    """Return the lanes with a zero in lane number `lane`, or unchanged if there is no such lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         chosen = _in_every_lane(builder, values[1], lanes.vector.count)
@@ -153,12 +154,13 @@ def without(typing_context: Any, lanes: Any, lane: Any) -> Any:
 
 @intrinsic
 def floor(typing_context: Any, lanes: Any) -> Any:
+    """Round each lane down to a whole number."""
     return _LANES(_LANES), lambda context, builder, signature, values: _call_llvm(builder, "floor", values[0])
 
 
 @intrinsic
 def binary_exponent(typing_context: Any, lanes: Any) -> Any:
-    """`floor(log2(lanes))` of positive normal numbers."""
+    """Return `floor(log2(lanes))` for positive normal numbers."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         biased = builder.lshr(builder.bitcast(values[0], _INTEGERS), _MANTISSA_BITS)
@@ -169,7 +171,7 @@ def binary_exponent(typing_context: Any, lanes: Any) -> Any:
 
 @intrinsic
 def power_of_two(typing_context: Any, lanes: Any) -> Any:
-    """`2 ** lanes` of whole numbers from -126 to 127."""
+    """Return `2 ** lanes` for whole numbers from -126 to 127."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         biased = builder.add(builder.fptosi(values[0], _INTEGERS), _EXPONENT_BIAS)

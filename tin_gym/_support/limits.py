@@ -18,11 +18,14 @@ _PROCESS = Path("/proc/self")
 
 
 class TooLargeError(ValueError):
-    """The input is sound, and over a limit."""
+    """The input is valid, but larger than a limit allows."""
 
 
 def check_memory(what: str, needed_bytes: float, mend: str) -> None:
-    """Refuse `what` if it needs more memory than this machine or container has, or than this process may still take."""
+    """Refuse a job that needs more memory than the machine, the container or this process's limits allow.
+
+    The message names the job as `what`, and ends with the advice in `mend`.
+    """
     if needed_bytes < 2**25:
         return
     total = _memory_bytes()
@@ -44,7 +47,7 @@ def _memory_bytes() -> float:
 
 
 def _room_under_process_limits() -> float:
-    """What `ulimit -v` and `ulimit -d` leave. Unlike a machine's memory, much of these is taken before any work."""
+    """Return the bytes that `ulimit -v` and `ulimit -d` still allow. Much of them is taken before any work."""
     rooms = [float("inf")]
     with contextlib.suppress(OSError):
         allowed, taken = ((_PROCESS / name).read_text() for name in ("limits", "status"))
@@ -57,7 +60,7 @@ def _room_under_process_limits() -> float:
 
 
 def _cgroup_limit_files() -> Iterator[Path]:
-    """Those of this process's control groups, v1 and v2, and of every group above them: the least limit holds."""
+    """Yield the files with the memory limits of this process's control groups, and of every group above them."""
     try:
         memberships, mounts = ((_PROCESS / name).read_text().splitlines() for name in ("cgroup", "mountinfo"))
     except (OSError, ValueError):

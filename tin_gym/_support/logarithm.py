@@ -13,7 +13,7 @@ _SERIES = tuple(2.0 / (math.log(2.0) * power) for power in range(19, 0, -2))
 
 @fused_kernel
 def log2(value: float) -> float:
-    """Within a few roundings, for a positive number that is neither subnormal nor infinite."""
+    """Return log2 to within a few roundings, for a positive number that is neither subnormal nor infinite."""
     # value = m * 2^e with m within a factor sqrt(2) of 1, and log(m) = 2 atanh((m - 1) / (m + 1)).
     bits = np.float64(value).view(np.uint64)
     biased_exponent = (bits + (_ONE - _ROOT_HALF)) >> _MANTISSA_BITS

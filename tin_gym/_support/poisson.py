@@ -9,7 +9,11 @@ _SMALL_MEAN = 10.0  # Below this, NumPy too multiplies uniforms until they pass 
 
 
 class PoissonCounter:
-    """Counts with a mean for each column. Only if it `owns_rng` does it draw uniforms ahead, and gain speed."""
+    """Draws tables of Poisson counts, with one of `means` for each column.
+
+    It gains its speed by drawing uniform numbers ahead, which it does only if `owns_rng` promises that nothing else
+    draws from the generator.
+    """
 
     def __init__(self, rng: np.random.Generator, means: Floats, owns_rng: bool) -> None:
         self.means, self._rng, self._spare = means, rng, np.empty(0)
@@ -17,13 +21,13 @@ class PoissonCounter:
         self._uniforms_per_row = means.sum() + len(means)
 
     def uniforms(self, count: int) -> Floats:
-        """What `rng.random(count)` would give here."""
+        """Return what `rng.random(count)` would give if nothing had been drawn ahead."""
         self._top_up(count)
         taken, self._spare = self._spare[:count], self._spare[count:]
         return taken
 
     def counts(self, active: Bools) -> Floats:
-        """What `rng.poisson(active * means)` would give here, for [rows, columns] flags."""
+        """Return what `rng.poisson(active * means)` would give, for flags `active` of shape [rows, columns]."""
         if not self._draws_ahead:
             return np.asarray(self._rng.poisson(active * self.means), np.float64)
         counts, wanted = np.zeros(active.shape), int(1.05 * len(active) * self._uniforms_per_row)
@@ -44,22 +48,26 @@ class PoissonCounter:
 
 @kernel
 def _count(uniforms: Floats, means: Floats, active: Bools, counts: Floats) -> int:
-    """Returns how many uniforms it used, or -1 if there are too few."""
+    """Fill `counts` where `active` is set, and return how many uniforms that took, or -1 if there are too few."""
     n_rows, n_columns = active.shape
-    floors, places = np.empty(active.size + 1), np.empty(active.size + 1, np.uint32)
+    thresholds, places = np.empty(active.size + 1), np.empty(active.size + 1, np.uint32)
     n_places = np.uint64(0)
-    floor_by_column = np.exp(-means)
+    threshold_by_column = np.exp(-means)
     for row in range(n_rows):
         for column in range(n_columns):
-            floors[n_places], places[n_places] = floor_by_column[column], row * n_columns + column
+            thresholds[n_places] = threshold_by_column[column]
+            places[n_places] = row * n_columns + column
             n_places += np.uint64(active[row, column] & (means[column] > 0.0))
     # One pass over the uniforms without a branch on their values, which no processor could predict.
-    flat, done, count, product = counts.ravel(), np.uint64(0), 0, 1.0
+    flat, done = counts.ravel(), np.uint64(0)
+    count, product = 0, 1.0
     for used in range(len(uniforms)):
         if done == n_places:
             return used
         product *= uniforms[used]
-        ends = product <= floors[done]
+        ends = product <= thresholds[done]
         flat[places[done]] = count
-        done, count, product = done + np.uint64(ends), 0 if ends else count + 1, 1.0 if ends else product
+        done += np.uint64(ends)
+        count = 0 if ends else count + 1
+        product = 1.0 if ends else product
     return len(uniforms) if done == n_places else -1

@@ -1,4 +1,4 @@
-"""The few largest of many, inside a kernel."""
+"""Finding the few largest of many numbers, inside a kernel."""
 
 from tin_gym._support.compile import kernel_part
 from tin_gym._support.types import Floats, Ints
@@ -6,7 +6,10 @@ from tin_gym._support.types import Floats, Ints
 
 @kernel_part
 def list_largest(scores: Floats, places: Ints) -> int:
-    """Fill `places` with where the largest positive scores are, falling, and count them. Ties go to the lower index."""
+    """Write the indices of the largest positive scores into `places`, largest first, and return how many there are.
+
+    Ties go to the lower index.
+    """
     count = 0
     for place in range(len(scores)):
         if scores[place] > 0.0:

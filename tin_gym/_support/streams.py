@@ -22,7 +22,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Purpose(enum.IntEnum):
-    """Independent generators under one key."""
+    """What a generator is used for. Under one key, each purpose has an independent generator."""
 
     NETWORK = 0
     FADING = 1
@@ -32,23 +32,27 @@ class Purpose(enum.IntEnum):
 
 
 def root_of(seed: int | None) -> np.uint64:
-    """The start of a seed's sequence of keys; fresh entropy for None."""
+    """Return the start of a seed's sequence of keys. None gives fresh entropy."""
     entropy = None if seed is None else checks.integer("seed", seed)
     return np.uint64(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
 
 
 def spread_seed(*numbers: int) -> int:
-    """A seed far from that of any other numbers. A vector env gives env n the seed plus n, so near seeds overlap."""
+    """Return a seed that is far from the one for any other numbers.
+
+    A vector env gives env n the seed plus n, so runs with nearby seeds would share networks.
+    """
     entropy = [checks.integer("seed", number) for number in numbers]
     return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
 
 
 def split_code(split: str) -> int:
+    """Return the number of a split's name in `SPLITS`."""
     return SPLITS.index(checks.one_of("split", split, SPLITS))
 
 
 def generator(key: np.uint64, purpose: Purpose, band: int = 0) -> np.random.Generator:
-    """A NumPy generator for the parts that are written in plain Python."""
+    """Return a key's NumPy generator for one purpose and band, for the parts that are written in plain Python."""
     return np.random.default_rng([int(purpose), int(key), band] if band else [int(purpose), int(key)])
 
 
@@ -61,6 +65,7 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 @kernel
 def network_keys(roots: Keys, numbers: Ints, split: int) -> Keys:
+    """Return the key of network `numbers[n]` in the sequence that starts at `roots[n]`, for each n."""
     keys = np.empty(len(roots), np.uint64)
     for row in range(len(roots)):
         bits = _mix(roots[row] + np.uint64(3 * numbers[row] + split) * _GOLDEN)
@@ -70,19 +75,19 @@ def network_keys(roots: Keys, numbers: Ints, split: int) -> Keys:
 
 @kernel
 def subkey(key: np.uint64, number: int) -> np.uint64:
-    """One of many keys under a key, whose draws are independent of its own and of each other's."""
+    """Return one of many keys under a key. Their draws are independent of its own and of each other's."""
     return _mix(_mix(~key) + np.uint64(number + 1) * _GOLDEN)
 
 
 @kernel
 def uniform(key: np.uint64, position: int) -> float:
-    """The key's draw at `position`, strictly between 0 and 1."""
+    """Return the key's draw at `position`, strictly between 0 and 1."""
     bits = _mix(key + np.uint64(position + 1) * _GOLDEN)
     return (float(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @kernel
 def normal(key: np.uint64, position: int) -> float:
-    """A standard normal from the draws at `position` and the next (Box-Muller)."""
+    """Return a standard normal number from the draws at `position` and the next (Box-Muller)."""
     radius = math.sqrt(-2.0 * math.log(uniform(key, position)))
     return radius * math.cos(2.0 * math.pi * uniform(key, position + 1))

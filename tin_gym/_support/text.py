@@ -18,7 +18,7 @@ _MARKS = (
 
 
 def input_file(path: PathLike, limit_bytes: float = math.inf) -> Path:
-    """The path, if it is a readable file that is neither empty nor too large."""
+    """Return the path if it is a readable file that is neither empty nor too large; else raise a ValueError."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path={path!r:.60} must be a file name")
     file = Path(path).expanduser()
@@ -33,6 +33,7 @@ def input_file(path: PathLike, limit_bytes: float = math.inf) -> Path:
 
 
 def check_size(what: str, n_bytes: float, limit_bytes: float, mend: str) -> None:
+    """Refuse `what` if it is larger than its format's limit. The message ends with the advice in `mend`."""
     if n_bytes > limit_bytes:
         raise limits.TooLargeError(
             f"{what} holds {n_bytes / 2**20:,.0f} MiB, over the limit of {limit_bytes / 2**20:,.0f} MiB "
@@ -41,13 +42,14 @@ def check_size(what: str, n_bytes: float, limit_bytes: float, mend: str) -> None
 
 
 def chunks(file: Path) -> Iterator[bytes]:
+    """Yield a file's bytes in pieces of 4 MiB."""
     with file.open("rb") as opened:
         while chunk := opened.read(2**22):
             yield chunk
 
 
 def encoding_of(file: Path) -> str:
-    """By the byte-order mark, else UTF-16 or UTF-8, else Windows-1252.
+    """Return a text file's encoding: that of its byte-order mark, else UTF-16 or UTF-8, else Windows-1252.
 
     The last is a guess among code pages, but they differ only in letters, which no number contains.
     """
@@ -67,7 +69,7 @@ def encoding_of(file: Path) -> str:
 
 
 def text_lines(file: Path, encoding: str) -> Iterator[str]:
-    """One at a time, each ending in a line feed, whatever it ended in."""
+    """Yield a file's lines, each ending in a line feed whatever it ended in, without byte-order marks."""
     with file.open(encoding=encoding, errors="replace") as opened:
         for line in opened:
             line = line.replace("\ufeff", "")
@@ -75,5 +77,6 @@ def text_lines(file: Path, encoding: str) -> Iterator[str]:
 
 
 def read_text(file: Path) -> str:
+    """Return a file's text in whatever encoding it has, without byte-order marks or end-of-file padding."""
     with file.open(encoding=encoding_of(file), errors="replace") as opened:
         return opened.read().replace("\ufeff", "").rstrip("\x1a\x00")

@@ -1,4 +1,4 @@
-"""Array aliases."""
+"""Short names for the types of NumPy arrays."""
 
 import numpy as np
 from numpy.typing import NDArray

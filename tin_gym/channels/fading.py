@@ -20,10 +20,13 @@ _WALKING_M_S = 1.0
 
 @dataclass(frozen=True, kw_only=True)
 class RayleighFading:
-    """Fading set by `speed_m_s` (1 if neither is given) or by the largest Doppler shift `doppler_hz`.
+    """Fading without a line of sight, which changes from slot to slot as fast as the devices move.
 
-    `model="jakes"` sums sinusoids, whose correlation is J0(2 pi f t) at every lag. `"gauss-markov"` is the
-    first-order filter that has this correlation at one slot, exact marginals and a tenth of the memory.
+    Args:
+        speed_m_s: The devices' speed. It is 1 m/s if `doppler_hz` is not given either.
+        doppler_hz: The largest Doppler shift, f, in place of the speed.
+        model: `"jakes"` sums sinusoids, whose correlation is J0(2 pi f t) at every lag t. `"gauss-markov"` is the
+            first-order filter that has this correlation at one slot, an exact distribution and a tenth of the memory.
     """
 
     speed_m_s: float | None = None
@@ -40,6 +43,7 @@ class RayleighFading:
 
     @property
     def bytes_per_path(self) -> int:
+        """The memory that one path's state takes, by which an env refuses sizes that cannot fit."""
         return 64 + (56 * _N_SINUSOIDS if self.model == "jakes" else 0)
 
     @property
@@ -47,6 +51,7 @@ class RayleighFading:
         return 0.0
 
     def start(self, rng: np.random.Generator, network: Network, context: EffectContext) -> EffectProcess:
+        """Draw the fading of one network for an episode, and return the process that gives each slot's factors."""
         doppler_hz = self.doppler_hz
         if doppler_hz is None:
             radio = Radio(carrier_hz=getattr(context.scenario, "carrier_hz", Radio.carrier_hz))
@@ -57,7 +62,11 @@ class RayleighFading:
 
 @dataclass(frozen=True, kw_only=True)
 class RicianFading(RayleighFading):
-    """Rayleigh fading plus a steady line-of-sight wave that is `k_factor_db` stronger."""
+    """Rayleigh fading plus a steady line-of-sight wave. It also takes the arguments of `RayleighFading`.
+
+    Args:
+        k_factor_db: The power of the steady wave over that of the scattered ones.
+    """
 
     k_factor_db: float = 6.0
 
@@ -103,7 +112,7 @@ class _GaussMarkov(BlockProcess):
 
 @kernel
 def _phasors(radians: Floats, length: float) -> Floats:
-    """[groups of paths, sinusoids, (x, y), lanes], so that one group's state lies together in the cache."""
+    """Return phasors as [groups of paths, sinusoids, (x, y), lanes], so that a group lies together in memory."""
     n_paths = radians.shape[1]
     parts = np.zeros(((n_paths + _GROUP - 1) // _GROUP, _N_SINUSOIDS, 2, _GROUP))
     for wave in range(_N_SINUSOIDS):
@@ -116,6 +125,7 @@ def _phasors(radians: Floats, length: float) -> Floats:
 
 @kernel
 def _turn_and_sum(waves: Floats, turns: Floats, steady: float, factors: Floats) -> None:
+    """Write the power of each path's summed waves into `factors` [slots, paths], and turn the waves after each slot."""
     n_slots, n_paths = factors.shape
     last_group = np.empty(_GROUP)
     for group in range(len(waves)):
@@ -142,6 +152,7 @@ def _turn_and_sum(waves: Floats, turns: Floats, steady: float, factors: Floats) 
 def _filter(
     scatter: Floats, correlation: float, innovation: float, normals: Floats, steady: float, factors: Floats
 ) -> None:
+    """Advance each path's scattered wave by a first-order filter, and write its power into `factors` [slots, paths]."""
     for slot in range(len(factors)):
         for path in range(scatter.shape[1]):
             x = correlation * scatter[0, path] + innovation * normals[slot, 0, path]

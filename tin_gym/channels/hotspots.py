@@ -11,7 +11,12 @@ from tin_gym.channels.scenarios import SquareScenario, place_link
 
 @dataclass(frozen=True, kw_only=True)
 class HotspotScenario(SquareScenario):
-    """Each transmitter picks a hotspot at random, and lies `spread_m` from it on each axis, as a standard deviation."""
+    """A square in which each transmitter lies near a random hotspot. It also takes the arguments of `SquareScenario`.
+
+    Args:
+        links_per_hotspot: The mean number of links at a hotspot.
+        spread_m: The standard deviation, on each axis, of a transmitter's distance from its hotspot.
+    """
 
     n_links: int = 48
     links_per_km2: float = 100.0
@@ -49,4 +54,5 @@ def _drop_around_hotspots(
 
 @kernel
 def _reflected(coordinate_m: float, side_m: float) -> float:
+    """Return the coordinate mirrored at the square's sides until it lies inside."""
     return side_m - abs(coordinate_m % (2.0 * side_m) - side_m)

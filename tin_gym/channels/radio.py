@@ -1,4 +1,4 @@
-"""The link budget: from distances to gains over the noise."""
+"""The link budget, which turns distances into gains over the noise."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
 class Budget(NamedTuple):
-    """A radio as the kernels take it. Gains are linear, over the noise, at the breakpoint."""
+    """A radio's link budget in the form that kernels take. Its gains are linear, over the noise, at the breakpoint."""
 
     cross_gain: float
     direct_gain: float
@@ -26,7 +26,23 @@ class Budget(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """Radio parameters, with ITU-R P.1411 line-of-sight median path loss. Defaults: `yi-caire-2`."""
+    """The radio of every link, with the line-of-sight median path loss of ITU-R P.1411.
+
+    The defaults are those of the scenario `yi-caire-2`.
+
+    Args:
+        tx_power_dbm: The full transmit power.
+        bandwidth_hz: The bandwidth over which noise is received.
+        carrier_hz: The carrier frequency.
+        noise_density_dbm_hz: The density of thermal noise.
+        noise_figure_db: The noise that a receiver adds.
+        tx_height_m: The height of a transmitter's antenna.
+        rx_height_m: The height of a receiver's antenna.
+        antenna_gain_db: The gain at each end of every path.
+        direct_gain_db: A further gain, applied once and only to a link's own path.
+        snr_gap_db: The gap to capacity, which divides every SINR.
+        min_distance_m: Shorter distances count as this one.
+    """
 
     tx_power_dbm: float = 30.0
     bandwidth_hz: float = 10e6
@@ -35,8 +51,8 @@ class Radio:
     noise_figure_db: float = 7.0
     tx_height_m: float = 1.5
     rx_height_m: float = 1.5
-    antenna_gain_db: float = -2.5  # At each end of every path.
-    direct_gain_db: float = 0.0  # Once, on direct paths only.
+    antenna_gain_db: float = -2.5
+    direct_gain_db: float = 0.0
     snr_gap_db: float = 0.0
     min_distance_m: float = 1.0
 
@@ -51,14 +67,21 @@ class Radio:
 
     @property
     def noise_dbm(self) -> float:
+        """The noise power at a receiver, with its noise figure."""
         return self.noise_density_dbm_hz + 10.0 * math.log10(self.bandwidth_hz) + self.noise_figure_db
 
     @property
     def wavelength_m(self) -> float:
+        """The carrier's wavelength."""
         return _SPEED_OF_LIGHT_M_S / self.carrier_hz
 
     def network(self, tx_positions_m: ArrayLike, rx_positions_m: ArrayLike) -> Network:
-        """The network that this radio gives at (K, 2) positions."""
+        """Return the network of links with this radio at the given places, without shadowing or fading.
+
+        Args:
+            tx_positions_m: The transmitters' coordinates [K, 2] in metres.
+            rx_positions_m: The receivers' coordinates [K, 2] in metres.
+        """
         tx = checks.in_range("tx_positions_m", checks.real_array("tx_positions_m", tx_positions_m), -math.inf)
         rx = checks.in_range("rx_positions_m", checks.real_array("rx_positions_m", rx_positions_m), -math.inf)
         if tx.shape[1:] != (2,) or tx.shape != rx.shape:
@@ -76,6 +99,7 @@ class Radio:
 
 
 def budget_of(radio: Radio) -> Budget:
+    """Return a radio's link budget for `fill_path_gains`."""
     heights = radio.tx_height_m * radio.rx_height_m
     loss_db = abs(20.0 * math.log10(radio.wavelength_m**2 / (8.0 * math.pi * heights))) + 6.0
     cross_db = radio.tx_power_dbm + 2.0 * radio.antenna_gain_db - loss_db - radio.noise_dbm
@@ -89,10 +113,13 @@ def budget_of(radio: Radio) -> Budget:
 
 @kernel
 def fill_path_gains(tx: Floats, rx: Floats, budget: Budget, gain: Floats) -> None:
+    """Write the gain over the noise from each transmitter to each receiver into `gain`, for positions [K, 2] in m."""
+    breakpoint_m2 = budget.breakpoint_m * budget.breakpoint_m
+    least_m2 = budget.min_distance_m * budget.min_distance_m
     for i in range(len(tx)):
         x, y = tx[i, 0], tx[i, 1]
         for j in range(len(rx)):
-            squared_m = max((x - rx[j, 0]) ** 2 + (y - rx[j, 1]) ** 2, budget.min_distance_m**2)
-            falloff = budget.breakpoint_m**2 / squared_m
+            dx, dy = x - rx[j, 0], y - rx[j, 1]
+            falloff = breakpoint_m2 / max(dx * dx + dy * dy, least_m2)
             # 20 dB a decade up to the breakpoint, 40 beyond.
             gain[i, j] = (budget.direct_gain if i == j else budget.cross_gain) * falloff * min(falloff, 1.0)

@@ -200,7 +200,7 @@ def _drop_links(keys: Keys, rows: Ints, lengths_m: tuple[float, float, float], p
 def place_link(
     key: np.uint64, position: int, tx: tuple[float, float], lengths_m: tuple[float, ...], positions_m: Floats, link: int
 ) -> int:
-    """Write a transmitter, and draw its receiver inside the square. Returns the stream's next position."""
+    """Write a transmitter's position, draw its receiver inside the square, and return the stream's next position."""
     side_m, shortest_m, longest_m = lengths_m
     rx_x = rx_y = -1.0
     while not (0.0 <= rx_x <= side_m and 0.0 <= rx_y <= side_m):
@@ -215,13 +215,14 @@ def place_link(
 
 @kernel
 def _fill_gains(keys: Keys, rows: Ints, positions_m: Floats, budget: Budget, shadowing_db: float, gain: Floats) -> None:
+    n_links = gain.shape[1]
     for n, row in enumerate(rows):
         fill_path_gains(positions_m[row, 0], positions_m[row, 1], budget, gain[row])
         if shadowing_db > 0.0:
-            paths = gain[row].reshape(-1)
             spread = shadowing_db * math.log(10.0) / 10.0
-            for path in range(len(paths)):
-                paths[path] *= math.exp(spread * normal(keys[n], _SHADOWING_START + 2 * path))
+            for tx in range(n_links):
+                for rx in range(n_links):
+                    gain[row, tx, rx] *= math.exp(spread * normal(keys[n], _SHADOWING_START + 2 * (tx * n_links + rx)))
 
 
 @kernel

@@ -1,7 +1,11 @@
-"""The generalised degrees of freedom (GDoF) of treating interference as noise, after Yi and Caire.
+"""The generalised degrees of freedom (GDoF) of treating interference as noise (TIN), after Yi and Caire.
 
-`alpha[i, j]` is the strength level from transmitter i to receiver j, `r` the power exponents
-(`power = P ** r`, and `-inf` is silent) and `d` a GDoF tuple. Links are numbered from 0.
+The GDoF model measures every power as an exponent of a large nominal SNR, P. `alpha[i, j]` is the strength level from
+transmitter i to receiver j (`gain = P ** alpha`), and `r` holds the power exponents (`power = P ** r`, where `-inf` is
+silent). A GDoF tuple `d` holds each link's rate over log2(P). Links are numbered from 0.
+
+The tuples that a set of links can achieve while all of them send form that set's polytope. The region is the union of
+the polytopes of all sets.
 """
 
 from tin_gym.gdof.conditions import (

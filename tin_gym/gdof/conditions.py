@@ -1,4 +1,4 @@
-"""When treating interference as noise is optimal, and the sets of links on which it is."""
+"""Conditions under which treating interference as noise (TIN) is optimal, and the sets of links that meet them."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -18,13 +18,22 @@ MAX_SEARCH_LINKS = 32
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the paper's theorems say of a network. They are sufficient: `optimal=False` means unproven."""
+    """What the paper's theorems prove about a network. It is true if `optimal` is, and prints as its `reason`.
+
+    Attributes:
+        optimal: Whether TIN is proven to be GDoF-optimal. The conditions are only sufficient, so False means unproven.
+        convex: Whether the relaxed condition holds, so that the region is the polytope of all links.
+        gnaj_failures: The links at which `gnaj_condition` fails.
+        relaxed_failures: The links at which `relaxed_condition` fails.
+        failing_subset: A set of links on which `topological_condition` fails, if the verdict rests on that.
+        reason: The verdict in a sentence.
+    """
 
     optimal: bool
-    convex: bool  #: The relaxed condition holds, so the region is the polytope of all links.
+    convex: bool
     gnaj_failures: tuple[int, ...]
     relaxed_failures: tuple[int, ...]
-    failing_subset: tuple[int, ...] | None  #: Of the topological condition, where that decides.
+    failing_subset: tuple[int, ...] | None
     reason: str
 
     def __bool__(self) -> bool:
@@ -35,24 +44,46 @@ class Verdict:
 
 
 def gnaj_condition(alpha: ArrayLike) -> bool:
-    """Whether every direct level is at least the strongest incoming plus the strongest outgoing level."""
+    """Return whether every direct level is at least its link's strongest incoming plus strongest outgoing level.
+
+    Under this condition of Geng, Naderializadeh, Avestimehr and Jafar (GNAJ), TIN is GDoF-optimal.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+    """
     return is_itis(alpha, None)
 
 
 def relaxed_condition(alpha: ArrayLike) -> bool:
-    """Whether `alpha_kk >= alpha_ik + alpha_kj - alpha'_ij` for every link k and all others i and j."""
+    """Return whether `alpha[k, k] >= alpha[i, k] + alpha[k, j] - alpha[i, j]` for every link k and all others i, j.
+
+    The last term counts as 0 where i = j. Under this condition, the region is the polytope of all links.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+    """
     return is_itis_plus(alpha, None)
 
 
 def topological_condition(alpha: ArrayLike) -> bool:
-    """Whether every set of three or more links has some maximum matching that uses a path of level zero."""
+    """Return whether every set of three or more links has some maximum matching that uses a path of level zero.
+
+    Together with `relaxed_condition`, this proves that TIN is GDoF-optimal.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j. K is at most 18.
+    """
     levels = checked_alpha(alpha)
     check_size("topological_condition", len(levels), MAX_TOPOLOGY_LINKS, "test a subnetwork")
     return _failing_subset(levels) is None
 
 
 def tin_optimality(alpha: ArrayLike) -> Verdict:
-    """Whether TIN is proven GDoF-optimal and, if not, which links or which subset stand in the way."""
+    """Return whether TIN is proven GDoF-optimal and, if not, which links or which subset stand in the way.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+    """
     levels = checked_alpha(alpha)
     gnaj = tuple(_gnaj_failures(levels).tolist())
     relaxed = tuple(_relaxed_failures(levels).tolist())
@@ -70,24 +101,44 @@ def tin_optimality(alpha: ArrayLike) -> Verdict:
 
 
 def is_itis(alpha: ArrayLike, links: Iterable[int] | None = None) -> bool:
-    """Whether these links alone meet the GNAJ condition: an information-theoretic independent set."""
+    """Return whether some links alone meet `gnaj_condition`.
+
+    Such links are called an information-theoretic independent set (ITIS).
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        links: The numbers of the links to consider, from 0. By default all.
+    """
     levels = checked_alpha(alpha)
     return not len(_gnaj_failures(among(levels, checked_links(links, len(levels)))))
 
 
 def is_itis_plus(alpha: ArrayLike, links: Iterable[int] | None = None) -> bool:
-    """Whether these links alone meet the relaxed condition."""
+    """Return whether some links alone meet `relaxed_condition`. Such links are called an ITIS+.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        links: The numbers of the links to consider, from 0. By default all.
+    """
     levels = checked_alpha(alpha)
     return not len(_relaxed_failures(among(levels, checked_links(links, len(levels)))))
 
 
 def largest_itis(alpha: ArrayLike) -> tuple[int, ...]:
-    """A largest ITIS; among equals, the first in lexicographic order."""
+    """Return a largest set of links that passes `is_itis`; among equals, the first in lexicographic order.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j. K is at most 32.
+    """
     return _largest("largest_itis", checked_alpha(alpha), _gnaj_failures)
 
 
 def largest_itis_plus(alpha: ArrayLike) -> tuple[int, ...]:
-    """A largest ITIS+; among equals, the first in lexicographic order."""
+    """Return a largest set of links that passes `is_itis_plus`; among equals, the first in lexicographic order.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j. K is at most 32.
+    """
     return _largest("largest_itis_plus", checked_alpha(alpha), _relaxed_failures)
 
 
@@ -133,7 +184,8 @@ def _gnaj_failures(levels: Floats) -> Ints:
     for tx in range(len(levels)):
         for rx in range(len(levels)):
             if rx != tx:
-                incoming[rx], outgoing[tx] = max(incoming[rx], levels[tx, rx]), max(outgoing[tx], levels[tx, rx])
+                incoming[rx] = max(incoming[rx], levels[tx, rx])
+                outgoing[tx] = max(outgoing[tx], levels[tx, rx])
     return np.flatnonzero(np.diag(levels) < incoming + outgoing - TOLERANCE)
 
 

@@ -1,4 +1,4 @@
-"""The high-SINR geometric program, central and decentralised."""
+"""Power control by the geometric program (GP) that approximates the weighted sum rate at high SINR."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ _LEAST_LOG_POWER = -600.0
 
 
 def gp_powers(gain: Floats, weights: Floats) -> Floats:
-    """The powers that maximise `weights . log(SINR)`, which is concave in log power."""
+    """Return the powers [K] that maximise `weights . log(SINR)`, which is concave in log power."""
     from scipy import optimize
 
     cross, shares = cross_levels(gain), weights / weights.mean()
@@ -37,11 +37,17 @@ def gp_powers(gain: Floats, weights: Floats) -> Floats:
 def decentralised_gp(
     alpha: ArrayLike, weights: ArrayLike | None = None, *, rounds: int = DEFAULT_ROUNDS, penalty: float = 1.0
 ) -> Floats:
-    """Power exponents that approach the weighted LP's value, from local knowledge and messages alone.
+    """Return power exponents [K] that approach the value of `max_weighted_sum`, from local knowledge and messages.
 
-    Receiver i keeps a copy of each level it hears, and prices tie the copies to the transmitters' powers.
-    The paper's local problems are linear, hence unbounded, so each gets the term `penalty / 2` times the
-    squared mismatch. The paper's price update with step `penalty` is then ADMM, which converges.
+    Each receiver keeps a copy of each level that it hears, and prices tie the copies to the transmitters' powers. The
+    paper's local problems are linear, hence unbounded, so each gets the term `penalty / 2` times the squared mismatch.
+    The paper's price update with step `penalty` is then ADMM, which converges.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        weights: Each link's weight [K], at least 0. By default all are 1.
+        rounds: The number of exchanges of messages.
+        penalty: The step of the price update, and the weight of the squared mismatch.
     """
     levels = checked_alpha(alpha)
     importance = checked_weights(weights, len(levels))
@@ -52,6 +58,7 @@ def decentralised_gp(
 
 @kernel
 def _exchange(levels: Floats, pressures: Floats, rounds: int) -> Floats:
+    """Run the rounds of `decentralised_gp`. A link's pressure is its weight over the penalty."""
     n_links = len(levels)
     r, prices = np.zeros(n_links), np.zeros((n_links, n_links))  # [rx, tx], over the penalty.
     copies, heard = np.empty((n_links, n_links)), np.empty(n_links)
@@ -72,7 +79,11 @@ def _exchange(levels: Floats, pressures: Floats, rounds: int) -> Floats:
 
 @kernel
 def _receiver_step(heard: Floats, own: int, pressure: float, wished: Floats) -> None:
-    """Raise the own signal and cap the interference, as far as the pressure pays and until `d >= 0`."""
+    """Solve one receiver's local problem, and write its new copies of the levels into `wished`.
+
+    It raises its own signal and caps the interference, as far as its pressure outweighs the mismatch and at least until
+    its GDoF is 0.
+    """
     cap, signal = _water_level(heard, own, pressure, 0.0), heard[own] + pressure
     if signal < cap:
         cap = signal = _water_level(heard, own, -heard[own], 1.0)
@@ -83,7 +94,7 @@ def _receiver_step(heard: Floats, own: int, pressure: float, wished: Floats) -> 
 
 @kernel
 def _water_level(heard: Floats, own: int, offset: float, slope: float) -> float:
-    """The least `t >= 0` at which the others' excess over t is at most `offset + slope t`."""
+    """Return the least `t >= 0` at which the other links' summed excess over t is at most `offset + slope * t`."""
     level = 0.0
     for _ in range(len(heard) + 1):  # Newton from below passes at least one corner a step.
         total, count = -offset, slope

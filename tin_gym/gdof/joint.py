@@ -16,7 +16,14 @@ _PROVEN_GAP = 1e-6
 
 
 class JointSolution(NamedTuple):
-    """An achievable tuple, its weighted sum, a bound on every tuple's, and `gap = 1 - value / upper_bound`."""
+    """The best GDoF tuple that was found, and how far from the optimum it can be.
+
+    Attributes:
+        d: An achievable GDoF tuple [K].
+        value: Its weighted sum.
+        upper_bound: A weighted sum that no achievable tuple exceeds.
+        gap: `1 - value / upper_bound`, which is 0 if `d` is proven optimal.
+    """
 
     d: Floats
     value: float
@@ -25,7 +32,15 @@ class JointSolution(NamedTuple):
 
 
 def solve_joint(alpha: ArrayLike, weights: ArrayLike | None = None, *, time_limit_s: float = 60.0) -> Floats:
-    """The best `d` over every subset of links. Warns with the remaining gap if time runs out."""
+    """Return the GDoF tuple [K] with the largest weighted sum, over every choice of the links that send.
+
+    If time runs out, a RuntimeWarning gives the remaining gap to the optimum.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j. K is at most 256.
+        weights: Each link's weight [K], at least 0. By default all are 1.
+        time_limit_s: The seconds after which the solver stops with the best tuple so far.
+    """
     solution = solve_joint_with_gap(alpha, weights, time_limit_s=time_limit_s)
     if solution.gap > 0.0:
         message = f"solve_joint stopped with a gap of {solution.gap:.2%}; raise time_limit_s={time_limit_s:g}"
@@ -36,7 +51,13 @@ def solve_joint(alpha: ArrayLike, weights: ArrayLike | None = None, *, time_limi
 def solve_joint_with_gap(
     alpha: ArrayLike, weights: ArrayLike | None = None, *, time_limit_s: float = 60.0
 ) -> JointSolution:
-    """As `solve_joint`, with the proof of how far from the optimum the tuple can be."""
+    """Solve as `solve_joint` does, and also return how far from the optimum the tuple can be.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j. K is at most 256.
+        weights: Each link's weight [K], at least 0. By default all are 1.
+        time_limit_s: The seconds after which the solver stops with the best tuple so far.
+    """
     levels = checked_alpha(alpha)
     check_size("solve_joint", len(levels), MAX_JOINT_LINKS, "use the policy 'assignment' or 'itlinq+pc'")
     importance = checked_weights(weights, len(levels))
@@ -64,7 +85,7 @@ def solve_joint_with_gap(
 
 
 def _solve_program(levels: Floats, weights: Floats, time_limit_s: float) -> Any:
-    """Variables are d, u = -r, the interference levels v, and whether each link is on."""
+    """Return SciPy's solution. The variables are d, u = -r, the interference levels v, and whether each link is on."""
     from scipy import optimize, sparse
 
     n_links, direct, cross = len(levels), levels.diagonal(), cross_levels(levels)

@@ -16,7 +16,13 @@ _MAX_AUCTION_WORK = 5e10  # Bids times links, at worst.
 
 
 class PowerSolution(NamedTuple):
-    """Power exponents, each within `error_bound` of the least; `rounds` counts augmentations or bids."""
+    """The least powers for a GDoF tuple, and the work that it took to find them.
+
+    Attributes:
+        r: Each link's power exponent [K], or `-inf` for a link without GDoF.
+        rounds: The number of augmenting paths of the Hungarian method, or of bids in the auction.
+        error_bound: The most by which an exponent can differ from the least one.
+    """
 
     r: Floats
     rounds: int
@@ -24,7 +30,17 @@ class PowerSolution(NamedTuple):
 
 
 def min_power(alpha: ArrayLike, d: ArrayLike, method: str = "hungarian", *, epsilon: float | None = None) -> Floats:
-    """The componentwise least `r` that achieves `d`; `-inf` where `d` is 0. Raises `InfeasibleError`."""
+    """Return the least power exponents [K] that achieve a GDoF tuple. A link without GDoF gets `-inf`.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        d: Each link's GDoF [K].
+        method: `"hungarian"`, which is exact, or `"auction"`, which links could run among themselves.
+        epsilon: The auction's price step, 1e-4 by default. Its exponents are within K times this of the least.
+
+    Raises:
+        InfeasibleError: If no powers achieve `d`.
+    """
     if checks.one_of("method", method, ("hungarian", "auction")) == "auction":
         return auction(alpha, d, DEFAULT_EPSILON if epsilon is None else epsilon).r
     if epsilon is not None:
@@ -33,16 +49,32 @@ def min_power(alpha: ArrayLike, d: ArrayLike, method: str = "hungarian", *, epsi
 
 
 def hungarian(alpha: ArrayLike, d: ArrayLike) -> PowerSolution:
-    """Least powers by Kuhn-Munkres with the maximal left labels, in at most K rounds."""
+    """Find the least powers for a GDoF tuple exactly, by the Kuhn-Munkres algorithm in at most K rounds.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        d: Each link's GDoF [K].
+
+    Raises:
+        InfeasibleError: If no powers achieve `d`.
+    """
     levels, targets, active = _checked(alpha, d)
     matching = feasible_labels(levels, targets, active)
     return PowerSolution(_exponents(levels, targets, active, matching.right), matching.rounds, 0.0)
 
 
 def auction(alpha: ArrayLike, d: ArrayLike, epsilon: float = DEFAULT_EPSILON) -> PowerSolution:
-    """Least powers by the ascending auction of Demange, Gale and Sotomayor, to within K epsilon.
+    """Find the least powers for a GDoF tuple to within K epsilon, by the auction of Demange, Gale and Sotomayor.
 
     Bidders cannot tell an infeasible tuple from one within that error, so feasibility is checked first.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        d: Each link's GDoF [K].
+        epsilon: The step by which a bid raises a price. A smaller one is more exact and takes more bids.
+
+    Raises:
+        InfeasibleError: If no powers achieve `d`.
     """
     levels, targets, active = _checked(alpha, d)
     feasible_labels(levels, targets, active)
@@ -50,7 +82,7 @@ def auction(alpha: ArrayLike, d: ArrayLike, epsilon: float = DEFAULT_EPSILON) ->
 
 
 def run_auction(levels: Floats, d: Floats, epsilon: float) -> PowerSolution:
-    """The auction alone, for a tuple known to be feasible."""
+    """Run `auction` without its checks, for a tuple that is known to be feasible."""
     active = np.flatnonzero(d)
     values = among(levels, active) - np.diag(d[active])
     smallest = len(active) ** 2 * values.max(initial=0.0) / _MAX_AUCTION_WORK
@@ -73,15 +105,17 @@ def _checked(alpha: ArrayLike, d: ArrayLike) -> tuple[Floats, Floats, Ints]:
 def _exponents(levels: Floats, d: Floats, active: Ints, interference: Floats) -> Floats:
     # Each link reads its own receiver's label. With ties, the matching need not be the diagonal.
     r = np.empty(len(d))
-    r[:] = -np.inf
-    for place, link in enumerate(active):
+    for link in range(len(d)):
+        r[link] = -np.inf
+    for place in range(len(active)):
+        link = active[place]
         r[link] = min(0.0, interference[place] + d[link] - levels[link, link])
     return r
 
 
 @kernel
 def _best_bid(own_values: Floats, asking: Floats) -> int:
-    """A bidder's choice from its own row and the public prices; -1 if nothing is worth its price."""
+    """Return a bidder's choice from its own values and the public prices, or -1 if every price is too high."""
     choice, best = -1, -np.inf
     for product in range(len(asking)):
         if own_values[product] - asking[product] > best:
@@ -91,6 +125,7 @@ def _best_bid(own_values: Floats, asking: Floats) -> int:
 
 @kernel
 def _sell(values: Floats, epsilon: float) -> tuple[Floats, int]:
+    """Run the auction, and return the final prices and the number of bids."""
     size = len(values)
     asking, bids, owners = np.zeros(size), np.zeros(size, np.int64), np.full(size, -1)
     for newcomer in range(size):

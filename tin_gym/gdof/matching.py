@@ -4,27 +4,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel
-from tin_gym._support.types import Floats, Ints
+from tin_gym._support.compile import kernel, kernel_part
+from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.gdof.model import TOLERANCE, InfeasibleError, among, cross_levels
 
 
 class Matching(NamedTuple):
-    """`left[i] + right[j] >= weights[i, j]`, with equality from each row i to its column `columns[i]`."""
+    """A maximum weighted matching of the rows of a square matrix to its columns, with the labels that prove it.
+
+    Attributes:
+        columns: The column that each row is matched with.
+        left: The rows' labels. `left[i] + right[j] >= weights[i, j]`, with equality for matched pairs.
+        right: The columns' labels.
+        rounds: The number of augmenting paths that were needed.
+        broken_cycles: The lowest row of each cycle of the matching that outweighs its part of the diagonal.
+    """
 
     columns: Ints
     left: Floats
     right: Floats
     rounds: int
+    broken_cycles: Ints
 
 
 def best_matching(weights: Floats) -> Matching:
-    """The maximum matching with the largest left labels, and so the least right ones."""
-    return Matching(*kuhn_munkres(weights))
+    """Return the maximum matching with the largest left labels, and so the least right ones."""
+    return Matching(*_best_matching(weights))
+
+
+@kernel
+def _best_matching(weights: Floats) -> tuple[Ints, Floats, Floats, int, Ints]:
+    return kuhn_munkres(weights)  # Other kernels have compiled this already; a call from Python would do so again.
 
 
 def cycles_of(columns: Ints) -> list[Ints]:
-    """A permutation's cycles, each from its lowest link."""
+    """Return the cycles of a permutation, each starting from its lowest link."""
     successors, cycles = dict(enumerate(columns.tolist())), []
     for link in range(len(columns)):
         cycle = []
@@ -36,38 +50,20 @@ def cycles_of(columns: Ints) -> list[Ints]:
     return cycles
 
 
-@kernel
-def broken_cycle_starts(weights: Floats, columns: Ints) -> Ints:
-    """The lowest link of each cycle of a matching that outweighs its part of the diagonal."""
-    starts, count = np.empty(len(columns), np.int64), 0
-    seen = np.zeros(len(columns), np.bool_)
-    for start in range(len(columns)):
-        link, surplus = start, 0.0
-        while not seen[link]:
-            seen[link] = True
-            surplus += weights[link, columns[link]] - weights[link, link]
-            link = columns[link]
-        if surplus > TOLERANCE:
-            starts[count] = start
-            count += 1
-    return starts[:count]
-
-
 def sum_bound(levels: Floats) -> float:
-    """The bound on the summed GDoF of all these links: their direct levels less the maximum matching."""
+    """Return the bound on the summed GDoF of all these links: their direct levels less the maximum matching."""
     cross = cross_levels(levels)
     return float(levels.trace() - cross[np.arange(len(cross)), best_matching(cross).columns].sum())
 
 
 def feasible_labels(levels: Floats, d: Floats, links: Ints) -> Matching:
-    """Labels that prove `d` is in the polytope of `links`; else an error that names a bound it breaks."""
+    """Return labels that prove `d` to be in the polytope of `links`, or raise an error that names a broken bound."""
     weights = among(levels, links)
     overdrawn = _lower_diagonal(weights, d[links])
     matching = best_matching(weights)
-    starts = broken_cycle_starts(weights, matching.columns)
-    if overdrawn < 0 and not len(starts):
+    if overdrawn < 0 and not len(matching.broken_cycles):
         return matching
-    broken = (cycle for cycle in cycles_of(matching.columns) if cycle[0] in starts)
+    broken = (cycle for cycle in cycles_of(matching.columns) if cycle[0] in matching.broken_cycles)
     culprits = np.sort(links[[overdrawn] if overdrawn >= 0 else min(broken, key=len)])
     raise InfeasibleError(tuple(culprits.tolist()), float(d[culprits].sum()), sum_bound(among(levels, culprits)))
 
@@ -84,11 +80,12 @@ def _lower_diagonal(weights: Floats, d: Floats) -> int:
 
 
 @kernel
-def kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int]:
-    """Each round grows an alternating tree from one free row until it reaches a free column.
+def kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int, Ints]:
+    """Return the fields of `Matching`, by the Kuhn-Munkres algorithm.
 
-    Right labels start at zero and rise only inside a tree that has more rows than columns, which every
-    solution must also do; so they end as the least. Label changes are summed and applied once a round.
+    Each round grows an alternating tree from one free row until it reaches a free column. Right labels start at zero
+    and rise only inside a tree that has more rows than columns, which every solution must also do; so they end as the
+    least. Label changes are summed and applied once a round.
     """
     size = len(weights)
     left, right, slack, in_tree = np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.bool_)
@@ -103,7 +100,9 @@ def kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int]:
         if columns[root] >= 0:
             continue
         rounds += 1
-        slack[:], in_tree[:] = np.inf, False
+        for column in range(size):
+            slack[column] = np.inf
+            in_tree[column] = False
         row, raised, nearest = root, 0.0, -1
         while row >= 0:
             base, least = raised + left[row], np.inf
@@ -114,7 +113,9 @@ def kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int]:
                         slack[column], parents[column] = through_row, row
                     if slack[column] < least or (slack[column] == least and owners[column] < 0):
                         nearest, least = column, slack[column]
-            in_tree[nearest], raised, row = True, least, owners[nearest]
+            in_tree[nearest] = True
+            raised = least
+            row = owners[nearest]
         left[root] -= raised
         for column in range(size):
             if in_tree[column] and owners[column] >= 0:
@@ -124,4 +125,23 @@ def kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int]:
             row = parents[nearest]
             owners[nearest] = row
             columns[row], nearest = nearest, columns[row]
-    return columns, left, right, rounds
+    starts = np.empty(size, np.int64)
+    return columns, left, right, rounds, starts[: _list_broken_cycles(weights, columns, in_tree, starts)]
+
+
+@kernel_part
+def _list_broken_cycles(weights: Floats, columns: Ints, seen: Bools, starts: Ints) -> int:
+    """Write `Matching.broken_cycles` into `starts`, and return their number. `seen` is scratch space."""
+    for link in range(len(columns)):
+        seen[link] = False
+    count = 0
+    for start in range(len(columns)):
+        link, surplus = start, 0.0
+        while not seen[link]:
+            seen[link] = True
+            surplus += weights[link, columns[link]] - weights[link, link]
+            link = columns[link]
+        if surplus > TOLERANCE:
+            starts[count] = start
+            count += 1
+    return count

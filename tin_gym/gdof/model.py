@@ -1,4 +1,4 @@
-"""The GDoF of given powers, and the arguments that the whole library shares."""
+"""The GDoF that given powers achieve, and the checks of the arguments that the whole library shares."""
 
 from collections.abc import Iterable
 
@@ -14,7 +14,13 @@ MAX_LEVEL = 1e4
 
 
 class InfeasibleError(ValueError):
-    """No powers reach a GDoF tuple: the GDoF of `links` sum to `total`, above their `bound`."""
+    """No powers achieve a GDoF tuple, because it breaks the bound of a set of links.
+
+    Args:
+        links: The numbers of those links.
+        total: The sum of their GDoF in the tuple.
+        bound: The most that this sum may be. If it is negative, the links cannot all send at once.
+    """
 
     def __init__(self, links: tuple[int, ...], total: float, bound: float) -> None:
         super().__init__(links, total, bound)
@@ -33,7 +39,12 @@ class InfeasibleError(ValueError):
 
 
 def achieved(alpha: ArrayLike, r: ArrayLike) -> Floats:
-    """The GDoF tuple that the power exponents `r` achieve."""
+    """Return the GDoF tuple [K] that given powers achieve.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        r: Each link's power exponent [K], at most 0. A silent link has `-inf`.
+    """
     levels = checked_alpha(alpha)
     exponents = checks.real_array("r", r)
     checks.link_vector("r", np.where(exponents == -np.inf, 0.0, exponents), len(levels), -np.inf, TOLERANCE)
@@ -44,14 +55,17 @@ def achieved(alpha: ArrayLike, r: ArrayLike) -> Floats:
 
 
 def checked_alpha(alpha: ArrayLike) -> Floats:
+    """Return the strength levels as a square array, or raise a ValueError that names the bad entry."""
     return checks.square_matrix("alpha", alpha, high=MAX_LEVEL)
 
 
 def checked_weights(weights: ArrayLike | None, n_links: int) -> Floats:
+    """Return one weight for each link as an array. None gives ones."""
     return np.ones(n_links) if weights is None else checks.link_vector("weights", weights, n_links)
 
 
 def checked_links(links: Iterable[int] | None, n_links: int) -> Ints:
+    """Return distinct link numbers as a sorted array. None gives all links."""
     if links is None:
         return np.arange(n_links)
     chosen = [checks.integer("an entry of links", link, 0, n_links - 1) for link in links]
@@ -61,13 +75,14 @@ def checked_links(links: Iterable[int] | None, n_links: int) -> Ints:
 
 
 def check_size(what: str, n_links: int, limit: int, mend: str) -> None:
+    """Refuse a network that is too large for the function `what`. The message ends with the advice in `mend`."""
     if n_links > limit:
         raise ValueError(f"{what} takes exponential time and at most {limit} links, but alpha has {n_links}; {mend}")
 
 
 @kernel
 def among(matrix: Floats, links: Ints) -> Floats:
-    """A copy of the rows and columns of these links."""
+    """Return a copy of the rows and columns of these links."""
     kept = np.empty((len(links), len(links)))
     for row in range(len(links)):
         for column in range(len(links)):
@@ -76,7 +91,7 @@ def among(matrix: Floats, links: Ints) -> Floats:
 
 
 def cross_levels(levels: Floats) -> Floats:
-    """The paper's alpha': the levels with a zero diagonal."""
+    """Return a copy of the levels with a zero diagonal, which the paper calls alpha'."""
     cross = levels.copy()
     np.fill_diagonal(cross, 0.0)
     return cross

@@ -1,4 +1,4 @@
-"""The TIN-achievable region: its bounds, membership, and cyclic partitions."""
+"""The GDoF region that treating interference as noise achieves: its bounds, its members, and cyclic partitions."""
 
 from collections.abc import Iterable
 from itertools import combinations
@@ -14,10 +14,13 @@ MAX_REGION_LINKS = 18
 
 
 def region(alpha: ArrayLike) -> dict[tuple[int, ...], float]:
-    """The bound on the summed GDoF of each of the 2^K - 1 sets of links.
+    """Return the bound on the summed GDoF of each of the 2^K - 1 sets of links, keyed by the set's link numbers.
 
-    The polytope of a set S is `d >= 0`, zero outside S, with the bounds of all subsets of S. The region
-    is the union of these polytopes. A negative bound means that the set cannot be active together.
+    The polytope of a set S is `d >= 0`, zero outside S, with the bounds of all subsets of S. The region is the union of
+    these polytopes. A negative bound means that the set cannot be active together.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j. K is at most 18.
     """
     levels = checked_alpha(alpha)
     check_size("region", len(levels), MAX_REGION_LINKS, "in_region tests a tuple at any size")
@@ -29,7 +32,13 @@ def region(alpha: ArrayLike) -> dict[tuple[int, ...], float]:
 
 
 def in_polytope(alpha: ArrayLike, d: ArrayLike, links: Iterable[int] | None = None) -> bool:
-    """Whether `d` is in the polytope of `links` (by default all), by one matching."""
+    """Return whether a GDoF tuple can be achieved while exactly the given links send.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        d: Each link's GDoF [K].
+        links: The numbers of the links that send, from 0. By default all.
+    """
     levels = checked_alpha(alpha)
     targets = checks.link_vector("d", d, len(levels), low=-np.inf)
     active = checked_links(links, len(levels))
@@ -43,14 +52,29 @@ def in_polytope(alpha: ArrayLike, d: ArrayLike, links: Iterable[int] | None = No
 
 
 def in_region(alpha: ArrayLike, d: ArrayLike) -> bool:
-    """Whether TIN achieves `d`. Only the polytope of its positive links need be tested: it has fewest bounds."""
+    """Return whether any powers achieve a GDoF tuple.
+
+    Only the polytope of the links with a positive GDoF is tested, since it has the fewest bounds.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        d: Each link's GDoF [K].
+    """
     levels = checked_alpha(alpha)
     targets = checks.link_vector("d", d, len(levels), low=-np.inf)
     return in_polytope(levels, targets, np.flatnonzero(targets > 0.0))
 
 
 def best_cyclic_partition(alpha: ArrayLike, links: Iterable[int] | None = None) -> list[tuple[int, ...]]:
-    """Disjoint cycles whose bounds add up to the bound of `links`. In a cycle, each link interferes with the next."""
+    """Split links into cycles whose bounds on the summed GDoF add up to the bound of the whole set.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        links: The numbers of the links to consider, from 0. By default all.
+
+    Returns:
+        The link numbers of each cycle, in which each link interferes with the next.
+    """
     levels = checked_alpha(alpha)
     active = checked_links(links, len(levels))
     matching = best_matching(cross_levels(among(levels, active)))

@@ -15,17 +15,29 @@ from numpy.typing import ArrayLike
 
 from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Bools, Floats, Ints
-from tin_gym.gdof.matching import broken_cycle_starts, feasible_labels, kuhn_munkres
+from tin_gym.gdof.matching import feasible_labels, kuhn_munkres
 from tin_gym.gdof.model import MAX_LEVEL, TOLERANCE, among, checked_alpha, checked_weights
+
+_DROPPED = -1
 
 
 def max_weighted_sum(alpha: ArrayLike, weights: ArrayLike | None = None) -> Floats:
-    """The best `d` in the polytope of all the given links. Raises `InfeasibleError` if that is empty."""
+    """Return the GDoF tuple [K] with the largest weighted sum while all links send.
+
+    `solve_joint` also chooses which links send.
+
+    Args:
+        alpha: The strength levels [K, K], from transmitter i to receiver j.
+        weights: Each link's weight [K], at least 0. By default all are 1.
+
+    Raises:
+        InfeasibleError: If the links cannot all send at once, so that their polytope is empty.
+    """
     levels = checked_alpha(alpha)
     n_links = len(levels)
-    d = _best_tuple(levels, checked_weights(weights, n_links))
-    if not len(d):
-        feasible_labels(np.ascontiguousarray(levels.T), np.zeros(n_links), np.arange(n_links))  # Raises.
+    d, links = np.empty(n_links), np.arange(n_links)
+    if not _fill_best_tuple(levels, checked_weights(weights, n_links), links, d):
+        feasible_labels(levels.T.copy(), np.zeros(n_links), links)  # Raises the error that names the links at fault.
     return d
 
 
@@ -39,91 +51,91 @@ def drop_until_all_gain(
     a solution leaves without GDoF. Among equals, the highest index goes.
     """
     value = weights * levels.diagonal()
-    links, d = (value > 0.0).nonzero()[0], np.zeros(len(levels))
+    links = (value > 0.0).nonzero()[0]
+    d = np.zeros(len(levels))
     while len(links):
         if prune_cycles:
-            links = _without_broken_cycles(levels, value, links)
+            links = links[: _drop_broken_cycles(levels, value, links)]
         found = solve(links)
         starved = (found <= TOLERANCE).nonzero()[0]
         if not len(starved):
             d[links] = found
             break
         by_value = starved[np.lexsort((-starved, value[links[starved]]))]
-        links = _without(links, by_value[: (len(starved) + 1) // 2])
+        links[by_value[: (len(starved) + 1) // 2]] = _DROPPED
+        links = links[links != _DROPPED]
     return d
 
 
 def best_after_dropping(levels: Floats, weights: Floats) -> Floats:
-    """The LP's tuple on the links that `drop_until_all_gain` keeps."""
+    """Return the best GDoF tuple on the links that `drop_until_all_gain` keeps, with zeros for the others."""
 
     def solve(links: Ints) -> Floats:
-        kept = among(levels, links)
-        d = _best_tuple(kept, weights[links])
-        return d if len(d) else max_weighted_sum(kept, weights[links])  # Raises, and says what is wrong.
+        d = np.empty(len(links))
+        if _fill_best_tuple(levels, weights, links, d):
+            return d
+        return max_weighted_sum(among(levels, links), weights[links])  # Raises an error that names the cause.
 
     return drop_until_all_gain(levels, weights, solve, prune_cycles=True)
 
 
 @kernel
-def _best_tuple(alpha: Floats, weights: Floats) -> Floats:
-    """The LP's solution; an empty array if a level is over the limit or the polytope is empty."""
-    size = len(alpha)
-    levels, d, largest = np.empty((size, size)), np.empty(size), 0.0
+def _drop_broken_cycles(levels: Floats, value: Floats, links: Ints) -> int:
+    """Drop the least valuable link of each cycle that empties the polytope, until there is no such cycle.
+
+    The links that are kept move to the front of `links`, and their number is returned.
+    """
+    while True:
+        columns, _, _, _, broken_cycles = kuhn_munkres(among(levels, links))
+        if not len(broken_cycles):
+            return len(links)
+        links = links[: _drop_least_valuable(links, value, columns, broken_cycles)]
+
+
+@kernel_part
+def _drop_least_valuable(links: Ints, value: Floats, columns: Ints, starts: Ints) -> int:
+    for start in starts:
+        chosen, place = start, columns[start]
+        while place != start:
+            own, least = value[links[place]], value[links[chosen]]
+            if own < least or (own == least and place > chosen):
+                chosen = place
+            place = columns[place]
+        links[chosen] = _DROPPED
+    n_kept = 0
+    for link in links:
+        if link != _DROPPED:
+            links[n_kept] = link
+            n_kept += 1
+    return n_kept
+
+
+@kernel
+def _fill_best_tuple(alpha: Floats, weights: Floats, links: Ints, d: Floats) -> bool:
+    """Write the best tuple of these links into `d`. Return False if a level is too high or their polytope is empty."""
+    size, largest = len(links), 0.0
+    levels, flow = np.empty((size, size)), np.empty((size, size), np.int64)
     for tx in range(size):
-        largest = max(largest, weights[tx])
+        largest = max(largest, weights[links[tx]])
         for rx in range(size):
-            if not alpha[tx, rx] <= MAX_LEVEL:
-                return d[:0]
             # Reversing every path keeps the polytope. Among equal optima, the search then ends on higher Shannon rates.
-            levels[rx, tx] = alpha[tx, rx]
-    columns, left, right, _ = kuhn_munkres(levels)
-    if len(broken_cycle_starts(levels, columns)):
-        return d[:0]
+            levels[rx, tx] = alpha[links[tx], links[rx]]
+            flow[tx, rx] = 0
+            if not levels[rx, tx] <= MAX_LEVEL:
+                return False
+    _, left, right, _, broken_cycles = kuhn_munkres(levels)
+    if len(broken_cycles):
+        return False
     unsent, unmet = np.empty(size, np.int64), np.empty(size, np.int64)
     for link in range(size):
         # Whole-number supplies make the flow end; they keep 13 digits of the largest weight.
-        unsent[link] = unmet[link] = np.rint((weights[link] / largest if largest else 1.0) * 2.0**46)
-    flow = np.zeros((size, size), np.int64)
+        unsent[link] = unmet[link] = np.rint((weights[links[link]] / largest if largest else 1.0) * 2.0**46)
     distance, parents, settled = np.empty(2 * size), np.empty(2 * size, np.int64), np.empty(2 * size, np.bool_)
     _ship(levels, left, right, flow, unsent, unmet, distance, parents, settled)
     for link in range(size):
         gained = levels[link, link] - left[link] - right[link]
         d[link] = gained if gained > TOLERANCE / (100 * size) else 0.0
-    return d
-
-
-@kernel
-def _without(links: Ints, places: Ints) -> Ints:
-    """`np.delete`, in a fraction of its time."""
-    dropped = np.zeros(len(links), np.bool_)
-    for place in places:
-        dropped[place] = True
-    kept, count = np.empty(len(links), np.int64), 0
-    for place in range(len(links)):
-        if not dropped[place]:
-            kept[count] = links[place]
-            count += 1
-    return kept[:count]
-
-
-@kernel
-def _without_broken_cycles(levels: Floats, value: Floats, links: Ints) -> Ints:
-    """Drop the least valuable link of each broken cycle until none is left. Among equals, the highest index goes."""
-    while True:
-        kept = among(levels, links)
-        columns = kuhn_munkres(kept)[0]
-        places = broken_cycle_starts(kept, columns)
-        if not len(places):
-            return links
-        for cycle in range(len(places)):
-            start = places[cycle]
-            place = columns[start]
-            while place != start:
-                own, least = value[links[place]], value[links[places[cycle]]]
-                if own < least or (own == least and place > places[cycle]):
-                    places[cycle] = place
-                place = columns[place]
-        links = _without(links, places)
+    return True
 
 
 @kernel_part
@@ -138,10 +150,10 @@ def _ship(
     parents: Ints,
     settled: Bools,
 ) -> None:
-    """Successive shortest paths. Turns feasible labels into optimal ones, in place.
+    """Turn the feasible labels `left` and `right` into optimal ones, by successive shortest paths.
 
-    Nodes 0 to K - 1 are transmitters and K to 2K - 1 receivers. `flow` is [rx, tx], and negative on the
-    diagonal when the back arc is in use.
+    Nodes 0 to K - 1 are transmitters and K to 2K - 1 receivers. `flow` is [rx, tx], and negative on the diagonal when
+    the back arc is in use. The last three arguments are scratch space.
     """
     size = len(levels)
     for source in range(size):
@@ -152,23 +164,30 @@ def _ship(
                     left[link] -= distance[sink] - distance[link]
                 if settled[size + link]:
                     right[link] += distance[sink] - distance[size + link]
-
-            amount, node = min(unsent[source], unmet[sink - size]), sink
-            while node != source:
-                parent = parents[node]
-                # An arc that undoes flow can carry only that much.
-                undone = flow[parent - size, node] if node < size else -flow[node - size, parent]
-                amount, node = min(amount, undone) if undone > 0 else amount, parent
+            amount = _send(flow, parents, source, sink, min(unsent[source], unmet[sink - size]))
             unsent[source] -= amount
             unmet[sink - size] -= amount
-            node = sink
-            while node != source:
-                parent = parents[node]
-                if node < size:
-                    flow[parent - size, node] -= amount
-                else:
-                    flow[node - size, parent] += amount
-                node = parent
+
+
+@kernel_part
+def _send(flow: Ints, parents: Ints, source: int, sink: int, amount: int) -> int:
+    """Send as much of `amount` as the path from the source to the sink can carry, and return how much that is."""
+    size, node = len(flow), sink
+    while node != source:
+        parent = parents[node]
+        undone = flow[parent - size, node] if node < size else -flow[node - size, parent]
+        if 0 < undone < amount:  # An arc that undoes flow can carry only that much.
+            amount = undone
+        node = parent
+    node = sink
+    while node != source:
+        parent = parents[node]
+        if node < size:
+            flow[parent - size, node] -= amount
+        else:
+            flow[node - size, parent] += amount
+        node = parent
+    return amount
 
 
 @kernel_part
@@ -183,10 +202,13 @@ def _nearest_sink(
     parents: Ints,
     settled: Bools,
 ) -> int:
-    """Dijkstra on the slack of each constraint, up to the first receiver with unmet demand."""
+    """Return the nearest receiver with unmet demand, by Dijkstra's algorithm on the slack of each constraint."""
     size = len(levels)
-    distance[:], settled[:] = np.inf, False
-    node, distance[source] = source, 0.0
+    for other in range(2 * size):
+        distance[other] = np.inf
+        settled[other] = False
+    distance[source] = 0.0
+    node = source
     while True:
         settled[node] = True
         if node >= size and unmet[node - size] > 0:

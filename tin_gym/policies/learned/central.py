@@ -1,4 +1,4 @@
-"""The shipped agents. They decide in compiled code, so they need no torch."""
+"""The learned policies that know the whole network. They decide in compiled code, so they need no torch."""
 
 import functools
 import math
@@ -20,10 +20,14 @@ _NEGLIGIBLE = 1e-4  # A link with less than this share of the largest weighted r
 
 
 class Learned(BuiltinPolicy):
-    """The on/off agent, or the one at `path`.
+    """A trained neural network that switches links on or off, from all gains and weights on one band.
 
-    The network proposes `candidates` allocations in one batch, and the one with the highest weighted sum
-    rate is used: by default 8 up to 64 links, and 1 beyond 256. `untrained` resets the parameters.
+    It proposes several allocations, and the one with the highest weighted sum rate is used.
+
+    Args:
+        path: An agent's file, as `tin-gym train` writes it. By default the shipped agent is used.
+        candidates: How many allocations to propose. By default 8 up to 64 links, falling to 1 beyond 256.
+        untrained: Whether to reset the parameters to those before training, for comparison.
     """
 
     one_band = True
@@ -50,7 +54,7 @@ class Learned(BuiltinPolicy):
 
 
 class LearnedPower(Learned):
-    """The power-control agent, with the same options."""
+    """A trained neural network that chooses each link's power. It takes the arguments of `Learned`."""
 
     power_control = True
     _shipped_name = "learned-power"
@@ -58,6 +62,7 @@ class LearnedPower(Learned):
 
 @functools.lru_cache(maxsize=8)
 def _noise(n_candidates: int, n_links: int) -> Floats32:
+    """Return the fixed random inputs [candidates, links] that make the candidates differ."""
     noise = np.random.default_rng(0).standard_normal((n_candidates, n_links), np.float32)
     noise[0] = 0.0
     noise.flags.writeable = False
@@ -66,33 +71,39 @@ def _noise(n_candidates: int, n_links: int) -> Floats32:
 
 @kernel_part
 def _fill_power(logits: Floats32, power_control: bool, power: Floats) -> None:
-    """The keenest link sends if no other does."""
-    keenest = 0
+    """Turn logits into powers. If no link would send, the one with the highest logit does."""
+    highest = 0
     for link in range(len(logits)):
         logit = np.float64(logits[link])
-        power[link] = 1.0 / (1.0 + math.exp(-logit)) if power_control else 1.0 if logit > 0.0 else 0.0
-        if logit > logits[keenest]:
-            keenest = link
-    if power[keenest] == 0.0:
-        power[keenest] = 1.0
+        if power_control:
+            power[link] = 1.0 / (1.0 + math.exp(-logit))
+        else:
+            power[link] = 1.0 if logit > 0.0 else 0.0
+        if logit > logits[highest]:
+            highest = link
+    if power[highest] == 0.0:
+        power[highest] = 1.0
 
 
 @kernel
 def _best_candidate(gain: Floats, gap: float, weights: Floats, logits: Floats32, power_control: bool) -> Floats:
-    """The powers with the highest weighted sum rate; among equals, the first."""
+    """Return the powers of the candidate with the highest weighted sum rate; among equals, of the first."""
     n_links = len(weights)
-    power, heard, worth, best = np.empty(n_links), np.empty(n_links), np.empty(n_links), np.empty(n_links)
+    power, best = np.empty(n_links), np.empty(n_links)
+    heard, weighted_rates = np.empty(n_links), np.empty(n_links)
     best_total = 0.0
     for candidate in range(len(logits)):
         _fill_power(logits[candidate], power_control, power)
         fill_interference(gain, power, heard)
         total = largest = 0.0
         for link in range(n_links):
-            worth[link] = weights[link] * capacity(gain[link, link] * power[link] / (gap * heard[link]))
-            total, largest = total + worth[link], max(largest, worth[link])
+            weighted_rates[link] = weights[link] * capacity(gain[link, link] * power[link] / (gap * heard[link]))
+            total += weighted_rates[link]
+            largest = max(largest, weighted_rates[link])
         if candidate == 0 or total > best_total:
             best_total = total
             for link in range(n_links):
-                negligible = power_control and worth[link] < _NEGLIGIBLE * largest  # A sigmoid never reaches zero.
+                # A sigmoid never reaches zero.
+                negligible = power_control and weighted_rates[link] < _NEGLIGIBLE * largest
                 best[link] = 0.0 if negligible else power[link]
     return best

@@ -1,8 +1,10 @@
 """The learned agents' network, for torch (training) and NumPy (the reference for `unrolled_kernel`).
 
-Every link runs the same small cell for a fixed number of rounds. In each round it sees what the last
+Every link runs the same small cell for a fixed number of rounds. In each round it observes what the last
 round's powers do to it and to the others, exchanges messages along the paths that matter at those powers,
 and revises its own power. Nothing depends on the number of links or on their order.
+
+A route is one way to weigh the other links' messages, such as by their share of the interference at this link.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,7 +27,16 @@ TINY = 1e-6
 
 @dataclass(frozen=True, kw_only=True)
 class Architecture:
-    """`sees_backlog` shows the weights' absolute size, which means something only in real queues."""
+    """The sizes and options of an agent's neural network, as its file stores them.
+
+    Args:
+        power_control: Whether the agent chooses powers, and not only on or off.
+        rounds: How many times each link revises its power.
+        state_size: The numbers that a link remembers from round to round.
+        hidden_size: The width of the hidden layer.
+        message_size: The numbers in a message along each route.
+        sees_backlog: Whether the weights' absolute size is an input. It means something only in real queues.
+    """
 
     power_control: bool
     rounds: int = 8
@@ -41,6 +52,7 @@ class Architecture:
             checks.flag(name, getattr(self, name))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Return the shape of each parameter array, by its name."""
         messages = N_ROUTES * self.message_size
         outputs = 1 + self.state_size + messages
         return {
@@ -52,7 +64,7 @@ class Architecture:
         }
 
     def initial_parameters(self, seed: int) -> dict[str, np.ndarray]:
-        """The untrained agent."""
+        """Return the parameters of an untrained agent, drawn from the seed."""
         rng = np.random.default_rng(seed)
         parameters = {name: np.zeros(shape, np.float32) for name, shape in self.shapes().items()}
         for name, spread in (("hidden", 1.0), ("output", 0.2)):
@@ -83,6 +95,7 @@ class Problem(NamedTuple):
 
 
 def problem_of(gain: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> Problem:
+    """Return the agent's inputs for gains [batch, K, K], linear SNR gaps [batch] and weights [batch, K]."""
     cross = np.minimum(gain, MAX_GAIN).astype(np.float32)
     links = np.arange(gain.shape[-1])
     signal = (cross[:, links, links] / gaps[:, None]).astype(np.float32)
@@ -93,10 +106,10 @@ def problem_of(gain: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> Probl
 def unroll(
     backend: Backend, architecture: Architecture, parameters: Mapping[str, Array], problem: Problem, noise: Array
 ) -> tuple[list[Array], Array]:
-    """Each round's logits, [batch, links], and the links' last hidden state.
+    """Run the agent, and return each round's logits [batch, links] and the links' last hidden state.
 
-    The power, or the chance of sending, is the sigmoid of the logit.
-    `noise` is [batch, links] and makes candidates differ; the problem may have a batch of one.
+    The power, or the chance of sending, is the sigmoid of the logit. `noise` is [batch, links] and makes candidates
+    differ; the problem may have a batch of one.
     """
     xp, state_size = backend.xp, architecture.state_size
     zero = noise * 0.0
@@ -104,7 +117,8 @@ def unroll(
     backlog = xp.log1p(problem.weights) / 2.0 + zero if architecture.sees_backlog else zero
     fixed = [noise, backlog, xp.log(weights + 0.02), xp.log1p(problem.signal) / 5.0 - 2.0 + zero]
     first = parameters["first"] + zero[..., None]
-    logits, state, messages = (first[..., 0] + noise, first[..., 1 : 1 + state_size], first[..., 1 + state_size :])
+    logits = first[..., 0] + noise
+    state, messages = first[..., 1 : 1 + state_size], first[..., 1 + state_size :]
     history = []
     for step in range(architecture.rounds):
         features, received = _sense(backend, problem, weights, logits, messages)
@@ -112,7 +126,8 @@ def unroll(
         hidden = backend.relu(inputs @ parameters["hidden"] + parameters["hidden_bias"][step])
         output = hidden @ parameters["output"] + parameters["output_bias"][step]
         logits = (logits + 2.0 * output[..., 0]).clip(-MAX_LOGIT, MAX_LOGIT)
-        state, messages = (0.7 * state + output[..., 1 : 1 + state_size], xp.tanh(output[..., 1 + state_size :]))
+        state = 0.7 * state + output[..., 1 : 1 + state_size]
+        messages = xp.tanh(output[..., 1 + state_size :])
         history.append(logits)
     return history, state
 
@@ -120,7 +135,7 @@ def unroll(
 def _sense(
     backend: Backend, problem: Problem, weights: Array, logits: Array, messages: Array
 ) -> tuple[list[Array], list[Array]]:
-    """What each link observes at the current powers, and the messages that reach it."""
+    """Return what each link observes at the current powers, and the messages that reach it."""
     xp, cross = backend.xp, problem.cross
     power = 1.0 / (1.0 + xp.exp(-logits))
     heard = 1.0 + (power[:, None, :] @ cross)[:, 0]
@@ -136,7 +151,7 @@ def _sense(
     fixed_heard, fixed_sinr = backend.detach(heard)[:, None, :], backend.detach(sinr)[:, None, :]
     threat = cross / fixed_heard
     share = threat * backend.detach(power)[..., None]
-    # The interference left without this transmitter; the floor hides what the subtraction cancels.
+    # The interference left without this transmitter; the lower limit hides what the subtraction cancels.
     rest = xp.maximum(1.0001 - share, 1.0 / fixed_heard)
     dominance = threat / (threat + rest)
     loss = -xp.log(1.0 + TINY - dominance * (fixed_sinr / (fixed_sinr + rest)))

@@ -1,7 +1,8 @@
-"""`unrolled.unroll` for one network, compiled. A change to either must be made to both.
+"""The compiled form of `unrolled.unroll`, for one network. A change to either must be made to both.
 
-Links go through the cell in blocks, one link a lane. A strip is a matrix with one set of lanes a row. Lanes past
-the last link hold links without gains, which no sum includes. There is no BLAS, so threads change nothing.
+Links go through the neural network in blocks of 16, one link in each lane of a vector register. A strip is a matrix
+with one such block in each row. Lanes past the last link hold links without gains, which no sum includes. There is no
+BLAS, so threads change nothing.
 """
 
 from collections.abc import Mapping
@@ -36,6 +37,8 @@ class Cell(NamedTuple):
 
 
 def cell_of(architecture: Architecture, parameters: Mapping[str, np.ndarray]) -> Cell:
+    """Return an agent's parameters in the form that `last_logits` takes."""
+
     def array(name: str) -> Floats32:
         return np.array(parameters[name].T if name in ("hidden", "output") else parameters[name], np.float32, order="C")
 
@@ -45,7 +48,7 @@ def cell_of(architecture: Architecture, parameters: Mapping[str, np.ndarray]) ->
 
 
 def last_logits(cell: Cell, problem: Problem, noise: Floats32) -> Floats32:
-    """The last round's logits, [candidates, links], for a batch of one problem."""
+    """Return the last round's logits [candidates, links] for a batch of one problem, and noise of that shape."""
     n_links = noise.shape[1]
     n_blocks = -(-n_links // WIDTH)
     # NumPy allocates, because each kind of allocation in a kernel adds to the time to compile it.
@@ -97,7 +100,7 @@ def _unroll(
                 price, harm = _weigh_routes(outgoing[block], incoming[block], links, start, routes)
                 _receive(routes, messages[step % 2], inputs[N_FEATURES + cell.state_size :])
                 _observe(links, start, price, harm, routes, inputs)
-                _think(cell, step, states[block], inputs, hidden, output)
+                _run_layers(cell, step, states[block], inputs, hidden, output)
                 _revise(output, links, start, states[block], messages[1 - step % 2])
         for link in range(len(cross)):
             logits[candidate, link] = links[_LOGIT, link]
@@ -105,7 +108,7 @@ def _unroll(
 
 @kernel_part
 def _cut_strips(cross: Floats32, outgoing: Floats32, incoming: Floats32) -> None:
-    """For each block, the gains from its transmitters to each receiver, and from each transmitter to its receivers."""
+    """Copy out, for each block, the gains from its transmitters to all receivers and to its receivers from all."""
     for block in range(len(outgoing)):
         start = block * WIDTH
         for other in range(len(cross)):
@@ -116,6 +119,7 @@ def _cut_strips(cross: Floats32, outgoing: Floats32, incoming: Floats32) -> None
 
 @kernel_part
 def _start(cell: Cell, noise: Floats32, links: Floats32, states: Floats32, messages: Floats32) -> None:
+    """Set each link's logit, state and messages to their values before the first round."""
     for link in range(len(noise)):
         links[_NOISE, link] = noise[link]
     for block in range(len(states)):
@@ -129,7 +133,7 @@ def _start(cell: Cell, noise: Floats32, links: Floats32, states: Floats32, messa
 
 @kernel_part
 def _transmit(incoming: Floats32, links: Floats32) -> None:
-    """Set every link's power from its logit, and what follows at its receiver."""
+    """Set every link's power from its logit, and then the interference, SINR and price at its receiver."""
     for start in range(0, links.shape[1], WIDTH):
         # Only a first logit can be outside the range of exp.
         store(links, _POWER, start, 1.0 / (1.0 + exp(-clip(load(links, _LOGIT, start), 87.0))))
@@ -147,7 +151,7 @@ def _transmit(incoming: Floats32, links: Floats32) -> None:
 
 @kernel_part
 def _path_terms(gain: Lanes, power: Lanes, inverse_heard: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """A transmitter's share of what a receiver hears, its dominance, and the share left without it."""
+    """Return a transmitter's share of what a receiver hears, its share at full power, and the share left without it."""
     threat = gain * inverse_heard
     share = threat * power
     rest = max(1.0001 - share, inverse_heard)
@@ -158,7 +162,10 @@ def _path_terms(gain: Lanes, power: Lanes, inverse_heard: Lanes) -> tuple[Lanes,
 def _weigh_routes(
     outgoing: Floats32, incoming: Floats32, links: Floats32, start: int, routes: Floats32
 ) -> tuple[Lanes, Lanes]:
-    """Fill each route's strip with a row for every other link. Returns the block's price and harm."""
+    """Fill each route's strip with a row for every other link, and return the block's price and harm.
+
+    The price is the others' loss of weighted rate for a little more power, and the harm is their loss at full power.
+    """
     power, inverse_heard = load(links, _POWER, start), load(links, _INVERSE_HEARD, start)
     price = harm = spread(0.0)
     for tx in range(len(incoming)):
@@ -179,6 +186,7 @@ def _weigh_routes(
 
 @kernel_part
 def _degree(route: Floats32) -> Lanes:
+    """Return each link's summed weights along one route."""
     total = spread(0.0)
     for other in range(len(route)):
         total += load(route, other, 0)
@@ -193,6 +201,7 @@ def _bounded_degree(route: Floats32) -> Lanes:
 
 @kernel_part
 def _receive(routes: Floats32, messages: Floats32, received: Floats32) -> None:
+    """Write the weighted mean of the messages along each route into `received`."""
     size = len(messages) // N_ROUTES
     for route in range(N_ROUTES):
         first = route * size
@@ -207,10 +216,10 @@ def _observe(links: Floats32, start: int, price: Lanes, harm: Lanes, routes: Flo
     """Put the features in the first rows of `inputs`."""
     signal, weight, heard = load(links, _SIGNAL, start), load(links, _WEIGHT, start), load(links, _HEARD, start)
     power, sinr, best_sinr = load(links, _POWER, start), load(links, _SINR, start), signal / heard
-    rate, best_worth = log1p(sinr), weight * log1p(best_sinr)
+    rate, best_weighted_rate = log1p(sinr), weight * log1p(best_sinr)
     own_slope = weight * sinr / (1.0 + sinr)
     pull = log(weight * best_sinr / (1.0 + sinr) + TINY) - log(price + TINY)
-    profit = best_worth - harm
+    profit = best_weighted_rate - harm
     features = (
         load(links, _NOISE, start),
         load(links, _BACKLOG, start),
@@ -223,12 +232,12 @@ def _observe(links: Floats32, start: int, price: Lanes, harm: Lanes, routes: Flo
         rate / 3.0,
         own_slope / (1.0 + own_slope),
         log1p(weight * rate),
-        log1p(best_worth),
+        log1p(best_weighted_rate),
         log1p(price * power),
         tanh(pull / 2.0),
         log1p(max(harm, 0.0)),
         profit / (1.0 + abs(profit)),
-        profit / (0.1 + best_worth + abs(harm)),
+        profit / (0.1 + best_weighted_rate + abs(harm)),
         _bounded_degree(routes[_SHARE_OUT]),
         _bounded_degree(routes[_DOMINANCE_OUT]),
         _bounded_degree(routes[_DOMINANCE_IN]),
@@ -238,7 +247,7 @@ def _observe(links: Floats32, start: int, price: Lanes, harm: Lanes, routes: Flo
 
 
 @kernel_part
-def _think(cell: Cell, step: int, state: Floats32, inputs: Floats32, hidden: Floats32, output: Floats32) -> None:
+def _run_layers(cell: Cell, step: int, state: Floats32, inputs: Floats32, hidden: Floats32, output: Floats32) -> None:
     """Add the state to the inputs, and run the two layers."""
     for row in range(len(state)):
         store(inputs, N_FEATURES + row, 0, load(state, row, 0))
@@ -252,6 +261,7 @@ def _think(cell: Cell, step: int, state: Floats32, inputs: Floats32, hidden: Flo
 
 @kernel_part
 def _revise(output: Floats32, links: Floats32, start: int, state: Floats32, messages: Floats32) -> None:
+    """Update a block's logits, states and messages from the output layer."""
     store(links, _LOGIT, start, clip(load(links, _LOGIT, start) + 2.0 * load(output, 0, 0), MAX_LOGIT))
     for row in range(len(state)):
         store(state, row, 0, 0.7 * load(state, row, 0) + load(output, 1 + row, 0))

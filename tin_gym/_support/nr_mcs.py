@@ -1,4 +1,4 @@
-"""The 5G NR codings that are the most efficient at some SINR, from the PDSCH MCS tables 1 and 2.
+"""The 5G NR modulation and coding schemes (MCS) of PDSCH tables 1 and 2 that are the most efficient at some SINR.
 
 A threshold is the SNR for 10% block errors with code blocks of 2000 bits, interpolated on a grid of about 1.7 dB from
 the link-level tables of NVIDIA's Sionna 2.2 (Apache-2.0). Those give none for the top of table 2, which is left out.
