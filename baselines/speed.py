@@ -1,7 +1,7 @@
 """Measure speed and memory through the public API, and rewrite the results in docs/speed.md.
 
 Rivals are timed in alternating rounds and the median ratio is reported, so that a busy moment hits both.
-mobile-env is measured if it is installed, and the first release if this is a clone with its history.
+mobile-env is measured if it is installed, and version 0.2.0 if this is a clone with its history.
 """
 
 import os
@@ -9,30 +9,41 @@ import os
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
+import contextlib
+import functools
 import importlib.util
 import io
+import json
+import platform
+import re
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from importlib import metadata
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 from scipy import optimize, sparse
+from speed_worker import make, stepper
 
 import tin_gym
 from tin_gym import gdof
-from tin_gym._support.files import write_text
-from tin_gym.bench.results import versions
 from tin_gym.policies import Policy
 
 Line = tuple[str, str, str]  # What, the measurement, and the goal.
 
-ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "e1302fa"
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE, RELEASE_COMMIT = "0.2.0", "11f07fc"
+ENVS = {name: (f"TinGym/{name}-v0", {}) for name in ("Fair", "FairPower", "Queue", "SumRate", "FairTurns", "V2X")}
+ENVS["Fair with fading"] = ("TinGym/Fair-v0", {"fading": "rayleigh"})
+MORE_ENVS = {name: (f"TinGym/{name}-v0", {}) for name in ("FairPowerTurns", "Cellular")}
+MORE_ENVS["Fair on two bands"] = ("TinGym/Fair-v0", {"n_bands": 2})
+SIX_POLICIES = "flashlinq", "itlinq+", "assignment", "local-search", "learned", "learned-local"
+ONE_BAND_ONLY = {"learned"}
 STEP_GOALS = {
     ("Fair", 1): 0.9,
     ("Fair", 256): 1.0,
@@ -65,10 +76,16 @@ import os, gymnasium as gym
 env = gym.make("tin_gym:TinGym/Fair-v0"); env.reset(); env.step([1] * 16)
 os._exit(0)  # The interpreter's shutdown is no part of start-up.
 """
+FIRST_DECISIONS = f"""
+import tin_gym
+network = tin_gym.sample_network(seed=0)
+for name in {SIX_POLICIES}:
+    tin_gym.make_policy(name).allocate(network)
+"""
 
 
 def seconds(*rivals: Callable[[], object], rounds: int = 15) -> np.ndarray:
-    """[rivals, rounds], after one call of each to warm up."""
+    """Return the times [rivals, rounds] of calls in turn, after one call of each to warm up."""
     times = np.empty((len(rivals), rounds + 1))
     for number in range(rounds + 1):
         for place, rival in enumerate(rivals):
@@ -78,35 +95,21 @@ def seconds(*rivals: Callable[[], object], rounds: int = 15) -> np.ndarray:
     return times[:, 1:]
 
 
-def stepper(env: gym.Env | gym.vector.VectorEnv, n_steps: int) -> Callable[[], None]:
-    """Random actions, drawn beforehand. Resets are included."""
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(n_steps)]
-    resets_itself = isinstance(env, gym.vector.VectorEnv)
-
-    def run() -> None:
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if not resets_itself and (terminated or truncated):
-                env.reset()
-
-    return run
+def counted(number: int, noun: str) -> str:
+    """Return "1 env" or "256 envs"."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def stepping() -> Iterator[Line]:
-    names = "Fair", "FairPower", "Queue", "SumRate", "FairTurns", "V2X"
-    cases = {name: (f"TinGym/{name}-v0", {}) for name in names}
-    cases["Fair with fading"] = ("TinGym/Fair-v0", {"fading": "rayleigh"})
+    """Compare the envs' step rates with CartPole's."""
     for n_envs, n_steps in ((1, 2000), (256, 501)):
-        for name, (env_id, kwargs) in cases.items():
-            make = gym.make if n_envs == 1 else lambda env_id, n=n_envs, **kwargs: gym.make_vec(env_id, n, **kwargs)
-            pair = stepper(make(env_id, **kwargs), n_steps), stepper(make("CartPole-v1"), n_steps)
+        for name, (env_id, options) in ENVS.items():
+            pair = stepper(make(env_id, n_envs, **options), n_steps), stepper(make("CartPole-v1", n_envs), n_steps)
             goal = STEP_GOALS.get((name, n_envs))
-            ours, theirs = seconds(*pair, rounds=3 if goal is None else 7 if goal < 0.2 else 41)
+            ours, theirs = seconds(*pair, rounds=41 if goal and goal >= 0.2 else 7)
             rates = [f"{n_envs * n_steps / np.median(times):,.0f}" for times in (ours, theirs)]
             measured = f"{np.median(theirs / ours):.2f} x CartPole ({rates[0]} against {rates[1]} steps/s)"
-            yield f"{name}, {n_envs} env{'s' * (n_envs > 1)}", measured, f"at least {goal}" if goal else ""
+            yield f"{name}, {counted(n_envs, 'env')}", measured, f"at least {goal}" if goal else ""
     if importlib.util.find_spec("mobile_env"):
         pair = stepper(gym.make("mobile_env:mobile-medium-central-v0"), 100), stepper(gym.make("CartPole-v1"), 2000)
         mobile, cart_pole = np.median(seconds(*pair, rounds=3), axis=1) / (100, 2000)
@@ -114,6 +117,7 @@ def stepping() -> Iterator[Line]:
 
 
 def numpy_fplinq(gain: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return FPLinQ's schedule after 100 rounds in plain NumPy, as a yardstick."""
     direct, power = gain.diagonal(), np.ones(len(gain))
     cross = gain - np.diag(direct)
     for _ in range(100):
@@ -125,6 +129,7 @@ def numpy_fplinq(gain: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def deciding() -> Iterator[Line]:
+    """Compare the policies' decision times with each other's."""
     large, weights = tin_gym.sample_network("yi-caire-1", 1024, seed=0), np.ones(1024)
     itlinq_plus = tin_gym.make_policy("itlinq+")
     assert (numpy_fplinq(large.gain, weights) == tin_gym.make_policy("fplinq").allocate(large)).mean() > 0.99
@@ -140,7 +145,7 @@ def deciding() -> Iterator[Line]:
     search = tin_gym.make_policy("local-search")
     small = [(tin_gym.sample_network(seed=n), np.random.default_rng(n).uniform(1.0, 30.0, 16)) for n in range(50)]
     for name in ("learned", "learned-power"):
-        for problems, goal in ((small, "at most 5" * (name == "learned")), ([(large, weights)], "")):
+        for problems, goal in ((small, "at most 5" if name == "learned" else ""), ([(large, weights)], "")):
             rivals = [decider(policy, problems) for policy in (tin_gym.make_policy(name), search)]
             ours, theirs = seconds(*rivals, rounds=15 if problems is small else 3) / len(problems)
             measured = f"{np.median(ours / theirs):.2g} x the time of `local-search` ({np.median(ours) * 1e3:.3g} ms)"
@@ -148,28 +153,111 @@ def deciding() -> Iterator[Line]:
 
 
 def decider(policy: Policy, problems: list[tuple[tin_gym.Network, np.ndarray]]) -> Callable[[], object]:
+    """Return a function that lets a policy decide on each network with its weights."""
     return lambda: [policy.allocate(*problem) for problem in problems]
 
 
-def benching() -> Iterator[Line]:
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "tin_gym"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        print(f"skipping `tin-gym bench`: commit {FIRST_RELEASE} is not in this checkout", file=sys.stderr)
+@functools.cache
+def release_folder() -> tempfile.TemporaryDirectory | None:
+    """Unpack the release's package from git's history, or return None if it is not there."""
+    try:
+        archive = subprocess.check_output(["git", "archive", RELEASE_COMMIT, "tin_gym"], cwd=ROOT)
+    except (OSError, subprocess.CalledProcessError):
+        print(f"skipping version {RELEASE}: commit {RELEASE_COMMIT} is not in this checkout", file=sys.stderr)
+        return None
+    folder = tempfile.TemporaryDirectory()
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder.name, filter="data")
+    return folder
+
+
+def version_folders() -> list[str]:
+    """Return the folders of this version and of the release, or none if the release is missing."""
+    release = release_folder()
+    return [str(ROOT), release.name] if release else []
+
+
+def cold_seconds(folder: str, arguments: list[str]) -> float:
+    """Time a whole Python process that imports tin-gym from a folder and finds no compiled kernel."""
+    with tempfile.TemporaryDirectory() as empty:
+        env = {**os.environ, "PYTHONPATH": folder, "NUMBA_CACHE_DIR": empty}
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], cwd=empty, env=env, check=True, capture_output=True)
+        return time.perf_counter() - began
+
+
+def first_runs() -> Iterator[Line]:
+    """Compare the times of first runs, with an empty cache of kernels, with the release's."""
+    if not (folders := version_folders()):
         return
+    for folder in folders:
+        cold_seconds(folder, ["-m", "tin_gym", "--help"])  # Python compiles its modules, as pip does on installing.
+    for what, arguments, rounds, goal in (
+        ("a Fair step", ["-c", FIRST_STEP], 3, 0.7),
+        ("six policies' decisions", ["-c", FIRST_DECISIONS], 2, 0.5),
+        ("`tin-gym bench`", ["-m", "tin_gym", "bench"], 2, 0.5),
+    ):
+        ours, theirs = np.array([[cold_seconds(folder, arguments) for folder in folders] for _ in range(rounds)]).T
+        times = f"{np.median(ours):.1f} against {np.median(theirs):.1f} s"
+        yield (
+            f"First run: {what}",
+            f"{np.median(ours / theirs):.2f} x the time of {RELEASE} ({times})",
+            f"at most {goal}",
+        )
 
-    def bench_in(folder: Path | str) -> Callable[[], object]:
-        command = [sys.executable, "-m", "tin_gym", "bench"]  # -m takes the package from the folder.
-        return lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
-    with tempfile.TemporaryDirectory() as released, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(released, filter="data")
-        ours, theirs = seconds(bench_in(ROOT), bench_in(released), rounds=3)
-    measured = f"{np.median(ours / theirs):.2f} of the time of version 0.1.0 ({np.median(ours):.1f} s)"
-    yield "`tin-gym bench`", measured, "at most 1/3"
+def beside_release(requests: dict[str, list[object]]) -> Iterator[Line]:
+    """Time each of speed_worker.py's requests in this version and in the release, which take turns."""
+    if not (folders := version_folders()):
+        return
+    command = [sys.executable, str(ROOT / "baselines" / "speed_worker.py")]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with contextlib.ExitStack() as stack:
+        workers = [
+            stack.enter_context(subprocess.Popen(command, env={**os.environ, "PYTHONPATH": folder}, **pipes))
+            for folder in folders
+        ]
+        for what, request in requests.items():
+            rounds, began = [], time.perf_counter()
+            while len(rounds) < 3 or (len(rounds) < 15 and time.perf_counter() - began < 3.0):
+                rounds.append([ask(worker, request) for worker in workers])
+                if len(rounds) == 1:  # The first round may have compiled kernels.
+                    began = time.perf_counter()
+            ours, theirs = np.array(rounds).T * 1e6
+            times = f"{np.median(ours):,.1f} against {np.median(theirs):,.1f} µs"
+            yield what, f"{np.median(ours / theirs):.2f} x the time of {RELEASE} ({times})", "at most 1.1"
+
+
+def ask(worker: subprocess.Popen, request: list[object]) -> float:
+    """Return a worker's seconds for one step or decision."""
+    print(json.dumps(request), file=worker.stdin, flush=True)
+    if not (answer := worker.stdout.readline()):
+        raise RuntimeError(f"speed_worker.py stopped at {request}; its error is above")
+    return float(answer)
+
+
+def release_steps() -> Iterator[Line]:
+    """Compare the time of a step with the release's."""
+    requests = {}
+    for n_envs in (1, 256):
+        for name, (env_id, options) in (ENVS | MORE_ENVS).items():
+            requests[f"Step: {name}, {counted(n_envs, 'env')}"] = ["stepping", env_id, n_envs, options]
+    return beside_release(requests)
+
+
+def release_decisions() -> Iterator[Line]:
+    """Compare the time of a decision with the release's."""
+    requests = {}
+    for name in (*SIX_POLICIES, "greedy", "fplinq", "wmmse"):
+        for n_bands in (1,) if name in ONE_BAND_ONLY else (1, 3):
+            for n_links in (16, 64, 1024):
+                what = f"Decision: `{name}`, {n_links} links, {counted(n_bands, 'band')}"
+                requests[what] = ["deciding", name, n_links, n_bands]
+    return beside_release(requests)
 
 
 def full_lp(alpha: np.ndarray, weights: np.ndarray) -> float:
-    """The K^2-row LP over (d, r) on HiGHS."""
+    """Return the value of the K^2-row LP over (d, r), from HiGHS."""
     n_links = len(alpha)
     tx, rx = np.divmod(np.arange(n_links**2), n_links)
     eye, is_cross = sparse.eye_array(n_links, format="csr"), tx != rx
@@ -180,6 +268,7 @@ def full_lp(alpha: np.ndarray, weights: np.ndarray) -> float:
 
 
 def solving() -> Iterator[Line]:
+    """Time the GDoF library's solvers on large networks."""
     alpha = tin_gym.sample_network("yi-caire-gdof", 256, seed=0).alpha
     for kind, weights in (("equal", np.ones(256)), ("unequal", np.random.default_rng(0).exponential(size=256))):
         values = []
@@ -204,10 +293,12 @@ def solving() -> Iterator[Line]:
 
 
 def python(*arguments: str) -> str:
+    """Run a script in a new process, and return what it prints."""
     return subprocess.run([sys.executable, "-c", *arguments], check=True, capture_output=True, text=True).stdout
 
 
 def scaling() -> Iterator[Line]:
+    """Measure how time and memory grow with the number of links, and the start-up with a warm cache."""
     small, large, largest = (np.array(python(SIZE_PROBE, str(n)).split(), float) for n in (400, 4000, 4096))
     time_power, memory_power, _ = np.log10(large / small)
     yield "Time from 400 to 4000 links (make, 2 resets, 50 steps)", f"K^{time_power:.2f} ({large[0]:.2f} s)", "K^2"
@@ -220,9 +311,20 @@ def scaling() -> Iterator[Line]:
     )
 
 
+def setting() -> str:
+    """Return the versions and the hardware in words."""
+    packages = [f"{name} {metadata.version(name)}" for name in ("tin-gym", "numpy", "scipy", "numba", "gymnasium")]
+    processor = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError):
+        if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            processor = named[1]
+    return f"{', '.join(packages)} and Python {platform.python_version()}, on {processor} with {os.cpu_count()} cores"
+
+
 if __name__ == "__main__":
     # Scaling comes first, because a child's peak memory starts at its parent's.
-    studies = {study.__name__: study for study in (scaling, stepping, deciding, benching, solving)}
+    in_order = scaling, stepping, deciding, solving, first_runs, release_steps, release_decisions
+    studies = {study.__name__: study for study in in_order}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--study", action="append", choices=studies, help="run only these, and keep the other rows")
     chosen, page = parser.parse_args().study, ROOT / "docs" / "speed.md"
@@ -230,9 +332,10 @@ if __name__ == "__main__":
     kept = [line for line in results.splitlines() if line.startswith("| ")][1:] if chosen else []
     rows = {line.split(" | ")[0]: line for line in kept}
     for name, study in studies.items():
-        for line in study() if name in (chosen or studies) else ():
+        if chosen and name not in chosen:
+            continue
+        for line in study():
             rows[f"| {line[0]}"] = f"| {' | '.join(line)} |"
             print(rows[f"| {line[0]}"], flush=True)
-    setting = ", ".join(f"{name} {version}" for name, version in versions().items())
     lines = ["| What | Measured | Goal |", "|---|---|---|", *rows.values()]
-    write_text(page, "\n".join([f"{method}## Results", "", f"Measured with {setting}.", "", *lines, ""]))
+    page.write_text("\n".join([f"{method}## Results", "", f"Measured with {setting()}.", "", *lines, ""]), "utf-8")

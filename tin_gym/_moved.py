@@ -4,6 +4,7 @@ from tin_gym._support.moved import keep_module, keep_names
 
 for name in ("charts", "checks", "files", "limits", "streams"):
     keep_module(f"_{name}", f"_support.{name}")
+keep_module("_support.nr_codings", "_support.nr_mcs")
 keep_module("utility", "tasks.utility")
 
 keep_module("envs.actions", "envs.codings.actions")

@@ -49,7 +49,7 @@ class RateModel:
         """Return the rates at SINRs of any shape. Here `gaps` is one number, or broadcasts against them."""
         if self.sinr_cap is not None:
             sinrs = np.minimum(sinrs, self.sinr_cap)
-        rates: Floats = np.divide(sinrs, gap_of(self.code, gaps), order="C")  # type: ignore[arg-type]
+        rates = np.ascontiguousarray(sinrs / gap_of(self.code, gaps))  # type: ignore[arg-type]
         self._convert_to_rates(rates)
         return rates
 

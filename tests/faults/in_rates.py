@@ -7,4 +7,16 @@ FAULTS = {
         "rates.py", "if self.sinr_cap is not None:  #", "if False:  #", "test_rate_models.py before_the_gap"
     ),
     "NR with a gap": Fault("rates.py", "np.ones(len(gaps)), sinrs)", "gaps, sinrs)", "test_rate_models.py best_scheme"),
+    "GDoF with summed interference": Fault(
+        "rates.py", "heard_with(_GDOF, ratios", "heard_with(_SHANNON, ratios", "test_network.py gdof_rates", True
+    ),
+    "a callee left out of a kernel's checksum": Fault(
+        "_support/kernel_sources.py", "(*used, *enclosed,", "(*enclosed,", "support/test_kernel_cache.py outdates"
+    ),
+    "an outdated kernel loaded": Fault(
+        "_support/kernel_cache.py", "sources.encode() + code", "code", "support/test_kernel_cache.py is_edited"
+    ),
+    "the notice printed into pipes": Fault(
+        "_support/compile_notice.py", "sys.stderr.isatty()", "True", "support/test_compiler.py told_once"
+    ),
 }

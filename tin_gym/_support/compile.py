@@ -20,12 +20,8 @@ keep the wait short:
 A kernel must not call itself.
 """
 
-import contextlib
-import functools
-import hashlib
 import logging
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -82,16 +78,6 @@ def kernel_part(function: Function) -> Function:
         _log.debug("%s is left to Numba's own compiler: %r", function.__name__, error)
         register_jitable(**options)(function)
     return function
-
-
-@functools.cache
-def source_digest() -> str:
-    """A checksum of the whole package's Python source."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        with contextlib.suppress(FileNotFoundError):  # An editor's lock file is a link to nowhere.
-            digest.update(f"{path.relative_to(package).as_posix()}\0".encode() + path.read_bytes())
-    return digest.hexdigest()
 
 
 def _compile(function: Function, **options: object) -> Function:

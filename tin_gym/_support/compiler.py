@@ -91,7 +91,11 @@ class _CalleeLibrary(_KernelLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
-        self._finalized = True
+        if not self._finalized:  # Reading it raises an error if Numba has renamed it.
+            self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        raise RuntimeError(f"{name} has no machine code")
 
 
 class _GuardedCompiler(Compiler):
@@ -145,6 +149,7 @@ class _CalleeCompiler(_GuardedCompiler):
     def compile_quickly(self, function: Callable[..., Any]) -> Any:
         self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
         compiled = Compiler.compile_extra(self, function)
+        compiled.library.finalize()  # Now, while an error still leads to Numba's own compiler.
         # Numba looks a function up by its entry point, which must be a built-in function. This one is never called.
         entry_point = object().__sizeof__
         compiled.target_context.insert_user_function(entry_point, compiled.fndesc, [compiled.library])
