@@ -100,7 +100,7 @@ USERS_DATA = {
     "partial": lambda x: {"policy": "greedy", "env_kwargs": {"scenario": functools.partial(sampler, snr=x)}},
     "array in a part": lambda x: {"policy": "greedy", "env": "Queue-v0", "env_kwargs": {"traffic": Steady(x * 9)}},
     "label": lambda x: {"policy": {f"p{x}": Random(probability=x / 4)}},
-    "named option": lambda x: {"policy": {"p": f"tin_gym.policies.simple:Random(probability={x / 4})"}},
+    "named option": lambda x: {"policy": {"p": f"{__name__}:Random(probability={x / 4})"}},
 }
 USERS_CODE = {
     **USERS_DATA,
