@@ -4,7 +4,10 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "a scalar taken for the gains": Fault(
-        "io/variables.py", "[] if hidden else list(numeric)", "list(numeric)", "io/test_array_files.py lone_number"
+        "io/variables.py",
+        "if not candidates and not hidden:",
+        "if not candidates:",
+        "io/test_array_files.py lone_number",
     ),
     "Octave's HDF5 transposed": Fault(
         "io/hdf5.py", "_array(value, True)", "_array(value, False)", "io/test_array_files.py octave_wrote"

@@ -113,7 +113,7 @@ def test_running_out_of_memory_has_a_message(tmp_path, monkeypatch, capsys):
 
     (tmp_path / "a.csv").write_text("9,1\n1,9")
     for place, message in (
-        ("io.loading.read_grid", "a.csv: the memory ran out"),
+        ("io.layouts.read_grid", "a.csv: the memory ran out"),
         ("cli.bench.evaluate", "error: the memory"),
     ):
         monkeypatch.setattr(f"tin_gym.{place}", exhausted)

@@ -1,4 +1,4 @@
-"""What kind of file this is, by its content, since suffixes are often wrong; and unpacking a compressed one."""
+"""Recognising the kind of a file from its content, since suffixes are often wrong, and unpacking compressed files."""
 
 import bz2
 import contextlib
@@ -15,17 +15,18 @@ from typing import Any
 from tin_gym._support import limits
 from tin_gym._support.text import check_size
 from tin_gym.io import arrays, octave_binary, octave_text
-from tin_gym.io.cells import SMALLER
-from tin_gym.io.variables import Stored, Variable
+from tin_gym.io.cells import LARGE_TABLE_ADVICE
+from tin_gym.io.variables import LazyArray, Variable
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ\x00": lzma}
+_KINDS = {b"PK\x03\x04": "zip", b"\x93NUMPY": "NumPy", b"\x89HDF": "HDF5", octave_binary.MAGIC: "Octave binary"}
+_TEXT_KINDS = ("text", "Octave text")
 _START_BYTES = 2**16
-_BYTES_A_WORKBOOK_BYTE = 2
 
 
 @contextlib.contextmanager
 def opened_as(file: Path) -> Iterator[tuple[Path, str]]:
-    """The file or an unpacked copy, and its kind."""
+    """Yield the file, or a temporary unpacked copy if it is compressed, with its kind, such as "MATLAB" or "text"."""
     with file.open("rb") as opened:
         start = opened.read(_START_BYTES)
     packer = next((packer for magic, packer in _PACKERS.items() if start.startswith(magic)), None)
@@ -39,33 +40,34 @@ def opened_as(file: Path) -> Iterator[tuple[Path, str]]:
 
 
 def _unpack(packer: Any, file: Path, copy: Path) -> bytes:
-    """Returns the content's start."""
+    """Unpack `file` into `copy`, stopping as soon as it proves too large, and return the first bytes of the content."""
     try:
         with packer.open(file, "rb") as packed, copy.open("wb") as unpacked:
             chunk = start = packed.read(_START_BYTES)
             kind = _kind_by_start(copy.suffix.lower(), start)
-            if start.startswith(b"\x93NUMPY") and isinstance(
-                array := arrays.array_header(io.BytesIO(start), list), Stored
-            ):
+            if kind == "NumPy" and isinstance(array := arrays.array_header(io.BytesIO(start), list), LazyArray):
                 arrays.check_fits(Variable([array]))
-            is_text = kind in ("text", "Octave text")
-            limit, mend = (limits.MAX_TABLE_BYTES, SMALLER) if is_text else (limits.MAX_FILE_BYTES, arrays.FEWER)
+            if kind in _TEXT_KINDS:
+                limit, advice = limits.MAX_TABLE_BYTES, LARGE_TABLE_ADVICE
+            else:
+                limit, advice = limits.MAX_FILE_BYTES, arrays.LARGE_ARRAY_ADVICE
             while chunk:
                 unpacked.write(chunk)
                 if unpacked.tell() > limit:
                     raise ValueError(
-                        f"unpacked, it is over the limit of {limit / 2**20:,.0f} MiB for its format; {mend}"
+                        f"unpacked, it is over the limit of {limit / 2**20:,.0f} MiB for its format; {advice}"
                     )
-                if not is_text:  # A variable's size shows only once all is unpacked, which could fill the disk.
+                if kind not in _TEXT_KINDS:  # Unpacking all of it to learn its variables' sizes could fill the disk.
                     limits.check_memory("unpacking it", unpacked.tell(), "unpack it yourself, or split it")
                 chunk = packed.read(2**24)
-    except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error, OSError) as error:
+    except (EOFError, lzma.LZMAError, zlib.error, OSError) as error:
         raise ValueError(f"it cannot be unpacked ({error}); compress it again") from None
     return start
 
 
 def _kind_of(file: Path, start: bytes) -> str:
-    kind, size = _kind_by_start(file.suffix.lower(), start), file.stat().st_size
+    """Return the file's kind, and refuse a table that is too large. A zip is either a workbook or NumPy's .npz."""
+    kind = _kind_by_start(file.suffix.lower(), start)
     if kind == "zip":
         try:
             with zipfile.ZipFile(file) as archive:
@@ -75,11 +77,11 @@ def _kind_of(file: Path, start: bytes) -> str:
         if not any(entry.filename.startswith("xl/") for entry in entries):
             return "NumPy"
         size = sum(entry.file_size for entry in entries)
-        check_size("unpacked, it", size, 4 * limits.MAX_TABLE_BYTES, SMALLER)
-        limits.check_memory("the workbook", _BYTES_A_WORKBOOK_BYTE * size, "split it, or save it as .csv or .npy")
+        check_size("unpacked, it", size, 4 * limits.MAX_TABLE_BYTES, LARGE_TABLE_ADVICE)
+        limits.check_memory("the workbook", 2 * size, "split it, or save it as .csv or .npy")
         return "xlsx"
-    if kind in ("text", "Octave text"):
-        check_size("it", size, limits.MAX_TABLE_BYTES, SMALLER)
+    if kind in _TEXT_KINDS:
+        check_size("it", file.stat().st_size, limits.MAX_TABLE_BYTES, LARGE_TABLE_ADVICE)
     return kind
 
 
@@ -88,9 +90,10 @@ def _kind_by_start(suffix: str, start: bytes) -> str:
         raise ValueError("it is empty; save it again")
     if start[512:].startswith(b"\x89HDF") or start.startswith(b"MATLAB 7.3 MAT"):
         return "MATLAB 7.3"
-    magics = {b"PK\x03\x04": "zip", b"\x93NUMPY": "NumPy", b"\x89HDF": "HDF5", octave_binary.MAGIC: "Octave binary"}
-    if kind := next((kind for magic, kind in magics.items() if start.startswith(magic)), None):
-        return kind
+    for magic, kind in _KINDS.items():
+        if start.startswith(magic):
+            return kind
+    # Dropping zero bytes and byte-order marks finds Octave's header in UTF-16 too.
     if octave_text.START.search(start.replace(b"\x00", b"").decode("latin-1").lstrip("\xef\xbb\xbf\xff\xfe")):
         return "Octave text"
     if start.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and 0 in start[:520]):

@@ -1,4 +1,4 @@
-"""Finding the gain matrices in a grid, among titles, labels and notes."""
+"""Finding the gain matrices in a table that may also hold titles, labels and notes."""
 
 import itertools
 import math
@@ -9,23 +9,34 @@ from typing import NamedTuple
 import numpy as np
 
 from tin_gym.io import shapes
-from tin_gym.io.cells import Grid, Line
+from tin_gym.io.cells import Grid, Line, filled_columns
 from tin_gym.io.numbers import GAPS, Cell
 
 _ENDS = {"tx": r"tx|transmitters?|senders?|from", "rx": r"rx|receivers?|to"}
 
 
 class Matrices(NamedTuple):
-    values: np.ndarray  # [matrices, K, K], real or complex.
-    place: Callable[[np.ndarray], str]  # Where an index of the values is in the file.
-    rows: str | None  # "tx" or "rx", if the labels say.
+    """Square matrices as a file holds them, before their unit and orientation are settled.
+
+    Attributes:
+        values: The real or complex values, [matrices, K, K].
+        locate: A function that describes where in the file an index of the values is.
+        rows: "tx" or "rx" if the labels show which of them the rows are, and otherwise None.
+        headings: The titles or the variable's name, which may mention a unit.
+        arrangement: How the matrices were stacked or flattened, in words, where that needs saying.
+        names: The labels of the first matrix's rows, if it has any.
+    """
+
+    values: np.ndarray
+    locate: Callable[[np.ndarray], str]
+    rows: str | None
     headings: str
-    arrangement: str = ""  # In words, unless the matrices stand there as such.
-    names: tuple[str, ...] = ()  # Of the first matrix's rows, where it has labels.
+    arrangement: str = ""
+    names: tuple[str, ...] = ()
 
 
 class _Body(NamedTuple):
-    """The part of a grid that holds the numbers, and its labels."""
+    """The lines and columns of a grid that hold the gains, and the line and the column that label them."""
 
     data: list[Line]
     columns: list[int]
@@ -34,17 +45,20 @@ class _Body(NamedTuple):
 
 
 def find_numbers(grid: Grid) -> np.ndarray:
-    """The table's numbers as they stand, without labels of text or a first line that counts the columns."""
+    """Return the table's numbers as [lines, columns], without text columns or a first line that counts the columns."""
     data = _data_lines(grid)
     columns = [c for c in range(max(map(len, data))) if not all(isinstance(line[c], str) for line in data)]
-    counted = [cell for cell in data[0] if not isinstance(cell, str)]
-    return grid.numbers_in(data[len(data) > 1 and len(counted) > 2 and _counts_up(counted) :], columns)
+    top = [cell for cell in data[0] if not isinstance(cell, str)]
+    if len(data) > 1 and len(top) > 2 and _counts_up(top):
+        data = data[1:]
+    return grid.numbers_in(data, columns)
 
 
 def find_matrices(grid: Grid, stacked: bool, labels: bool | None, layout: str | None = None) -> Matrices:
-    """One matrix, several below one another, or a flattened one in each line or column.
+    """Find one matrix, several below one another, or a flattened one in each line or column.
 
-    Those below one another must be set apart, unless `stacked` vouches for them.
+    Matrices below one another need lines between them or repeating labels, unless `stacked` is set. `labels` and
+    `layout` are the options of `load_networks`.
     """
     if layout in shapes.FLAT:
         return _flattened(grid, find_numbers(grid), layout, None)
@@ -52,46 +66,54 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None, layout: str | 
     if layout is None and header and (named := shapes.entries_named({c: str(header[c]) for c in columns})):
         return _flattened(grid, grid.numbers_in(data, named), "flat-rows", header)
 
-    values, size = grid.numbers_in(data, columns), len(columns)
+    values = grid.numbers_in(data, columns)
+    size = len(columns)
     heads = [header[column] for column in columns] if header else []
     names = [line[name_column] for line in data] if name_column is not None else []
-    divides = bool(size and data) and not len(data) % size
-    set_apart = divides and all(data[n].number > data[n - 1].number + 1 for n in range(size, len(data), size))
-    if not (set_apart or (divides and (stacked or (names and names[size:] == names[:-size])))):
-        if not divides:
-            _refuse_mistyped_line(grid, data, columns, header)
+    divides = bool(size and data) and len(data) % size == 0
+    if not divides:
+        _refuse_mistyped_line(grid, data, columns, header)
+    if not (divides and (stacked or _shows_blocks(data, names, size))):
         numbers = find_numbers(grid) if size else values
         return _flattened(grid, numbers, shapes.flat_layout_of(numbers, "C", layout is None and not stacked), header)
 
-    row_orders, column_orders = np.arange(len(data)).reshape(-1, size), np.tile(np.arange(size), (len(data) // size, 1))
     matrices = values.reshape(-1, size, size)
-    for block, first in enumerate(range(0, len(data), size) if names and heads else ()):
-        rows, column_orders[block] = _aligned(names[first : first + size], heads)
-        row_orders[block], matrices[block] = first + rows, matrices[block][np.ix_(rows, column_orders[block])]
+    row_orders = np.arange(len(data)).reshape(-1, size)
+    column_orders = np.tile(np.arange(size), (len(matrices), 1))
+    if names and heads:
+        for block in range(len(matrices)):
+            rows, column_orders[block] = _aligned(names[block * size : (block + 1) * size], heads)
+            row_orders[block] = row_orders[block, rows]
+            matrices[block] = matrices[block][np.ix_(rows, column_orders[block])]
     line_numbers = np.array([line.number for line in data])[row_orders]
     column_numbers = np.take(grid.column_numbers, columns)[column_orders]
 
-    def place(index: np.ndarray) -> str:
+    def locate(index: np.ndarray) -> str:
         return f"row {line_numbers[index[0], index[1]]}, column {column_numbers[index[0], index[2]]}"
 
     corner = header[name_column] if header and name_column is not None else ""
-    labelled = [names[row] for row in row_orders[0]] if names else heads
-    found = matrices, place, _row_end(names, heads, corner), _headings(grid, data[0], heads)
-    return Matrices(*found, names=tuple(name if isinstance(name, str) else f"{name:g}" for name in labelled))
+    link_labels = [names[row] for row in row_orders[0]] if names else heads
+    link_names = tuple(map(_label_text, link_labels))
+    return Matrices(matrices, locate, _row_end(names, heads, corner), _headings(grid, data[0], heads), names=link_names)
 
 
 def with_gaps_as_nan(grid: Grid) -> Grid:
-    """For a matrix of nodes, which leaves the diagonal and unheard pairs blank."""
+    """Replace missing values by NaN. A matrix between nodes leaves its diagonal and its unheard pairs blank."""
     body = [line for line in grid.lines if line.n_numbers]
     width = len(grid.column_numbers)
     is_header = set(itertools.islice(body[0], 1, None)) == {line[0] for line in body[1:width]}
-    lines = [
-        line
-        if not line.n_numbers or (is_header and line is body[0])
-        else Line.of(line.number, [math.nan if str(line[c]).lower() in GAPS else line[c] for c in range(width)])
-        for line in grid.lines
-    ]
+    lines = []
+    for line in grid.lines:
+        if line.n_numbers and not (is_header and line is body[0]):
+            line = Line.of(line.number, [math.nan if str(line[c]).lower() in GAPS else line[c] for c in range(width)])
+        lines.append(line)
     return grid._replace(lines=lines)
+
+
+def _shows_blocks(data: list[Line], names: list[Cell], size: int) -> bool:
+    """Return whether each run of `size` lines is set apart from the next, or has the same labels."""
+    is_set_apart = all(data[n].number > data[n - 1].number + 1 for n in range(size, len(data), size))
+    return is_set_apart or (bool(names) and names[size:] == names[:-size])
 
 
 def _flattened(grid: Grid, numbers: np.ndarray, layout: str, header: Line | None) -> Matrices:
@@ -101,7 +123,8 @@ def _flattened(grid: Grid, numbers: np.ndarray, layout: str, header: Line | None
 
 
 def _headings(grid: Grid, first: Line, heads: list[Cell]) -> str:
-    above = (cell for line in itertools.takewhile(lambda line: line is not first, grid.lines) for cell in line)
+    """Join the text above the first line of numbers, to be searched for a unit."""
+    above = (cell for line in grid.above(first) for cell in line)
     labels = set(heads)  # A link may be called Alpha, so of the labels only a bracketed unit counts.
     return " ".join(re.sub(r"^[^(\[]*", "", str(cell)) if cell in labels else str(cell) for cell in above)
 
@@ -121,20 +144,24 @@ def _find_body(grid: Grid, labels: bool | None) -> _Body:
     data = _data_lines(grid)
     columns = _without_notes(data)
     has_header, has_names = _find_labels(data, columns, labels)
-    header = data[0] if has_header else _line_above(grid, data[0], columns[has_names:])
-    data = [line for line in data[1:] if not line.repeats(data[0])] if has_header else data
-    return _Body(data, columns[has_names:], header, columns[0] if has_names else None)
+    name_column = columns.pop(0) if has_names else None
+    if has_header:
+        return _Body([line for line in data[1:] if not line.repeats(data[0])], columns, data[0], name_column)
+    return _Body(data, columns, _header_above(grid, data[0], columns), name_column)
 
 
 def _refuse_mistyped_line(grid: Grid, data: list[Line], columns: list[int], header: Line | None) -> None:
-    """A line of numbers that was mistyped throughout is the likeliest cause of a table that is not square."""
+    """Name a cell of a line that was skipped as text, which is the likeliest reason why a matrix is not square."""
+    if not data or len(data) >= 2 * len(columns):
+        return
     taken = {line.number for line in data}
-    for line in grid.lines if data and len(data) < 2 * len(columns) else ():
+    for line in grid.lines:
         if data[0].number < line.number and line.number not in taken and not (header and line.repeats(header)):
             grid.number_at(line, next((c for c in columns if isinstance(line[c], str)), 0))
 
 
 def _is_data(line: Line, widest: int) -> bool:
+    """Return whether the line is mostly numbers, with at least half as many as the `widest`, and is no comment."""
     if not line.others:
         return len(line) > (widest - 1) // 2
     first = next(cell for cell in line if cell != "")
@@ -143,20 +170,22 @@ def _is_data(line: Line, widest: int) -> bool:
 
 
 def _without_notes(data: list[Line]) -> list[int]:
-    """The columns in use. If those with numbers are square, a text column that names each line moves to the front."""
-    n_full = max((len(line) for line in data if "" not in line.texts), default=0)
-    filled = {c for line in data if len(line) > n_full for c, cell in enumerate(line) if cell != ""}
-    columns = sorted(filled.union(range(n_full)))
+    """Return the columns in use. If those with numbers form square matrices, the columns of text are left out.
+
+    Only one that labels the lines is then kept, and it is moved to the front.
+    """
+    columns = filled_columns(data)
     texts = [c for c in columns if all(isinstance(line[c], str) for line in data)]
     numeric = sorted(set(columns).difference(texts))
-    if len(data) % len(numeric) or len(numeric) == 1 < len(data):
+    if len(data) % len(numeric) or (len(numeric) == 1 and len(data) > 1):
         return columns
     naming = [c for c in texts if c == columns[0] or len({"", *(line[c] for line in data)}) > len(data)]
     return naming[:1] + numeric
 
 
-def _line_above(grid: Grid, first: Line, columns: list[int]) -> Line | None:
-    above = list(itertools.takewhile(lambda line: line is not first, grid.lines))
+def _header_above(grid: Grid, first: Line, columns: list[int]) -> Line | None:
+    """Return the line just above the numbers, if it has a heading for each of the columns."""
+    above = grid.above(first)
     if not above:
         return None
     line = above[-1]
@@ -170,26 +199,31 @@ def _counts_up(cells: Sequence[Cell]) -> bool:
 
 
 def _find_labels(data: list[Line], columns: list[int], labels: bool | None) -> tuple[bool, bool]:
-    """Whether the first line holds column numbers, and whether the first column holds labels."""
-    top, size = [data[0][column] for column in columns], len(columns)
+    """Return whether the first line of numbers is really a header, and whether the first column holds labels."""
+    size = len(columns)
+    top = [data[0][column] for column in columns]
     side = [line[columns[0]] for line in data]
     if labels is False or size == 1:
         return False, False
+    side_is_text = all(isinstance(cell, str) for cell in side)
     if len(data) >= size and isinstance(top[0], str) and all(map(_is_whole, top[1:])):
-        named = all(isinstance(cell, str) for cell in side)
-        if (_counts_up(top[1:]) and (named or _counts_up(side[1:size]))) or set(top[1:]) == set(side[1:size]):
+        both_count_up = _counts_up(top[1:]) and (side_is_text or _counts_up(side[1:size]))
+        if both_count_up or set(top[1:]) == set(side[1:size]):
             return True, True
-    if all(isinstance(cell, str) for cell in side):
+    if side_is_text:
         return False, True
 
-    # With no text to go by, the shape says where labels would be, and they must count up.
+    # If all cells are numbers, the shape shows where labels could be, and they are likely if they count up.
     if len(data) == size:
-        found, likely = (True, True), size > 2 and top[0] == 0 and _counts_up(top[1:]) and top[1:] == side[1:]
+        found = True, True
+        likely = size > 2 and top[0] == 0 and _counts_up(top[1:]) and top[1:] == side[1:]
     elif len(data) == size + 1:
-        found, likely = (True, False), _counts_up(top)
+        found = True, False
+        likely = _counts_up(top)
     else:
+        found = False, True
         block = side[: size - 1]
-        found, likely = (False, True), _counts_up(block) and side == block * (len(side) // len(block))
+        likely = _counts_up(block) and side == block * (len(side) // len(block))
     if labels:
         return found
     if likely and (all(found) or all(_is_whole(line[column]) for line in data for column in columns)):
@@ -201,12 +235,18 @@ def _is_whole(cell: Cell) -> bool:
     return isinstance(cell, float) and cell.is_integer()
 
 
+def _label_text(label: Cell) -> str:
+    return label if isinstance(label, str) else f"{label:g}"
+
+
 def _end_named(label: Cell) -> str | None:
+    """Return "tx" or "rx" if the label starts with a word for a transmitter or a receiver."""
     text = str(label).lower()
     return next((end for end, words in _ENDS.items() if re.match(rf"({words})(?![a-z])", text)), None)
 
 
 def _row_end(names: list[Cell], heads: list[Cell], corner: Cell) -> str | None:
+    """Return "tx" or "rx" if the rows' labels, the headings or the corner cell show what the rows are."""
     by_rows, by_columns = ({_end_named(label) for label in labels} for labels in (set(names), heads))
     if by_rows in ({"tx"}, {"rx"}) and by_rows != by_columns:
         return by_rows.pop()
@@ -216,14 +256,13 @@ def _row_end(names: list[Cell], heads: list[Cell], corner: Cell) -> str | None:
 
 
 def _aligned(names: list[Cell], heads: list[Cell]) -> tuple[np.ndarray, np.ndarray]:
-    """The orders of one matrix's rows and columns in which the diagonal holds the direct gains.
+    """Return the orders of a matrix's rows and columns that put each link's direct gain on the diagonal.
 
-    Where their labels are in different orders, that is the rows' order, unless the columns are sorted.
+    If rows and columns label the same links in different orders, the rows' order wins, unless the columns are sorted.
     """
 
     def link(label: Cell) -> str:
-        text = label.lower() if isinstance(label, str) else f"{label:g}"
-        return re.sub(rf"^({'|'.join(_ENDS.values())})(?![a-z])|[\W_]", "", text)
+        return re.sub(rf"^({'|'.join(_ENDS.values())})(?![a-z])|[\W_]", "", _label_text(label).lower())
 
     rows, columns = [*map(link, names)], [*map(link, heads)]
     if len(set(rows)) < len(rows) or sorted(rows) != sorted(columns):

@@ -1,41 +1,48 @@
-"""Octave's `save -binary`. Its variables have no lengths, so reading ends at one of an unknown type."""
+"""Listing the contents of a file from Octave's `save -binary`."""
 
 import math
+import os
 import re
 from typing import IO
 
 import numpy as np
 
-from tin_gym.io.variables import FUNCTION, TEXT, Cells, Node, Other, Stored, dense
+from tin_gym.io.variables import FUNCTION, TEXT, CellArray, LazyArray, Node, NonArray, dense, diagonal_matrix
 
 MAGIC = b"Octave-1-"
-_STORED_AS = "u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "u8", "i8"
+_STORED_AS = "u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "u8", "i8"  # NumPy's types, by Octave's type code.
 _ARRAY = re.compile(r"(?:float )?(?P<complex>complex )?(?P<plain>u?int\d+ |bool ?)?(?P<form>scalar|matrix|)")
 
 
 class _UnknownTypeError(Exception):
-    pass
+    """The file does not store its variables' lengths, so nothing after one of an unknown type can be found."""
 
 
 def contents(opened: IO[bytes]) -> Node:
+    """Describe the file's variables. The stream must stay open for loading them."""
     reader = _Reader(opened)
     found: dict[str, Node] = {}
     try:
         while opened.tell() < reader.size:
             found.update([reader.entry()])
     except _UnknownTypeError as error:
-        found["the rest"] = Other(f"Octave's {error}, past which only a file from save -v7 can be read")
+        found["the rest"] = NonArray(f"Octave's {error}, past which only a file from save -v7 can be read")
     return found
 
 
 class _Reader:
+    """Walks through the file, skipping the numbers of arrays and noting where they are."""
+
     def __init__(self, opened: IO[bytes]) -> None:
-        self._opened, self.size = opened, opened.seek(0, 2)
+        self._opened = opened
+        self.size = opened.seek(0, os.SEEK_END)
         opened.seek(len(MAGIC))
         self._order = "<" if opened.read(2)[:1] == b"L" else ">"
 
     def entry(self) -> tuple[str, Node]:
-        name, _ = self._text(), self._text()
+        """Read the next variable, or the next item of a cell or a struct, and return it with its name."""
+        name = self._text()
+        self._text()  # Its documentation.
         self._skip(2)  # Whether it is global, and a mark that the type's name follows.
         return name, self._value(self._text())
 
@@ -45,7 +52,7 @@ class _Reader:
             return TEXT
         if kind == "cell":
             shape = self._shape()
-            return Cells(shape, [self.entry()[1] for _ in range(math.prod(shape))])
+            return CellArray(shape, [self.entry()[1] for _ in range(math.prod(shape))])
         if kind in ("struct", "scalar struct"):
             if kind == "struct":
                 self._shape()
@@ -58,25 +65,29 @@ class _Reader:
             return FUNCTION
         if kind.endswith("range"):
             self._numbers((3,), None, False)
-            return Other("a range", False)
+            return NonArray("a range", False)
         if kind in ("sparse matrix", "sparse complex matrix"):
             _, n_rows, n_columns, n_entries = (self._integer() for _ in range(4))
             parts = [self._numbers((count,), "i4", False) for count in (n_columns + 1, n_entries)]
             parts.append(self._numbers((n_entries,), None, "complex" in kind))
-            return Stored((n_rows, n_columns), 8, lambda: dense((n_rows, n_columns), *(p.load() for p in parts)), "F")
+            return LazyArray(
+                (n_rows, n_columns), 8, lambda: dense((n_rows, n_columns), *(p.load() for p in parts)), "F"
+            )
         if kind.endswith("diagonal matrix"):
             shape = self._integer(), self._integer()
             diagonal = self._numbers((min(shape),), None, "complex" in kind)
-            return Stored(shape, 8, lambda: np.pad(np.diag(diagonal.load()), [(0, n - min(shape)) for n in shape]), "F")
+            return LazyArray(shape, 8, lambda: diagonal_matrix(shape, diagonal.load()), "F")
         if not (form := _ARRAY.fullmatch(kind)) or not kind:
             raise _UnknownTypeError(kind)
-        plain = form["plain"] and np.dtype(form["plain"].strip()).str[1:]
-        return self._numbers(self._shape() if form["form"] == "matrix" else (1, 1), plain, bool(form["complex"]))
+        dtype_code = np.dtype(form["plain"].strip()).str[1:] if form["plain"] else None
+        shape = self._shape() if form["form"] == "matrix" else (1, 1)
+        return self._numbers(shape, dtype_code, bool(form["complex"]))
 
-    def _numbers(self, shape: tuple[int, ...], code: str | None, is_complex: bool) -> Stored:
-        """Without a `code`, the file's next byte gives the type."""
+    def _numbers(self, shape: tuple[int, ...], code: str | None, is_complex: bool) -> LazyArray:
+        """Skip an array of the NumPy type `code`. If that is None, the file's next byte gives the type."""
         dtype = np.dtype(self._order + (code or _STORED_AS[self._bytes(1)[0]]))
-        start, n_bytes = self._opened.tell(), math.prod(shape) * dtype.itemsize << is_complex
+        itemsize = dtype.itemsize * (2 if is_complex else 1)
+        start, n_bytes = self._opened.tell(), math.prod(shape) * itemsize
         self._skip(n_bytes)
 
         def load() -> np.ndarray:
@@ -84,10 +95,10 @@ class _Reader:
             values = np.frombuffer(self._opened.read(n_bytes), dtype)
             return (values[::2] + 1j * values[1::2] if is_complex else values).reshape(shape, order="F")
 
-        return Stored(shape, dtype.itemsize << is_complex, load, "F")
+        return LazyArray(shape, itemsize, load, "F")
 
     def _shape(self) -> tuple[int, ...]:
-        return tuple(self._integer() for _ in range(-self._integer()))
+        return tuple(self._integer() for _ in range(-self._integer()))  # The number of axes is stored negated.
 
     def _integer(self) -> int:
         return int(np.frombuffer(self._bytes(4), f"{self._order}i4")[0])
@@ -101,7 +112,7 @@ class _Reader:
 
     def _skip(self, count: int) -> None:
         self._require(count)
-        self._opened.seek(count, 1)
+        self._opened.seek(count, os.SEEK_CUR)
 
     def _require(self, count: int) -> None:
         if not 0 <= count <= self.size - self._opened.tell():

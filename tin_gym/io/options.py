@@ -1,4 +1,4 @@
-"""The options of `load_networks`, checked and in one spelling."""
+"""The options of `load_networks`: checking them, and bringing their several spellings into one form."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,8 +9,8 @@ from tin_gym._support import checks, limits
 from tin_gym.io import units
 
 ROLES = "sender", "receiver", "value", "time", "channel"
-PAIRING = "pairing_seed n_pairs n_pairings min_snr_db"
-OF_PATHS = "columns repeats channels time_step"
+PAIRING_OPTIONS = "pairing_seed n_pairs n_pairings min_snr_db"
+PATH_OPTIONS = "columns repeats channels time_step"
 _CHOICES = {
     "rows": ("tx", "rx"),
     "unit": tuple(units.UNITS),
@@ -23,6 +23,8 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The checked options of `load_networks`, which describes each. None means that an option was not given."""
+
     rows: str | None = None
     unit: str | None = None
     tx_power_dbm: float | None = None
@@ -38,8 +40,8 @@ class Options:
     labels: bool | None = None
     scenario: Any = None
     layout: str | None = None
-    columns: Any = None  # By role.
-    links: Any = None  # Tuples of one name, for a link of the file; or of two, for a link between its nodes.
+    columns: Any = None  # A dict from the names in ROLES to headings or column numbers.
+    links: Any = None  # A tuple for each link: its name in the file, or the names of its sender and its receiver.
     pairing_seed: int | None = None
     n_pairs: int | None = None
     n_pairings: int | None = None
@@ -61,32 +63,43 @@ class Options:
         for name in given.keys() & _CHECKS.keys():
             vars(self)[name] = _CHECKS[name](given[name])
         if self.links is not None:
-            self.refuse(PAIRING, "links that are listed")
+            self.refuse(PAIRING_OPTIONS, "links that are listed")
 
     @property
     def pairs_nodes(self) -> bool:
-        return any(getattr(self, name) is not None for name in PAIRING.split())
+        """Whether the links are to be drawn at random among the file's nodes."""
+        return any(getattr(self, name) is not None for name in PAIRING_OPTIONS.split())
 
     @property
     def is_of_nodes(self) -> bool:
-        """Whether the file's names are of nodes, between which these options make links."""
+        """Whether the names in the file stand for nodes, between which these options list or draw the links."""
         return self.pairs_nodes or (self.links is not None and len(self.links[0]) == 2)
 
     def refuse(self, names: str, content: str) -> None:
-        """An option that would do nothing is more likely a misunderstanding than harmless."""
+        """Raise a ValueError if any of the space-separated options was given, as it has no effect on `content`.
+
+        An option that does nothing usually means that the file is not what its user takes it for.
+        """
         for name in names.split():
             if (value := getattr(self, name)) is not None:
                 raise ValueError(f"{name}={value!r:.40} has no effect on {content}; leave it out")
 
 
 def as_name(label: Any) -> str:
-    """A node's, link's or channel's. A spreadsheet may have made 7 into 7.0, and a MAC address has no case."""
+    """Return the standard spelling of a node, link or channel: 7.0 becomes 7, and a MAC address is in lower case."""
     text = re.sub(r"^(\d+)\.0+$", r"\1", str(label).strip())
     return text.lower() if re.fullmatch(r"[\da-fA-F]{2}([:-][\da-fA-F]{2})+", text) else text
 
 
+def _split(value: Any, separator: str) -> list[Any]:
+    if isinstance(value, str):
+        return re.split(separator, value)
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
 def _items(argument: str, value: Any) -> list[Any]:
-    items = value.split(",") if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [value]
+    """Return the entries of an option that is a list, a comma-separated string or a single value."""
+    items = _split(value, ",")
     if not items or any(isinstance(item, str) and not item.strip() for item in items):
         raise ValueError(f"{argument}={value!r:.60} has an empty entry, or none; list them with commas between")
     return items
@@ -110,8 +123,7 @@ def _links(value: Any) -> tuple[tuple[str, ...], ...]:
         if isinstance(item, str) and (span := re.fullmatch(r"\s*(\d{1,5})\.\.(\d{1,5})\s*", item)):
             links += [(str(link),) for link in range(int(span[1]), int(span[2]) + 1)]
         else:
-            ends = re.split(r"-?>", item) if isinstance(item, str) else item if isinstance(item, Iterable) else [item]
-            links.append(tuple(map(as_name, ends)))
+            links.append(tuple(map(as_name, _split(item, "-?>"))))
     if {len(link) for link in links} not in ({1}, {2}):
         raise ValueError(f"links={value!r:.60} must be pairs of nodes such as 'a>b,c>d', or links such as '0..9,12'")
     if len(set(links)) < len(links):
@@ -127,12 +139,17 @@ def _missing(value: Any) -> str | float:
 
 
 def _channels(value: Any) -> str | tuple[str, ...]:
-    is_all = isinstance(value, str) and value.lower() == "bands"
-    return "bands" if is_all else tuple(dict.fromkeys(map(as_name, _items("channels", value))))
+    if isinstance(value, str) and value.lower() == "bands":
+        return "bands"
+    return tuple(dict.fromkeys(map(as_name, _items("channels", value))))
 
 
 _CHECKS: dict[str, Any] = {
-    **{"band_axis": _band_axis, "columns": _columns, "links": _links, "missing": _missing, "channels": _channels},
+    "band_axis": _band_axis,
+    "columns": _columns,
+    "links": _links,
+    "missing": _missing,
+    "channels": _channels,
     "labels": lambda value: checks.flag("labels", value),
     "pairing_seed": lambda value: checks.integer("pairing_seed", value),
     "n_pairs": lambda value: checks.integer("n_pairs", value, 1, limits.MAX_LINKS),

@@ -1,4 +1,4 @@
-"""Which sender and which receiver each link of a measured table has."""
+"""Choosing the links of a table of measured paths: those that the user lists, the table's own, or random ones."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -12,19 +12,23 @@ from tin_gym.io.options import Options
 from tin_gym.io.units import NODE_ADVICE
 
 _TRIES = 100
-_END = re.compile(r"^(?:tx|rx|t|r|s|d|transmitter|receiver|sender|src|dst)(?![a-z])[\W_]*", re.IGNORECASE)
+_END_PREFIX = re.compile(r"^(?:tx|rx|t|r|s|d|transmitter|receiver|sender|src|dst)(?![a-z])[\W_]*", re.IGNORECASE)
 
 
 class Links(NamedTuple):
-    """Indices of names, [networks, K] each."""
+    """Each link's sender and receiver, as indices [networks, K] into the table's names."""
 
     senders: Ints
     receivers: Ints
-    origin: str  # In words.
+    origin: str  # How they were chosen, in words.
 
 
 def choose_links(names: list[str], measured: Ints, heard: Ints, options: Options) -> Links:
-    """`measured` lists the table's paths as [paths, (sender, receiver)], and `heard` those that are loud enough."""
+    """Return the links that the options ask for.
+
+    `measured` lists the table's paths as [paths, (sender, receiver)], by their indices into `names`. `heard` lists in
+    the same way the paths that are strong enough to be drawn as links.
+    """
     if options.pairs_nodes:
         return _drawn(heard, options)
     index = {name: place for place, name in enumerate(names)}
@@ -50,12 +54,13 @@ def _known(what: str, name: str, known: Collection[str]) -> str:
 
 
 def _own_links(names: list[str], measured: Ints) -> dict[str, tuple[int, int]]:
-    """In a table of links, a link's two ends have one name, or names such as tx3 and rx3."""
+    """Return the links of a table in which both ends of a link have the same name, or names such as tx3 and rx3."""
     senders, receivers = (np.unique(ends).tolist() for ends in measured.T)
     if not set(senders) & set(receivers):
-        by_end = [{_END.sub("", names[node]): node for node in nodes} for nodes in (senders, receivers)]
-        if by_end[0].keys() == by_end[1].keys() and len(by_end[0]) == len(senders) == len(receivers):
-            return {link: (node, by_end[1][link]) for link, node in by_end[0].items()}
+        tx_of = {_END_PREFIX.sub("", names[node]): node for node in senders}
+        rx_of = {_END_PREFIX.sub("", names[node]): node for node in receivers}
+        if tx_of.keys() == rx_of.keys() and len(tx_of) == len(senders) == len(receivers):
+            return {link: (tx_of[link], rx_of[link]) for link in tx_of}
     direct = set(measured[measured[:, 0] == measured[:, 1], 0].tolist())
     if not direct:
         raise ValueError(
@@ -70,7 +75,7 @@ def _own_links(names: list[str], measured: Ints) -> dict[str, tuple[int, int]]:
 
 
 def _drawn(heard: Ints, options: Options) -> Links:
-    """Pairs that hear each other both ways are taken in a random order, each unless a node of it is taken."""
+    """Draw links at random among the pairs of nodes that hear each other both ways, using each node at most once."""
     paths = set(map(tuple, heard.tolist()))
     mutual = np.array(sorted((a, b) for a, b in paths if a != b and (b, a) in paths))
     if not len(mutual):
@@ -78,30 +83,26 @@ def _drawn(heard: Ints, options: Options) -> Links:
             f"no two nodes hear each other both ways at an SNR of {options.min_snr_db or 0:g} dB; lower min_snr_db=, "
             "check noise_dbm=, or pass missing='reverse' if each pair was measured one way"
         )
-    seed, pairings = options.pairing_seed or 0, []
-    for number in range(options.n_pairings or 1):
-        rng, most = np.random.default_rng([seed, number]), 0
-        for _ in range(_TRIES):
-            pairing = _greedy(mutual[rng.permutation(len(mutual))])
-            if len(pairing) >= (options.n_pairs or 1):
-                break
-            most = max(most, len(pairing))
-        else:
-            raise ValueError(
-                f"n_pairs={options.n_pairs} is more than the {most} pairs that could be drawn; ask for fewer"
-            )
-        pairings.append(pairing)
+    seed = options.pairing_seed or 0
+    rngs = (np.random.default_rng([seed, number]) for number in range(options.n_pairings or 1))
+    pairings = [_draw_pairing(mutual, options.n_pairs or 1, rng) for rng in rngs]
     n_pairs = options.n_pairs or min(map(len, pairings))
     ends = np.array([pairing[:n_pairs] for pairing in pairings])
     origin = f"drawn with seed {seed} from {len(mutual) // 2:,} pairs that hear each other"
     return Links(ends[..., 0], ends[..., 1], origin)
 
 
-def _greedy(candidates: Ints) -> list[tuple[int, int]]:
-    taken: set[int] = set()
-    pairs = []
-    for sender, receiver in candidates.tolist():
-        if sender not in taken and receiver not in taken:
-            taken.update((sender, receiver))
-            pairs.append((sender, receiver))
-    return pairs
+def _draw_pairing(candidates: Ints, n_pairs: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+    """Take the candidates in random order, skipping those with a node in use. Retry until `n_pairs` are reached."""
+    most = 0
+    for _ in range(_TRIES):
+        taken: set[int] = set()
+        pairs = []
+        for sender, receiver in candidates[rng.permutation(len(candidates))].tolist():
+            if sender not in taken and receiver not in taken:
+                taken.update((sender, receiver))
+                pairs.append((sender, receiver))
+        if len(pairs) >= n_pairs:
+            return pairs
+        most = max(most, len(pairs))
+    raise ValueError(f"n_pairs={n_pairs} is more than the {most} pairs that could be drawn; ask for fewer")

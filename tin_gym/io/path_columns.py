@@ -1,26 +1,30 @@
-"""Telling a table that has one measured path a line, and which of its columns say what."""
+"""Recognising a table with one measured path on each line, and finding the role of each of its columns.
+
+The roles are sender, receiver and value, and optionally time and channel.
+"""
 
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from tin_gym._support import checks
-from tin_gym.io.numbers import cleaned, is_number
+from tin_gym.io.numbers import cleaned, is_number, letters
 from tin_gym.io.position_table import names_coordinates
 from tin_gym.io.rows import Row, Table
 
-_FILLER = r"(?:id|node|mote|device|radio|link|mac|addr|address|eui|eui64|idx|index|no|num|number|name)*"
+# These patterns match headings that `letters` has reduced, such as `srcnodeid` for `Src node ID`.
+_AFFIX = r"(?:id|node|mote|device|radio|link|mac|addr|address|eui|eui64|idx|index|no|num|number|name)*"
 _ENDS = {
     "sender": r"tx|src|source|sender|from|transmitter|emitter|origin|node(?:a|1|i)",
     "receiver": r"rx|dst|dest|destination|receiver|to|target|sink|neighbou?r|node(?:b|2|j)",
 }
 _PATTERNS = {
-    **{role: rf"{_FILLER}(?:{words}){_FILLER}" for role, words in _ENDS.items()},
+    **{role: rf"{_AFFIX}(?:{words}){_AFFIX}" for role, words in _ENDS.items()},
     "time": r"(?:date)?time(?:stamp)?(?:s|sec|ms|us|utc)?|date|t|ts|epoch|unixtime|slot|asn",
-    "channel": rf"(?:ch|chan|channel|band|subband|subcarrier|freq|frequency){_FILLER}(?:[kmg]?hz)?",
+    "channel": rf"(?:ch|chan|channel|band|subband|subcarrier|freq|frequency){_AFFIX}(?:[kmg]?hz)?",
 }
-_USUAL = r"(?:mean|avg|average|median)?"
-# In order of preference, with the unit that each name implies.
+_STATISTIC = r"(?:mean|avg|average|median)?"
+# The headings of the value column in order of preference, each with the unit that it implies.
 _VALUES = (
     (
         r"(?:rssi?|rsrp|(?:rx|received?|recv)(?:signal)?(?:power|pwr|level|strength)|signal(?:strength|level)?|prx)",
@@ -33,20 +37,37 @@ _VALUES = (
 
 
 class Columns(NamedTuple):
+    """Where a table of measured paths keeps what.
+
+    Attributes:
+        delimiter: The delimiter under which the header was found.
+        header_number: The header's row, counted from 1, or 0 if there is no header.
+        heads: The heading of each column.
+        places: The column of each role, counted from 0.
+        unit: The unit that the heading of the values implies, if any.
+    """
+
     delimiter: str
-    header_number: int  # 0 where there is none.
+    header_number: int
     heads: list[str]
-    places: dict[str, int]  # By role.
-    unit: str | None  # As the value's name implies.
+    places: dict[str, int]
+    unit: str | None
 
     def name(self, role: str) -> str:
+        """Return what a message calls the column of this role."""
         place = self.places[role]
         return repr(self.heads[place]) if self.heads else f"column {place + 1}"
 
 
 def find_columns(table: Table, named: dict[str, str], is_demanded: bool) -> Columns | None:
-    """By a header that names a sender and a receiver, or by the `named` columns. None for any other table."""
-    for delimiter in dict.fromkeys([table.delimiter, *"\t;,|"]) if table.delimiter else [""]:
+    """Find a header that names a sender and a receiver. `named` holds the columns that the user chose, by role.
+
+    Without such a header the result is None, unless `is_demanded` is set. Then the sender, the receiver and the value
+    are the first three columns, or those whose numbers `named` gives.
+    """
+    # The delimiter was inferred from numbers, of which such a table has few, so the others are tried too.
+    delimiters = dict.fromkeys([table.delimiter, *"\t;,|"]) if table.delimiter else [""]
+    for delimiter in delimiters:
         try:
             rows = table.first_rows(delimiter)
         except ValueError:
@@ -55,9 +76,10 @@ def find_columns(table: Table, named: dict[str, str], is_demanded: bool) -> Colu
             heads = _heads(cells)
             if not is_demanded and names_coordinates(heads):
                 return None
-            ends = [_places_of(role, heads, named) for role in _ENDS]
-            is_header = sum(map(bool, heads)) > 2 and not any(map(is_number, heads)) and [*map(len, ends)] == [1, 1]
-            if is_header and _fits(heads, [ends[0][0], ends[1][0]], rows[place + 1 :], delimiter):
+            senders, receivers = (_places_of(role, heads, named) for role in _ENDS)
+            is_header = sum(map(bool, heads)) > 2 and not any(map(is_number, heads))
+            names_both_ends = is_header and len(senders) == len(receivers) == 1
+            if names_both_ends and _has_paths_below(heads, senders + receivers, rows[place + 1 :], delimiter):
                 return _by_header(delimiter, number, heads, named)
     if not is_demanded:
         return None
@@ -72,8 +94,8 @@ def find_columns(table: Table, named: dict[str, str], is_demanded: bool) -> Colu
 
 
 def may_be_headless(table: Table) -> bool:
-    """Whether the first rows follow one another and are each two names and a number."""
-    rows = [(number, _heads(cells, strips=False)) for number, cells in table.first_rows(table.delimiter)]
+    """Return whether the first rows could be paths without a header: two names and a number each, with no gaps."""
+    rows = [(number, _texts(cells)) for number, cells in table.first_rows(table.delimiter)]
     rows = [(number, cells) for number, cells in rows if not is_comment(cells)]
     if len(rows) < 4 or rows[-1][0] - rows[0][0] >= len(rows):
         return False
@@ -81,57 +103,68 @@ def may_be_headless(table: Table) -> bool:
 
 
 def is_comment(cells: Sequence[Any]) -> bool:
+    """Return whether the row starts with `#` or `%`, other than in a name such as `#3`."""
     return bool(cells) and isinstance(cells[0], str) and re.match(r"\s*[#%](?!\d+$)", cells[0]) is not None
 
 
-def is_ornament(cells: Sequence[Any]) -> bool:
-    """A rule under the header, or a line of units."""
+def is_decoration(cells: Sequence[Any]) -> bool:
+    """Return whether the row is a line of dashes or of units, as may stand under a header."""
     return all(re.fullmatch(r"[-=]*|[\[(].*[])]|dBm?", str(cleaned(cell))) for cell in cells)
 
 
 def _is_name(cell: str) -> bool:
+    """Return whether the cell can name a node: it is text, or a whole number in any notation."""
     return bool(cell) and (not is_number(cell) or re.fullmatch(r"\d+(\.0+(e\+\d+)?)?|\d\.\d+e\+\d+", cell) is not None)
 
 
-def _heads(cells: Sequence[Any], strips: bool = True) -> list[str]:
+def _texts(cells: Sequence[Any]) -> list[str]:
+    """Return a row's cells as text, without the empty ones at its end."""
+    return _trimmed([str(cleaned(cell)) for cell in cells])
+
+
+def _trimmed(texts: list[str]) -> list[str]:
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
+def _heads(cells: Sequence[Any]) -> list[str]:
+    """Return a row's cells as headings, without the comment mark that NumPy writes before a header."""
     heads = [str(cleaned(cell)) for cell in cells]
-    if strips and heads and heads[0].startswith(("#", "%")):  # As NumPy writes a header.
-        heads = (
-            [heads[0].lstrip("#% "), *heads[1:]] if heads[0].strip("#% ") else heads[1:] if "" not in heads else heads
-        )
-    while heads and not heads[-1]:
-        heads.pop()
-    return heads
+    if heads and heads[0].startswith(("#", "%")):
+        if first := heads[0].lstrip("#% "):
+            heads[0] = first
+        elif "" not in heads:
+            del heads[0]
+    return _trimmed(heads)
 
 
-def _fits(heads: list[str], ends: list[int], below: list[Row], delimiter: str) -> bool:
-    """A title may speak of senders and receivers too, but has no names and numbers under its words."""
-    rows = [_heads(cells, strips=False) for _, cells in below if not (is_comment(cells) or is_ornament(cells))]
-    if not rows or len(rows[0]) <= max(ends) or not all(_is_name(rows[0][end]) for end in ends):
+def _has_paths_below(heads: list[str], ends: list[int], below: list[Row], delimiter: str) -> bool:
+    """Tell a header from a title that mentions senders and receivers, by the names and numbers under its words."""
+    rows = [_texts(cells) for _, cells in below if not (is_comment(cells) or is_decoration(cells))]
+    if not rows:
         return False
-    if delimiter == " " and (len(rows[0]) != len(heads) or any(head.endswith(",") for head in heads)):
+    first = rows[0]
+    if len(first) <= max(ends) or not all(_is_name(first[end]) for end in ends):
         return False
-    return any(map(is_number, rows[0])) or (
-        len(rows[0]) < len(heads) and any(is_number(c) for row in rows for c in row)
-    )
-
-
-def _letters(head: str) -> str:
-    return re.sub(r"[\W_]", "", head.lower())
+    if delimiter == " " and (len(first) != len(heads) or any(head.endswith(",") for head in heads)):
+        return False
+    if len(first) < len(heads):  # The first path may lack its value.
+        return any(is_number(cell) for row in rows for cell in row)
+    return any(map(is_number, first))
 
 
 def _places_of(role: str, heads: list[str], named: dict[str, str]) -> list[int]:
+    """Return the columns that may have this role: the one that the user chose, or those with a usual heading."""
     if role not in named:
-        found = [place for place, head in enumerate(heads) if re.fullmatch(_PATTERNS[role], _letters(head))]
-        is_twice = (
-            len(found) == 2
-            and role in _ENDS
-            and all(_letters(heads[p]) not in _ENDS[role].split("|") for p in found[1:])
-        )
-        return found[:1] if is_twice else found  # Such as an id and an address.
+        found = [place for place, head in enumerate(heads) if re.fullmatch(_PATTERNS[role], letters(head))]
+        if role in _ENDS and len(found) == 2 and letters(heads[found[1]]) not in _ENDS[role].split("|"):
+            return found[:1]  # Both name the same node, for example by its id and by its address.
+        return found
     if named[role].isdigit():
-        return [int(named[role]) - 1] * (0 < int(named[role]) <= len(heads))
-    return [place for place, head in enumerate(heads) if _letters(head) == _letters(named[role])]
+        number = int(named[role])
+        return [number - 1] if 0 < number <= len(heads) else []
+    return [place for place, head in enumerate(heads) if letters(head) == letters(named[role])]
 
 
 def _by_header(delimiter: str, number: int, heads: list[str], named: dict[str, str]) -> Columns:
@@ -140,22 +173,34 @@ def _by_header(delimiter: str, number: int, heads: list[str], named: dict[str, s
         found = _places_of(role, heads, named)
         if role in named and not found:
             raise ValueError(f"the header in row {number} has no column {named[role]!r}; it has {', '.join(heads)}")
-        if len(found) == 1:  # Of several, the user must choose when one is needed.
+        if len(found) == 1:  # If there are several, the user is asked to choose once the role is needed.
             places[role] = found[0]
-    units = {place: rank for place, head in enumerate(heads) if (rank := _value_rank(head)) is not None}
     if "value" not in places:
-        others = [place for place, head in enumerate(heads) if head and place not in places.values()]
-        if not units and len(others) != 1:
-            listed = ", ".join(heads[place] for place in others) or "it has no other"
-            raise ValueError(f"no column is named like an RSSI or a loss ({listed}); choose with columns='value=NAME'")
-        places["value"] = min(units, key=units.__getitem__) if units else others[0]
-    head = _letters(heads[places["value"]])
-    unit = _VALUES[units[places["value"]]][1] if places["value"] in units else None
-    return Columns(
-        delimiter, number, heads, places, unit or ("dbm" if "dbm" in head else "db" if head.endswith("db") else None)
-    )
+        places["value"] = _value_column(heads, list(places.values()))
+    return Columns(delimiter, number, heads, places, _implied_unit(letters(heads[places["value"]])))
 
 
-def _value_rank(head: str) -> int | None:
-    patterns = (rf"{_USUAL}{words}{_USUAL}(?:value)?(?:in)?(?:dbm?)?" for words, _ in _VALUES)
-    return next((rank for rank, pattern in enumerate(patterns) if re.fullmatch(pattern, _letters(head))), None)
+def _value_column(heads: list[str], taken: list[int]) -> int:
+    """Return the column whose heading is most like a signal level, or else the only column that has no role yet."""
+    for words, _ in _VALUES:
+        for place, head in enumerate(heads):
+            if _names_value(words, letters(head)):
+                return place
+    others = [place for place, head in enumerate(heads) if head and place not in taken]
+    if len(others) != 1:
+        listed = ", ".join(heads[place] for place in others) or "it has no other"
+        raise ValueError(f"no column is named like an RSSI or a loss ({listed}); choose with columns='value=NAME'")
+    return others[0]
+
+
+def _implied_unit(head: str) -> str | None:
+    for words, unit in _VALUES:
+        if unit and _names_value(words, head):
+            return unit
+    if "dbm" in head:
+        return "dbm"
+    return "db" if head.endswith("db") else None
+
+
+def _names_value(words: str, head: str) -> bool:
+    return re.fullmatch(rf"{_STATISTIC}{words}{_STATISTIC}(?:value)?(?:in)?(?:dbm?)?", head) is not None

@@ -1,6 +1,7 @@
-"""Reading a table that has one measured path a line."""
+"""Reading the measurements of a table that has one path from a sender to a receiver on each line."""
 
 import datetime
+import functools
 import math
 import re
 import warnings
@@ -12,168 +13,204 @@ import numpy as np
 
 from tin_gym._support import limits
 from tin_gym._support.types import Floats, Ints
-from tin_gym.io.cells import SMALLER
+from tin_gym.io.cells import LARGE_TABLE_ADVICE
 from tin_gym.io.numbers import GAPS, cleaned, decimal_mark, parsed
 from tin_gym.io.options import as_name
-from tin_gym.io.path_columns import Columns, is_comment, is_ornament
+from tin_gym.io.path_columns import Columns, is_comment, is_decoration
 from tin_gym.io.rows import Table
 
-_LINE_BYTES, _DISTINCT_BYTES = 170, 180  # At the peak: for a line, and for each cell that no earlier line has.
-_CHECKED_LINES = 2**18
+# The peak memory of reading, in bytes: for each line, and for each cell that differs from all above it.
+_LINE_BYTES, _DISTINCT_BYTES = 170, 180
+_CHECKED_LINES = 2**18  # After this many lines, the share of distinct cells is known well enough to check the memory.
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4})")
 
 
 class Paths(NamedTuple):
-    """Each array has an entry a measurement."""
+    """Measurements of paths. Each array has one entry for each measurement.
 
-    names: list[str]  # In their natural order.
+    Attributes:
+        names: The names of the nodes or links, in natural order.
+        senders: Indices into `names`.
+        receivers: Indices into `names`.
+        values: The measured values, in the file's unit.
+        locate: A function that describes where in the file the value with a given index is.
+        channel_names: The names of the channels, in natural order.
+        channels: Indices into `channel_names`, if the table has a channel column.
+        times: The times in seconds or in the column's own unit, if they were asked for.
+        n_blank: The number of lines that were left out because they have no value.
+    """
+
+    names: list[str]
     senders: Ints
     receivers: Ints
     values: Floats
-    place: Callable[[np.ndarray], str]  # Where a value is in the file.
+    locate: Callable[[np.ndarray], str]
     channel_names: list[str]
     channels: Ints | None = None
     times: Floats | None = None
-    n_blank: int = 0  # Lines without a value, which are left out.
+    n_blank: int = 0
 
 
 class _Column:
-    """Its distinct cells, and each line's place among them."""
+    """One column, stored as its distinct cells and a code for each line, so that each cell is parsed only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, place: int, row_numbers: array) -> None:
+        self.place = place
+        self.row_numbers = row_numbers
         self.distinct: dict[Any, int] = {}
         self.codes = array("i")
 
-    def mapped(self, convert: Callable[[Any], Any], kind: type) -> np.ndarray:
-        return np.fromiter(map(convert, self.distinct), kind, len(self.distinct))[np.frombuffer(self.codes, np.intc)]
+    def parse(self, convert: Callable[[Any], Any], problem: str) -> list[Any]:
+        """Convert each distinct cell. If that gives None, raise a ValueError that names the cell and the `problem`."""
+        converted = [convert(cell) for cell in self.distinct]
+        if None in converted:
+            code = converted.index(None)
+            cell = list(self.distinct)[code]
+            row = self.row_numbers[self.codes.index(code)]
+            shown = f"holds {str(cell)[:40]!r}" if cleaned(cell) != "" else "is empty"
+            raise ValueError(f"row {row}, column {self.place + 1} {shown}, {problem}")
+        return converted
+
+    def by_line(self, converted: list[Any]) -> np.ndarray:
+        """Expand a list with an entry for each distinct cell to an array with an entry for each line."""
+        return np.array(converted)[np.frombuffer(self.codes, np.intc)]
 
 
 def read_paths(table: Table, columns: Columns, decimal: str | None, with_times: bool) -> Paths:
-    limits.check_memory(f"its {table.n_lines:,} lines", table.n_lines * _LINE_BYTES, SMALLER)
+    """Read every line of the table. If `decimal` is None, the decimal mark is inferred from the values."""
+    _check_memory(table, distinct_per_line=0.0)
     places = {role: place for role, place in columns.places.items() if with_times or role != "time"}
-    powers = [place for place, head in enumerate(columns.heads) if re.fullmatch(r"tx_? ?(power|pwr).*", head.lower())]
-    read, numbers = _read_columns(table, columns, places | ({"power": powers[0]} if powers else {}))
+    for place, head in enumerate(columns.heads):
+        if re.fullmatch(r"tx_? ?(power|pwr).*", head.lower()):
+            places.setdefault("power", place)
+    read = _read_columns(table, columns, places)
     if "power" in read and len(read["power"].distinct) > 1:
-        warnings.warn(f"lines of several {columns.heads[powers[0]]} are pooled; keep those of one", stacklevel=2)
+        warnings.warn(f"lines of several {columns.heads[places['power']]} are pooled; keep those of one", stacklevel=2)
 
-    def fail(role: str, cell: Any, problem: str) -> ValueError:
-        number = numbers[read[role].codes.index(read[role].distinct[cell])]
-        shown = f"holds {str(cell)[:40]!r}" if cleaned(cell) != "" else "is empty"
-        return ValueError(f"row {number}, column {places[role] + 1} {shown}, {problem}")
-
-    def name_in(role: str) -> Callable[[Any], str]:
-        def name(cell: Any) -> str:
-            if not (text := _name(cell)):
-                raise fail(role, cell, f"where the {role} belongs; name it, or delete the line")
-            return text
-
-        return name
-
-    samples = (
-        (numbers[read["value"].codes.index(0)], [""] * places["value"] + [one]) for one in read["value"].distinct
-    )
-    point = decimal or decimal_mark(samples, columns.delimiter)
-
-    def value(cell: Any) -> float:
-        if isinstance(number := parsed(cell, point), float):
-            return number
-        if isinstance(number, str) and number.lower() in GAPS:
-            return math.nan
-        if isinstance(bare := parsed(re.sub(r"(?i)\s*dbm?$", "", str(number)), point), float):
-            return bare
-        raise fail("value", cell, "which is not a number; put a number there, or nothing")
-
-    day_first = _day_comes_first(read["time"].distinct) if "time" in read else None
-
-    def time(cell: Any) -> float:
-        if (seconds := _seconds(cell, point, day_first)) is None:
-            raise fail("time", cell, "which is no certain time; write a number, or a date as 2024-01-31T12:00:00")
-        return seconds
-
-    values = read["value"].mapped(value, float)
+    column = read["value"]
+    row_numbers = column.row_numbers
+    if decimal is None:
+        padding = [""] * column.place  # With it, an error message names the right column.
+        decimal = decimal_mark(((row_numbers[0], [*padding, cell]) for cell in column.distinct), columns.delimiter)
+    problem = "which is not a number; put a number there, or nothing"
+    values = column.by_line(column.parse(functools.partial(_value, decimal=decimal), problem))
     kept = np.flatnonzero(~np.isnan(values))
     if not len(kept):
         raise ValueError(f"no line has a number under {columns.name('value')}")
 
-    def indexed(*roles: str) -> tuple[list[str], list[Ints]]:
-        spelled = {
-            role: dict(zip(cells := read[role].distinct, map(name_in(role), cells), strict=True)) for role in roles
-        }
-        names = sorted({name for by_cell in spelled.values() for name in by_cell.values()}, key=natural_order)
-        index = {name: place for place, name in enumerate(names)}
-        codes = {role: {cell: index[name] for cell, name in spelled[role].items()} for role in roles}
-        return names, [read[role].mapped(codes[role].__getitem__, np.int64)[kept] for role in roles]
-
-    names, (senders, receivers) = indexed("sender", "receiver")
-    channel_names, channels = indexed("channel") if "channel" in read else ([], [])
+    names, (senders, receivers) = _indexed(read, "sender", "receiver")
+    channel_names: list[str] = []
+    channels = None
+    if "channel" in read:
+        channel_names, (channels,) = _indexed(read, "channel")
+        channels = channels[kept]
     return Paths(
-        *(names, senders, receivers, values[kept]),
-        lambda index: f"row {numbers[kept[index[0]]]}, column {places['value'] + 1}",
-        *(
-            channel_names,
-            next(iter(channels), None),
-            read["time"].mapped(time, float)[kept] if "time" in read else None,
-        ),
-        len(values) - len(kept),
+        names,
+        senders[kept],
+        receivers[kept],
+        values[kept],
+        lambda index: f"row {row_numbers[kept[index[0]]]}, column {places['value'] + 1}",
+        channel_names,
+        channels,
+        times=_times(read["time"], decimal)[kept] if "time" in read else None,
+        n_blank=len(values) - len(kept),
     )
 
 
 def looks_like_paths(paths: Paths) -> bool:
-    """For three columns with no header: whether the first two name the same nodes, and the third does not."""
-    senders, receivers = np.unique(paths.senders), np.unique(paths.receivers)
+    """Return whether three columns without a header are paths rather than gains.
+
+    They are if the names are not numbers, or if the first two columns share their numbers and the third has others.
+    """
     if not any(name.isdigit() for name in paths.names):
         return True
-    n_both = len(np.intersect1d(senders, receivers))
-    are_names = {as_name(value) for value in np.unique(paths.values)[:1000].tolist()} & set(paths.names)
-    is_unlike = 2 * len(are_names) < len(np.unique(paths.values)[:1000]) or (paths.values % 1).any()
-    return bool(2 * n_both >= len(paths.names) and len(paths.values) > len(paths.names) and is_unlike)
+    n_in_both = len(np.intersect1d(paths.senders, paths.receivers))
+    sample = np.unique(paths.values)[:1000].tolist()
+    n_like_names = len({as_name(value) for value in sample} & set(paths.names))
+    values_differ = 2 * n_like_names < len(sample) or (paths.values % 1).any()
+    return bool(2 * n_in_both >= len(paths.names) and len(paths.values) > len(paths.names) and values_differ)
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
+    """Return a sort key that compares the numbers within names by value, so that `n2` comes before `n10`."""
     return [(int(run), run) if run.isdigit() and run.isascii() else (-1, run) for run in re.split(r"([0-9]+)", name)]
 
 
-def _read_columns(table: Table, columns: Columns, places: dict[str, int]) -> tuple[dict[str, _Column], array]:
-    read, numbers = {role: _Column() for role in places}, array("q")
-    parts = [(place, read[role].distinct, read[role].codes.append) for role, place in places.items()]
-    width, sender, header = max(places.values()) + 1, places["sender"], None
+def _check_memory(table: Table, distinct_per_line: float) -> None:
+    needed_bytes = table.n_lines * (_LINE_BYTES + distinct_per_line * _DISTINCT_BYTES)
+    limits.check_memory(f"its {table.n_lines:,} lines", needed_bytes, LARGE_TABLE_ADVICE)
+
+
+def _read_columns(table: Table, columns: Columns, places: dict[str, int]) -> dict[str, _Column]:
+    """Collect the cells of these columns by role, skipping comments, notes and repeats of the header."""
+    row_numbers = array("q")
+    read = {role: _Column(place, row_numbers) for role, place in places.items()}
+    width = max(places.values()) + 1
+    header = None
     for number, row in table.rows(columns.delimiter):
+        if number == columns.header_number:
+            header = row
         if number <= columns.header_number or row == header:
-            header = row if number == columns.header_number else header
             continue
-        if len(row) < width or not row[sender] or (isinstance(row[0], str) and row[0][:1] in "#%-=[("):
-            if is_comment(row) or is_ornament(row) or sum(cleaned(cell) != "" for cell in row) < 2:  # Or a note.
+        # A quick test keeps the slow ones away from the ordinary lines.
+        if len(row) < width or not row[places["sender"]] or (isinstance(row[0], str) and row[0][:1] in "#%-=[("):
+            if is_comment(row) or is_decoration(row) or sum(cleaned(cell) != "" for cell in row) < 2:
                 continue
             row = [*row, *[""] * (width - len(row))]
-        numbers.append(number)
-        for place, distinct, append in parts:
-            append(distinct.setdefault(row[place], len(distinct)))
-        if len(numbers) == _CHECKED_LINES:  # By now it shows how many cells are distinct.
-            share = sum(len(column.distinct) for column in read.values()) / len(numbers)
-            limits.check_memory(
-                f"its {table.n_lines:,} lines", table.n_lines * (_LINE_BYTES + share * _DISTINCT_BYTES), SMALLER
-            )
-    if not numbers:
+        row_numbers.append(number)
+        for column in read.values():
+            column.codes.append(column.distinct.setdefault(row[column.place], len(column.distinct)))
+        if len(row_numbers) == _CHECKED_LINES:
+            _check_memory(table, sum(len(column.distinct) for column in read.values()) / _CHECKED_LINES)
+    if not row_numbers:
         raise ValueError("no paths follow the header; give one a line")
-    return read, numbers
+    return read
 
 
-def _name(cell: Any) -> str:
+def _value(cell: Any, decimal: str) -> float | None:
+    """Parse a measured value, which may end in dB or dBm. A missing one gives NaN, and anything else None."""
+    if isinstance(number := parsed(cell, decimal), float):
+        return number
+    if isinstance(number, str) and number.lower() in GAPS:
+        return math.nan
+    without_unit = parsed(re.sub(r"(?i)\s*dbm?$", "", str(number)), decimal)
+    return without_unit if isinstance(without_unit, float) else None
+
+
+def _indexed(read: dict[str, _Column], *roles: str) -> tuple[list[str], list[Ints]]:
+    """Return the sorted names that occur in these columns, and for each column every line's index into them."""
+    spelled = {
+        role: read[role].parse(_name, f"where the {role} belongs; name it, or delete the line") for role in roles
+    }
+    names = sorted(set().union(*spelled.values()), key=natural_order)
+    index = {name: place for place, name in enumerate(names)}
+    return names, [read[role].by_line([index[name] for name in spelled[role]]) for role in roles]
+
+
+def _name(cell: Any) -> str | None:
     text = cleaned(cell)
-    is_scientific = isinstance(text, str) and re.fullmatch(r"\d\.\d+e\+\d\d", text)  # As NumPy writes a whole number.
-    return as_name(float(text) if is_scientific else text)
+    if isinstance(text, str) and re.fullmatch(r"\d\.\d+e\+\d\d", text):  # NumPy writes whole numbers like this.
+        text = float(text)
+    return as_name(text) or None
+
+
+def _times(column: _Column, decimal: str) -> Floats:
+    seconds = functools.partial(_seconds, decimal=decimal, day_first=_day_comes_first(column.distinct))
+    problem = "which is no certain time; write a number, or a date as 2024-01-31T12:00:00"
+    return column.by_line(column.parse(seconds, problem))
 
 
 def _day_comes_first(cells: Iterable[Any]) -> bool | None:
-    """Of dates that end in the year, where their dots or a number over 12 prove it."""
+    """Return whether dates such as 01/02/2024 start with the day, or None if neither dots nor a 13 or more show it."""
     dates = [date for cell in cells if (date := _YEAR_LAST.match(str(cell).strip()))]
-    day_first, month_first = any(d[2] == "." or int(d[1]) > 12 for d in dates), any(int(d[3]) > 12 for d in dates)
+    day_first = any(date[2] == "." or int(date[1]) > 12 for date in dates)
+    month_first = any(int(date[3]) > 12 for date in dates)
     return None if day_first == month_first else day_first
 
 
-def _seconds(cell: Any, point: str, day_first: bool | None) -> float | None:
-    """A number as it stands; a date, or a time of day, in seconds."""
-    if isinstance(time := parsed(cell, point), float):
+def _seconds(cell: Any, decimal: str, day_first: bool | None) -> float | None:
+    """Return a number unchanged, a date or a time of day in seconds, and None for anything else."""
+    if isinstance(time := parsed(cell, decimal), float):
         return time if math.isfinite(time) else None
     text = re.sub(r"^(\d{4})[/.](\d\d)[/.](\d\d)", r"\1-\2-\3", str(time)).replace("_", "T")
     if day_first is not None and (date := _YEAR_LAST.match(text)):

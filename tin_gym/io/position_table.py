@@ -1,4 +1,4 @@
-"""Tables of transmitter and receiver positions, a link a line."""
+"""Reading a table with the coordinates of one link's transmitter and receiver on each line."""
 
 import re
 import warnings
@@ -9,10 +9,10 @@ import numpy as np
 
 from tin_gym._support.types import Floats
 from tin_gym.io.cells import Grid, Line
-from tin_gym.io.numbers import Cell
+from tin_gym.io.numbers import Cell, letters
 
 _COLUMNS = ("tx_x", "tx_y", "rx_x", "rx_y")
-_GROUPS = ("network", "networkid", "layout", "drop", "slot", "time")
+_GROUPS = ("network", "networkid", "layout", "drop", "slot", "time")  # Headings of a column that numbers networks.
 _METRES = {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048}
 _METRES |= dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0)
 _END = r"(?P<end>tx|rx|transmitter|receiver)(?:pos(?:ition)?)?"
@@ -20,20 +20,20 @@ _HEADS = [re.compile(rf"{form}(?P<unit>[a-z]*)") for form in (rf"{_END}(?P<axis>
 
 
 def find_positions(grid: Grid) -> list[Floats] | None:
-    """Each network's positions in metres as [(tx, rx), K, (x, y)], or None if no header names coordinates."""
+    """Return each network's positions [(tx, rx), K, (x, y)] in metres, or None if no header names coordinates."""
     header = next((line for line in grid.lines if line.others and names_coordinates(line.texts)), None)
     if header is None:
         return None
     columns, scales = _coordinate_columns(header)
-    if any(head[0].endswith("z") for cell in header if (head := _head(cell))):
+    if any(coordinate[0].endswith("z") for coordinate in map(_coordinate, header) if coordinate):
         warnings.warn("z columns are ignored; set tx_height_m and rx_height_m in the scenario", stacklevel=4)
-    group = next((n for n, cell in enumerate(header) if _letters(cell) in _GROUPS), None)
+    group = next((n for n, cell in enumerate(header) if letters(cell) in _GROUPS), None)
 
     networks: dict[Cell, list[list[float]]] = {}
     for line in grid.lines:
         first = str(next(cell for cell in line if cell != "")).lower()
         is_note = not line.n_numbers and sum(cell != "" for cell in line) < 3
-        if line.number <= header.number or line.repeats(header) or is_note or re.match(r"# ", first):
+        if line.number <= header.number or line.repeats(header) or is_note or first.startswith("# "):
             continue
         if re.fullmatch(r"(grand )?(totals?|sum|mean|average):?", first):
             raise ValueError(f"row {line.number} is a summary, not a link; delete it")
@@ -41,7 +41,7 @@ def find_positions(grid: Grid) -> list[Floats] | None:
         if not all(isinstance(number, float) and np.isfinite(number) for number in numbers):
             raise ValueError(f"row {line.number} has a coordinate that is not a finite real number; correct it")
         if group is not None and line[group] == "":
-            grid.number_at(line, group)
+            grid.number_at(line, group)  # This raises the error for an empty cell.
         networks.setdefault("" if group is None else line[group], []).append([n.real for n in numbers])
     if not networks:
         raise ValueError("no positions follow the header; give one link a line")
@@ -49,33 +49,33 @@ def find_positions(grid: Grid) -> list[Floats] | None:
 
 
 def names_coordinates(cells: Iterable[Any]) -> bool:
-    return sum(bool(_head(cell)) for cell in cells) > 1
+    """Return whether at least two of the cells are headings such as `tx_x`."""
+    return sum(bool(_coordinate(cell)) for cell in cells) > 1
 
 
 def _coordinate_columns(header: Line) -> tuple[list[int], list[float]]:
-    found: dict[str, tuple[int, float]] = {}
+    """Return the columns of tx_x, tx_y, rx_x and rx_y, and the metres per unit of each."""
+    columns, scales = {}, {}
     for column, cell in enumerate(header):
-        if head := _head(cell):
-            name, unit = head
-            if name in found:
+        if coordinate := _coordinate(cell):
+            name, unit = coordinate
+            if name in columns:
                 raise ValueError(f"the header in row {header.number} names {name} twice; keep one")
             if unit not in _METRES:
                 raise ValueError(f"the column {cell!r} has the unknown unit {unit!r}; use m, km, cm, mm or ft")
-            found[name] = column, _METRES[unit]
-    if missing := [name for name in _COLUMNS if name not in found]:
+            columns[name] = column
+            scales[name] = _METRES[unit]
+    if missing := [name for name in _COLUMNS if name not in columns]:
         raise ValueError(
             f"the header in row {header.number} lacks {', '.join(missing)}; it needs {', '.join(_COLUMNS)}"
         )
-    return [found[name][0] for name in _COLUMNS], [found[name][1] for name in _COLUMNS]
+    return [columns[name] for name in _COLUMNS], [scales[name] for name in _COLUMNS]
 
 
-def _letters(cell: Cell) -> str:
-    return re.sub(r"[\W_]", "", str(cell).lower())
-
-
-def _head(cell: Cell) -> tuple[str, str] | None:
-    """A coordinate column's standard name and its unit."""
-    for pattern in _HEADS if isinstance(cell, str) else ():
-        if match := pattern.fullmatch(_letters(cell)):
-            return f"{match['end'][0]}x_{match['axis']}", match["unit"]
+def _coordinate(cell: Cell) -> tuple[str, str] | None:
+    """Read a heading such as `x_tx [km]` as its standard name and its unit, here `tx_x` and `km`."""
+    if isinstance(cell, str):
+        for pattern in _HEADS:
+            if match := pattern.fullmatch(letters(cell)):
+                return f"{match['end'][0]}x_{match['axis']}", match["unit"]
     return None

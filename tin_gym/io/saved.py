@@ -1,4 +1,4 @@
-"""This package's own file of networks: an .npz that returns the same bits."""
+"""The package's own file format for networks, an .npz from which they load again bit for bit."""
 
 import json
 import math
@@ -17,35 +17,46 @@ HEADER = "tin_gym"
 
 
 def save_networks(path: PathLike, networks: Network | Iterable[Network]) -> None:
-    """Save networks of any sizes, with their positions and radio facts, for `load_networks`."""
+    """Save networks so that `load_networks(path)` returns equal ones, without any options.
+
+    The file keeps each network's gains, positions, transmit power, bandwidth, SNR, SNR gap and SINR cap.
+
+    Args:
+        path: The file to write, which must end in `.npz`. An existing one is replaced.
+        networks: One network or several. They may differ in their numbers of links and bands.
+    """
     target = check_output("path", path)
     if target.suffix.lower() != ".npz":
         raise ValueError(f"path={str(path)!r} must end in .npz, the format that networks are saved in")
-    batches, extras = [], []
-    for network in [networks] if isinstance(networks, Network) else networks:
-        if not isinstance(network, Network):
-            raise ValueError(f"networks holds a {type(network).__name__}; wrap gains as tin_gym.Network(gain)")
-        batches.append(NetworkBatch.empty(1, network.n_links, network.n_bands))
-        batches[-1].put(0, network)
-        extras.append((network.n_bands, network.sinr_cap_db))
-    if not batches:
+    networks = [networks] if isinstance(networks, Network) else list(networks)
+    if not networks:
         raise ValueError("networks is empty; give at least one")
-    n_bands, caps_db = zip(*extras, strict=True)
-    later: dict[str, Any] = {"n_bands": np.array(n_bands, np.int64), "sinr_caps_db": np.array(caps_db, np.float64)}
-    is_plain = set(extras) == {(1, None)}  # Then every release can read the file.
+    batches = [_as_batch(network) for network in networks]
+    content: dict[str, Any] = {
+        "n_links": np.array([network.n_links for network in networks], np.int64),
+        "gain": np.concatenate([batch.gain.ravel() for batch in batches]),
+        "positions_m": np.concatenate([batch.positions_m.ravel() for batch in batches]),
+        "scalars": np.concatenate([batch.scalars for batch in batches]),
+    }
+    version = 1  # It is written where it suffices, because every release can read it.
+    if any(network.n_bands > 1 or network.sinr_cap_db is not None for network in networks):
+        version = VERSION
+        content["n_bands"] = np.array([network.n_bands for network in networks], np.int64)
+        content["sinr_caps_db"] = np.array([network.sinr_cap_db for network in networks], np.float64)
     with atomic_path(target) as temporary, temporary.open("wb") as file:
-        np.savez(
-            file,
-            tin_gym=json.dumps({"format": FORMAT, "version": 1 if is_plain else VERSION}),
-            n_links=np.array([batch.gain.shape[-1] for batch in batches], np.int64),
-            gain=np.concatenate([batch.gain.ravel() for batch in batches]),
-            positions_m=np.concatenate([batch.positions_m.ravel() for batch in batches]),
-            scalars=np.concatenate([batch.scalars for batch in batches]),
-            **({} if is_plain else later),
-        )
+        np.savez(file, tin_gym=json.dumps({"format": FORMAT, "version": version}), **content)
+
+
+def _as_batch(network: Network) -> NetworkBatch:
+    if not isinstance(network, Network):
+        raise ValueError(f"networks holds a {type(network).__name__}; wrap gains as tin_gym.Network(gain)")
+    batch = NetworkBatch.empty(1, network.n_links, network.n_bands)
+    batch.put(0, network)
+    return batch
 
 
 def saved_networks(file: Path, variables: dict[str, np.ndarray]) -> tuple[Network, ...]:
+    """Rebuild the networks from the arrays of a file that `save_networks` wrote."""
     version = check_format(file, json.loads(str(variables[HEADER])), FORMAT, VERSION)["version"]
     try:
         sizes = variables["n_links"]
@@ -53,14 +64,12 @@ def saved_networks(file: Path, variables: dict[str, np.ndarray]) -> tuple[Networ
         caps_db = variables["sinr_caps_db"].tolist() if version > 1 else [math.nan] * len(sizes)
         gains = np.split(variables["gain"], np.cumsum(n_bands * sizes**2)[:-1])
         positions = np.split(variables["positions_m"], np.cumsum(4 * sizes)[:-1])
-        parts = zip(sizes, n_bands, gains, positions, variables["scalars"], strict=True)
-        batches = (
-            NetworkBatch(gain.reshape(1, bands, size, size), places.reshape(1, 2, size, 2), scalars[None])
-            for size, bands, gain, places, scalars in parts
-        )
-        return tuple(
-            batch.network(0, sinr_cap_db=None if math.isnan(cap_db) else cap_db)
-            for batch, cap_db in zip(batches, caps_db, strict=True)
-        )
+        networks = []
+        for size, bands, gain, places, scalars, cap_db in zip(
+            sizes, n_bands, gains, positions, variables["scalars"], caps_db, strict=True
+        ):
+            batch = NetworkBatch(gain.reshape(1, bands, size, size), places.reshape(1, 2, size, 2), scalars[None])
+            networks.append(batch.network(0, sinr_cap_db=None if math.isnan(cap_db) else cap_db))
+        return tuple(networks)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the saved networks are damaged ({error}); save them again") from None

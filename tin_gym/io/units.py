@@ -1,4 +1,4 @@
-"""From the numbers in a file to gains over the noise, with checks for this field's usual slips."""
+"""Converting a file's values to linear gains over the noise, and catching the usual mistakes of unit."""
 
 import math
 import re
@@ -18,14 +18,23 @@ UNITS = {
     "path-loss": "path losses in dB",
     "alpha": "strength levels, as P ** alpha",
 }
+DECIBEL_UNITS = ("db", "dbm", "path-loss")
 _IMPLAUSIBLE_SNR_DB = -20.0
-_REAL_BUDGET_DB = 60.0  # With so much more power than noise, the values are path gains, and none of those is 0 dB.
-_REAL_PATH_DB = 40.0
+_REAL_BUDGET_DB = 60.0  # A transmit power this far above the noise implies physical path gains, which are never 0 dB.
+_REAL_PATH_DB = 40.0  # So do cross gains this far from 0 dB.
 NODE_ADVICE = "list the links with links='a>b,c>d', or draw them with pairing_seed=0"
 
 
+def cross_gains(matrices: np.ndarray) -> np.ndarray:
+    """Return the entries off the diagonal of matrices [..., K, K], as [..., K * (K - 1)]."""
+    return matrices[..., ~np.eye(matrices.shape[-1], dtype=bool)]
+
+
 def choose_unit(values: np.ndarray, unit: str | None, headings: str) -> str:
-    """The given unit; else linear, unless the file itself suggests otherwise."""
+    """Return the unit of the values: the given one, "amplitude" for complex values, and otherwise "linear".
+
+    If no unit is given while the values or their `headings` suggest another than linear, a ValueError asks for it.
+    """
     if np.iscomplexobj(values):
         if unit not in (None, "linear", "amplitude"):
             raise ValueError(
@@ -46,15 +55,19 @@ def choose_unit(values: np.ndarray, unit: str | None, headings: str) -> str:
 
 
 def to_gains(
-    values: np.ndarray, unit: str, budget_db: float | None, snr_db: float | None, place: Callable[[np.ndarray], str]
+    values: np.ndarray, unit: str, budget_db: float | None, snr_db: float | None, locate: Callable[[np.ndarray], str]
 ) -> Floats:
-    """`budget_db` is the transmit power over the noise, if the values lack it; `place` names an index."""
+    """Convert values in `unit` to linear gains over the noise, and refuse any that are impossible in that unit.
+
+    `budget_db` is the transmit power over the noise, or None if the values already include it. `snr_db` is the SNR that
+    an "alpha" level of 1 stands for. `locate` describes where in the file an index of `values` is.
+    """
     numbers = np.abs(values.astype(np.complex128)) if np.iscomplexobj(values) else values.astype(np.float64)
 
     def refuse(wrong: np.ndarray, problem: str) -> None:
         if wrong.any():
             index = np.argwhere(wrong)[0]
-            raise ValueError(f"{place(index)} is {numbers[tuple(index)]:g}, {problem}".replace(" is nan,", " is NaN,"))
+            raise ValueError(f"{locate(index)} is {numbers[tuple(index)]:g}, {problem}".replace(" is nan,", " is NaN,"))
 
     refuse(np.isnan(numbers), "which is not a number; put a number there")
     if unit in ("linear", "alpha"):
@@ -67,16 +80,20 @@ def to_gains(
         refuse(numbers > 20, "and most values are as far above any received power; for losses pass unit='path-loss'")
 
     with np.errstate(over="ignore"):
-        if unit in ("linear", "amplitude"):
-            gains = numbers if unit == "linear" else numbers**2
+        if unit == "linear":
+            gains = numbers
+        elif unit == "amplitude":
+            gains = numbers**2
         else:
-            gains = 10.0 ** (numbers * {"path-loss": -1.0, "alpha": snr_db or 0.0}.get(unit, 1.0) / 10.0)
+            db_per_unit = {"db": 1.0, "dbm": 1.0, "path-loss": -1.0, "alpha": snr_db or 0.0}[unit]
+            gains = 10.0 ** (numbers * db_per_unit / 10.0)
         gains = gains * 10.0 ** ((budget_db or 0.0) / 10.0)
     refuse(~(gains <= limits.MAX_GAIN), f"which is too large for {UNITS[unit]}; check the value and unit=")
     return gains
 
 
 def check_snrs(direct_gains: Floats, budget_db: float | None) -> None:
+    """Refuse direct gains so small that they must be path gains, unless the power and the noise were given."""
     typical = float(np.median(direct_gains))
     if budget_db is None and typical < 10.0 ** (_IMPLAUSIBLE_SNR_DB / 10.0):
         level = f"{10 * math.log10(typical):.0f} dB" if typical else "zero"
@@ -87,17 +104,22 @@ def check_snrs(direct_gains: Floats, budget_db: float | None) -> None:
 
 
 def check_diagonal(values: np.ndarray, unit: str | None, budget_db: float | None) -> None:
-    """Refuse matrices between nodes, whose diagonal is only a filler. A `unit` of None is still open."""
+    """Refuse matrices [N, K, K] whose diagonal is a placeholder, such as 0 dB, rather than the links' direct gains.
+
+    Such a matrix is between nodes, not links. `unit` is None if the user gave none.
+    """
     direct = values.diagonal(axis1=1, axis2=2)
     if values.shape[1] < 2 or np.iscomplexobj(values) or not ((direct == direct.flat[0]) | np.isnan(direct)).all():
         return
-    filler, cross = direct.flat[0], values[0][~np.eye(values.shape[1], dtype=bool)]
+    filler = direct.flat[0]
+    cross = cross_gains(values[0])
     cross = cross[np.isfinite(cross)]
     is_real = (budget_db or 0.0) >= _REAL_BUDGET_DB
-    if unit in ("db", "dbm", "path-loss"):
+    if unit in DECIBEL_UNITS:
         weaker = np.greater if unit == "path-loss" else np.less
         is_unheard = not np.isfinite(filler) or (is_real and cross.size > 2 and weaker(filler, cross).all())
-        is_filler = is_unheard or (filler == 0 and (is_real or (cross.size and abs(np.median(cross)) > _REAL_PATH_DB)))
+        is_physical = is_real or (cross.size and abs(np.median(cross)) > _REAL_PATH_DB)
+        is_filler = is_unheard or (filler == 0 and is_physical)
     else:
         is_filler = not filler > 0 or (filler == 1 and is_real and unit != "alpha")
     if is_filler and cross.any():
@@ -108,7 +130,7 @@ def check_diagonal(values: np.ndarray, unit: str | None, budget_db: float | None
 
 
 def warn_if_suspect(argument: str, gain: Floats) -> None:
-    """For gains that come as an array, which takes no options: what would stop the reading of a file."""
+    """Warn if gains that were passed as an array have a fault for which a file would be refused."""
     values = gain.reshape(-1, *gain.shape[-2:])
     try:
         check_diagonal(values, "linear", None)
