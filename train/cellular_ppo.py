@@ -33,8 +33,9 @@ setting = {"n_cells": args.cells, "n_links": args.links, "n_bands": args.bands}
 levels = {"name": "levels", "n_levels": 8, "step_db": 28 / 6}  # Silence, and 10 to 38 dBm.
 
 torch.set_num_threads(1)
-n_drops, codings = max(1, 640 // args.links), {"action": levels, "observation": args.observation}
-envs = TinLinkVecEnv("TinGym/Cellular-v0", n_drops, "difference", independent_seeds=True, **codings, **setting)
+n_drops = max(1, 640 // args.links)
+interface = {"action": levels, "observation": args.observation}
+envs = TinLinkVecEnv("TinGym/Cellular-v0", n_drops, "difference", independent_seeds=True, **interface, **setting)
 model = PPO(
     "MlpPolicy",
     VecNormalize(envs, norm_obs=False, gamma=0.0),  # Observations come scaled.

@@ -14,8 +14,8 @@ SMALL = {"n_links": 8, "side_m": 100}
 def assert_learned(agent, interface):
     """All-on and silence are what an untrained network does, and chance is what it samples."""
     agent.env_kwargs, agent.batched = interface, True
-    trained, *floors = evaluate("SumRate-v0", [agent, "all-on", "random"], episodes=100, env_kwargs=SMALL).results
-    assert trained["score"] > 1.3 * max(floor["score"] for floor in floors)
+    trained, *baselines = evaluate("SumRate-v0", [agent, "all-on", "random"], episodes=100, env_kwargs=SMALL).results
+    assert trained["score"] > 1.3 * max(row["score"] for row in baselines)
 
 
 def test_torchrl_opens_an_id_and_trains_dqn():
@@ -86,8 +86,8 @@ def test_supersuits_recipe_trains_on_distinct_networks_and_its_file_is_scored(tm
     PPO("MlpPolicy", envs, 3e-3, n_steps=32, batch_size=256, n_epochs=4, gamma=0.0).learn(40_000).save(tmp_path / "a")
     with pytest.warns(UserWarning, match="can run code"):
         policies = [tmp_path / "a.zip", "all-on", "random"]
-        trained, *floors = evaluate("SumRate-v0", policies, episodes=100, env_kwargs=SMALL).results
-    assert trained["score"] > 1.2 * max(floor["score"] for floor in floors) and trained["protocol"] == "simultaneous"
+        trained, *baselines = evaluate("SumRate-v0", policies, episodes=100, env_kwargs=SMALL).results
+    assert trained["score"] > 1.2 * max(row["score"] for row in baselines) and trained["protocol"] == "simultaneous"
 
 
 @pytest.mark.parametrize(("name", "arguments", "n_steps"), [("black_death_v3", (), 5), ("frame_skip_v0", (2,), 2)])
