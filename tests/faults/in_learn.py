@@ -16,7 +16,7 @@ FAULTS = {
         "learn/loading.py",
         'vars(model.policy)["env_kwargs"] = interface',
         'vars(model.policy)["env_kwargs"] = {**interface, "action": settings.action}',
-        "learn/test_sb3_scoring.py runs_own_coding",
+        "learn/test_sb3_scoring.py runs_own_action",
     ),
     "no save on Ctrl-C": Fault(
         "learn/runs.py",

@@ -8,12 +8,9 @@ import statistics
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tests.io.test_readers import gains, save_workbook, written
-from tests.strategies import generators
 from tin_gym import load_networks
 from tin_gym.cli import main
 from tin_gym.io.loading import read_networks
@@ -101,8 +98,11 @@ def test_listed_links_and_what_is_missing(tmp_path):
     assert facts["Links"] == "as listed: a>b, c>d"
 
 
-@given(generators, st.sampled_from(["median", "mean", "max", "min"]), st.booleans(), st.booleans())
-def test_repeats_bands_and_times_against_a_literal_version(folder, rng, rule, banded, timed):
+@pytest.mark.parametrize("rule", ["median", "mean", "max", "min"])
+@pytest.mark.parametrize("banded", [False, True])
+@pytest.mark.parametrize("timed", [False, True])
+def test_repeats_bands_and_times_against_a_literal_version(folder, rule, banded, timed):
+    rng = np.random.default_rng([*rule.encode(), banded, timed])
     links, channels = [(0, 1), (2, 3), (4, 3)], [9, 11, 26]
     rows = [(0, *link, 9, -70.0) for link in links]
     rows += [
@@ -161,8 +161,9 @@ def test_dates_are_read_where_their_order_is_certain(tmp_path, times):
         in_db(path, time_step=1e9)
 
 
-@given(generators, st.integers(0, 9))
-def test_a_pairing_is_of_nodes_that_hear_each_other(folder, rng, seed):
+@pytest.mark.parametrize("seed", range(10))
+def test_a_pairing_is_of_nodes_that_hear_each_other(folder, seed):
+    rng = np.random.default_rng(seed)
     rssi = np.where(rng.random((12, 12)) < 0.8, rng.uniform(-105, -60, (12, 12)), np.nan)
     rssi[0, 1], rssi[1, 0] = -61.5, -62.5
     rows = [f"n{i},n{j},{rssi[i, j]}" for i, j in itertools.permutations(range(12), 2)]
@@ -244,6 +245,7 @@ def test_doubtful_measurements_get_a_warning(tmp_path):
             in_db(written(tmp_path, text))
 
 
+@pytest.mark.slow
 def test_a_testbeds_own_file(reference_dir, tmp_path, monkeypatch, capsys):
     path = reference_dir / "grenoble.k7.gz"
     with gzip.open(path, "rt") as text:

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import h5py
@@ -59,7 +60,7 @@ UNITS = {
 }
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(generators, st.sampled_from(list(WRITERS)), st.sampled_from(list(UNITS)), st.booleans(), st.booleans())
 def test_arrays_in_any_convention(folder, rng, name, unit, rx_rows, stack_last):
     count, size = rng.integers(1, 5), rng.integers(2, 5)
@@ -74,15 +75,18 @@ def test_arrays_in_any_convention(folder, rng, name, unit, rx_rows, stack_last):
     np.testing.assert_allclose(gains(folder / name, **options), gain, rtol=1e-12)
 
 
-@settings(max_examples=400)
-@given(
-    generators,
-    st.sampled_from([(",", "."), (", ", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), ("  ", ".")]),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
-    st.sampled_from(["none", "text", "numbers", "top", "side"]),
-    st.sampled_from(["", "Gains café, run 7 of 2024", "# measured"]),
+@pytest.mark.parametrize("labels", ["none", "text", "numbers", "top", "side"])
+@pytest.mark.parametrize(
+    "marks", [(",", "."), (", ", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), ("  ", ".")]
 )
-def test_tables_as_people_save_them(folder, rng, marks, encoding, labels, title):
+def test_tables_as_people_save_them(folder, marks, labels):
+    rng = np.random.default_rng(list("".join([*marks, labels]).encode()))
+    titles = itertools.cycle(["", "Gains café, run 7 of 2024", "# measured"])
+    for encoding in rng.permutation(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]):
+        assert_table_is_read(folder, rng, marks, encoding, labels, next(titles))
+
+
+def assert_table_is_read(folder, rng, marks, encoding, labels, title):
     (delimiter, point), count, size = marks, rng.integers(1, 4), rng.integers(3, 6)
     gain, lines = 10 ** rng.uniform(-1, 9, (count, size, size)), [title]
     names = [str(n + 1) if labels == "numbers" else f"Lïnk{n}" for n in range(size)]

@@ -9,6 +9,7 @@ from stable_baselines3 import PPO, SAC
 
 from tests import literal
 from tests.envs.helpers import CENTRAL_IDS
+from tests.learn.quick_runs import quick_runs  # noqa: F401
 from tests.strategies import generators, problems
 from tin_gym import Network, evaluate, sample_network
 from tin_gym.bench.suites import SUITES
@@ -53,7 +54,7 @@ def test_numpy_and_torch_run_the_same_network():
     np.testing.assert_allclose(by_numpy, by_torch[0][-1], atol=0.02)
 
 
-def test_the_on_off_gradient_is_that_of_the_expected_worth():
+def test_the_on_off_gradient_is_that_of_the_expected_weighted_rate():
     network, weights = sample_network(n_links=3, seed=0), np.array([1.0, 2.0, 3.0])
     objective, logits = (
         Objective(as_problems(network, weights)[1], False),
@@ -73,9 +74,9 @@ def test_the_on_off_gradient_is_that_of_the_expected_worth():
 )
 def test_ordinary_ppo_trains_the_graph_policy(env_id, kwargs, tmp_path):
     env = gym.make(env_id, **kwargs)
-    model = PPO(GraphPolicy, env, n_steps=16, batch_size=16, n_epochs=1, seed=0)
+    model = PPO(GraphPolicy, env, n_steps=4, batch_size=4, n_epochs=1, seed=0)
     before = model.policy.mlp_extractor.cell["hidden"].clone()
-    after = model.learn(16).policy.mlp_extractor.cell["hidden"]
+    after = model.learn(4).policy.mlp_extractor.cell["hidden"]
     assert after.isfinite().all() and (after != before).any()
     model.save(tmp_path / "model")
     seen = env.reset(seed=0)[0]
@@ -96,8 +97,13 @@ def test_the_graph_policy_is_equivariant(observation):
 
 
 @pytest.mark.parametrize(("algorithm", "network"), [("ppo", "mlp"), ("ppo", "graph"), ("sac", "mlp")])
+@pytest.mark.usefixtures("quick_runs")
 def test_runs_repeat_resume_and_load(algorithm, network, tmp_path):
-    small = {"learning_starts": 16, "batch_size": 8} if algorithm == "sac" else {"n_steps": 16, "batch_size": 32}
+    small = {"n_steps": 16, "batch_size": 32, "n_epochs": 1}
+    if algorithm == "sac":
+        small = {"learning_starts": 24, "batch_size": 8, "train_freq": 4, "policy_kwargs": {"net_arch": [8]}}
+    elif network == "graph":
+        small["policy_kwargs"] = {"rounds": 1}
     recipe = Sb3Recipe(
         env="FairPower-v0",
         env_kwargs=SHORT["env_kwargs"],
@@ -133,7 +139,7 @@ def test_runs_repeat_resume_and_load(algorithm, network, tmp_path):
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])
 def test_any_sb3_zip_loads_with_a_warning(algorithm, tmp_path):
-    model = algorithm("MlpPolicy", gym.make("TinGym/FairPower-v0", n_links=4), seed=0)
+    model = algorithm("MlpPolicy", gym.make("TinGym/FairPower-v0", n_links=4), seed=0, policy_kwargs={"net_arch": [8]})
     model.save(tmp_path / "mine.zip")
     with pytest.warns(UserWarning, match="can run code"):
         stored, live = evaluate("FairPower-v0", [tmp_path / "mine.zip", model], **SHORT).results

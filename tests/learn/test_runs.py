@@ -6,11 +6,13 @@ import json
 import pytest
 from stable_baselines3 import PPO
 
+from tests.learn.quick_runs import quick_runs  # noqa: F401
 from tin_gym import sample_network
 from tin_gym.cli import main
 from tin_gym.learn import AgentRecipe, Sb3Recipe, train_agent, train_sb3
 from tin_gym.learn.loading import steps_of
 
+pytestmark = pytest.mark.usefixtures("quick_runs")
 RECIPE = Sb3Recipe(
     env="Queue-v0",
     env_kwargs={"n_links": 3, "episode_length": 10},

@@ -10,6 +10,7 @@ from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import VecNormalize
 
 from tests.envs.helpers import random_actions
+from tests.learn.quick_runs import quick_runs  # noqa: F401
 from tests.scoring.test_agents import SHORT, SMALL, noisy, own_loop
 from tin_gym import PolicyAgent, evaluate
 from tin_gym.envs.codings.actions import PowerAction
@@ -37,8 +38,11 @@ def test_every_algorithm_loads_as_itself(name, tmp_path):
     algorithm = getattr(sb3, name, None) or getattr(sb3_contrib, name)
     action = "discrete" if "DQN" in name else "binary" if "Mask" in name else "power"
     options = {"buffer_size": 9} if issubclass(algorithm, sb3.common.off_policy_algorithm.OffPolicyAlgorithm) else {}
+    layers = {"net_arch": [16], "lstm_hidden_size": 16} if "Recurrent" in name else {"net_arch": [16]}
     env = gym.make("TinGym/Fair-v0", **SMALL, action=action)
-    model = noisy(algorithm("MlpLstmPolicy" if "Recurrent" in name else "MlpPolicy", env, seed=0, **options))
+    model = noisy(
+        algorithm("MlpLstmPolicy" if "Recurrent" in name else "MlpPolicy", env, seed=0, policy_kwargs=layers, **options)
+    )
     model.save(tmp_path / "a.zip")
 
     class Remembering:
@@ -106,13 +110,13 @@ def test_normalised_rewards_alone_need_no_statistics(norm_obs, tmp_path):
         with pytest.raises(ValueError, match="trained on normalised"):
             evaluate("FairTiny-v0", tmp_path / "a.zip")
     else:
-        stored, live = evaluate("FairTiny-v0", [tmp_path / "a.zip", model]).results
+        stored, live = evaluate("FairTiny-v0", [tmp_path / "a.zip", model], env_kwargs={"episode_length": 12}).results
         assert stored["return"] == live["return"]
 
 
 @pytest.mark.parametrize("observation", ["flat", "local", "delayed", "turn"])
 @pytest.mark.parametrize("kwargs", [{}, {"scenario": "rayleigh", "task": "queue"}, {"network": [[0, 1e30], [0, 0.1]]}])
-def test_no_observation_is_under_its_floor(observation, kwargs):
+def test_no_observation_is_under_its_lower_bound(observation, kwargs):
     kwargs = {**kwargs, "observation": observation, "protocol": "turns" if observation == "turn" else "central"}
     env, settings = gym.make("TinGym/FairPower-v0", **kwargs), make_settings(**kwargs)
     seen = [env.reset(seed=0)[0], *(env.step(action)[0] for action in random_actions(env.action_space, 300))]
@@ -141,7 +145,7 @@ def test_a_wrapper_that_changes_nothing_does_no_harm():
     assert scores(model) == pytest.approx(own_loop(model, "TinGym/Fair-v0", utility="sum"))
 
 
-def test_models_that_do_not_say_their_codings_still_run_where_they_fit():
+def test_models_that_do_not_record_their_interface_still_run_where_they_fit():
     central, per_link = TinVecEnv("Fair-v0", **SMALL), TinLinkVecEnv("Fair-v0", **SMALL, observation="local")
     for envs, kwargs in ((central, {}), (per_link, {"observation": "local"})):
         del envs.observation_space.tin_gym_interface  # As in every model that version 0.1.0 trained.
@@ -150,7 +154,7 @@ def test_models_that_do_not_say_their_codings_still_run_where_they_fit():
         assert scores(model, "Fair-v0") == scores(model, "FairPower-v0") == pytest.approx(expected)
 
 
-def test_a_users_own_coding_must_be_given_again():
+def test_a_users_own_action_must_be_given_again():
     class Mine(PowerAction):
         pass
 
@@ -200,7 +204,7 @@ def test_an_object_around_a_model_is_copied_without_its_replay_buffer():
     assert set(buffers) == {(False, True)}
 
 
-def test_a_journal_tells_weights_and_sampling_apart(tmp_path):
+def test_a_models_episodes_are_reused_only_on_request_and_under_the_same_sampling(tmp_path):
     def reused(**options):
         return evaluate("Fair-v0", model, **SHORT, journal=tmp_path / "j", **options).tasks["TinGym/Fair-v0"]["reused"]
 
@@ -210,7 +214,8 @@ def test_a_journal_tells_weights_and_sampling_apart(tmp_path):
     assert reused() == 0
 
 
-def test_a_folder_plays_under_the_runs_own_coding(tmp_path):
+@pytest.mark.usefixtures("quick_runs")
+def test_a_folder_plays_under_the_runs_own_action(tmp_path):
     action = {"name": "power", "range_db": 10}
     recipe = Sb3Recipe(env="FairPower-v0", env_kwargs={**SMALL, "action": action}, n_envs=1, hyperparameters=TINY)
     model = train_sb3(recipe, tmp_path, 16)
@@ -220,7 +225,7 @@ def test_a_folder_plays_under_the_runs_own_coding(tmp_path):
 def test_a_policy_agent_plays_on_the_benchmarks_env():
     central, turns = (gym.make(f"TinGym/{name}-v0") for name in ("Fair", "FairTurns"))
     central.reset(seed=0)
-    agent, request = PolicyAgent("flashlinq", central), {"env_kwargs": {"episode_length": 30}}
+    agent, request = PolicyAgent("flashlinq", central), {"env_kwargs": {"episode_length": 30}, "episodes": 1}
     assert scores(agent, **request) == scores("flashlinq", **request)
     in_order = scores("flashlinq(priority=weighted_rate)", **request)
     assert scores(PolicyAgent("flashlinq", turns), **request) == in_order != scores("flashlinq", **request)

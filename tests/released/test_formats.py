@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import tin_gym
+from tests.learn.quick_runs import quick_runs  # noqa: F401
 from tin_gym import Network
 from tin_gym._support.files import atomic_path
 from tin_gym.bench.running.journal import Journal
@@ -64,6 +65,7 @@ def test_agent_checkpoint_v1(tmp_path, monkeypatch):
     assert [point["update"] for point in curve] == [2]
 
 
+@pytest.mark.usefixtures("quick_runs")
 def test_run_v1(tmp_path):
     folder = shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
     row = tin_gym.evaluate("SumRatePower-v0", folder, env_kwargs={"network": NETWORK}).results[0]
@@ -71,6 +73,7 @@ def test_run_v1(tmp_path):
     assert train_sb3(stored_recipe(folder), folder, 16, resume=True).num_timesteps == 16
 
 
+@pytest.mark.usefixtures("quick_runs")
 def test_run_v2_and_curve_v1(tmp_path):
     folder = shutil.copytree(FIXTURES / "run-v2", tmp_path / "run")
     recipe, stored = stored_recipe(folder), json.loads((folder / "curve.json").read_text())["points"]
@@ -82,6 +85,7 @@ def test_run_v2_and_curve_v1(tmp_path):
     assert points[:-1] == stored and points[-1]["steps"] == 16
 
 
+@pytest.mark.usefixtures("quick_runs")
 def test_run_v3(tmp_path):
     folder = shutil.copytree(FIXTURES / "run-v3", tmp_path / "run")
     assert (stored_steps(folder), stored_steps(FIXTURES / "run-v1")) == (24, None)

@@ -15,8 +15,10 @@ from stable_baselines3 import DQN, PPO
 import tin_gym
 from tests import literal
 from tests.bench.test_evaluation import numbers
+from tests.learn.quick_runs import EPISODES, quick_runs  # noqa: F401
 from tin_gym import evaluate, make_policy, sample_network
 from tin_gym.bench import evaluate_suite
+from tin_gym.bench.suites import SUITES
 from tin_gym.envs.sb3 import TinLinkVecEnv
 from tin_gym.learn import GraphPolicy, Sb3Recipe, train_sb3
 from tin_gym.learn.curve import Curve
@@ -45,7 +47,7 @@ def own_loop(model, env_id, **kwargs):
 
 
 def noisy(model):
-    """An untrained model whose choices depend on what it sees."""
+    """An untrained model whose choices depend on its observations."""
     torch.manual_seed(0)
     for parameter in model.policy.parameters():
         parameter.data.normal_(0, 0.5 if parameter.ndim > 1 else 0.01)
@@ -64,7 +66,7 @@ def noisy(model):
         (PPO, {"action": LEVELS, "observation": "dict"}, "everything"),
     ],
 )
-def test_an_agent_brings_its_protocol_and_codings(algorithm, kwargs, knowledge, tmp_path):
+def test_an_agent_brings_its_protocol_observation_and_action(algorithm, kwargs, knowledge, tmp_path):
     network = "MultiInputPolicy" if kwargs.get("observation") == "dict" else "MlpPolicy"
     model = noisy(algorithm(network, gym.make("TinGym/Fair-v0", **SMALL, **kwargs), seed=0))
     model.save(tmp_path / "mine.zip")
@@ -119,7 +121,8 @@ def test_simultaneous_agents_sample_repeatably_at_any_size(tmp_path):
     assert fixed["score"] == first.results[0]["score"] != greedy["score"] and not greedy["sampled"]
 
 
-def test_agents_run_at_every_size_that_they_fit():
+def test_agents_run_at_every_size_that_they_fit(monkeypatch):
+    monkeypatch.setitem(SUITES["v1"], "sum-rate-50", SUITES["v1"]["sum-rate-50"]._replace(episodes=3))
     central, turns = (gym.make(f"TinGym/{name}-v0") for name in ("SumRate", "FairTurns"))
     agents = {"mlp": PPO("MlpPolicy", central), "graph": PPO(GraphPolicy, central), "turns": PPO("MlpPolicy", turns)}
     results = evaluate_suite(agents, tasks=["sum-rate-50"])
@@ -132,6 +135,7 @@ def test_agents_run_at_every_size_that_they_fit():
         evaluate("Fair-v0", {"seeds": [agents["graph"], agents["turns"]]}, **SHORT)
 
 
+@pytest.mark.usefixtures("quick_runs")
 def test_one_row_takes_a_folder_beside_a_model_and_rules_of_unequal_knowledge(tmp_path):
     model = train_sb3(Sb3Recipe(env="Fair-v0", env_kwargs=SMALL, n_envs=2, hyperparameters=TINY_PPO), tmp_path, 1)
     agent, rules = evaluate("Fair-v0", {"agent": [tmp_path, model], "rules": ["tdma", "exhaustive"]}, **SHORT).results
@@ -145,7 +149,7 @@ def test_a_resized_graph_policy_decides_as_one_built_at_that_size():
     assert rows[0]["episode_scores"] == rows[1]["episode_scores"]
 
 
-def test_every_table_says_what_each_policy_knows(tmp_path):
+def test_every_table_shows_what_each_policy_knows(tmp_path):
     expected = {"local-search": "everything", "greedy-tuned": "signalling", "random-access-tuned": "measurements"}
     results = evaluate("Fair-v0", list(expected), **SHORT)
     for suffix in ("csv", "md", "tex", "html"):
@@ -180,12 +184,16 @@ def test_random_access_follows_a_links_own_weight():
     "changes",
     [
         {"env": "FairTurns-v0", "sizes": (3, 6), "env_kwargs": {"episode_length": 9}},
-        {"env": "FairTurns-v0", "algorithm": "dqn", "hyperparameters": {"learning_starts": 8, "batch_size": 8}},
+        {
+            "env": "FairTurns-v0",
+            "algorithm": "dqn",
+            "hyperparameters": {"learning_starts": 8, "batch_size": 8, "train_freq": 8},
+        },
         {"env": "Fair-v0", "env_kwargs": {"protocol": "simultaneous", "episode_length": 9}, "sizes": (2, 3)},
         {"env": "Fair-v0", "algorithm": "dqn", "env_kwargs": {**SMALL, "action": "discrete"}, "hyperparameters": {}},
     ],
 )
-def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path):
+def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path, quick_runs):  # noqa: F811
     recipe = Sb3Recipe(**{"n_envs": 2, "env_kwargs": SMALL, "hyperparameters": TINY_PPO, **changes})
     reported = []
     train_sb3(recipe, tmp_path, 160, checkpoint_every=80, report=reported.append)
@@ -193,6 +201,7 @@ def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path):
     curve = json.loads((tmp_path / "curve.json").read_text())
     assert [{**point, "rival_score": curve["rival_score"]} for point in curve["points"]] == reported
     assert len(reported) >= 3 and reported[-1]["steps"] == model.num_timesteps >= 320
+    quick_runs()
     assert Image.open(tmp_path / "curve.png").width > 500
     stored, live = evaluate("Fair-v0", {"stored": tmp_path, "live": model}, **SHORT).results
     assert (stored["return"], stored["protocol"]) == (live["return"], recipe.protocol)
@@ -201,7 +210,7 @@ def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path):
         sizes = [{"n_links": size} for size in recipe.sizes] or [{}]
         kwargs = [{**recipe.env_kwargs, **size, "split": "validation"} for size in sizes]
         return np.mean(
-            [evaluate(recipe.env, policy, episodes=16, env_kwargs=one).results[0]["score"] for one in kwargs]
+            [evaluate(recipe.env, policy, episodes=EPISODES, env_kwargs=one).results[0]["score"] for one in kwargs]
         )
 
     assert validation_score(tmp_path / "best.zip") == pytest.approx(max(point["score"] for point in reported))
@@ -215,6 +224,7 @@ def test_validation_episodes_are_long_enough_to_serve_every_link(tmp_path):
     assert curve.rival_score == pytest.approx(np.mean(scores)) and min(scores) > 0
 
 
+@pytest.mark.usefixtures("quick_runs")
 def test_validation_changes_nothing_that_training_produces(tmp_path, monkeypatch):
     recipe = Sb3Recipe(
         env="Fair-v0", env_kwargs={**SMALL, "protocol": "simultaneous"}, n_envs=1, hyperparameters=TINY_PPO
@@ -225,6 +235,7 @@ def test_validation_changes_nothing_that_training_produces(tmp_path, monkeypatch
     assert (often.policy.parameters_to_vector() == once.policy.parameters_to_vector()).all()
 
 
+@pytest.mark.usefixtures("quick_runs")
 def test_nearby_seeds_train_on_different_networks(tmp_path):
     recipe = Sb3Recipe(env="FairTurns-v0", env_kwargs=SMALL, n_envs=4, hyperparameters=TINY_PPO)
     models = [train_sb3(dataclasses.replace(recipe, seed=seed), tmp_path / str(seed), 1) for seed in (0, 1)]

@@ -1,0 +1,17 @@
+"""A fixture for tests that call `train_sb3`, whose tiny runs would spend most of their time on validation and plots."""
+
+import pytest
+
+from tin_gym.learn import curve
+
+EPISODES = 2
+
+
+@pytest.fixture
+def quick_runs(monkeypatch):
+    """Validate on few, short episodes, and put off the plots. Returns a function that draws the last one asked for."""
+    draw, asked = curve.Curve.draw, []
+    monkeypatch.setattr(curve, "_EPISODES", EPISODES)
+    monkeypatch.setattr(curve, "_SLOTS", 12)
+    monkeypatch.setattr(curve.Curve, "draw", lambda self: asked.append(self))
+    return lambda: draw(asked[-1])
