@@ -87,6 +87,8 @@ class _KernelLibrary(JITCodeLibrary):
 class _CalleeLibrary(_KernelLibrary):
     """The code of a function that only kernels call, which waits to be linked into theirs."""
 
+    _finalized: bool
+
     def _optimize_final_module(self) -> None:
         pass
 
