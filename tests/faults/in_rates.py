@@ -16,6 +16,9 @@ FAULTS = {
     "an outdated kernel loaded": Fault(
         "_support/kernel_cache.py", "sources.encode() + code", "code", "support/test_kernel_cache.py is_edited"
     ),
+    "negative indices not counted from the end": Fault(
+        "_support/lowering.py", "if kind.signed:", "if False:", "support/test_compiler.py indexing"
+    ),
     "the notice printed into pipes": Fault(
         "_support/compile_notice.py", "sys.stderr.isatty()", "True", "support/test_compiler.py told_once"
     ),

@@ -6,11 +6,13 @@ import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
 from tests.support.toy_kernels import EXPECTED, results
 from tin_gym._support import compile_notice
+from tin_gym._support.compile import kernel
 
 
 def test_this_numba_needs_no_fallback(toy, caplog):
@@ -27,6 +29,26 @@ def test_a_users_function_may_call_a_kernel_or_be_joined(toy):
     assert numba.njit(lambda x: shifted(x))(1.0) == numba.njit(lambda f, x: f(x))(shifted, 1.0) == 2.5
     own = numba.njit(lambda x: min(x, 0.5))
     assert toy.load().join(own)(1.0) == own(1.0) == 0.5
+
+
+def shuffle(table, cube, row, column):
+    table[row, column] = cube[-1, row, np.uint32(1)] + 0.75
+    cube[0, column, row] = table[0][column] * 2
+    kept = table[row]
+    kept[-1] = True
+    return table[column, row], cube[1, column, 0], kept
+
+
+@pytest.mark.parametrize(
+    "table", [np.arange(12.0).reshape(3, 4), np.arange(12, dtype=np.int32).reshape(4, 3).T], ids=["C", "Fortran"]
+)
+def test_indexing_equals_numpy(toy, table):
+    compiled, cube = kernel(shuffle), np.arange(60, dtype=np.float32).reshape(3, 4, 5)
+    for row, column in ((1, 2), (-1, 0), (2, -3), (-3, -1)):
+        ours, numpys = (table.copy("K"), cube.copy()), (table.copy("K"), cube.copy())
+        np.testing.assert_equal(compiled(*ours, row, column), shuffle(*numpys, row, column))
+        np.testing.assert_equal(ours, numpys)
+        assert sys.getrefcount(ours[0]) == sys.getrefcount(numpys[0])
 
 
 def test_a_called_kernel_may_print(toy, capsys):
@@ -51,6 +73,7 @@ def test_a_mistake_in_a_kernel_gets_numbas_message(toy):
         "tin_gym._support.compiler.event",  # Numba itself needs its events.
         "llvmlite.binding.create_new_function_pass_manager",
         "tin_gym._support.compiler._CalleeCompiler.define_pipelines",  # As if Numba no longer called it.
+        "tin_gym._support.lowering.types",
         "tin_gym._support.compiler._Kernel.type_in_kernels",
     ],
 )

@@ -24,6 +24,8 @@ from numba.core.errors import TypingError
 from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable, typeof_impl
 
+from tin_gym._support.lowering import shorten_lowering
+
 _log = logging.getLogger(__name__)
 
 
@@ -106,6 +108,11 @@ class _GuardedCompiler(Compiler):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._usual = lambda: Compiler(*arguments, **options)
+
+    def define_pipelines(self) -> Any:
+        [pipeline] = super().define_pipelines()
+        shorten_lowering(pipeline)
+        return [pipeline]
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         try:
