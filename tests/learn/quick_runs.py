@@ -9,9 +9,7 @@ EPISODES = 2
 
 @pytest.fixture
 def quick_runs(monkeypatch):
-    """Validate on few, short episodes, and put off the plots. Returns a function that draws the last one asked for."""
-    draw, asked = curve.Curve.draw, []
+    """Validate on a few short episodes, and do not plot the curve."""
     monkeypatch.setattr(curve, "_EPISODES", EPISODES)
     monkeypatch.setattr(curve, "_SLOTS", 12)
-    monkeypatch.setattr(curve.Curve, "draw", lambda self: asked.append(self))
-    return lambda: draw(asked[-1])
+    monkeypatch.setattr(curve.Curve, "draw", lambda self: None)

@@ -104,6 +104,8 @@ def test_runs_repeat_resume_and_load(algorithm, network, tmp_path):
         small = {"learning_starts": 24, "batch_size": 8, "train_freq": 4, "policy_kwargs": {"net_arch": [8]}}
     elif network == "graph":
         small["policy_kwargs"] = {"rounds": 1}
+    else:
+        small["policy_kwargs"] = {"net_arch": [8]}
     recipe = Sb3Recipe(
         env="FairPower-v0",
         env_kwargs=SHORT["env_kwargs"],

@@ -70,7 +70,7 @@ def test_every_algorithm_loads_as_itself(name, tmp_path):
 def test_vec_normalize_is_applied_or_the_model_refused(algorithm, kwargs, tmp_path):
     envs, options = VecNormalize(TinVecEnv("Fair-v0", 2, **SMALL, **kwargs)), TINY if algorithm is sb3.PPO else {}
     network = "MultiInputPolicy" if "dict" in kwargs.values() else "MlpPolicy"
-    model = noisy(algorithm(network, envs, **options).learn(32))
+    model = noisy(algorithm(network, envs, policy_kwargs={"net_arch": [16]}, **options).learn(32))
 
     class WithStatistics:
         def predict(self, observation, deterministic):

@@ -28,6 +28,7 @@ SMALL = {"n_links": 5, "episode_length": 12}
 SHORT = {"episodes": 3, "env_kwargs": SMALL}
 LEVELS = {"name": "levels", "n_levels": 3, "step_db": 17}
 TINY_PPO = {"n_steps": 16, "batch_size": 32, "n_epochs": 1}
+TINY_DQN = {"learning_starts": 8, "batch_size": 8, "train_freq": 8}
 
 
 def greedy_by_features(observation, harm=0.7):
@@ -108,11 +109,12 @@ def test_an_objects_own_predict_sees_one_episode_and_keeps_a_state_a_link():
     assert (row["power"], row["knowledge"], row["sampled"]) == (2.5, "measurements", False)
 
 
-def test_simultaneous_agents_sample_repeatably_at_any_size(tmp_path):
+@pytest.mark.parametrize("n_jobs", [1, pytest.param(2, marks=pytest.mark.slow)])  # Each worker imports torch.
+def test_simultaneous_agents_sample_repeatably_at_any_size(n_jobs, tmp_path):
     model = PPO("MlpPolicy", TinLinkVecEnv("Fair-v0", n_links=3), seed=0)
     model.save(tmp_path / "links.zip")
     before = torch.get_rng_state()
-    first, again = (evaluate("Fair-v0", model, **SHORT, jobs=jobs) for jobs in (1, 2))
+    first, again = (evaluate("Fair-v0", model, **SHORT, jobs=jobs) for jobs in (1, n_jobs))
     assert numbers(first.results) == numbers(again.results) and (torch.get_rng_state() == before).all()
     assert first.results[0]["power"] == pytest.approx(2.5, abs=0.5) and "Sampled actions: PPO." in str(first)
     with pytest.warns(UserWarning, match="can run code"):
@@ -187,13 +189,19 @@ def test_random_access_follows_a_links_own_weight():
         {
             "env": "FairTurns-v0",
             "algorithm": "dqn",
-            "hyperparameters": {"learning_starts": 8, "batch_size": 8, "train_freq": 8},
+            "hyperparameters": TINY_DQN,
         },
         {"env": "Fair-v0", "env_kwargs": {"protocol": "simultaneous", "episode_length": 9}, "sizes": (2, 3)},
-        {"env": "Fair-v0", "algorithm": "dqn", "env_kwargs": {**SMALL, "action": "discrete"}, "hyperparameters": {}},
+        {
+            "env": "Fair-v0",
+            "algorithm": "dqn",
+            "env_kwargs": {**SMALL, "action": "discrete"},
+            "hyperparameters": TINY_DQN,
+        },
     ],
 )
-def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path, quick_runs):  # noqa: F811
+@pytest.mark.usefixtures("quick_runs")
+def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path):
     recipe = Sb3Recipe(**{"n_envs": 2, "env_kwargs": SMALL, "hyperparameters": TINY_PPO, **changes})
     reported = []
     train_sb3(recipe, tmp_path, 160, checkpoint_every=80, report=reported.append)
@@ -201,8 +209,6 @@ def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path, quick_run
     curve = json.loads((tmp_path / "curve.json").read_text())
     assert [{**point, "rival_score": curve["rival_score"]} for point in curve["points"]] == reported
     assert len(reported) >= 3 and reported[-1]["steps"] == model.num_timesteps >= 320
-    quick_runs()
-    assert Image.open(tmp_path / "curve.png").width > 500
     stored, live = evaluate("Fair-v0", {"stored": tmp_path, "live": model}, **SHORT).results
     assert (stored["return"], stored["protocol"]) == (live["return"], recipe.protocol)
 
@@ -215,6 +221,11 @@ def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path, quick_run
 
     assert validation_score(tmp_path / "best.zip") == pytest.approx(max(point["score"] for point in reported))
     assert validation_score("flashlinq") == pytest.approx(curve["rival_score"])
+
+
+def test_a_run_plots_its_curve(tmp_path):
+    train_sb3(Sb3Recipe(env="Fair-v0", env_kwargs=SMALL, n_envs=2, hyperparameters=TINY_PPO), tmp_path, 1)
+    assert Image.open(tmp_path / "curve.png").width > 500
 
 
 def test_validation_episodes_are_long_enough_to_serve_every_link(tmp_path):
