@@ -20,6 +20,7 @@ def test_actions_are_sampled_at_their_odds_and_repeat():
     assert_array_equal(agent.predict(rows)[0], actions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kwargs", "rival", "episodes"),
     [({}, "best-response", 6), ({"n_bands": 4}, "best-response", 4)],

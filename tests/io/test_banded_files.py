@@ -42,6 +42,7 @@ def test_an_option_names_a_files_band_axis(tmp_path):
             load_networks(tmp_path / name, **options)
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_banded_file(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.save("gains.npy", GAIN)

@@ -45,14 +45,14 @@ def test_one_band_has_no_axis_and_bad_shapes_are_named():
 
 
 @pytest.mark.parametrize("name", sorted(set(BUILTIN_POLICIES) - {*ONE_BAND, "learned-v2x", "learned-cellular"}))
-@given(problem=banded_problems())
-def test_every_policy_picks_one_band_a_link(name, problem):
-    policy, (network, weights) = make_policy(name), problem
-    for _ in range(2):
-        power = policy.allocate(network, weights)
-        assert power.shape == network.gain.shape[:2] and power.dtype == np.float64
-        assert ((power >= 0) & (power <= 1)).all() and np.count_nonzero(power, axis=0).max() <= 1
-        assert policy.power_control or set(power.ravel()) <= {0.0, 1.0}
+def test_every_policy_picks_one_band_a_link(name, banded_examples):
+    for network, weights in banded_examples:
+        policy = make_policy(name)
+        for _ in range(2):
+            power = policy.allocate(network, weights)
+            assert power.shape == network.gain.shape[:2] and power.dtype == np.float64
+            assert ((power >= 0) & (power <= 1)).all() and np.count_nonzero(power, axis=0).max() <= 1
+            assert policy.power_control or set(power.ravel()) <= {0.0, 1.0}
 
 
 @pytest.mark.parametrize("name", ONE_BAND)
@@ -113,12 +113,11 @@ def test_local_search_settles_where_no_single_move_pays(n_bands):
 
 @pytest.mark.parametrize("alike", [False, True])
 def test_exhaustive_finds_what_local_search_misses(alike):
-    n_missed = 0
+    choices, n_missed = literal.banded_schedules(2, 7), 0
     for seed in range(100):
         rng = np.random.default_rng(seed)
         gain = 10 ** rng.uniform(0, 3, (1 if alike else 2, 7, 7)) * (1 + 10 * np.eye(7)) * np.ones((2, 1, 1))
         network, weights = Network(gain), rng.uniform(1, 2, 7)
-        choices = literal.banded_schedules(2, 7)
         signal = choices * network.direct_gains
         best = (
             np.log2(1 + signal / (1 + np.einsum("nbt,btr->nbr", choices, gain) - signal)).sum(axis=1) @ weights

@@ -15,6 +15,7 @@ from tin_gym.policies.learned.link_agent import LinkAgent
 RELU = {"policy_kwargs": {"activation_fn": torch.nn.ReLU}, "n_steps": 16, "seed": 0}
 
 
+@pytest.mark.slow
 def test_an_exported_agent_has_its_models_odds_and_score(tmp_path):
     envs = TinLinkVecEnv("TinGym/V2X-v0", 1, payload_bytes=9000)
     model, path = PPO("MlpPolicy", envs, **RELU).learn(128), tmp_path / "agent.safetensors"

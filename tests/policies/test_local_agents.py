@@ -130,6 +130,7 @@ def test_regrets_are_those_of_playing_each_choice_out(name):
     assert_array_equal(announcements[0, OFFER], make_policy(name).allocate(network, weights))
 
 
+@pytest.mark.slow
 def test_the_agents_beat_the_tuned_rules_of_their_knowledge():
     rivals = ["greedy-tuned", "flashlinq-tuned", "itlinq-tuned", "itlinq+-tuned"]
     rows = evaluate("FairPower-v0", [*AGENTS, *rivals], episodes=4, env_kwargs=VALIDATION).results

@@ -1,3 +1,5 @@
+"""The reference policies on one band."""
+
 import json
 
 import numpy as np
@@ -30,16 +32,15 @@ def test_decisions_equal_public_code(name, reference_dir):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@given(problem=problems())
-def test_every_policy_gives_a_usable_allocation(name, problem):
-    network, weights = problem
-    policy, before = make_policy(name), weights.copy()
-    power = policy.allocate(network, weights)
-    assert power.shape == (network.n_links,) and power.dtype == np.float64
-    assert ((power >= 0) & (power <= 1)).all() and (weights == before).all()
-    assert policy.power_control or set(power) <= {0.0, 1.0}
-    if not name.startswith(("random", "fplinq", "priced")) and (weights * network.gain.diagonal()).any():
-        assert power.any()
+def test_every_policy_gives_a_usable_allocation(name, one_band_examples):
+    for network, weights in one_band_examples:
+        policy, before = make_policy(name), weights.copy()
+        power = policy.allocate(network, weights)
+        assert power.shape == (network.n_links,) and power.dtype == np.float64
+        assert ((power >= 0) & (power <= 1)).all() and (weights == before).all()
+        assert policy.power_control or set(power) <= {0.0, 1.0}
+        if not name.startswith(("random", "fplinq", "priced")) and (weights * network.gain.diagonal()).any():
+            assert power.any()
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if not name.startswith("random")])

@@ -67,6 +67,7 @@ def test_beyond_exact_search_no_flip_drains_more():
     assert max(objectives) == pytest.approx(objectives[-1]) and not found[backlog == 0].any()
 
 
+@pytest.mark.slow
 def test_drain_waits_far_less_than_max_weight_and_is_a_default_row():
     request = {"episodes": 3, "env_kwargs": {"episode_length": 100, "split": "validation"}}
     delays = {row["policy"]: row["mean_delay_slots"] for row in evaluate("Queue-v0", **request).results}

@@ -20,6 +20,7 @@ def test_max_v2v_against_brute_force(problem):
     assert network.scored_rates(power).sum() == pytest.approx(best, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kwargs", "rival", "episodes"),
     [

@@ -120,11 +120,15 @@ def _climb(problem: Problem, now: Allocation, links: Ints, order: Ints, first: i
     n_links, value = len(order), 0.0
     last_join = n_links  # The last step at which a silent link joined, in the sweep before.
     for _ in range(_MAX_SWEEPS):
-        value = _recompute(problem, now, links)  # This also clears the rounding errors of the last sweep.
-        is_settled = pinned == _NO_LINK
+        is_settled, is_stale = pinned == _NO_LINK, True
         last_open_step, last_join = last_join, -1
         # Senders are visited first, weakest first, so that room is made before the silent links try to fill it.
         for step in range(-n_links, n_links):
+            if is_stale:  # A sweep has begun, or a sender has moved.
+                reached = _recompute(problem, now, links)
+                if step == -n_links:  # The whole sweep measures its moves against the objective at its start.
+                    value = reached
+                is_stale = False
             if is_settled and step > last_open_step:  # The sweep before refused the rest, and nothing has changed.
                 break
             visits_senders = step < 0
@@ -144,15 +148,18 @@ def _climb(problem: Problem, now: Allocation, links: Ints, order: Ints, first: i
                 bar = -math.inf
             prefers_silence = bar < 0.0 and not problem.all_send
             band, share = _best_move(problem, now, link, 1.0, 0.0 if prefers_silence else bar)
-            if visits_senders and (band != SILENT or prefers_silence):
-                _leave(problem, now, link)
-                is_settled = False
-            if band != SILENT:
+            if band == SILENT and not prefers_silence:
+                continue
+            is_settled = False
+            if visits_senders:
+                now.power[old_band, link] = 0.0
+                if band != SILENT:
+                    now.power[band, link] = share
+                is_stale = True
+            else:
                 _join(problem, now, link, band, share)
                 _update_rates(problem, now, band)
-                is_settled = False
-                if not visits_senders:
-                    last_join = step
+                last_join = step
         if is_settled:
             break
         first, pinned = 0, _NO_LINK
@@ -228,24 +235,6 @@ def _heard_without(problem: Problem, now: Allocation, link: int, rx: int) -> flo
         if tx != link and tx != rx:
             heard = heard_with(problem.model, heard, problem.gain[band, tx, rx] * now.power[band, tx])
     return heard
-
-
-@kernel_part
-def _leave(problem: Problem, now: Allocation, link: int) -> None:
-    """Silence the sender on which `take_out` was last called."""
-    band, spare = now.bands[link], len(now.power)
-    for rx in range(len(now.bands)):
-        if rx != link:
-            now.heard[band, rx] = _heard_without(problem, now, link, rx)
-    n_left = 0
-    for place in range(now.n_senders[band]):
-        other = now.senders[band, place]
-        if other != link:
-            now.senders[band, n_left] = other
-            now.weighted_rates[band, other] = now.weighted_rates[spare, other]
-            n_left += 1
-    now.n_senders[band] = n_left
-    now.bands[link], now.power[band, link] = SILENT, 0.0
 
 
 @kernel_part
