@@ -1,4 +1,7 @@
+import importlib
 import os
+import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -24,3 +27,23 @@ def reference_dir():
 def folder(tmp_path_factory):
     """For property-based tests, whose examples cannot each have a `tmp_path`."""
     return tmp_path_factory.mktemp("files")
+
+
+@pytest.fixture
+def examples(monkeypatch):
+    """Imports the modules of docs/example_package as a user would, and takes their names back afterwards."""
+    import gymnasium as gym
+
+    from tin_gym._support import registry
+
+    folder = Path(__file__).parents[1] / "docs" / "example_package"
+    monkeypatch.syspath_prepend(folder)
+    registries = [gym.registry, *registry._registries]
+    before = [set(names) for names in registries]
+    modules = {path.stem: importlib.import_module(path.stem) for path in folder.glob("*.py")}
+    yield types.SimpleNamespace(**modules)
+    for names, kept in zip(registries, before, strict=True):
+        for name in names.keys() - kept:
+            del names[name]
+    for name in modules:
+        del sys.modules[name]

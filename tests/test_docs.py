@@ -46,6 +46,19 @@ CUTS = {
 }
 
 
+PUBLIC_PACKAGES = [
+    "",
+    ".bench",
+    ".cellular",
+    ".channels",
+    ".envs",
+    ".envs.actions",
+    ".envs.observations",
+    ".envs.protocols",
+]
+PUBLIC_PACKAGES += [".gdof", ".io", ".learn", ".policies", ".tasks", ".traffic", ".v2x"]
+
+
 def blocks(page):
     found = re.findall(r"```(python|bash)\n(.*?) *```", page.read_text("utf-8"), re.DOTALL)
     return [(language, textwrap.dedent(code)) for language, code in found]
@@ -111,10 +124,15 @@ def test_every_env_has_a_page_of_one_form_with_its_true_spaces(env_id):
     assert re.findall(r"^## (.*)", text, re.MULTILINE)[:7] == form
 
 
-@pytest.mark.parametrize("package", ["", ".bench", ".envs", ".gdof", ".learn", ".policies", ".tasks"])
+@pytest.mark.parametrize("package", PUBLIC_PACKAGES)
 def test_every_public_name_has_a_docstring_in_the_api_reference(package):
     module, page = importlib.import_module(f"tin_gym{package}"), (ROOT / "docs" / "api.md").read_text("utf-8")
-    for name in module.__all__:
+    whole_modules = [
+        one for path in re.findall(r"automodule:: (.*)", page) for one in importlib.import_module(path).__all__
+    ]
+    for name in module.__all__ & vars(module).keys():  # The others are old names of things that have moved.
         thing = getattr(module, name)
+        if isinstance(thing, str):
+            continue
         assert inspect.getdoc(thing) and not thing.__doc__.startswith(f"{name}("), name
-        assert f"automodule:: tin_gym{package}\n" in page or f".{name}\n" in page, name
+        assert name in whole_modules or f".{name}\n" in page, name

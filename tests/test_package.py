@@ -1,16 +1,36 @@
 import ast
 import graphlib
 import json
+import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from tin_gym import evaluate
+from tin_gym.envs.registration import BUILTIN_ENVS
+
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "paper", "bench", "learn", "scoring", "envs", "traffic", "tasks", "policies", "io", "gdof", "channels"]
-LAYERS += ["network", "rates", "_support"]
+LAYERS = [
+    "cli",
+    "v2x",
+    "cellular",
+    "paper",
+    "bench",
+    "learn",
+    "scoring",
+    "envs",
+    "traffic",
+    "tasks",
+    "policies",
+    "io",
+    "gdof",
+    "channels",
+]
+LAYERS += ["view", "knowledge", "network", "rates", "_support"]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "tin_gym").rglob("*.py")
@@ -62,12 +82,12 @@ def test_no_module_reads_anothers_private_attributes():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("tin_gym")
             for alias in node.names
         }
-        assert (read - allowed - own) | {name for name in names if name.startswith("_")} == set(), module
+        assert (read - allowed - own) | {name for name in names if name.startswith("_")} <= {"_moved"}, module
 
 
 def test_only_the_tasks_package_names_a_task():
     for module, tree in SOURCES.items():
-        if not module.startswith("tin_gym.tasks"):
+        if module.split(".")[1:2] not in (["tasks"], ["v2x"], ["cellular"]):
             assert not re.search(r"(Fair|Fixed|Queue)Task|drop_share", ast.unparse(tree)), module
 
 
@@ -101,3 +121,46 @@ def test_the_wheel_runs_alone_and_names_a_missing_extra(tmp_path):
     assert json.loads((tmp_path / "a.json").read_text())["results"][0]["share"] > 0.9
     refusal = run("empty/bin/tin-gym", "train", check=False)
     assert refusal.returncode == 2 and 'pip install "tin-gym[train]"' in refusal.stderr
+
+
+def test_the_core_names_neither_setting():
+    """Not in its code, and not in its comments. The package's first module has one line that registers each."""
+    naming = re.compile(r"v2x|v2v|street|uplink|sidelink|vehicle|cellular|hex.?(cell|scenario|agon)", re.IGNORECASE)
+    found = [
+        line.strip()
+        for path in sorted((ROOT / "tin_gym").rglob("*.py"))
+        if path.parent.name not in ("v2x", "cellular")
+        for line in path.read_text("utf-8").splitlines()
+        if naming.search(line)
+    ]
+    assert found == ['_import_module("tin_gym.v2x")', '_import_module("tin_gym.cellular")']
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("missing", [["v2x"], ["cellular"], ["v2x", "cellular"]], ids="+".join)
+def test_the_rest_runs_without_a_setting(missing, tmp_path):
+    # The copy keeps the compiled kernels, and so starts warm.
+    shutil.copytree(ROOT / "tin_gym", tmp_path / "tin_gym", ignore=shutil.ignore_patterns(*missing))
+    first_module = tmp_path / "tin_gym" / "__init__.py"
+    lines = first_module.read_text().splitlines()
+    first_module.write_text("\n".join(line for line in lines if not any(name in line for name in missing)))
+    script = """
+import importlib, json, pkgutil, tin_gym
+from tin_gym.cli import app
+from tin_gym.envs.registration import known_ids
+for found in pkgutil.walk_packages(tin_gym.__path__, "tin_gym."):
+    importlib.import_module(found.name)
+app(["list"], standalone_mode=False)
+kwargs = {"episode_length": 5}
+runs = {name: tin_gym.evaluate(name, "flashlinq", episodes=1, env_kwargs=kwargs) for name in known_ids()}
+scores = {name: run.results[0]["score"] for name, run in runs.items()}
+print(json.dumps([tin_gym.__file__, scores]))
+"""
+    variables = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    source, scores = json.loads(done.stdout.splitlines()[-1])
+    kept = [name for name in BUILTIN_ENVS if name.removeprefix("TinGym/").removesuffix("-v0").lower() not in missing]
+    assert source == str(first_module) and list(scores) == kept and len(kept) == len(BUILTIN_ENVS) - len(missing)
+    for name, score in scores.items():
+        assert score == evaluate(name, "flashlinq", episodes=1, env_kwargs={"episode_length": 5}).results[0]["score"]

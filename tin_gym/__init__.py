@@ -7,7 +7,7 @@ from tin_gym import _moved, gdof, traffic  # noqa: F401
 from tin_gym._support.registry import mark_as_built_in as _mark_as_built_in
 from tin_gym.bench import evaluate, load_results
 from tin_gym.channels import make_scenario, register_scenario, sample_network
-from tin_gym.envs import register_env, register_reward
+from tin_gym.envs import register_action, register_env, register_observation, register_protocol, register_reward
 from tin_gym.io import load_networks, save_networks
 from tin_gym.network import Network
 from tin_gym.policies import PolicyAgent, make_policy, register_policy
@@ -23,8 +23,11 @@ __all__ = [
     "load_results",
     "make_policy",
     "make_scenario",
+    "register_action",
     "register_env",
+    "register_observation",
     "register_policy",
+    "register_protocol",
     "register_reward",
     "register_scenario",
     "register_task",
@@ -32,6 +35,6 @@ __all__ = [
     "save_networks",
 ]
 
-_import_module("tin_gym.v2x.registration")
-_import_module("tin_gym.cellular.registration")
+_import_module("tin_gym.v2x")
+_import_module("tin_gym.cellular")
 _mark_as_built_in()

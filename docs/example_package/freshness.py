@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import tin_gym
-from tin_gym.tasks import Episode, Outcome, Slot, Task
+from tin_gym.tasks import BenchDefaults, Episode, Outcome, Slot, Task
 
 
 @dataclass(frozen=True)
@@ -14,10 +14,12 @@ class AgeOfInformation(Task):
 
     report_size: float = 4.0  # A report arrives if the link's rate reaches this. It becomes an env kwarg.
 
-    weight_name = "age"
-    score_name = "minus the mean age in slots"
-    score_is_cost = True
-    policies = ("flashlinq", "itlinq+", "tdma", "local-search")
+    bench_defaults = BenchDefaults(
+        score_name="minus the mean age in slots",
+        score_is_cost=True,
+        weight_name="age",
+        policies=("flashlinq", "itlinq+", "tdma", "local-search"),
+    )
 
     def advance(self, slot: Slot) -> Outcome:
         arrived = slot.rates >= self.report_size

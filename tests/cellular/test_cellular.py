@@ -26,7 +26,7 @@ def reference(reference_dir):
 
 @dataclasses.dataclass
 class Shares:
-    """An action coding that loses no digit."""
+    """An action that loses no digit."""
 
     n_bands: int = 1
     power_control = True
@@ -48,7 +48,7 @@ def link_step(gain, power, **kwargs):
     """Each link's reward and rate."""
     links = TinLinkVecEnv(CELLULAR, network=Network(gain), fading=None, action=Shares(), **kwargs)
     links.reset()
-    rewards, info = links._protocol.step_links(np.transpose(power).reshape(1, -1))
+    rewards, info = links._batch.step(np.transpose(power).reshape(1, -1))
     return rewards[0], info["rates"][0]
 
 

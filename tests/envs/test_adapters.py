@@ -1,4 +1,4 @@
-"""The vector, Stable-Baselines3 and PettingZoo faces against single envs."""
+"""The vector, Stable-Baselines3 and PettingZoo adapters against single envs."""
 
 import warnings
 

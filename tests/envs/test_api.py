@@ -164,7 +164,7 @@ def test_bad_calls_change_no_state(env_id, call, message):
         ({"utility": "maxmin"}, "did you mean 'max-min'"),
         ({"fading": {"sped_m_s": 1}}, "did you mean 'speed_m_s'"),
         ({"reward": "backlog"}, "unknown reward"),
-        ({"load": 1}, "belongs to Queue"),
+        ({"load": 1}, "belongs to 'queue'"),
         ({"v": 0}, "v=0"),
         ({"n_links": 2.5}, "whole number"),
         ({"network": [[1]], "n_links": 2}, "has 1 links"),

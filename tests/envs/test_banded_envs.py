@@ -1,4 +1,4 @@
-"""Several bands under every task, protocol and face."""
+"""Several bands under every task, protocol and adapter."""
 
 import gymnasium as gym
 import numpy as np

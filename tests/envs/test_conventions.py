@@ -14,7 +14,7 @@ from tin_gym.envs import TinEnv, TinVectorEnv
 from tin_gym.envs.multi_agent import TinParallelEnv
 from tin_gym.envs.sb3 import SharedNetworksWarning, TinVecEnv
 
-FACES = [TinEnv, lambda: TinVectorEnv(2), TinParallelEnv]
+ADAPTERS = [TinEnv, lambda: TinVectorEnv(2), TinParallelEnv]
 
 
 def first_observation(env, **arguments):
@@ -54,7 +54,7 @@ def test_max_episode_steps_sets_the_length(make, kwargs, expected):
     assert length(make("TinGym/Fair-v0", n_links=3, **kwargs)) == expected
 
 
-def test_a_registered_limit_holds_in_every_face_and_the_benchmark(monkeypatch):
+def test_a_registered_limit_holds_in_every_adapter_and_the_benchmark(monkeypatch):
     monkeypatch.setitem(
         gym.registry, "Long-v0", gym.envs.registration.EnvSpec("Long-v0", TinEnv, max_episode_steps=600)
     )
@@ -76,7 +76,7 @@ def test_the_length_can_be_read_and_set():
     assert length(env) == env.unwrapped.spec.max_episode_steps == 20
 
 
-@pytest.mark.parametrize("make", FACES)
+@pytest.mark.parametrize("make", ADAPTERS)
 def test_episodes_follow_np_random(make):
     def with_generator(env, seed):
         env.np_random = np.random.default_rng(seed)
@@ -93,7 +93,7 @@ def test_episodes_follow_np_random(make):
     assert first_observation(used) == first_observation(untouched)
 
 
-@pytest.mark.parametrize("make", [*FACES, lambda: TinVecEnv("Fair-v0", 2)])
+@pytest.mark.parametrize("make", [*ADAPTERS, lambda: TinVecEnv("Fair-v0", 2)])
 def test_copies_of_a_new_env_draw_their_own_networks(make):
     env = make()
     assert len({first_observation(copy.deepcopy(env)) for _ in range(4)}) == 4

@@ -7,9 +7,9 @@ from numpy.testing import assert_equal
 
 from tests.envs.test_adapters import plain
 from tests.released.behaviour import Blockage, Draws, Drizzle, exponential
-from tin_gym.envs.codings.actions import BinaryAction
-from tin_gym.envs.codings.observations import LocalObservation
+from tin_gym.envs.actions import BinaryAction
 from tin_gym.envs.multi_agent import TinParallelEnv
+from tin_gym.envs.observations import LocalObservation
 from tin_gym.envs.sb3 import TinVecEnv
 from tin_gym.tasks.queue import QueueTask
 
@@ -56,44 +56,43 @@ PARTS = {
 }
 
 
-def drive(face, kwargs):
+def drive(adapter, kwargs):
     """A function that resets, and one that steps and says whether a reset is due."""
-    if face == "single":
+    if adapter == "single":
         env = gym.make("TinGym/Queue-v0", **kwargs).unwrapped
         return env, lambda seed: env.reset(seed=seed), lambda actions: (out := env.step(actions[0]), out[3])
-    if face == "single turns":
+    if adapter == "single turns":
         env = gym.make("TinGym/Queue-v0", protocol="turns", **kwargs).unwrapped
         return env, lambda seed: env.reset(seed=seed), lambda actions: (out := env.step(actions[0, 0]), out[3])
-    if face == "turns":
+    if adapter == "turns":
         env = gym.make_vec("TinGym/Queue-v0", 2, protocol="turns", **kwargs)
         return env, lambda seed: env.reset(seed=seed), lambda actions: (env.step(actions[:, 0]), False)
-    if face == "links":
+    if adapter == "links":
         env = TinParallelEnv("TinGym/Queue-v0", **kwargs)
         by_agent = env.possible_agents
         return env, env.reset, lambda actions: (env.step(dict(zip(by_agent, actions[0], strict=True))), not env.agents)
-    if face == "sb3":
+    if adapter == "sb3":
         env = TinVecEnv("TinGym/Queue-v0", 2, **kwargs)
         return env, lambda seed: (env.seed(seed), env.reset()), lambda actions: (env.step(actions), False)
-    env = gym.make_vec("TinGym/Queue-v0", 2, autoreset_mode=face, **kwargs)
+    env = gym.make_vec("TinGym/Queue-v0", 2, autoreset_mode=adapter, **kwargs)
     return env, lambda seed: env.reset(seed=seed), lambda actions: (env.step(actions), False)
 
 
 @pytest.mark.parametrize(
-    ("part", "face"),
+    ("part", "adapter"),
     [
-        (part, face)
+        (part, adapter)
         for part in PARTS
-        for face in ("single", "NextStep", "SameStep", "sb3", "links", "turns", "single turns")
-        if part != "observation" or "turns" not in face
+        for adapter in ("single", "NextStep", "SameStep", "sb3", "links", "turns", "single turns")
     ],
 )
-def test_the_slot_stays_unapplied(part, face):
+def test_the_slot_stays_unapplied(part, adapter):
     def run(fuse):
         kwargs = {"n_links": 3, "episode_length": 4, "fading": "rayleigh", "csi_error_db": 1.0, **PARTS[part](fuse)}
-        env, reset, step = drive(face, kwargs)
+        env, reset, step = drive(adapter, kwargs)
 
         def retried(call, argument):
-            simulator = env._simulator
+            simulator = env._batch.simulator
             before = simulator.started and (simulator.weights.copy(), simulator.slots, simulator.channel.known.copy())
             try:
                 return plain(call(argument))
@@ -110,7 +109,7 @@ def test_the_slot_stays_unapplied(part, face):
                 outcomes.append(retried(reset, None))
         return outcomes
 
-    n_steps = (400 if part == "traffic" else 45) * (3 if "turns" in face else 1)
+    n_steps = (400 if part == "traffic" else 45) * (3 if "turns" in adapter else 1)
     fuse = Fuse(3 if part == "traffic" else 11)
     assert_equal(run(fuse), run(Fuse(0)))
     assert fuse.blown

@@ -1,7 +1,9 @@
 """Each fast way against a plain one."""
 
+import functools
 import math
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
 
 from tests import literal
-from tests.envs.helpers import CENTRAL_IDS, CHANGING, random_actions, started
+from tests.envs.helpers import CENTRAL_IDS, CHANGING, random_actions
 from tests.strategies import generators
 from tin_gym import Network, make_scenario, sample_network
 from tin_gym._support import streams
@@ -24,16 +26,28 @@ from tin_gym.traffic import Bursty, Poisson
 CONTEXT = EffectContext(0.002, make_scenario())
 
 
-@pytest.mark.parametrize("kwargs", [{}, {"observation": "local"}, CHANGING], ids=["static", "local", "changing"])
-@pytest.mark.parametrize("env_id", CENTRAL_IDS)
-def test_the_shortcut_equals_the_plain_step(env_id, kwargs):
-    fast, slow = (started(env_id, episode_length=9, scenario="dense", **kwargs).unwrapped for _ in range(2))
-    assert fast._protocol._shortcut is not None
-    slow._protocol._shortcut = None
-    for step, action in enumerate(random_actions(fast.action_space, 24)):
-        given = [action, action.tolist(), action.repeat(2)[::2]][step % 3]
+FUSED = [(env_id, kwargs) for env_id in CENTRAL_IDS for kwargs in ({}, {"observation": "local"}, CHANGING)]
+FUSED += [
+    ("TinGym/Queue-v0", {"action": "levels", "protocol": "simultaneous"}),
+    ("TinGym/FairTurns-v0", {"n_links": 3}),
+    ("TinGym/FairPowerTurns-v0", {"n_links": 2, "reward": "drift", **CHANGING}),
+    ("TinGym/Queue-v0", {"n_links": 2, "protocol": "turns", "action": "levels", "rate_model": "gdof"}),
+]
+
+
+@pytest.mark.parametrize("make", [gym.make, functools.partial(gym.make_vec, num_envs=3)], ids=["single", "vector"])
+@pytest.mark.parametrize(("env_id", "kwargs"), FUSED)
+def test_the_fused_step_equals_the_plain_one(env_id, kwargs, make):
+    fast, slow = (make(env_id, episode_length=9, scenario="dense", **kwargs).unwrapped for _ in range(2))
+    assert_equal(fast.reset(seed=0), slow.reset(seed=0))
+    assert fast._batch._fused is not None
+    slow._batch._fused = None
+    for step, action in enumerate(random_actions(fast.action_space, 30)):
+        strided = np.stack([action, action], axis=-1)[..., 0]
+        given = [action, action.tolist(), strided][step % 3]
         assert_equal(outcome := fast.step(given), slow.step(given))
-        if outcome[3]:
+        assert_equal(fast.view.last_rates, slow.view.last_rates)
+        if outcome[3] is True:
             assert_equal(fast.reset(), slow.reset())
 
 

@@ -57,8 +57,8 @@ def test_a_row_holds_nothing_of_this_slot_but_the_links_own_gain_and_weight():
         rows, changed = (rows_after(gains, powers[:slot]) for gains in (trace, other))
         assert (rows == changed).all(axis=1).tolist() == [False, False, True, False, False]
     envs = [started("TinGym/Queue-v0", observation="delayed", n_links=2, load=[3, load]) for load in (0, 0)]
-    envs[1].unwrapped._simulator.weights = np.array([[0.0, 50.0]])
-    assert_equal(*(env.unwrapped._protocol.observe()[0, 0] for env in envs))
+    envs[1].unwrapped._batch.simulator.weights = np.array([[0.0, 50.0]])
+    assert_equal(*(env.unwrapped._batch.observe()[0, 0] for env in envs))
 
 
 def test_a_row_holds_no_path_between_others_but_through_their_reports():
@@ -84,10 +84,10 @@ def test_the_delayed_row_holds_what_the_docs_say():
         return 8 * weight / (weight + 30) - 2
 
     loudness = [1 + np.log10(share) / 10 if share else 0 for share in power]
-    worths = told * np.log2(1 + last.diagonal())
+    solo_values = told * np.log2(1 + last.diagonal())
     for k, row in enumerate(rows):
         heard, solo, others = power @ cross[:, k], np.log2(1 + now[k, k]), np.arange(8) != k
-        unit, ahead = weights[k] * solo, (worths[others] > weights[k] * solo).sum()
+        unit, ahead = weights[k] * solo, (solo_values[others] > weights[k] * solo).sum()
         silent, loud = (literal.rates(last, np.where(others, power, share)) for share in (0, 1))
         expected = [
             fullness(weights[k]),
@@ -102,7 +102,7 @@ def test_the_delayed_row_holds_what_the_docs_say():
         expected += [ahead / 4, np.log2(1 + ahead) / 4]
         for j in np.argsort(-np.maximum(cross[k], cross[:, k]))[:6]:
             expected += [fullness(told[j]), loudness[j], rates[j] / 10, level(last[j, k]), level(last[k, j])]
-            expected += [level(last[j, j]), 2 * (worths[j] - unit) / (worths[j] + unit)]
+            expected += [level(last[j, j]), 2 * (solo_values[j] - unit) / (solo_values[j] + unit)]
         assert row == pytest.approx(expected, abs=1e-5)
     assert not env.reset()[0][:, 2:].any()
 

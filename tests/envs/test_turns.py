@@ -72,7 +72,7 @@ def test_a_turn_earns_its_change_in_the_true_weighted_sum_rate(env_id, kwargs):
     model = kwargs.get("rate_model", "shannon")
     for action in random_actions(central.action_space, 6):
         weights, known = central.unwrapped.weights, central.unwrapped.network
-        true = Network(central.unwrapped._simulator.channel.true[0, 0], 3)
+        true = Network(central.unwrapped._batch.simulator.channel.true[0, 0], 3)
         cap = weights if env_id == "Queue" else np.inf
         solo_rates = np.array([known.rates(alone, model).sum() for alone in np.eye(5)])
         unit, steps, value = (weights * np.minimum(cap, solo_rates)).max() or 1.0, play_slot(turns, action), 0.0
@@ -130,7 +130,7 @@ def test_the_observation_holds_what_the_docs_say():
     gain, weights = sample_network(n_links=9, seed=3).gain, np.linspace(3, 1, 9)
     own, power = 3, np.array([1, 0, 0.1, 0, 0, 0, 0, 0, 0])
 
-    def worth(link, *extra):
+    def weighted_rate(link, *extra):
         """With the powers so far, and further (link, power) pairs."""
         shares = power.copy()
         for other, share in extra:
@@ -142,11 +142,11 @@ def test_the_observation_holds_what_the_docs_say():
 
     solo, senders, waiting = weights * np.log2(1 + gain.diagonal()), [0, 2], range(4, 9)
     unit, heard = solo[own], 1 + power @ (gain - np.diag(gain.diagonal()))
-    now, signal = worth(own, (own, 1)), gain[own, own]
-    harms = [sum(worth(k) - worth(k, (own, share)) for k in senders) for share in (1, 0.01)]
-    offers = {k: worth(k, (k, 1)) for k in waiting}
-    losses = [{k: offers[k] - worth(k, (k, 1), (own, share)) for k in waiting} for share in (1, 0.01)]
-    expected = [now / unit, worth(own, (own, 0.01)) / unit, *np.minimum(np.array(harms) / unit, 3), 0]
+    now, signal = weighted_rate(own, (own, 1)), gain[own, own]
+    harms = [sum(weighted_rate(k) - weighted_rate(k, (own, share)) for k in senders) for share in (1, 0.01)]
+    offers = {k: weighted_rate(k, (k, 1)) for k in waiting}
+    losses = [{k: offers[k] - weighted_rate(k, (k, 1), (own, share)) for k in waiting} for share in (1, 0.01)]
+    expected = [now / unit, weighted_rate(own, (own, 0.01)) / unit, *np.minimum(np.array(harms) / unit, 3), 0]
     expected += [level(min(gain[k, k] * power[k] / (gain[own, k] + x * heard[k]) for k in senders)) for x in (0, 1)]
     expected += [level(signal) - 1.5, level(signal / heard[own]), level(signal / (heard[own] + gain[4:, own].sum()))]
     expected += [4 * weights[own] / (weights[own] + 9) - 1, unit / solo.max(), 3 / 9, np.log2(6) / 4, np.log2(3) / 4]
@@ -158,7 +158,11 @@ def test_the_observation_holds_what_the_docs_say():
     expected += [np.log2(1 + sum(kept[k] ** 4 * losses[0][k] for k in waiting) / unit) / 2]
     expected += [level(signal / (heard[own] + sum(kept[k] ** 4 * gain[k, own] for k in waiting)))]
     for k in sorted(waiting, key=lambda k: -losses[0][k])[:4]:
-        expected += [offers[k] / unit, (offers[k] - losses[0][k]) / unit, (now - worth(own, (own, 1), (k, 1))) / unit]
+        expected += [
+            offers[k] / unit,
+            (offers[k] - losses[0][k]) / unit,
+            (now - weighted_rate(own, (own, 1), (k, 1))) / unit,
+        ]
         expected += [level(1 + gain[own, k]), level(1 + gain[k, own]), offers[k] / max(offers.values()), kept[k]]
     assert seen_by(own, gain, weights, [3, 0, 2]) == pytest.approx(expected, abs=1e-6)
     assert not seen_by(7, gain, weights, [3] * 7)[30:].any()
@@ -263,8 +267,8 @@ def test_a_bad_action_changes_nothing(env_id, action, message):
         ({"protocol": "turn"}, "did you mean 'turns'"),
         ({"priority": "weight"}, "has no effect"),
         ({**TURNS, "priority": "wieght"}, "did you mean 'weight'"),
-        ({**TURNS, "observation": "local"}, "go only together"),
-        ({"observation": "turn"}, "go only together"),
+        ({**TURNS, "observation": "dict"}, "not one a link"),
+        ({"observation": "turn"}, "pass protocol='turns'"),
         ({**TURNS, "action": "discrete"}, "for a central scheduler"),
         ({"protocol": "simultaneous", "observation": "dict"}, "not one a link"),
         ({"action": "discrete", "n_links": 17}, "at most 65,536"),

@@ -137,8 +137,8 @@ FAULTS = {
         "bench/test_evaluation.py no_state_passes",
     ),
     "the priced rival ignores the task's price": Fault(
-        "bench/running/players.py",
-        "**settings.task.policy_options(name, settings.n_bands), ",
+        "envs/settings.py",
+        ", **self.task.policy_options(name, self.n_bands)",
         "",
         "policies/test_rivals.py priced_rival",
     ),

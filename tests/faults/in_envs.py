@@ -3,6 +3,48 @@
 from tests.faults.fault import Fault
 
 FAULTS = {
+    "a subclass inherits a kernel that it overrides": Fault(
+        "_support/parts.py", "if actual == described or", "if True or", "envs/test_users_parts.py never_skipped"
+    ),
+    "an action's knowledge ignored": Fault(
+        "envs/interface.py",
+        "settings.observation, settings.action))",
+        "settings.observation))",
+        "envs/test_users_parts.py knows_the_most",
+    ),
+    "all envs remember when one slot ends": Fault(
+        "envs/batch.py", "self._merged(before, rows, memory)", "memory", "envs/test_users_parts.py own_memory"
+    ),
+    "one env's reset clears every memory": Fault(
+        "envs/batch.py",
+        "self._merged(self._memories.get(kind), rows, memory)",
+        "memory",
+        "envs/test_users_parts.py own_memory",
+    ),
+    "memory changed in place": Fault(
+        "envs/batch.py", "copied(before)", "before", "envs/test_users_parts.py failed_step"
+    ),
+    "a live view handed to a policy": Fault(
+        "scoring/play.py", "view().copy()", "view()", "scoring/test_decide.py scribbles"
+    ),
+    "one seed for a batch of episodes": Fault(
+        "scoring/agents.py", 'not hasattr(player, "reset")', "True", "scoring/test_decide.py one_seed"
+    ),
+    "the last rates shared with the info": Fault(
+        "envs/protocols/fused.py",
+        "power, out[_KEPT_RATES])",
+        "power, out[_RATES])",
+        "scoring/test_decide.py own_last_rates",
+    ),
+    "a task shows all of its memory": Fault(
+        "envs/simulator.py",
+        "shown := self.settings.task.shown",
+        "shown := self.memory",
+        "tasks/test_users_tasks.py shows_only",
+    ),
+    "a time limit cannot lengthen an episode": Fault(
+        "envs/time_limit.py", "inner.follow_time_limit(limit)", "pass", "envs/test_conventions.py sets_the_length"
+    ),
     "one policy seed for all episodes": Fault(
         "scoring/play.py", "SeedSequence([seed, episode])", "SeedSequence([seed])", "bench/test_statistics.py own_seed"
     ),
@@ -10,7 +52,7 @@ FAULTS = {
         "scoring/play.py", "simulator.weights[0].copy()", "simulator.weights[0]", "bench/test_statistics.py own_seed"
     ),
     "sampling ignored": Fault(
-        "scoring/play.py", "protocol, not sampled", "protocol, True", "learn/test_sb3_scoring.py silent_agent"
+        "scoring/play.py", "batch, not sampled", "batch, True", "learn/test_sb3_scoring.py silent_agent"
     ),
     "95th percentile for the 5th": Fault(
         "scoring/tally.py",
@@ -35,8 +77,8 @@ FAULTS = {
     ),
     "Fair bound under Shannon's rates": Fault(
         "tasks/optimum.py",
-        "alone = network.scored_solo_rates",
-        "alone = network.solo_rates",
+        "atleast_2d(network.scored_solo_rates)",
+        "atleast_2d(network.solo_rates)",
         "bench/test_statistics.py fair_bound",
     ),
     "drops cost nothing in the score": Fault(
@@ -70,12 +112,12 @@ FAULTS = {
         in_kernel=True,
     ),
     "searches ignore the rate model": Fault(
-        "envs/simulator.py", "network(row, *scoring)", "network(row)", "policies/test_rivals.py hands_out"
+        "envs/simulator.py", "row, self.settings.rate_model,", "row, 'shannon',", "policies/test_rivals.py hands_out"
     ),
     "true positions under delay": Fault(
         "channels/channel.py",
-        "positions_m if trail_m is None else",
-        "positions_m if True else",
+        "moved_m if past_positions_m is None else",
+        "moved_m if True else",
         "envs/test_conventions.py positions",
     ),
     "copies of an env draw alike": Fault(
@@ -91,7 +133,10 @@ FAULTS = {
         "cellular/scenario.py", "shares_sites = True", "shares_sites = False", "cellular/test_cellular.py unit_mean"
     ),
     "reports of the present slot": Fault(
-        "envs/codings/reports.py", "view.last_gain.reshape", "view.gain.reshape", "cellular/test_cellular.py no_present"
+        "envs/observations/reports.py",
+        "view.last_band_gains",
+        "view.band_gains",
+        "cellular/test_cellular.py no_present",
     ),
     "backlogs taken for plain weights": Fault(
         "tasks/base.py", '{"capped": True}', '{"capped": False}', "policies/test_local_agents.py backlogs"

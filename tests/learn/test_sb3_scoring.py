@@ -13,8 +13,8 @@ from tests.envs.helpers import random_actions
 from tests.learn.quick_runs import quick_runs  # noqa: F401
 from tests.scoring.test_agents import SHORT, SMALL, noisy, own_loop
 from tin_gym import PolicyAgent, evaluate
-from tin_gym.envs.codings.actions import PowerAction
-from tin_gym.envs.codings.observations import FlatObservation
+from tin_gym.envs.actions import PowerAction
+from tin_gym.envs.observations import FlatObservation
 from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
 from tin_gym.envs.settings import make_settings
 from tin_gym.learn import Sb3Recipe, train_sb3
@@ -120,7 +120,7 @@ def test_no_observation_is_under_its_lower_bound(observation, kwargs):
     kwargs = {**kwargs, "observation": observation, "protocol": "turns" if observation == "turn" else "central"}
     env, settings = gym.make("TinGym/FairPower-v0", **kwargs), make_settings(**kwargs)
     seen = [env.reset(seed=0)[0], *(env.step(action)[0] for action in random_actions(env.action_space, 300))]
-    assert (np.array(seen) >= settings.observation.floors(settings.n_links) - 1e-6).all()
+    assert (np.array(seen) >= settings.observation.lower_bounds(settings.n_links) - 1e-6).all()
 
 
 @pytest.mark.parametrize(
@@ -159,7 +159,7 @@ def test_a_users_own_action_must_be_given_again():
         pass
 
     model = sb3.PPO("MlpPolicy", gym.make("TinGym/Fair-v0", **SMALL, action=Mine(range_db=5)))
-    with pytest.raises(ValueError, match="coding of your own, Mine"):
+    with pytest.raises(ValueError, match="your own action, Mine"):
         scores(model)
     assert min(scores(model, env_kwargs={**SMALL, "action": Mine(range_db=5)})) > 0
 

@@ -47,9 +47,11 @@ def flags():
 
 def interface():
     from tin_gym.channels.catalog import SCENARIOS
+    from tin_gym.envs.protocols.base import PROTOCOLS, option_names
     from tin_gym.envs.settings import make_settings
     from tin_gym.policies.registry import POLICIES, factory_of
 
+    protocol_options = [name for protocol in PROTOCOLS.values() for name in option_names(protocol)]
     names = ["tin_gym", *(found.name for found in pkgutil.walk_packages(tin_gym.__path__, "tin_gym."))]
     modules = {name: importlib.import_module(name) for name in names if "._" not in name}
     return {
@@ -62,7 +64,7 @@ def interface():
             name: [k for k, v in vars(module).items() if k[0] != "_" and getattr(v, "__module__", None) == name]
             for name, module in modules.items()
         },
-        "env_kwargs": parameters(make_settings),
+        "env_kwargs": parameters(make_settings) + [[name, "KEYWORD_ONLY", "None"] for name in protocol_options],
         "envs": {name: spec.kwargs for name, spec in gym.registry.items() if name.startswith("TinGym/")},
         "policies": {name: parameters(factory_of(name)) for name in POLICIES},
         "scenarios": {name: vars(scenario) for name, scenario in SCENARIOS.items()},

@@ -1,8 +1,8 @@
 """Users' tasks, in the envs, the benchmark, the reports and the trainer."""
 
 import csv
-import runpy
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 
 import gymnasium as gym
@@ -12,10 +12,12 @@ from numpy.testing import assert_equal
 
 import tin_gym
 from tests.envs.helpers import random_actions, started
+from tin_gym.envs import View
 from tin_gym.envs.multi_agent import TinParallelEnv
 from tin_gym.learn import Sb3Recipe, train_sb3
-from tin_gym.tasks import Outcome, Task
-from tin_gym.tasks.base import Bound
+from tin_gym.tasks import BenchDefaults, Bound, Outcome, Slot, Task, TrainingDefaults
+from tin_gym.tasks.defaults import training_defaults_of
+from tin_gym.tasks.queue import QueueTask
 from tin_gym.traffic import Poisson
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example_package" / "freshness.py"
@@ -23,10 +25,8 @@ APART = 63.0 * np.eye(3)  # Every link carries 6 bit/s/Hz, whatever the others d
 
 
 @pytest.fixture
-def age():
-    runpy.run_path(str(EXAMPLE))
-    yield "Freshness/Age-v0"
-    del gym.registry["Freshness/Age-v0"], tin_gym.tasks.registry.TASKS["age"]
+def age(examples):
+    return "Freshness/Age-v0"
 
 
 @dataclass(frozen=True)
@@ -161,3 +161,39 @@ def test_bad_registrations(name, task, message):
     with pytest.raises(ValueError, match=message):
         tin_gym.register_task(name, task)
     assert "mine" not in tin_gym.tasks.registry.TASKS
+
+
+def test_a_task_shows_only_the_memory_that_it_names():
+    class Open(Savings):
+        shown = ("saved",)
+
+    closed, opened = (started("TinGym/Fair-v0", task=task, network=APART).unwrapped for task in (Savings, Open))
+    arrived = opened.step([1, 1, 1])[4]["arrivals"].sum()
+    assert closed.view.task == {} and opened.view.task == {"saved": pytest.approx([6.0 + arrived])}
+    for shown, message in ((("savd",), "did you mean 'saved'"), ("saved", "must be a tuple")):
+        with pytest.raises(ValueError, match=message):
+            started("TinGym/Fair-v0", task=type("Odd", (Savings,), {"shown": shown}))
+
+
+def test_the_records_and_the_released_attributes_read_each_other():
+    class ByRecord(Savings):
+        bench_defaults = BenchDefaults(weight_name="coins", policies=("tdma",))
+        training_defaults = TrainingDefaults(graph_discount=0.1)
+
+    class ByAttribute(QueueTask):
+        weight_name, discount = "coins", 0.3
+
+    assert (ByRecord.weight_name, ByRecord().policies, ByRecord.graph_discount) == ("coins", ("tdma",), 0.1)
+    assert (QueueTask.weight_name, QueueTask.score_is_cost, Task.discount) == ("backlog", True, 0.99)
+    results = tin_gym.evaluate("Queue-v0", "tdma", episodes=1, env_kwargs={"task": ByAttribute, "episode_length": 3})
+    assert itemgetter("weight_name", "score_is_cost")(results.tasks["TinGym/Queue-v0"]["layout"]) == ("coins", True)
+    assert training_defaults_of(ByAttribute) == TrainingDefaults(discount=0.3)
+
+
+def test_a_slot_and_a_view_are_built_as_released():
+    array = np.ones((1, 2))
+    assert Slot(array, array, array, array, {}, False).uplink_rates is None
+    for slot in (Slot(*[array] * 4, {}, False, 2 * array), Slot(*[array] * 4, {}, False, uplink_rates=2 * array)):
+        assert slot.uplink_rates.tolist() == slot.channel["uplink_rates"].tolist() == [[2, 2]]
+    view = View(array, array, array, 1.0, None, None, None, None, "streets", 7, "notes")
+    assert (view.streets, view.period_slots, view.notes) == ("streets", 7, "notes")

@@ -27,7 +27,7 @@ def reference(reference_dir):
 
 
 def streets_of(env):
-    return env.unwrapped._simulator.channel.streets
+    return env.unwrapped.view.channel["streets"]
 
 
 def losses_db(streets):
@@ -64,17 +64,17 @@ def test_path_losses_equal_the_authors(reference):
 def test_the_envs_rates_and_payloads_equal_the_authors(reference):
     for step in reference["steps"]:
         env = started(V2X)
-        simulator, receivers = env.unwrapped._simulator, np.array([step["receiver"]])
+        simulator, receivers = env.unwrapped._batch.simulator, np.array([step["receiver"]])
         levels_db = np.concatenate(
             [134 - np.array(step["v2v_loss_db"]), 143 - np.array(step["v2i_loss_db"])[:, None]], 1
         )
         fading, slow = np.ascontiguousarray(10 ** (levels_db.transpose(2, 0, 1)[None] / 10)), np.ones((1, 4, 5))
-        gain, floors = radio.sidelink_gains(slow, receivers, fading)
+        gain, background = radio.sidelink_gains(slow, receivers, fading)
         streets = streets_of(env)
         streets = streets._replace(
-            slow=streets.slow._replace(gain=slow, receivers=receivers), fading=fading, floors=floors
+            slow=streets.slow._replace(gain=slow, receivers=receivers), fading=fading, background=background
         )
-        simulator.channel = simulator.channel._replace(true=gain, streets=streets)
+        simulator.channel = simulator.channel._replace(true=gain, shown={"streets": streets})
         simulator.weights = np.array([step["bits_before"]]) / 1000
         info = env.step(np.array(step["band"]) + 4 * np.array(step["level"]))[4]
         assert_allclose(info["rates"], step["v2v_rate"], rtol=1e-9, atol=1e-15)
@@ -179,8 +179,10 @@ def test_vehicles_turn_at_crossings_and_clockwise_at_the_edge(start_m, heading, 
 
 
 def test_shadowing_and_fading_have_the_published_statistics():
-    first = make_scenario("streets", speed_m_s=20).start(KEYS, 4, 4)
-    second = first.moved(np.arange(4000), np.ones(4000, np.int64), 0.1).at(np.ones(4000, np.int64))
+    channel = make_scenario("streets", speed_m_s=20).channel(4, 4, 0.1, 1)
+    states = [channel.start(KEYS)]
+    states.append(channel.advance(states[0], np.ones(4000, np.int64)))
+    first, second = (state.shown["streets"] for state in states)
     before, after = first.slow.shadows_db, second.slow.shadows_db
     assert_equal(after[:, :, :4], after[:, :, :4].swapaxes(1, 2))
     for path, deviation, kept in (((0, 1), 3, np.exp(-4 / 10)), ((2, 4), 8, np.exp(-2 / 50)), ((3, 3), 3, 1)):
@@ -258,8 +260,8 @@ def test_sensing_uses_only_paths_into_its_own_receiver():
         ({"payload_bytes": 0}, "payload_bytes=0"),
         ({"scenario": "dense"}, "scenario='streets'"),
         ({"task": "fair", "scenario": "dense", "observation": "sidelink"}, "scenario='streets'"),
-        ({"fading": "rayleigh"}, "fading= does not fit the streets"),
-        ({"network": [[1]]}, "network= does not fit the streets"),
+        ({"fading": "rayleigh"}, "fading= does not fit StreetScenario"),
+        ({"network": [[1]]}, "network= does not fit StreetScenario"),
         ({"action": {"name": "sidelink", "levels_db": [23]}}, "at most 0"),
     ],
 )

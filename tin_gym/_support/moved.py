@@ -1,6 +1,7 @@
-"""Keeping the import paths of earlier releases alive after the code has moved."""
+"""Keeping the names of earlier releases alive after the code has moved."""
 
 import importlib
+import inspect
 import pkgutil
 import sys
 from collections.abc import Mapping, Sequence
@@ -28,6 +29,38 @@ def keep_names(path: str, *homes: str, **renamed: str) -> None:
     lookup = vars(module).setdefault("__getattr__", _Lookup(module.__name__))
     lookup.add(homes, renamed)
     vars(module).get("__all__", []).extend(renamed)
+
+
+def keep_field(record: type, name: str, position: int, holder: str) -> None:
+    """Let a dataclass still take and give an optional field whose value is now an entry of a dict.
+
+    Args:
+        record: The dataclass.
+        name: The old field, which is also the entry's key.
+        position: The old field's place among the constructor's arguments, from 0.
+        holder: The field that holds the dict.
+    """
+    initialise, parameters = vars(record)["__init__"], list(inspect.signature(record).parameters.values())
+
+    def store(self: Any, value: Any) -> None:
+        setattr(self, holder, {**getattr(self, holder), name: value})
+
+    def initialise_as_released(self: Any, *arguments: Any, **keywords: Any) -> None:
+        value = keywords.pop(name, None)
+        if len(arguments) > position:
+            value, arguments = arguments[position], arguments[:position] + arguments[position + 1 :]
+        initialise(self, *arguments, **keywords)
+        if value is not None:
+            store(self, value)
+
+    parameters.insert(position, inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None))
+    members = {
+        "__init__": initialise_as_released,
+        "__signature__": inspect.Signature(parameters),
+        name: property(lambda self: getattr(self, holder).get(name), store),
+    }
+    for member, value in members.items():
+        setattr(record, member, value)
 
 
 class _Lookup:

@@ -34,6 +34,17 @@ class Registry(dict[str, Part]):
             warnings.warn(message, stacklevel=3)
         return name
 
+    def add_factory(self, name: str, factory: Part) -> None:
+        """Register a class or function that builds a part."""
+        self.check_name(name)
+        if not callable(factory):
+            raise ValueError(f"factory={factory!r:.60} is not callable; pass the {self.kind}'s class, not an instance")
+        self[name] = factory
+
+    def name_of(self, part: object) -> str | None:
+        """The name under which this very object is registered, if it is."""
+        return next((name for name, known in self.items() if known is part), None)
+
     def is_replaced(self, name: str) -> bool:
         """Whether a user's part has taken this built-in name."""
         return name in self.built_in and self[name] is not self.built_in[name]

@@ -29,6 +29,7 @@ class Purpose(enum.IntEnum):
     MOBILITY = 2
     KNOWLEDGE = 3
     TRAFFIC = 4
+    EFFECTS = 5
 
 
 def root_of(seed: int | None) -> np.uint64:

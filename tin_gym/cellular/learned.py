@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from tin_gym._support import checks
+from tin_gym.envs.settings import Settings
 from tin_gym.policies.learned.link_agent import LinkAgent
 
 SHIPPED = Path(__file__).parent / "agents"
@@ -19,3 +20,8 @@ class LearnedCellular(LinkAgent):
     def __init__(self, *, n_bands: int = 1, seed: int | None = 0) -> None:
         nearest = 1 if checks.integer("n_bands", n_bands, 1) == 1 else 4
         super().__init__(path=SHIPPED / f"learned-cellular-{nearest}", seed=seed)
+
+    @staticmethod
+    def options_for(settings: Settings) -> dict[str, int]:
+        """Where the agent is given by name, it is the one for the env's number of bands."""
+        return {"n_bands": settings.n_bands}

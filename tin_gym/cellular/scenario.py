@@ -10,18 +10,30 @@ from tin_gym._support import checks, limits
 from tin_gym._support.compile import kernel
 from tin_gym._support.streams import normal, subkey, uniform
 from tin_gym._support.types import Floats, Ints, Keys
-from tin_gym.channels.scenarios import Backdrop, NetworkBatch, Scenario
+from tin_gym.channels.network_batch import NetworkBatch
+from tin_gym.channels.scenarios import Backdrop, Scenario
 
-AUDIBLE = 2.0  # A link that another receives at more than so many times the noise is its interferer.
 _ROOT_3 = math.sqrt(3.0)
 _NEIGHBOURS = (1, 0), (0, 1), (-1, 1), (-1, 0), (0, -1), (1, -1)  # In steps at 0 and 60 degrees, anticlockwise.
 
 
 @dataclass(frozen=True, kw_only=True)
 class HexScenario(Scenario):
-    """Each link runs from a cell's site to a user who is uniform in that hexagon, beyond `min_distance_m`.
+    """Each link runs from the base station of a hexagonal cell to a user at a random place in that cell.
 
-    With `equal_cells`, the cells' numbers of users differ by at most one; otherwise each user's cell is random.
+    Args:
+        n_cells: The number of cells, which lie in rings around the first.
+        equal_cells: Whether the cells' numbers of users differ by at most one. Otherwise each user's cell is random.
+        inradius_m: Half the distance between two base stations.
+        min_distance_m: No user is nearer to its base station.
+        loss_at_1km_db: The path loss at one kilometre.
+        loss_per_decade_db: How much the path loss grows with ten times the distance.
+        shadowing_db: The standard deviation of log-normal shadowing, independent for each base station and user.
+        tx_power_dbm: One link's full power.
+        noise_dbm: The noise in each band.
+        bandwidth_hz: The width of a band, used for bit/J alone.
+        carrier_hz: Used only by a fading that is set by its speed.
+        snr_gap_db: The gap to capacity, which divides every SINR.
     """
 
     n_links: int = 20
@@ -31,11 +43,11 @@ class HexScenario(Scenario):
     min_distance_m: float = 35.0
     loss_at_1km_db: float = 128.1
     loss_per_decade_db: float = 37.6
-    shadowing_db: float = 10.0  # Standard deviation, independent for each site and user.
+    shadowing_db: float = 10.0
     tx_power_dbm: float = 38.0
-    noise_dbm: float = -114.0  # In each band.
+    noise_dbm: float = -114.0
     bandwidth_hz: float = 1e6
-    carrier_hz: float = 2e9  # Only for a fading that is set by its speed.
+    carrier_hz: float = 2e9
     snr_gap_db: float = 0.0
 
     shares_sites = True
@@ -57,7 +69,7 @@ class HexScenario(Scenario):
 
     @property
     def sites_m(self) -> Floats:
-        """[cells, (x, y)], breadth first from the origin."""
+        """The places of the base stations, [cells, (x, y)], ring by ring from the origin."""
         found, known = [(0, 0)], {(0, 0)}
         for east, slant in found:
             if len(found) >= self.n_cells:
@@ -67,7 +79,11 @@ class HexScenario(Scenario):
         return np.array(found[: self.n_cells]) @ np.array([[2.0, 0.0], [1.0, _ROOT_3]]) * self.inradius_m
 
     def path_loss_db(self, distance_m: ArrayLike) -> Floats:
+        """The path loss over these distances, without shadowing."""
         return self.loss_at_1km_db + self.loss_per_decade_db * np.log10(np.divide(distance_m, 1000.0))
+
+    def summary(self) -> str:
+        return f"downlinks in {self.n_cells} hexagonal cells, {self.tx_power_dbm:g} dBm"
 
     def backdrop(self) -> Backdrop:
         angles = np.radians(np.arange(30.0, 391.0, 60.0))

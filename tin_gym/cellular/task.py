@@ -5,26 +5,22 @@ from typing import Any
 
 from tin_gym._support import checks, limits
 from tin_gym.network import Network
-from tin_gym.tasks.base import Bound, Episode
+from tin_gym.tasks import BenchDefaults, Bound, Episode, TrainingDefaults
 from tin_gym.tasks.fixed import FixedTask
 
 
 @dataclass(frozen=True)
 class CellularTask(FixedTask):
-    """Equal weights on one network an episode. A link's term of the reward is its rate."""
+    """Carry as much as possible on one network, with equal weights. A link's term of the reward is its rate.
+
+    Args:
+        n_victims: How many other links' losses a link's difference reward counts. None counts all.
+    """
 
     n_victims: int | None = 5
 
-    link_observation = "cellular"
     reward_name = "rate"
-    policies = (
-        *("all-on", "random", "best-response", "fp", "fp-delayed", "wmmse", "wmmse-delayed"),
-        *("local-search", "power-search", "learned-cellular"),
-    )
-    rivals = ("best-response", "fp", "fp-delayed", "wmmse", "wmmse-delayed")
-    usual_episodes = 50
-    used_by = "Cellular"
-    power_env = None  # type: ignore[assignment]
+    training_defaults = TrainingDefaults(discount=0.0, graph_discount=0.0, link_observation="cellular")
 
     @classmethod
     def from_options(cls, n_links: int, *, n_victims: int | None = 5) -> "CellularTask":  # type: ignore[override]
@@ -41,9 +37,16 @@ class CellularTask(FixedTask):
             return {"chance": 0.5}  # The best on validation drops.
         return super().policy_options(name, n_bands)
 
-    @property
-    def score_name(self) -> str:
-        return "the mean rate of a link in bit/s/Hz"
-
     def bound(self, network: Network) -> Bound:
         return Bound(super().bound(network).upper_bound / network.n_links, 0.0)
+
+    @property
+    def bench_defaults(self) -> BenchDefaults:
+        rivals = "best-response", "fp", "fp-delayed", "wmmse", "wmmse-delayed"
+        return super().bench_defaults._replace(
+            score_name="the mean rate of a link in bit/s/Hz",
+            policies=("all-on", "random", *rivals, "local-search", "power-search", "learned-cellular"),
+            rivals=rivals,
+            usual_episodes=50,
+            power_env=None,
+        )

@@ -14,8 +14,9 @@ from tin_gym._support.files import PathLike
 from tin_gym._support.registry import Registry
 from tin_gym._support.types import Ints, Keys
 from tin_gym.channels.hotspots import HotspotScenario
+from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.channels.scenario_file import SUFFIXES, read_scenario_file
-from tin_gym.channels.scenarios import AlphaScenario, NetworkBatch, RayleighScenario, Scenario, SquareScenario
+from tin_gym.channels.scenarios import AlphaScenario, RayleighScenario, Scenario, SquareScenario
 from tin_gym.network import Network
 
 Sampler = Callable[[np.random.Generator, int], Network]
@@ -63,12 +64,23 @@ class StoredScenario(Scenario):
 
 
 def register_scenario(name: str, scenario: ScenarioLike) -> None:
-    """Name a scenario: a function `(rng, n_links) -> Network`, or anything that `scenario=` takes."""
+    """Give a scenario a name, for `scenario=` in any env, `sample_network` and the commands.
+
+    Args:
+        name: A name that no built-in scenario has.
+        scenario: A function `(rng, n_links) -> Network`, or anything else that `make_scenario` takes.
+    """
     SCENARIOS[SCENARIOS.check_name(name)] = make_scenario(scenario)
 
 
 def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenario:
-    """A scenario from a name, `{"name": ..., parameter: value}` (or a file of it) or a sampler."""
+    """Build a family of random networks.
+
+    Args:
+        scenario: A registered name; a dict such as `{"name": "dense", "shadowing_db": 6}`; a TOML or JSON file of such
+            a dict; a `Scenario`; or a function `(rng, n_links) -> Network`.
+        parameters: Values that replace those of the scenario, such as `side_m=500`.
+    """
     if isinstance(scenario, os.PathLike) or (isinstance(scenario, str) and scenario.lower().endswith(SUFFIXES)):
         written = read_scenario_file(scenario)
         if "name" in written and written["name"] not in SCENARIOS:
@@ -107,7 +119,16 @@ def sample_network(
     n_bands: int | None = None,
     **parameters: Any,
 ) -> Network:
-    """Draw the network that an env with this scenario and split starts on after `reset(seed=seed)`."""
+    """Draw the network that an env with this scenario and split starts on after `reset(seed=seed)`.
+
+    Args:
+        scenario: Anything that `make_scenario` takes.
+        n_links: The number of links. By default it is the scenario's usual number.
+        seed: Chooses the network. None draws a new one each time.
+        split: `"train"`, `"validation"` or `"test"`. No seed gives the same network in two of them.
+        n_bands: The number of bands. By default it is the scenario's usual number.
+        parameters: Values that replace those of the scenario, such as `side_m=500`.
+    """
     family = make_scenario(scenario, **parameters, **({} if n_links is None else {"n_links": n_links}))
     n_bands = checks.integer("n_bands", family.usual_bands if n_bands is None else n_bands, 1, limits.MAX_BANDS)
     limits.check_memory(f"n_links={family.n_links}", 16 * n_bands * family.n_links**2, "use fewer links")

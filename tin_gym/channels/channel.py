@@ -1,4 +1,4 @@
-"""The channel of a batch of envs: its true gains, and those that the schedulers know."""
+"""The usual channel: a scenario's networks under fading, mobility and other effects, known late or with errors."""
 
 import math
 from collections.abc import Sequence
@@ -6,56 +6,49 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tin_gym._support.batches import with_band_axis
 from tin_gym._support.compile import kernel
+from tin_gym._support.outputs import copied
+from tin_gym._support.parts import declared
 from tin_gym._support.streams import Purpose, generator
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.effects import BlockProcess, ChannelEffect, EffectContext, TapedEffect
-from tin_gym.channels.mobility import RandomDirection, Walks
-from tin_gym.channels.scenarios import NetworkBatch, Scenario
+from tin_gym.channels.mobility import Walks
+from tin_gym.channels.model import ChannelModel, ChannelState
+from tin_gym.channels.network_batch import NetworkBatch
+from tin_gym.channels.scenarios import Scenario
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
-from tin_gym.v2x.scenario import Streets
+from tin_gym.rates import RateModel
 
 
-class Changes(NamedTuple):
+class Processes(NamedTuple):
     """What moves a batch's gains. Their slots count from `csi_delay_slots` before the first one played."""
 
     fading: TapedEffect | None
     mobility: Walks | TapedEffect | None
+    effects: tuple[TapedEffect, ...]
     error: TapedEffect | None
-    history: Floats | None  # [envs, delay + 1, bands, K, K]: a ring of true gains, by slot number.
-    trail_m: Floats | None  # The same ring of positions, where they move.
+    past_gains: Floats | None  # [envs, delay + 1, bands, K, K]: a ring buffer of true gains, by slot number.
+    past_positions_m: Floats | None  # The same for positions, where they move.
     antennas: Ints | None  # [envs, K]: the first link at each link's site, where sites are shared.
 
 
-class ChannelState(NamedTuple):
-    """One slot of a batch. Gains are [envs, bands, K, K], and are never changed in place."""
+class Channel(ChannelModel):
+    """Fading and errors are independent across bands, and all else is common to them.
 
-    mean: Floats
-    true: Floats
-    known: Floats
-    gaps: Floats  # [envs], linear.
-    positions_m: Floats
-    scalars: Floats  # As in a `NetworkBatch`, like the positions.
-    changes: Changes | None
-    known_positions_m: Floats  # As old as the known gains; NaN where those have errors, which positions would undo.
-    streets: Streets | None = None
-
-    def networks(self, gain: Floats) -> NetworkBatch:
-        """The mean, true or known gains, with the rest of each network."""
-        return NetworkBatch(without_lone_band(gain), self.positions_m, self.scalars)
-
-    def known_networks(self) -> NetworkBatch:
-        return NetworkBatch(without_lone_band(self.known), self.known_positions_m, self.scalars)
-
-
-class Channel:
-    """Starts and advances channel states. Fading and errors are independent across bands; all else is common."""
+    Args:
+        source: Where the networks come from.
+        context: What the effects are told.
+        variation: The effects, the delay and the error.
+        n_links: The size of each network.
+        n_bands: The number of bands.
+        n_slots: The slots that one network lasts.
+    """
 
     def __init__(
         self, source: Scenario, context: EffectContext, variation: Variation, n_links: int, n_bands: int, n_slots: int
     ) -> None:
-        """Networks come from `source`, and last `n_slots`."""
         self._source, self._context, self._variation = source, context, variation
         self._n_links, self._n_bands = n_links, n_bands
         self._block_slots = variation.block_slots(n_links, n_slots)
@@ -64,84 +57,88 @@ class Channel:
         self.varies = variation.active
 
     def start(self, keys: Keys, given: Sequence[Network | None] = ()) -> ChannelState:
-        """The first slot on each key's network, or on the one given in its place."""
         drawn = self._source.draw(keys, self._n_links, given, self._n_bands)
-        mean = drawn.gain[:, None] if self._n_bands == 1 else drawn.gain
-        changes = self._start_changes(keys, drawn) if self.varies else None
-        placed_m, gaps = drawn.positions_m, _linear_gaps(drawn.scalars)
+        mean, gaps, placed_m = with_band_axis(drawn.gain, 4), np.empty(len(keys)), drawn.positions_m
+        _fill_linear_gaps(drawn.scalars, gaps)
         known_m = np.full(placed_m.shape, np.nan) if self._variation.csi_error_db > 0.0 else placed_m
-        state = ChannelState(mean, mean, mean, gaps, placed_m, drawn.scalars, changes, known_m)
+        processes = self._start_processes(keys, drawn) if self.varies else None
+        state = ChannelState(mean, mean, mean, gaps, placed_m, known_m, drawn.scalars, {}, processes)
         if self.varies:  # The channel runs ahead by the delay, so that the first slot's knowledge is as stale as any.
             for age in range(-self._variation.csi_delay_slots, 1):
                 state = self.advance(state, np.full(len(keys), age))
         return state
 
     def advance(self, state: ChannelState, ages: Ints) -> ChannelState:
-        """The state when each network is `ages` slots old: one more than in `state`, or as many."""
-        assert state.changes is not None
-        fading, mobility, error, history, trail_m, antennas = state.changes
-        slots, true, positions_m = ages + self._variation.csi_delay_slots, state.mean, None
+        fading, mobility, effects, error, past_gains, past_positions_m, antennas = state.processes
+        slots = ages + self._variation.csi_delay_slots
+        true, moved_m = state.mean, None
+        shown: dict[str, Floats] = {}
         if self._trace is not None:
             true = self._trace[np.maximum(ages, 0) % len(self._trace)]
             true = true if true.shape[1] == self._n_bands else true.repeat(self._n_bands, axis=1)
         if fading is not None:
             true = _scaled(fading.factors(slots), antennas, true)
         if mobility is not None:
-            factors, positions_m = mobility.at(slots)
+            factors, moved_m = mobility.at(slots)
             true = true * factors
-        known = true if history is None else _remember(history, slots, true)
+        for effect in effects:
+            true = true * effect.factors(slots)
+            shown |= effect.shown(taken=shown)
+
+        known = true if past_gains is None else _delayed(past_gains, slots, true)
         if error is not None:
             known = _scaled(error.factors(slots), antennas, known)
-        known_m = state.known_positions_m
-        if positions_m is None:
-            positions_m = state.positions_m
-        elif error is None:
-            known_m = positions_m if trail_m is None else _remember(trail_m, slots, positions_m)
-        return ChannelState(state.mean, true, known, state.gaps, positions_m, state.scalars, state.changes, known_m)
+        positions_m, known_m = state.positions_m if moved_m is None else moved_m, state.known_positions_m
+        if moved_m is not None and error is None:
+            known_m = moved_m if past_positions_m is None else _delayed(past_positions_m, slots, moved_m)
+        return ChannelState(
+            state.mean, true, known, state.gaps, positions_m, known_m, state.scalars, shown, state.processes
+        )
+
+    def slot_arrays(self, state: ChannelState, power: Floats, rate_model: RateModel) -> dict[str, Floats]:
+        return copied(state.shown) if state.shown else {}
 
     def peak_gains(self, state: ChannelState) -> Floats:
-        """Each env's largest direct gain before fading, [envs]."""
-        if self._trace_peak is not None:
-            return np.full(len(state.gaps), self._trace_peak)
-        return state.mean.diagonal(axis1=2, axis2=3).max(axis=(1, 2))
+        return super().peak_gains(state) if self._trace_peak is None else np.full(len(state.gaps), self._trace_peak)
 
-    def _start_changes(self, keys: Keys, drawn: NetworkBatch) -> Changes:
+    def _start_processes(self, keys: Keys, drawn: NetworkBatch) -> Processes:
         variation, n_links, n_bands = self._variation, self._n_links, self._n_bands
+        by_band = [drawn._replace(gain=gain) for gain in with_band_axis(drawn.gain, 4).swapaxes(0, 1)]
 
-        def taped(name: str, effect: ChannelEffect, purpose: Purpose, n_bands: int) -> TapedEffect:
-            by_band = [drawn] if drawn.gain.ndim == 3 else [drawn._replace(gain=g) for g in drawn.gain.swapaxes(0, 1)]
+        def taped(name: str, effect: ChannelEffect, purpose: Purpose, streams: Sequence[int]) -> TapedEffect:
+            """A process for each env and each of the random streams, which stand for the first bands."""
             processes = [
                 [
-                    effect.start(generator(key, purpose, band), by_band[band].network(row), self._context)
-                    for band in range(n_bands)
+                    effect.start(generator(key, purpose, stream), networks.network(row), self._context)
+                    for stream, networks in zip(streams, by_band, strict=False)
                 ]
                 for row, key in enumerate(keys)
             ]
             return TapedEffect.of(name, processes, n_links, self._block_slots)
 
-        fading = None if variation.fading is None else taped("fading", variation.fading, Purpose.FADING, n_bands)
-        mobility: Walks | TapedEffect | None = None
-        if type(variation.mobility) is RandomDirection:
-            rngs = [generator(key, Purpose.MOBILITY) for key in keys]
-            mobility = variation.mobility.start_all(rngs, drawn.positions_m, self._context)
+        fading = mobility = error = past_gains = past_positions_m = antennas = None
+        if variation.fading is not None:
+            fading = taped("fading", variation.fading, Purpose.FADING, range(n_bands))
+        if start_all := declared(variation.mobility, "start_all", ("start",)):
+            mobility = start_all([generator(key, Purpose.MOBILITY) for key in keys], drawn.positions_m, self._context)
         elif variation.mobility is not None:
-            mobility = taped("mobility", variation.mobility, Purpose.MOBILITY, 1)
-        error = history = trail_m = None
+            mobility = taped("mobility", variation.mobility, Purpose.MOBILITY, [0])
+        effects = tuple(
+            taped(type(effect).__name__, effect, Purpose.EFFECTS, [number])
+            for number, effect in enumerate(variation.channel_effects)
+        )
         if variation.csi_error_db > 0.0:
-            error = taped("error", _Misjudging(variation.csi_error_db), Purpose.KNOWLEDGE, n_bands)
+            error = taped("error", _EstimationError(variation.csi_error_db), Purpose.KNOWLEDGE, range(n_bands))
         if variation.csi_delay_slots:
-            history = np.zeros((len(keys), variation.csi_delay_slots + 1, n_bands, n_links, n_links))
-            trail_m = None if mobility is None else np.zeros((*history.shape[:2], *drawn.positions_m.shape[1:]))
-        antennas = _first_at_each_site(drawn.positions_m[:, 0]) if self._context.scenario.shares_sites else None
-        return Changes(fading, mobility, error, history, trail_m, antennas)
+            ring = len(keys), variation.csi_delay_slots + 1
+            past_gains = np.zeros((*ring, n_bands, n_links, n_links))
+            past_positions_m = None if mobility is None else np.zeros((*ring, *drawn.positions_m.shape[1:]))
+        if self._context.scenario.shares_sites:
+            antennas = _first_at_each_site(drawn.positions_m[:, 0])
+        return Processes(fading, mobility, effects, error, past_gains, past_positions_m, antennas)
 
 
-def without_lone_band(array: Floats) -> Floats:
-    """[envs, bands, ...] as users see it: with one band, that axis is left out."""
-    return array[:, 0] if array.shape[1] == 1 else array
-
-
-class _Misjudging(NamedTuple):
+class _EstimationError(NamedTuple):
     """A log-normal error on every known gain, new in each slot."""
 
     deviation_db: float
@@ -166,16 +163,17 @@ def _first_at_each_site(tx_m: Floats) -> Ints:
 
 
 def _scaled(new_factors: Floats, antennas: Ints | None, gain: Floats) -> Floats:
+    """The gains times the factors, in the factors' place. Links that share an antenna share its factors."""
     if antennas is not None:
         _share_rows(new_factors, antennas)
     return np.multiply(new_factors, gain, new_factors)
 
 
-def _remember(history: Floats, slots: Ints, true: Floats) -> Floats:
-    """Keep this slot's values, and return the oldest kept."""
-    envs, length = np.arange(len(history)), history.shape[1]
-    history[envs, slots % length] = true
-    return history[envs, (slots + 1) % length]
+def _delayed(ring: Floats, slots: Ints, present: Floats) -> Floats:
+    """Keep this slot's values in the ring buffer, and return the oldest that it holds."""
+    envs, length = np.arange(len(ring)), ring.shape[1]
+    ring[envs, slots % length] = present
+    return ring[envs, (slots + 1) % length]
 
 
 @kernel
@@ -189,8 +187,6 @@ def _share_rows(factors: Floats, antennas: Ints) -> None:
 
 
 @kernel
-def _linear_gaps(scalars: Floats) -> Floats:
-    gaps = np.empty(len(scalars))
-    for env in range(len(scalars)):
+def _fill_linear_gaps(scalars: Floats, gaps: Floats) -> None:
+    for env in range(len(gaps)):
         gaps[env] = 10.0 ** (scalars[env, 0] / 10.0)
-    return gaps

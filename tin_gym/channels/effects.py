@@ -1,56 +1,63 @@
 """The interface of whatever changes gains from slot to slot, and its form for a batch of envs."""
 
 import abc
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol, Self, cast
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple, Protocol, Self, cast
 
 import numpy as np
 
 from tin_gym._support import checks, limits
-from tin_gym._support.batches import Source, Tape
+from tin_gym._support.tape import Source, Tape
 from tin_gym._support.types import Floats, Ints
 from tin_gym.channels.scenarios import Scenario
 from tin_gym.network import Network
 
 
 class EffectContext(NamedTuple):
-    """What a fading or mobility model may need beyond the network."""
+    """What a channel effect may need beyond the network."""
 
-    slot_s: float
-    scenario: Scenario
+    slot_s: float  #: The length of a slot in seconds.
+    scenario: Scenario  #: The env's scenario, with parameters such as its carrier frequency.
 
 
 class EffectProcess(Protocol):
+    """A channel effect on one network. It may keep any state in itself.
+
+    The process of one of the `channel_effects` may also have a method `shown()`, which returns a dict of arrays about
+    the slot that `advance` last gave. They appear under their names in `view.channel`, `slot.channel` and the info.
+    """
+
     def advance(self) -> Floats:
-        """The next slot's (K, K) factor on the network's gains."""
+        """The next slot's [K, K] factors on the network's gains. It is called once for each slot."""
         ...
 
 
 class ChannelEffect(Protocol):
-    """A fading or mobility model."""
+    """Something that changes the gains from slot to slot, for the kwargs `fading`, `mobility` and `channel_effects`."""
 
     def start(self, rng: np.random.Generator, network: Network, context: EffectContext) -> EffectProcess:
-        """One network's process. All its randomness must come from `rng`."""
+        """The effect's process on a newly drawn network. All its randomness must come from `rng`."""
         ...
 
 
 class BlockProcess(abc.ABC):
-    """A process that draws many slots in one call, as the built-in ones do."""
+    """A process that draws many slots in one call, which is faster than one call a slot."""
 
     n_links: int
 
     @abc.abstractmethod
     def fill(self, factors: Floats) -> None:
-        """Write the next slots' factors into [slots, paths]."""
+        """Write the next slots' factors into an array of [slots, K * K]."""
 
     def advance(self) -> Floats:
+        """The next slot's [K, K] factors."""
         factors = np.empty((1, self.n_links**2))
         self.fill(factors)
         return factors.reshape(self.n_links, self.n_links)
 
 
 class _SlotBySlot:
-    """The adapter for a user's process, which gives one env's next slot."""
+    """Fills a block of one slot from a process that has only `advance`."""
 
     def __init__(self, name: str, process: EffectProcess, n_links: int) -> None:
         self.name, self.process, self.shape = name, process, (n_links, n_links)
@@ -63,29 +70,41 @@ class _SlotBySlot:
 
 
 class TapedEffect(NamedTuple):
-    """One effect's processes in a batch of envs."""
+    """One effect's processes in a batch of envs, read through a tape so that a slot can be read again."""
 
+    name: str
     tape: Tape
-    processes: list[EffectProcess]  # Each env's first band, which a mobility model tells its positions through.
+    processes: list[EffectProcess]  # Each env's first band.
     n_links: int
 
     @classmethod
     def of(cls, name: str, processes: Sequence[Sequence[EffectProcess]], n_links: int, block_slots: int) -> Self:
-        """From processes [envs][bands]. A user's are never asked for a slot before it is needed."""
+        """From processes by env and band. Only those that draw in blocks are asked for a slot before it is needed."""
         in_blocks = all(isinstance(process, BlockProcess) for bands in processes for process in bands)
         sources: list[list[Source]] = [
             [cast(BlockProcess, one).fill if in_blocks else _SlotBySlot(name, one, n_links) for one in bands]
             for bands in processes
         ]
         tape = Tape.of(sources, block_slots if in_blocks else 1, n_links**2)
-        return cls(tape, [bands[0] for bands in processes], n_links)
+        return cls(name, tape, [bands[0] for bands in processes], n_links)
 
     def factors(self, slots: Ints) -> Floats:
-        """A new [envs, bands, K, K] array."""
+        """The factors of each env's slot, as a new [envs, bands, K, K] array."""
         return self.tape.read(slots).reshape(len(slots), -1, self.n_links, self.n_links)
 
     def at(self, slots: Ints) -> tuple[Floats, Floats | None]:
-        """As a mobility model: the factors, and the positions if every process keeps them."""
+        """For a mobility model: the factors, and the positions if every process keeps them."""
         factors = self.factors(slots)
         positions_m = [getattr(process, "positions_m", None) for process in self.processes]
         return factors, None if any(known is None for known in positions_m) else np.array(positions_m, np.float64)
+
+    def shown(self, taken: Collection[str]) -> dict[str, Floats]:
+        """What the processes show of the slot that was last read, with a row for each env."""
+        by_env: list[Any] = [getattr(process, "shown", dict)() for process in self.processes]
+        if not all(isinstance(one, dict) and one.keys() == by_env[0].keys() for one in by_env):
+            raise ValueError(f"shown() of {self.name} must return a dict of arrays, with the same names in every env")
+        for name in by_env[0].keys() & taken:
+            raise ValueError(f"two channel effects show {name!r}; rename one")
+        return {
+            name: checks.real_array(f"{name!r} of {self.name}", [one[name] for one in by_env]) for name in by_env[0]
+        }

@@ -32,6 +32,9 @@ class HotspotScenario(SquareScenario):
         checks.number("links_per_hotspot", self.links_per_hotspot, 1.0)
         checks.number("spread_m", self.spread_m, 0.0, 1e9)
 
+    def summary(self) -> str:
+        return f"hotspots: {super().summary()}"
+
     def _drop(self, keys: Keys, rows: Ints, lengths_m: tuple[float, float, float], positions_m: Floats) -> None:
         n_hotspots = max(1, round(positions_m.shape[2] / self.links_per_hotspot))
         _drop_around_hotspots(keys, rows, lengths_m, n_hotspots, float(self.spread_m), positions_m)

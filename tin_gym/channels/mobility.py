@@ -11,14 +11,19 @@ from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.channels.effects import EffectContext, EffectProcess
+from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.channels.radio import Budget, budget_of, fill_path_gains
-from tin_gym.channels.scenarios import NetworkBatch, SquareScenario
+from tin_gym.channels.scenarios import SquareScenario
 from tin_gym.network import Network
 
 
 @dataclass(frozen=True, kw_only=True)
 class RandomDirection:
-    """Each link moves as a rigid pair in a random direction and bounces off the walls of the square."""
+    """Each link moves as a rigid pair in a random direction and bounces off the walls of the square.
+
+    Args:
+        speed_m_s: The speed of every link, in metres a second.
+    """
 
     speed_m_s: float = 1.0
 
@@ -26,6 +31,7 @@ class RandomDirection:
         checks.number("speed_m_s", self.speed_m_s, 0.0, 1e6)
 
     def start(self, rng: np.random.Generator, network: Network, context: EffectContext) -> EffectProcess:
+        """The walks of one network's links."""
         batch = NetworkBatch.empty(1, network.n_links, network.n_bands)
         batch.put(0, network)
         return _OneWalk(self.start_all([rng], batch.positions_m, context))
@@ -63,6 +69,7 @@ class Walks(NamedTuple):
     budget: Budget
 
     def at(self, slots: Ints) -> tuple[Floats, Floats | None]:
+        """The factors on each env's gains in its slot, [envs, 1, K, K], and the positions there."""
         unfolded_m = (self.from_wall_m + slots[:, None, None] * self.strides_m) % (2.0 * self.room_m)
         positions_m = self.start_m + (self.room_m - np.abs(unfolded_m - self.room_m) - self.from_wall_m)[:, None]
         factors = _path_gains(positions_m, self.budget)

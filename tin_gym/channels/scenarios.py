@@ -12,47 +12,10 @@ from tin_gym._support import checks, limits
 from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.streams import normal, uniform
 from tin_gym._support.types import Floats, Ints, Keys
+from tin_gym.channels.model import ChannelModel
+from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.channels.radio import Budget, Radio, budget_of, fill_path_gains
 from tin_gym.network import Network
-
-
-class NetworkBatch(NamedTuple):
-    """Networks of one size as arrays, a row an env."""
-
-    gain: Floats  # [envs, tx, rx], or [envs, bands, tx, rx] with several.
-    positions_m: Floats  # [envs, (tx, rx), links, (x, y)]; NaN where unknown.
-    scalars: Floats  # [envs, (snr_gap_db, tx_power_dbm, bandwidth_hz, snr_db or NaN)]
-
-    @classmethod
-    def empty(cls, n_envs: int, n_links: int, n_bands: int = 1) -> "NetworkBatch":
-        size = n_envs * n_bands * n_links**2
-        room = np.zeros(size + 7)
-        first = -room.ctypes.data // 8 % 8 if n_envs > 1 else 0  # Rows that start on a cache line are read faster.
-        gain = room[first : first + size].reshape(n_envs, *(n_bands,) * (n_bands > 1), n_links, n_links)
-        return cls(gain, np.zeros((n_envs, 2, n_links, 2)), np.zeros((n_envs, 4)))
-
-    def put(self, row: int, network: Network) -> None:
-        """A network of one band is the same on every band."""
-        self.gain[row] = network.gain
-        self.positions_m[row, 0] = np.nan if network.tx_positions_m is None else network.tx_positions_m
-        self.positions_m[row, 1] = np.nan if network.rx_positions_m is None else network.rx_positions_m
-        snr_db = np.nan if network.snr_db is None else network.snr_db
-        self.scalars[row] = network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, snr_db
-
-    def network(self, row: int, rate_model: str = "shannon", sinr_cap_db: float | None = None) -> Network:
-        snr_gap_db, tx_power_dbm, bandwidth_hz, snr_db = self.scalars[row].tolist()
-        tx, rx = (None, None) if math.isnan(self.positions_m[row, 0, 0, 0]) else self.positions_m[row]
-        return Network(
-            self.gain[row],
-            snr_gap_db,
-            tx_positions_m=tx,
-            rx_positions_m=rx,
-            tx_power_dbm=tx_power_dbm,
-            bandwidth_hz=bandwidth_hz,
-            snr_db=None if math.isnan(snr_db) else snr_db,
-            rate_model=rate_model,
-            sinr_cap_db=sinr_cap_db,
-        )
 
 
 class Backdrop(NamedTuple):
@@ -64,19 +27,25 @@ class Backdrop(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario(abc.ABC):
-    """A distribution over networks. `n_links` is the size used when none is asked for."""
+    """A family of random networks. Its fields are its parameters, which envs take as kwargs.
+
+    Args:
+        n_links: The number of links, where none is asked for.
+    """
 
     n_links: int = 16
 
-    usual_bands: ClassVar[int] = 1
-    shares_sites: ClassVar[bool] = False  # Whether transmitters in one place are one antenna, with one fading.
+    usual_bands: ClassVar[int] = 1  #: The number of bands, where none is asked for.
+    shares_sites: ClassVar[bool] = False  #: Whether transmitters in one place are one antenna, with one fading.
+    has_own_channel: ClassVar[bool] = False  #: Whether `channel` moves the gains, in place of the env's kwargs.
+    bytes_per_path: ClassVar[int] = 0  #: The memory that such a channel needs for each gain.
     _fills_bands: ClassVar[bool] = False  # Otherwise `_fill` writes one band, which stands for all.
 
     def __post_init__(self) -> None:
         checks.integer("n_links", self.n_links, 1, limits.MAX_LINKS)
 
     def draw(self, keys: Keys, n_links: int, given: Sequence[Network | None] = (), n_bands: int = 1) -> NetworkBatch:
-        """The network of each key, unless `given` has one in its place."""
+        """The network that follows from each 64-bit key, unless `given` has one in its place."""
         batch, rows = NetworkBatch.empty(len(keys), n_links, n_bands), np.arange(len(keys))
         if any(given):
             rows = rows[[network is None for network in given]]
@@ -92,8 +61,23 @@ class Scenario(abc.ABC):
             batch.gain[rows] = one_band.gain[rows, None]
         return batch
 
+    def check_size(self, n_links: int) -> None:  # noqa: B027
+        """Raise a ValueError if the scenario cannot have so many links."""
+
+    def channel(self, n_links: int, n_bands: int, slot_s: float, period_slots: int | None) -> ChannelModel:
+        """The scenario's own channel for one batch of envs, where `has_own_channel` says that there is one.
+
+        `slot_s` is the length of a slot in seconds, and `period_slots` is how often the task starts afresh.
+        """
+        raise NotImplementedError(f"{type(self).__name__} says that it has its own channel, so it must define channel")
+
     def backdrop(self) -> Backdrop | None:
+        """What a picture draws behind the links, if anything."""
         return None
+
+    def summary(self) -> str:
+        """One line for `tin-gym list`."""
+        return ""
 
     @abc.abstractmethod
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
@@ -102,13 +86,21 @@ class Scenario(abc.ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class SquareScenario(Radio, Scenario):
-    """Links dropped uniformly in a square of side `side_m` or, if that is None, at `links_per_km2`."""
+    """Links dropped uniformly in a square. It also has all the parameters of `Radio`.
+
+    Args:
+        side_m: The side of the square in metres. If None, it follows from `links_per_km2`.
+        links_per_km2: The density of links.
+        min_link_m: The least distance from a transmitter to its receiver, in metres.
+        max_link_m: The largest such distance. Distances are uniform between the two.
+        shadowing_db: The standard deviation of log-normal shadowing, which is independent on every path.
+    """
 
     side_m: float | None = None
     links_per_km2: float = 200.0
     min_link_m: float = 10.0
     max_link_m: float = 60.0
-    shadowing_db: float = 0.0  # Standard deviation, independent on every path.
+    shadowing_db: float = 0.0
 
     def __post_init__(self) -> None:
         Radio.__post_init__(self)
@@ -123,6 +115,10 @@ class SquareScenario(Radio, Scenario):
     def side_for(self, n_links: int) -> float:
         """The side of the square in metres."""
         return float(self.side_m or 1000.0 * math.sqrt(n_links / self.links_per_km2))
+
+    def summary(self) -> str:
+        area = f"{self.side_m:g} m square" if self.side_m else f"{self.links_per_km2:g} links per km2"
+        return f"{area}, links {self.min_link_m:g}-{self.max_link_m:g} m, {self.tx_power_dbm:g} dBm"
 
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         side_m = self.side_for(batch.gain.shape[1])
@@ -144,7 +140,15 @@ class SquareScenario(Radio, Scenario):
 
 @dataclass(frozen=True, kw_only=True)
 class AlphaScenario(Scenario):
-    """Strength levels uniform in given ranges, and `gain = P ** alpha` at `snr_db`."""
+    """The networks of the GDoF model: each gain is `P ** alpha`, with a uniform strength level alpha.
+
+    Args:
+        snr_db: P in dB.
+        min_direct_alpha: The least level of a link's own path.
+        max_direct_alpha: The largest such level.
+        min_cross_alpha: The least level of a path between two links.
+        max_cross_alpha: The largest such level.
+    """
 
     n_links: int = 10
     snr_db: float = 30.0
@@ -160,6 +164,9 @@ class AlphaScenario(Scenario):
             least = checks.number(f"min_{kind}", getattr(self, f"min_{kind}"), 0.0)
             checks.number(f"max_{kind}", getattr(self, f"max_{kind}"), least, most)
 
+    def summary(self) -> str:
+        return f"uniform strength levels at {self.snr_db:g} dB"
+
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         ranges = [[self.min_cross_alpha, self.max_cross_alpha], [self.min_direct_alpha, self.max_direct_alpha]]
         _fill_log_uniform(keys, rows, np.array(ranges) * (self.snr_db * math.log(10.0) / 10.0), batch.gain)
@@ -169,7 +176,11 @@ class AlphaScenario(Scenario):
 
 @dataclass(frozen=True, kw_only=True)
 class RayleighScenario(Scenario):
-    """Every amplitude from CN(0, 1); `snr_db` is the transmit power over the noise."""
+    """Networks without geometry: every path's amplitude is a standard complex Gaussian.
+
+    Args:
+        snr_db: The transmit power over the noise, which is the mean of every gain.
+    """
 
     n_links: int = 10
     snr_db: float = 0.0
@@ -177,6 +188,9 @@ class RayleighScenario(Scenario):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.number("snr_db", self.snr_db, -300.0, 300.0)
+
+    def summary(self) -> str:
+        return "amplitudes from CN(0, 1)"
 
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         _fill_exponential(keys, rows, 10.0 ** (self.snr_db / 10.0), batch.gain)

@@ -13,7 +13,7 @@ _BLOCK_VALUES = 2**15  # Large networks draw fewer slots ahead, as they would ga
 
 @dataclass(frozen=True, kw_only=True)
 class Variation:
-    """With none of these, the channel is static and known exactly."""
+    """The env kwargs of the same names. With their defaults, the channel is static and known exactly."""
 
     fading: ChannelEffect | None = None
     mobility: ChannelEffect | None = None
@@ -21,6 +21,7 @@ class Variation:
     csi_delay_slots: int = 0
     csi_error_db: float = 0.0
     slot_s: float = 0.002
+    channel_effects: tuple[ChannelEffect, ...] = ()
 
     def __post_init__(self) -> None:
         checks.integer("csi_delay_slots", self.csi_delay_slots, 0, 100_000)
@@ -30,21 +31,25 @@ class Variation:
             raise ValueError("a trace already holds any movement; drop mobility= or trace=")
 
     @property
-    def moves(self) -> bool:
-        """Whether the true channel changes."""
-        return any(part is not None for part in (self.fading, self.mobility, self.trace))
+    def is_random(self) -> bool:
+        """Whether two episodes on one network can have different gains, true or known."""
+        is_moving = self.fading is not None or self.mobility is not None or len(self.channel_effects) > 0
+        return is_moving or self.csi_error_db > 0.0
 
     @property
     def active(self) -> bool:
-        return self.moves or self.csi_error_db > 0.0
+        """Whether the true or the known gains change from slot to slot."""
+        return self.is_random or self.trace is not None
 
     def block_slots(self, n_links: int, n_slots: int) -> int:
         """The slots to draw at once for a network that lasts `n_slots`, and is seen once more after them."""
         return max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // n_links**2, self.csi_delay_slots + n_slots + 1))
 
     def bytes_per_path(self, n_links: int, n_slots: int) -> int:
-        """At the peak, which is a reset: the old state stands until the new one is whole."""
+        """The memory for each gain at its peak. That is in a reset, as the old state stands until the new is whole."""
         if not self.active:
             return 0
         taped = ((self.fading is not None) + (self.csi_error_db > 0.0)) * self.block_slots(n_links, n_slots)
-        return 16 * (4 + self.csi_delay_slots + taped) + getattr(self.fading, "bytes_per_path", 0)
+        return 16 * (4 + self.csi_delay_slots + taped + len(self.channel_effects)) + getattr(
+            self.fading, "bytes_per_path", 0
+        )

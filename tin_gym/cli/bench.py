@@ -17,6 +17,7 @@ from tin_gym.bench.suites import SUITES
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.registration import registered_kwargs
+from tin_gym.tasks.defaults import bench_defaults_of
 
 _POLICY_HELP = (
     "Repeat for each policy: a name, 'itlinq+(eta=0.8)', module:factory, a training folder or agent file, "
@@ -134,7 +135,7 @@ def _journal_for(outputs: dict[str, Path], request: list[Any]) -> Path:
 
 def _report_loads(env: str, kwargs: dict[str, Any]) -> list[float]:
     """Loads around the task's own, for the chart of delay against load."""
-    task = bench_settings(env, kwargs).task
+    task = bench_defaults_of(bench_settings(env, kwargs).task)
     if not isinstance({**registered_kwargs(env), **kwargs}.get("traffic", ""), str | dict):
         return []  # A traffic object holds its own load.
     return [share * task.mean_load for share in _REPORT_LOADS] if task.measure_by_load and task.mean_load else []

@@ -11,7 +11,8 @@ from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
 from tin_gym.bench.running.entries import make_entries
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
-from tin_gym.envs.protocols.registry import make_protocol
+from tin_gym.envs.batch import BatchEnv
+from tin_gym.envs.rendering.frame import Frame
 from tin_gym.envs.rendering.viewer import Viewer
 from tin_gym.scoring.play import Player
 
@@ -39,20 +40,19 @@ def show(
     (entry,) = make_entries(policy, settings)
     entry.check_fit()
 
-    protocol, viewer, frames = make_protocol(entry.settings_for(settings)), Viewer("rgb_array"), []
-    simulator, agent = protocol.simulator, entry.seeds[0].build()
-    protocol.reset(simulator.all_rows, [seed], settings.networks[:1] if options.networks and settings.networks else ())
-    player = Player(agent, protocol, entry.mode.sampled)
+    batch, viewer, frames = BatchEnv(entry.settings_for(settings)), Viewer("rgb_array"), []
+    given = settings.networks[:1] if options.networks and settings.networks else ()
+    batch.reset(batch.simulator.all_rows, [seed], given)
+    player = Player(entry.seeds[0].build(), batch, entry.mode.sampled)
     with progress_bars() as progress, player.seeded(seed, 0):
         for slot in range(slots):
-            before = simulator.checkpoint()
-            for _ in range(protocol.steps_per_slot):
-                protocol.step(player.act())
+            before = Frame.of(batch, 0)
+            for _ in range(batch.steps_per_slot):
+                batch.step(player.act())
             # A SumRate slot moves on to a new network, so each frame pairs a decision with what it was made on.
-            after, power = simulator.checkpoint(), simulator.last_power
-            simulator.restore({**before, "last_power": power})
-            frames.append(Image.fromarray(viewer.render(simulator, 0)).quantize(64, dither=Image.Dither.NONE))
-            simulator.restore(after)
+            after = Frame.of(batch, 0)
+            pixels = viewer.show(before._replace(bands=after.bands, power=after.power))
+            frames.append(Image.fromarray(pixels).quantize(64, dither=Image.Dither.NONE))
             progress("drawing", slot + 1, slots)
     with atomic_path(target) as temporary:
         frames[0].save(temporary, save_all=True, append_images=frames[1:], duration=1000 / fps, loop=0)

@@ -15,9 +15,9 @@ from tin_gym.bench.running.entries import make_entries
 from tin_gym.bench.running.players import parse_options
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
-from tin_gym.knowledge import MEASUREMENTS
-
-_EQUAL_RIVALS = {"turns": "greedy-tuned", "simultaneous": "random-access-tuned"}
+from tin_gym.envs.settings import Settings
+from tin_gym.knowledge import MEASUREMENTS, stated_knowledge
+from tin_gym.tasks.defaults import bench_defaults_of
 
 
 @with_flags(EnvOptions)
@@ -87,12 +87,7 @@ def train(
         except KeyboardInterrupt:
             print(f"interrupted; go on with: tin-gym train --resume --out {shlex.quote(str(out))}", file=sys.stderr)
             raise Exit(130) from None
-        settings = bench_settings(recipe.env, recipe.env_kwargs)
-        rivals = make_entries(list(dict.fromkeys((*settings.task.rivals, *settings.task.own_rivals))), settings)
-        policies: dict[str, Any] = {rival.label: rival.label for rival in rivals if not rival.why_left_out}
-        has_equal = any(rival.mode.knowledge == MEASUREMENTS for rival in rivals) and recipe.protocol != "turns"
-        if recipe.protocol in _EQUAL_RIVALS and not has_equal:  # The strongest simple rule that knows as much.
-            policies |= {_EQUAL_RIVALS[recipe.protocol]: _EQUAL_RIVALS[recipe.protocol]}
+        policies: dict[str, Any] = {name: name for name in _rivals(bench_settings(recipe.env, recipe.env_kwargs))}
         policies[recipe.algorithm] = out.resolve()
         if steps_of(out / BEST) not in (None, steps_of(out / LAST)):
             policies[f"{recipe.algorithm}-best"] = out.resolve() / BEST
@@ -100,6 +95,19 @@ def train(
     results.save(out / "results.json")
     print_results(results)
     print(f"\nSaved in {out}, with the learning curve in curve.png; pass that folder to `tin-gym bench --policy`.")
+
+
+def _rivals(settings: Settings) -> list[str]:
+    """The task's rivals that fit this env, and the strongest simple rule that knows as much as the agent."""
+    defaults = bench_defaults_of(settings.task)
+    entries = make_entries(list(dict.fromkeys((*defaults.rivals, *defaults.own_rivals))), settings)
+    names = [entry.label for entry in entries if not entry.why_left_out]
+    # A task that has a rule of its own on measurements alone needs no general one.
+    has_own = stated_knowledge(settings.protocol) == MEASUREMENTS and any(
+        entry.mode.knowledge == MEASUREMENTS for entry in entries
+    )
+    equal = settings.protocol.training.rival
+    return names if equal is None or has_own else [*names, equal]
 
 
 def _whole_numbers(text: str) -> tuple[int, ...]:

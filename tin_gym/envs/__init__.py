@@ -1,20 +1,29 @@
-"""The environments, and the parts that users can replace."""
+"""The environments, and the parts of them that users can replace."""
 
 from tin_gym.envs import catalog  # noqa: F401
-from tin_gym.envs.codings.actions import ActionCoding
-from tin_gym.envs.codings.observations import ObservationCoding, View
+from tin_gym.envs.actions import Action, register_action
+from tin_gym.envs.adapters.single import TinEnv
+from tin_gym.envs.adapters.vector import TinVectorEnv
+from tin_gym.envs.observations import Observation, register_observation
+from tin_gym.envs.protocols import Protocol, ProtocolStep, register_protocol
 from tin_gym.envs.registration import register_env
 from tin_gym.envs.rewards import Transition, register_reward
-from tin_gym.envs.single import TinEnv
-from tin_gym.envs.vector import TinVectorEnv
+from tin_gym.envs.simulator import Simulator
+from tin_gym.view import View
 
 __all__ = [
-    "ActionCoding",
-    "ObservationCoding",
+    "Action",
+    "Observation",
+    "Protocol",
+    "ProtocolStep",
+    "Simulator",
     "TinEnv",
     "TinVectorEnv",
     "Transition",
     "View",
+    "register_action",
     "register_env",
+    "register_observation",
+    "register_protocol",
     "register_reward",
 ]

@@ -8,12 +8,21 @@ import numpy as np
 
 from tin_gym._support import checks, limits
 from tin_gym.channels import Radio, Scenario
+from tin_gym.envs.episodes import EpisodeSettings
 from tin_gym.io import load_networks
 from tin_gym.io.units import warn_if_suspect
 from tin_gym.network import Network, checked_cap
 
 
 def given_networks(argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any]) -> Sequence[Network]:
+    """The networks that `source` stands for.
+
+    Args:
+        argument: The kwarg that gave it, for messages.
+        source: A network or a list of them, gain matrices, a file, or a dict of a file's options or of positions.
+        family: The env's scenario, whose radio turns positions into gains.
+        parameters: The scenario's parameters among the env's kwargs. They can change only such a radio.
+    """
     networks: Sequence[Network]
     if isinstance(source, Mapping) and "gain" not in source and "path" not in source:
         if not isinstance(family, Radio):
@@ -56,11 +65,25 @@ def bands_and_cap(
     n_bands = checks.integer("n_bands", their_bands if n_bands is None else n_bands, 1, limits.MAX_BANDS)
     sinr_cap_db = their_cap_db if sinr_cap_db is None else checked_cap(sinr_cap_db)
     if networks:
-        check_fit(f"the {argument}", networks[0], n_bands, sinr_cap_db)
+        _check_fit(f"the {argument}", networks[0], n_bands, sinr_cap_db)
     return n_bands, sinr_cap_db
 
 
-def check_fit(what: str, network: Network, n_bands: int, sinr_cap_db: float | None) -> None:
+def check_network_option(network: object, settings: EpisodeSettings) -> None:
+    """Refuse a reset's `options["network"]` if the env cannot run on it."""
+    if not isinstance(network, Network):
+        raise ValueError(f"options['network'] is a {type(network).__name__}; pass a tin_gym.Network")
+    if settings.variation.trace is not None:
+        raise ValueError("options['network'] cannot replace a trace; make the env without trace=")
+    if network.n_links != settings.n_links:
+        raise ValueError(
+            f"options['network'] has {network.n_links} links and this env has {settings.n_links}; "
+            f"make the env with n_links={network.n_links}"
+        )
+    _check_fit("options['network']", network, settings.n_bands, settings.sinr_cap_db)
+
+
+def _check_fit(what: str, network: Network, n_bands: int, sinr_cap_db: float | None) -> None:
     """A network of one band stands for the same on every band, and one without a cap takes the env's."""
     for name, theirs, ours, neutral in (
         ("n_bands", network.n_bands, n_bands, 1),

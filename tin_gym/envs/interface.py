@@ -1,7 +1,7 @@
-"""An agent's interface: the protocol and codings that it was trained under.
+"""An agent's interface: the protocol, action and observation that it was trained under.
 
-An env writes its interface on its observation space. Libraries keep that space with their models, in memory and
-in files, so an agent can be scored under its own interface wherever it goes.
+An env writes its interface on its observation space, as plain env kwargs. Libraries keep that space with their models,
+in memory and in files, so an agent can be scored under its own interface wherever it goes.
 """
 
 import copy
@@ -12,84 +12,116 @@ from typing import Any, TypeVar
 from gymnasium import spaces
 
 from tin_gym._support import checks
-from tin_gym.envs.codings.actions import link_space
-from tin_gym.envs.codings.registry import ACTIONS, MEASURED, OBSERVATIONS
-from tin_gym.envs.settings import Settings, interface_settings
-from tin_gym.knowledge import EVERYTHING, MEASUREMENTS, SIGNALLING
+from tin_gym._support.parts import options_of
+from tin_gym.envs.actions.base import ACTIONS
+from tin_gym.envs.link_spaces import link_action_space, link_observation_space
+from tin_gym.envs.observations.base import OBSERVATIONS
+from tin_gym.envs.protocols.base import ALL_LINKS, PROTOCOLS, SCHEDULER, option_names, protocol_class
+from tin_gym.envs.settings import Settings, interface_parts
+from tin_gym.knowledge import EVERYTHING, most_knowledge, stated_knowledge
 
-_DEFAULTS = {"protocol": "central", "priority": None, "action": "binary", "observation": "flat"}
 Space = TypeVar("Space")
+Spaces = tuple[spaces.Space[Any], spaces.Space[Any]]
+_DEFAULTS = {"protocol": "central", "action": "binary", "observation": "flat"}
+# Stored models hold their spaces with these two attributes, so the names must stay.
+_INTERFACE, _UNREGISTERED_PARTS = "tin_gym_interface", "tin_gym_own_codings"
 
 
 def labelled(space: Space, settings: Settings) -> Space:
-    """A copy of the space with the env's interface on it, as plain kwargs. Of a user's own coding, the name alone."""
-    kwargs: dict[str, Any] = {"protocol": settings.protocol, "priority": settings.priority}
-    own = {}
-    for kind, known in (("action", ACTIONS), ("observation", OBSERVATIONS)):
-        coding = getattr(settings, kind)
-        for name in (name for name, built_in in known.items() if type(coding) is built_in):
-            kwargs[kind] = {"name": name, **dataclasses.asdict(coding)}
-        if kind not in kwargs:
-            own[kind] = type(coding).__name__
+    """A copy of the space with the env's interface on it.
+
+    A part that is not registered cannot be built again from a name. It is written as None, which stands for whatever
+    the env is given, and the name of its class is kept to check that.
+    """
+    kwargs: dict[str, Any] = {
+        "protocol": PROTOCOLS.name_of(type(settings.protocol)),
+        **(options_of(settings.protocol) or {}),
+    }
+    for kind, registry in (("action", ACTIONS), ("observation", OBSERVATIONS)):
+        part = getattr(settings, kind)
+        name, options = registry.name_of(type(part)), options_of(part)
+        kwargs[kind] = None if name is None or options is None else {"name": name, **options}
+    if settings.joint:
+        kwargs["joint"] = True
+    unregistered = {kind: type(getattr(settings, kind)).__name__ for kind in _DEFAULTS if kwargs[kind] is None}
     space = copy.copy(space)
-    vars(space).update(tin_gym_interface=kwargs, tin_gym_own_codings=own)
+    vars(space).update({_INTERFACE: kwargs, _UNREGISTERED_PARTS: unregistered})
     return space
 
 
 def interface_of(agent: Any) -> dict[str, Any]:
-    """What an agent's `env_kwargs` or else its observation space say of its interface; empty if neither does."""
+    """The interface that an agent's `env_kwargs` or else its observation space give. It is empty if neither does."""
     if isinstance(stated := getattr(agent, "env_kwargs", None), Mapping):
         return interface_in(stated)
     space = getattr(agent, "single_observation_space", getattr(agent, "observation_space", None))
-    return dict(getattr(agent, "tin_gym_interface", None) or getattr(space, "tin_gym_interface", {}))
-
-
-def interface_obstacle(agent: Any, interface: Mapping[str, Any], settings: Settings) -> str | None:
-    """Why an agent, by the spaces that it has, would not see and act here as it did in training."""
-    try:
-        own = with_interface(settings, interface)
-        offered = spaces_of(own)
-    except ValueError as error:
-        return f"does not fit this task: {error}"
-    for kind, name in getattr(getattr(agent, "observation_space", None), "tin_gym_own_codings", {}).items():
-        if type(getattr(own, kind)).__name__ != name:
-            return f"was trained with an {kind} coding of your own, {name}; give it as {kind} among the env's kwargs"
-    for kind, space in zip(("observation_space", "action_space"), offered, strict=True):
-        if isinstance(theirs := getattr(agent, kind, None), spaces.Space) and theirs != space:
-            is_wrapped = (
-                isinstance(theirs, spaces.Box) and isinstance(space, spaces.Box) and theirs.shape == space.shape
-            )
-            cause = "behind a wrapper" if is_wrapped else "on another number of links or bands, or another coding"
-            mend = "pass a function that applies the wrapper" if is_wrapped else "evaluate it on that env and size"
-            return f"has the {kind} {theirs} and this task has {space}, so it was trained {cause}; {mend}"
-    return None
+    return dict(getattr(agent, _INTERFACE, None) or getattr(space, _INTERFACE, {}))
 
 
 def interface_in(env_kwargs: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: env_kwargs.get(name, default) for name, default in _DEFAULTS.items()}
+    """The interface of an env with these kwargs."""
+    interface = {name: env_kwargs.get(name, default) for name, default in _DEFAULTS.items()}
+    options = [] if interface["protocol"] is None else option_names(protocol_class(interface["protocol"]))
+    return interface | {name: env_kwargs.get(name) for name in options}
 
 
 def with_interface(settings: Settings, kwargs: Mapping[str, Any]) -> Settings:
-    """The same episodes through another interface. What `kwargs` leave open stays, if the protocol does."""
-    for name in kwargs:
-        checks.one_of("interface kwarg", name, _DEFAULTS)
-    kept: dict[str, Any] = {"action": settings.action}
-    if kwargs.get("protocol", settings.protocol) == settings.protocol:
-        kept |= {"protocol": settings.protocol, "priority": settings.priority, "observation": settings.observation}
-    interface = interface_settings(settings.task, **{**kept, **kwargs})
-    return dataclasses.replace(settings, **interface, pays_turns=False, max_steps=None)
+    """The same episodes through another interface, always with the reward of the slot.
+
+    What `kwargs` leave open stays as it is. Under another protocol, though, the observation is that protocol's default.
+    """
+    options = dict(kwargs)
+    named, joint = options.pop("protocol", None), options.pop("joint", False)
+    kind = type(settings.protocol) if named is None else protocol_class(named)
+    is_same = kind is type(settings.protocol)
+    action, observation = options.pop("action", None), options.pop("observation", None if is_same else "flat")
+    kept = {name: getattr(settings.protocol, name) for name in option_names(kind) if is_same and name not in options}
+    given = {name: value for name, value in options.items() if value is not None}
+    parts = interface_parts(
+        settings.task,
+        checks.build("the interface", kind, kept | given),
+        settings.action if action is None else action,
+        settings.observation if observation is None else observation,
+    )
+    return dataclasses.replace(settings, **parts, joint=joint, protocol_rewards=False, max_steps=None)
 
 
-def spaces_of(settings: Settings) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
-    """The observation and action spaces of one agent: a central scheduler, or the one that plays every link."""
-    sees, says = settings.sees, settings.says
-    if settings.protocol == "central":
-        return labelled(sees.space(settings.n_links), settings), says.space(settings.n_links)
-    return labelled(spaces.flatten_space(sees.space(1)), settings), link_space(says)
+def spaces_of(settings: Settings) -> Spaces:
+    """The observation and action spaces of one agent, who is a scheduler or else plays each link."""
+    observation, action, n_links = settings.observation_on_bands, settings.action_on_bands, settings.n_links
+    if settings.who_acts == SCHEDULER:
+        return labelled(observation.space(n_links), settings), action.space(n_links)
+    return labelled(link_observation_space(observation, n_links), settings), link_action_space(action, n_links)
+
+
+def env_spaces_of(settings: Settings) -> Spaces:
+    """The spaces of one env. Where all links act, they hold every link's row and action."""
+    return spaces_of(dataclasses.replace(settings, joint=settings.protocol.who_acts == ALL_LINKS))
 
 
 def knowledge_under(settings: Settings) -> str:
-    """What an agent knows when it decides."""
-    if settings.protocol == "central":
+    """What an agent knows when it decides: the most that its protocol, its observation and its action know."""
+    if settings.who_acts == SCHEDULER:
         return EVERYTHING
-    return MEASUREMENTS if type(settings.observation) in MEASURED else SIGNALLING
+    return most_knowledge(map(stated_knowledge, (settings.protocol, settings.observation, settings.action)))
+
+
+def interface_obstacle(agent: Any, interface: Mapping[str, Any], settings: Settings) -> str | None:
+    """Why an agent would not observe and act here as it did in training, judged by its spaces. None if it would."""
+    try:
+        own = with_interface(settings, interface)
+        for kind, name in getattr(getattr(agent, "observation_space", None), _UNREGISTERED_PARTS, {}).items():
+            if type(getattr(own, kind)).__name__ != name:
+                return f"was trained with your own {kind}, {name}; give it as {kind} among the env's kwargs"
+        offered = spaces_of(own)
+    except ValueError as error:
+        return f"does not fit this task: {error}"
+    for kind, space in zip(("observation_space", "action_space"), offered, strict=True):
+        theirs = getattr(agent, kind, None)
+        if not isinstance(theirs, spaces.Space) or theirs == space:
+            continue
+        if isinstance(theirs, spaces.Box) and isinstance(space, spaces.Box) and theirs.shape == space.shape:
+            cause = "behind a wrapper; pass a function that applies the wrapper"
+        else:
+            cause = "on another number of links or bands, or with other parts; evaluate it on that env and size"
+        return f"has the {kind} {theirs} and this task has {space}, so it was trained {cause}"
+    return None

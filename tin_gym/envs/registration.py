@@ -8,6 +8,9 @@ import gymnasium as gym
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
 from tin_gym._support.registry import Registry
+from tin_gym.envs.adapters.single import TinEnv
+from tin_gym.envs.protocols.base import option_names, protocol_class
+from tin_gym.envs.time_limit import FollowTimeLimit
 
 _ENTRY_POINT = "tin_gym.envs:TinEnv"
 _VECTOR_ENTRY_POINT = "tin_gym.envs:TinVectorEnv"
@@ -38,17 +41,25 @@ def register_env(env_id: str, base: str | None = "TinGym/Fair-v0", *, env_summar
     merged = kwargs if base is None else {**registered_kwargs(base), **kwargs}
     limit = merged.pop("max_episode_steps", None)
     limit = None if limit is None else checks.integer("max_episode_steps", limit, 1)
-    gym.register(env_id, _ENTRY_POINT, max_episode_steps=limit, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=merged)
+    register_with_gymnasium(env_id, merged, limit)
     ENVS[env_id] = Entry(env_summary, dict(merged))
+
+
+def register_with_gymnasium(env_id: str, kwargs: dict[str, Any], max_episode_steps: int | None = None) -> None:
+    """Put an ID in Gymnasium's registry, with this package's single and vector envs as its entry points."""
+    gym.register(
+        env_id,
+        _ENTRY_POINT,
+        max_episode_steps=max_episode_steps,
+        additional_wrappers=FollowTimeLimit(),
+        vector_entry_point=_VECTOR_ENTRY_POINT,
+        kwargs=kwargs,
+    )
 
 
 def known_ids() -> list[str]:
     """Every ID in Gymnasium's registry that runs on this simulator, however it was registered."""
-    return [
-        name
-        for name, spec in gym.registry.items()
-        if spec.entry_point in (_ENTRY_POINT, import_named("env", _ENTRY_POINT))
-    ]
+    return [name for name, spec in gym.registry.items() if spec.entry_point in (_ENTRY_POINT, TinEnv)]
 
 
 def canonical_id(env_id: str) -> str:
@@ -65,11 +76,17 @@ def registered_kwargs(env_id: str) -> dict[str, Any]:
     return {**spec.kwargs, **({} if spec.max_episode_steps is None else {"max_episode_steps": spec.max_episode_steps})}
 
 
-def kwargs_under(protocol: str, env_id: str, kwargs: Mapping[str, Any]) -> dict[str, Any]:
-    """An ID's kwargs and then `kwargs`, for a face that has one protocol whatever the ID's is."""
-    if kwargs.get("protocol", protocol) != protocol:
-        raise ValueError(f"protocol={kwargs['protocol']!r} does not fit this class, which plays {protocol!r}")
+def kwargs_where(who_acts: str, usual: str, env_id: str, kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    """An ID's kwargs and then `kwargs`, for an adapter that needs a protocol in which `who_acts`.
+
+    If neither names such a protocol, the `usual` one replaces the ID's, with that one's options and observation.
+    """
     registered = registered_kwargs(env_id)
-    if registered.get("protocol", "central") != protocol:
-        registered = {name: value for name, value in registered.items() if name not in ("priority", "observation")}
+    own = protocol_class(registered.get("protocol", "central"))
+    protocol = kwargs.get("protocol", registered["protocol"] if own.who_acts == who_acts else usual)
+    if protocol_class(protocol).who_acts != who_acts:
+        raise ValueError(f"protocol={protocol!r} does not fit this class, which plays protocols such as {usual!r}")
+    if protocol_class(protocol) is not own:
+        dropped = ("observation", *option_names(own))
+        registered = {name: value for name, value in registered.items() if name not in dropped}
     return {**registered, **kwargs, "protocol": protocol}

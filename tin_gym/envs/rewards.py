@@ -15,23 +15,25 @@ from tin_gym.tasks.registry import TASKS
 
 
 class Transition(NamedTuple):
-    """One slot. Every field is [envs, links]."""
+    """One slot of a batch of envs, as a reward function gets it. Every field is [envs, links]."""
 
-    weights: Floats
-    power: Floats
-    rates: Floats
-    arrivals: Floats
-    next_weights: Floats
+    weights: Floats  #: As they were when the links decided.
+    power: Floats  #: Each link's share of full power, summed over the bands.
+    rates: Floats  #: In bit/s/Hz, summed over the bands.
+    arrivals: Floats  #: What the task added to the weights, if it has queues.
+    next_weights: Floats  #: The weights of the next slot.
 
 
 Reward = Callable[[Transition], Floats]
 
 
 def weighted_rate(slot: Transition) -> Floats:
+    """Each link's weight times its rate."""
     return slot.weights * slot.rates
 
 
 def sum_rate(slot: Transition) -> Floats:
+    """Each link's rate."""
     return slot.rates
 
 
@@ -39,8 +41,14 @@ REWARDS: Registry[Reward] = Registry("reward")
 
 
 def register_reward(name: str, reward: Reward) -> None:
-    """Name a function of a `Transition` that returns [envs] rewards, or [envs, links] shares of them."""
+    """Give a reward a name, for `reward=` in any env and on the command line.
+
+    Args:
+        name: A name that no built-in reward has.
+        reward: A function of a `Transition` that returns [envs] totals, or [envs, links] terms that add up to them.
+    """
     REWARDS.check_name(name)
+    # A task's own name for its reward wins in that task. Programs may already use the names of later tasks' rewards.
     if name in (TASKS[task].reward_name for task in ("fair", "fixed", "queue")):
         raise ValueError(f"the reward name {name!r} is already registered as a built-in; choose another")
     if not callable(reward):
@@ -63,20 +71,20 @@ def apply_reward(reward: Reward, slot: Transition) -> Floats:
     return reward_terms("the reward", reward(Transition(*(field.copy() for field in slot))), slot.rates.shape)
 
 
-@kernel
-def total_reward(terms: Floats, env: int) -> float:
-    total = 0.0
-    for link in range(terms.shape[1]):
-        total += terms[env, link]
-    return total
-
-
-@kernel
 def total_rewards(terms: Floats) -> Floats:
+    """Each env's reward. The terms are added in order, as the fused step adds them, and not in pairs as NumPy would."""
     totals = np.empty(len(terms))
-    for env in range(len(terms)):
-        totals[env] = total_reward(terms, env)
+    _add_up(terms, totals)
     return totals
+
+
+@kernel
+def _add_up(terms: Floats, totals: Floats) -> None:
+    for env in range(terms.shape[0]):
+        total = 0.0
+        for link in range(terms.shape[1]):
+            total += terms[env, link]
+        totals[env] = total
 
 
 register_reward("weighted_rate", weighted_rate)

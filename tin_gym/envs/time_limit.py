@@ -1,10 +1,14 @@
-"""Gymnasium's `max_episode_steps`, for envs that end their own episodes."""
+"""Gymnasium's `max_episode_steps`, for envs that end their own episodes.
 
-import inspect
-from types import FrameType
+`gym.make` does not pass that argument to an env. It only wraps the env in a `TimeLimit`, which can shorten an episode
+but never lengthen it. So our specs end with an additional wrapper, `follow_time_limit`, which tells the env.
+"""
+
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import WrapperSpec
 
 
 class OwnLimit(int):
@@ -13,20 +17,22 @@ class OwnLimit(int):
     dtype = np.dtype(np.int64)  # Gymnasium 1.2 asks NumPy whether a Box's bound is of an integer type.
 
 
-def limit_asked_of_make(caller: FrameType | None, own_limit: int) -> int | None:
-    """The `max_episode_steps` of the `gym.make` call that is giving an env its spec.
+class FollowTimeLimit(tuple[WrapperSpec, ...]):
+    """A spec's `additional_wrappers`, from which `gym.make` takes `follow_time_limit` by a slice.
 
-    `gym.make` tells this only to the TimeLimit that it wraps around the env, which can shorten an episode but never
-    lengthen it. So the value is read from the call.
+    In every other way it is an empty tuple, because `gym.make_vec` refuses the native vector env of a spec that has
+    wrappers. That env gets `max_episode_steps` as a kwarg, and needs no help.
     """
-    if caller is None or caller.f_code is not inspect.unwrap(gym.make).__code__:
-        return None
-    asked, source = caller.f_locals.get("max_episode_steps"), caller.f_locals.get("env_spec")
-    if asked is not None:
-        return None if asked == -1 else int(asked)
-    registered: int | None = getattr(source, "max_episode_steps", None)
-    if isinstance(registered, OwnLimit):  # Another env's spec, whose length must not cut short what new kwargs ask for.
-        if registered < own_limit:
-            vars(source)["max_episode_steps"] = None
-        return None
-    return registered
+
+    def __getitem__(self, index: Any) -> Any:
+        return (WrapperSpec("follow_time_limit", f"{__name__}:follow_time_limit", {}),)[index]
+
+
+def follow_time_limit(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    """Make the env's episodes as long as the `TimeLimit` that `gym.make` has put around it, if there is one."""
+    inner: Any = env.unwrapped
+    limit = env.spec.max_episode_steps if isinstance(env, gym.wrappers.TimeLimit) and env.spec else None
+    if isinstance(env, gym.wrappers.TimeLimit) and isinstance(limit, OwnLimit):
+        return env.env  # It came with another env's spec, and must not cut short what new kwargs ask for.
+    inner.follow_time_limit(limit)
+    return env

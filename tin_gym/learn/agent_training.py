@@ -19,6 +19,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, atomic_path, check_format
+from tin_gym.envs.actions import PowerAction
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.learn.backend import TORCH, checked_device
@@ -240,15 +241,15 @@ class _Trainer:
 
 
 def _new_episodes(lesson: Lesson, rng: np.random.Generator) -> Simulator:
-    simulator = Simulator(make_settings(**lesson.env, action="power", episode_length=_EPISODE_SLOTS), lesson.n_envs)
+    simulator = Simulator(make_settings(**lesson.env, episode_length=_EPISODE_SLOTS), lesson.n_envs)
     simulator.reset(simulator.all_rows, rng.integers(2**62, size=lesson.n_envs).tolist())
     return simulator
 
 
 def _play_slot(simulator: Simulator, powers: torch.Tensor) -> None:
     """Advance the envs by one slot, with the powers rounded as an env's float32 actions would round them."""
-    action, gain = simulator.settings.action, simulator.known_gain
+    action, gain = PowerAction(), simulator.known_gain
     encoded = action.encode(powers.cpu().numpy().astype(np.float64), gain)
-    simulator.step(action.decode(encoded.astype(np.float64), gain))
-    if simulator.any_truncated:
+    simulator.step(action.decode(encoded.astype(np.float64), gain)[:, None])
+    if simulator.slots[0] == _EPISODE_SLOTS:
         simulator.reset(simulator.all_rows)

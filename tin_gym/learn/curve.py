@@ -8,6 +8,7 @@ import numpy as np
 
 from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym.envs.interface import with_interface
+from tin_gym.envs.protocols import ALL_LINKS
 from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.learn.recipe import Sb3Recipe
 from tin_gym.policies.registry import make_policy
@@ -33,7 +34,7 @@ class Curve:
         self._folder = folder
         self._title = f"{recipe.algorithm.upper()} on {recipe.env}"
         self._settings = _validation_settings(recipe)
-        self._sampled = recipe.protocol == "simultaneous"
+        self._sampled = self._settings[0].who_acts == ALL_LINKS
         self.rival_score = _rival_score(self._settings)
         self.points: list[dict[str, Any]] = []
         if n_steps and (folder / "curve.json").exists():

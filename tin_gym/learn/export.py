@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from tin_gym._support.files import PathLike
 from tin_gym.envs.interface import interface_of
+from tin_gym.envs.protocols.base import ALL_LINKS, protocol_class
 from tin_gym.learn.normalisation import normalisers_around
 from tin_gym.policies.learned.link_agent import save_link_agent
 
@@ -26,7 +27,8 @@ def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mappin
     """
     interface = interface_of(model)
     extractor = getattr(model.policy, "mlp_extractor", None)
-    if interface.get("protocol") != "simultaneous" or not isinstance(model.action_space, spaces.Discrete):
+    who_acts = protocol_class(interface.get("protocol") or "central").who_acts
+    if who_acts != ALL_LINKS or not isinstance(model.action_space, spaces.Discrete):
         raise ValueError("only an agent of TinLinkVecEnv with discrete actions can be exported")
     if extractor is None or model.policy.activation_fn is not torch.nn.ReLU:
         raise ValueError("only an actor-critic perceptron with activation_fn=torch.nn.ReLU can be exported")

@@ -10,8 +10,8 @@ from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from tin_gym.envs.codings.actions import FLOOR_BELOW_NOISE_DB
-from tin_gym.envs.codings.observations import BITS_PER_UNIT, GAIN_OFFSET, HIGH, LOW
+from tin_gym.envs.actions.power import FLOOR_BELOW_NOISE_DB
+from tin_gym.envs.observations.scaling import BITS_PER_UNIT, GAIN_OFFSET, HIGH, LOW
 from tin_gym.learn.backend import TORCH
 from tin_gym.policies.learned.unrolled import MAX_GAIN, Architecture, Problem, unroll
 

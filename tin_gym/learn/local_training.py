@@ -162,7 +162,7 @@ def _play(net: Perceptron, simulator: Simulator, lesson: Lesson, rng: np.random.
     announcements, rules = announcements_for(channel.known, channel.gaps, simulator.weights, model, capped)
     chance, key = lesson.tries / len(net.levels), rng.integers(2**63, dtype=np.uint64)
     studied = play_and_look_ahead(net, announcements, channel.known, rules, chance, key)
-    simulator.step(announcements[:, OFFER].copy())
+    simulator.step(announcements[:, None, OFFER].copy())
     if len(ended := np.flatnonzero(rng.random(lesson.n_envs) < 1.0 / _EPISODE_SLOTS)):  # So their ages spread out.
         simulator.reset(ended)
     return studied

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
-from tin_gym.envs.codings.registry import OBSERVATIONS
+from tin_gym._support.parts import declared
+from tin_gym.envs.protocols import SCHEDULER
 from tin_gym.envs.settings import Settings
 
 _STATISTICS_FILE = re.compile(r"vec.?norm.*\.pkl$", re.IGNORECASE)
@@ -54,10 +55,10 @@ def saw_changed_observations(model: Any, settings: Settings) -> bool:
     last, raw = _last_observations(model)
     if last is None:
         return False
-    if type(settings.observation) not in OBSERVATIONS.values():  # Only the built-in ones have known lower bounds.
+    bounds_of = declared(settings.observation_on_bands, "lower_bounds", ("encode",))
+    if bounds_of is None:
         return False
-    observation: Any = settings.sees
-    lower_bounds = _flat(observation.floors(settings.n_links if settings.protocol == "central" else 1), batched=False)
+    lower_bounds = _flat(bounds_of(settings.n_links if settings.who_acts == SCHEDULER else 1), batched=False)
     seen = _flat(last)
     if seen.shape[1] == len(lower_bounds) and (seen < lower_bounds - 1e-5).any():
         return True

@@ -11,8 +11,9 @@ import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from tin_gym.envs.codings.registry import ROW_A_LINK
 from tin_gym.envs.interface import interface_obstacle, interface_of, spaces_of, with_interface
+from tin_gym.envs.link_spaces import link_observation_space
+from tin_gym.envs.protocols import ALL_LINKS, ONE_LINK
 from tin_gym.envs.settings import Settings
 from tin_gym.learn.graph_policy import GraphPolicy
 from tin_gym.learn.normalisation import (
@@ -33,13 +34,20 @@ _KEEP_THE_STATISTICS = (
 class Sb3Agent:
     """A model's policy with the normalisation of its observations. It has no env or buffers, so it is cheap to copy."""
 
-    def __init__(self, actor: Any, normalisers: Sequence[Normaliser], interface: dict[str, Any], model: Any) -> None:
+    def __init__(
+        self,
+        actor: Any,
+        normalisers: Sequence[Normaliser],
+        interface: dict[str, Any],
+        model: Any,
+        acts_with_all_links: bool,
+    ) -> None:
         self._actor = actor
         self._normalisers = normalisers
         self.tin_gym_interface = interface
         self.batched = getattr(model, "batched", True)
         # Links that act at once can break ties only by chance. With deterministic actions, some would never send.
-        self.deterministic = getattr(model, "deterministic", interface_of(model).get("protocol") != "simultaneous")
+        self.deterministic = getattr(model, "deterministic", not acts_with_all_links)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -71,11 +79,12 @@ def prepare_agent(
             obstacles.append(obstacle)
             continue
         _refuse_wrappers(env)
+        own = with_interface(settings, interface)
         if not normalisers:
-            _refuse_missing_statistics(model, with_interface(settings, interface))
+            _refuse_missing_statistics(model, own)
         if "maskable" in type(getattr(model, "policy", model)).__module__:
             warnings.warn("a maskable agent is scored with every action allowed", stacklevel=2)
-        return Sb3Agent(actor, normalisers, interface, model)
+        return Sb3Agent(actor, normalisers, interface, model, bool(interface_of(model)) and own.who_acts == ALL_LINKS)
     return IncompatibleAgent(str(obstacles[0]), {})
 
 
@@ -87,8 +96,11 @@ def _possible_interfaces(model: Any, settings: Settings) -> list[dict[str, Any]]
     """
     if recorded := interface_of(model):
         return [recorded]
-    rows = settings.observation if isinstance(settings.observation, ROW_A_LINK) else "local"
-    per_link = {"protocol": "simultaneous", "observation": rows}
+    per_link: dict[str, Any] = {"protocol": "simultaneous", "observation": "local"}
+    with contextlib.suppress(ValueError):  # Raised unless the env's own observation has a row for each link.
+        link_observation_space(settings.observation_on_bands, settings.n_links)
+        if settings.who_acts != ONE_LINK:
+            per_link["observation"] = settings.observation
     return [{}, {"action": "binary"}, per_link, {**per_link, "action": "binary"}]
 
 

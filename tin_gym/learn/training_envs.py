@@ -9,12 +9,12 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor, 
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from tin_gym._support import checks
-from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
+from tin_gym.envs.adapters.sb3 import TinLinkVecEnv, TinVecEnv
 from tin_gym.learn.recipe import Sb3Recipe
 
 
 def training_envs(recipe: Sb3Recipe) -> VecEnv:
-    """For a settled recipe."""
+    """The envs of a settled recipe, with the wrappers that record episodes and scale the rewards."""
     sizes = [{"n_links": size} for size in recipe.sizes] or [{}]
     n_envs = checks.integer("n_envs", recipe.n_envs, len(sizes))
     parts: list[VecEnv] = []
@@ -55,7 +55,7 @@ class SideBySide(VecEnv):
             if self._seeds[start] is not None:
                 part.seed(self._seeds[start])
         self._reset_seeds()
-        return np.concatenate([part.reset() for part in self._parts])
+        return _joined([part.reset() for part in self._parts])
 
     def step_async(self, actions: np.ndarray) -> None:
         for part, own in zip(self._parts, np.split(actions, self._starts[1:-1]), strict=True):
@@ -63,7 +63,7 @@ class SideBySide(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, done, infos = zip(*(part.step_wait() for part in self._parts), strict=True)
-        return np.concatenate(observations), np.concatenate(rewards), np.concatenate(done), [*chain(*infos)]
+        return _joined(observations), np.concatenate(rewards), np.concatenate(done), [*chain(*infos)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [part.get_attr(attr_name, row)[0] for part, row in self._places(indices)]
@@ -85,3 +85,9 @@ class SideBySide(VecEnv):
     def _places(self, indices: VecEnvIndices) -> list[tuple[VecEnv, int]]:
         places = [(part, row) for part in self._parts for row in range(part.num_envs)]
         return [places[index] for index in self._get_indices(indices)]
+
+
+def _joined(observations: Sequence[Any]) -> Any:
+    if isinstance(observations[0], dict):
+        return {name: _joined([part[name] for part in observations]) for name in observations[0]}
+    return np.concatenate(observations)

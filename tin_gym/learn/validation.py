@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support.types import Floats
-from tin_gym.envs.single import TinEnv
+from tin_gym.envs import TinEnv
 from tin_gym.network import Network
 from tin_gym.policies import make_policy
 

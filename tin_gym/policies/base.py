@@ -27,16 +27,42 @@ class Turn(NamedTuple):
 
 
 class Policy(Protocol):
-    """Anything with this method is a policy.
+    """Anything with `allocate`, or else with `decide`, is a policy.
 
-    It may also have `power_control = True` if it returns powers between 0 and 1; `reset(seed)`,
-    which `evaluate` calls before each episode; `knowledge`, which tables show, if it needs less than everything;
-    and `one_band = True` if it takes no more.
+    `decide(view)` gets the `View` of a whole batch of envs, which also holds the slot's number, the task's deadline and
+    the last slot. It returns the powers of all, [envs, K] or [envs, bands, K]. It may keep state with a row for each
+    env, and start a row afresh where `view.slot` is 0. Random numbers from `view.uniforms` do not depend on the batch.
+
+    These members are optional:
+
+    - `power_control = True`, if any power lies between silence and full power.
+    - `knowledge`, for the tables: `"signalling"` or `"measurements"`, if the policy uses less than everything. A
+      subclass that overrides `allocate` or `decide` must say so again.
+    - `one_band = True`, if it cannot take several bands.
+    - `reset(seed)`, which `evaluate` calls before each episode. One seed serves one episode, so a `decide` policy that
+      has this method is handed one episode at a time, unless it sets `batched = True`.
+    - `env_kwargs`, such as `{"protocol": "turns"}`, if `decide` is to be asked in every step of that protocol.
+    - `options_for(settings)` on the class, which returns the options that suit an env where it is given by name.
     """
 
     def allocate(self, network: Network, weights: Floats, /) -> Floats:
-        """Each link's share of full power, in [0, 1]. On several bands, [bands, K], with one band a link."""
+        """Each link's share of full power in [0, 1], [K]. On several bands it is [bands, K], with one band a link.
+
+        Args:
+            network: The gains as they are known in this slot.
+            weights: [K], how urgent each link is.
+        """
         ...
+
+
+def decides_on_views(policy: object) -> bool:
+    """Whether it has `decide(view)`. Beside `allocate` or `predict`, a method of that name is only its own helper."""
+    return hasattr(policy, "decide") and not (hasattr(policy, "allocate") or hasattr(policy, "predict"))
+
+
+def is_policy(player: object) -> bool:
+    """Whether it chooses powers, as opposed to an agent, which acts on observations."""
+    return hasattr(player, "allocate") or decides_on_views(player)
 
 
 class BuiltinPolicy(abc.ABC):

@@ -9,26 +9,39 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym.envs.codings.observations import row_of
+from tin_gym._support.batches import rows_of
+from tin_gym.policies.base import decides_on_views, is_policy
 
 
 def is_agent(player: Any) -> bool:
-    """False for a policy, which has `allocate` and sees the network itself."""
-    return not hasattr(player, "allocate")
+    """Whether it acts on observations, as opposed to a policy, which gets the network itself and chooses powers."""
+    return not is_policy(player)
+
+
+def can_play(thing: Any) -> bool:
+    """Whether it is a policy or an agent already, as opposed to something that builds one."""
+    return is_policy(thing) or hasattr(thing, "predict")
 
 
 def is_sb3(agent: Any) -> bool:
+    """Whether it is a model or a policy of Stable-Baselines3. This does not import that library."""
     return any(base.__module__.startswith("stable_baselines3.") for base in type(agent).__mro__)
 
 
-def takes_batches(agent: Any) -> bool:
-    """Whether one call can serve many episodes. An object with a `predict` of its own may keep one episode's state."""
-    return is_agent(agent) and getattr(agent, "batched", is_sb3(agent) or isinstance(agent, FunctionAgent)) is True
+def takes_batches(player: Any) -> bool:
+    """Whether one call can serve many episodes. A player's `batched` says so, if it has one.
+
+    Otherwise, an object with a `predict` of its own may keep one episode's state, and a policy with `reset(seed)` has
+    the random numbers of one episode.
+    """
+    if is_policy(player):
+        return decides_on_views(player) and getattr(player, "batched", not hasattr(player, "reset")) is True
+    return getattr(player, "batched", is_sb3(player) or isinstance(player, FunctionAgent)) is True
 
 
 def is_observation_function(thing: Any, options: Mapping[str, Any]) -> bool:
-    """Whether it still needs exactly one argument after the options. A factory needs none."""
-    if isinstance(thing, type) or not callable(thing) or hasattr(thing, "allocate") or hasattr(thing, "predict"):
+    """Whether it is a function that needs exactly one argument beside the options. A factory would need none."""
+    if isinstance(thing, type) or not callable(thing) or can_play(thing):
         return False
     try:
         parameters = inspect.signature(getattr(thing, "forward", thing)).parameters.values()  # A torch module's.
@@ -50,7 +63,7 @@ class FunctionAgent:
     def predict(self, observations: Any, state: Any, episode_start: np.ndarray, deterministic: bool) -> tuple[Any, Any]:
         if getattr(self._function, "batched", False):
             return self._function(observations, **self._options), None
-        return [self._function(row_of(observations, n), **self._options) for n in range(len(episode_start))], None
+        return [self._function(rows_of(observations, n), **self._options) for n in range(len(episode_start))], None
 
 
 @contextlib.contextmanager

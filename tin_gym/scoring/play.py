@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support import checks
-from tin_gym.envs.codings.observations import row_of
-from tin_gym.envs.protocols.base import Protocol
-from tin_gym.envs.protocols.registry import make_protocol
-from tin_gym.envs.protocols.simultaneous import Simultaneous
-from tin_gym.envs.protocols.turns import Turns
+from tin_gym._support.batches import rows_of
+from tin_gym.envs.batch import BatchEnv
+from tin_gym.envs.link_spaces import as_link_rows
+from tin_gym.envs.protocols import ALL_LINKS
 from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
 from tin_gym.policies.agent import power_at_turn, scoring_an_agent
+from tin_gym.policies.base import decides_on_views
 from tin_gym.scoring.agents import is_agent, seeded_torch, takes_batches
 from tin_gym.scoring.tally import Record, Tally
 
@@ -25,73 +25,86 @@ _TIMED_ALONE = 25
 
 
 class Player:
-    """One run of a policy or agent on a protocol's envs. Only one that takes batches can have more than one env."""
+    """One run of a policy or agent on a batch of envs. Only one that takes batches can have more than one env.
 
-    def __init__(self, player: Any, protocol: Protocol, sampled: bool = False) -> None:
-        self._player, self._protocol, self._deterministic = player, protocol, not sampled
-        self._batched, self._state = takes_batches(player), None
-        self._rows_per_env = protocol.simulator.settings.n_links if isinstance(protocol, Simultaneous) else 1
+    Args:
+        player: The policy or agent.
+        batch: The envs.
+        sampled: Whether an agent samples its actions, in place of taking the likeliest.
+    """
+
+    def __init__(self, player: Any, batch: BatchEnv, sampled: bool = False) -> None:
+        self._player, self._batch, self._deterministic = player, batch, not sampled
+        self._is_agent, self._decides, self._batched = is_agent(player), decides_on_views(player), takes_batches(player)
+        self._acts_by_link = batch.settings.who_acts == ALL_LINKS
+        self._rows_per_env = batch.settings.n_links if self._acts_by_link else 1
+        self._state: Any = None  # A recurrent agent's, for the whole batch or else for each link.
         self._link_states: list[Any] = [None] * self._rows_per_env
         self._seconds: list[float] = []
 
     @contextmanager
     def seeded(self, seed: int, episode: int) -> Iterator[None]:
-        """Seed the player for this episode: by its `reset` if it has one, and an agent within the block by torch."""
+        """Seed the player for this episode: through its `reset` if it has one, and within the block through torch."""
         own_seed = int(np.random.SeedSequence([seed, episode]).generate_state(1)[0])
         if reset := getattr(self._player, "reset", None):
             reset(own_seed)
         with ExitStack() as stack:
-            if self._batched or not self._deterministic:
+            if self._batched or self._decides or not self._deterministic:
                 stack.enter_context(seeded_torch(own_seed))
-            if is_agent(self._player):
+            if self._is_agent:
                 stack.enter_context(scoring_an_agent())
             yield
 
     def act(self) -> np.ndarray:
         """The envs' next actions."""
-        protocol, simulator = self._protocol, self._protocol.simulator
-        if not is_agent(self._player):
-            situation = simulator.network(0), simulator.weights[0].copy()
-            if isinstance(protocol, Turns):
-                power = self._timed(power_at_turn, self._player, *situation, protocol.turn(0))
-            else:
-                power = self._timed(self._player.allocate, *situation)
-            return protocol.checked_action(protocol.action_for(0, power), ())[None]
+        batch = self._batch
+        if self._is_agent:
+            actions = self._predicted()
+        elif self._decides:
+            actions = batch.actions_for(self._timed(self._player.decide, batch.view().copy()))
+        else:
+            actions = np.asarray(batch.action_for(0, self._allocated()))[None]
+        return batch.checked_action(actions, (batch.n_envs,))
+
+    def decision_s(self) -> float:
+        """The median time that the player's own calls take for one slot. Ask once the episodes are over."""
+        if self._is_agent and self._batched:  # A share of a batch's time would flatter it beside the others.
+            observations, is_first = self._rows()
+            one_env = np.arange(self._rows_per_env)
+            for _ in range(_TIMED_ALONE):
+                arguments = rows_of(observations, one_env), None, is_first[one_env], self._deterministic
+                self._timed(self._player.predict, *arguments)
+        return float(np.median(self._seconds)) * self._batch.steps_per_slot
+
+    def _allocated(self) -> Any:
+        simulator, turn = self._batch.simulator, self._batch.turn(0)
+        situation = simulator.network(0), simulator.weights[0].copy()
+        if turn is None:
+            return self._timed(self._player.allocate, *situation)
+        return self._timed(power_at_turn, self._player, *situation, turn)
+
+    def _predicted(self) -> Any:
         observations, is_first = self._rows()
         if self._batched:
             actions, self._state = self._player.predict(observations, self._state, is_first, self._deterministic)
         else:
             actions = self._timed(self._predict_each, observations, is_first)
-        if isinstance(protocol, Simultaneous) or protocol.action_space.shape == ():
-            actions, shape = (
-                checks.real_array("action", actions),
-                (simulator.n_envs, *(protocol.action_space.shape or ())),
-            )
-            if actions.size == math.prod(shape):  # A row's one number may or may not come in an array of its own.
-                actions = actions.reshape(shape)
-        return protocol.checked_action(actions, (simulator.n_envs,))
-
-    def decision_s(self) -> float:
-        """The median time of the player's own calls for one env's slot. Ask once the episodes are over."""
-        if self._batched:  # A share of a batch's time would flatter it beside those that decide for one network.
-            observations, is_first = self._rows()
-            one_env = np.arange(self._rows_per_env)
-            for _ in range(_TIMED_ALONE):
-                arguments = row_of(observations, one_env), None, is_first[one_env], self._deterministic
-                self._timed(self._player.predict, *arguments)
-        return float(np.median(self._seconds)) * self._protocol.steps_per_slot
+        shape = (self._batch.n_envs, *(self._batch.action_space.shape or ()))
+        if self._acts_by_link or len(shape) == 1:  # A row's one number may or may not come in an array of its own.
+            actions = checks.real_array("action", actions)
+            return actions.reshape(shape) if actions.size == math.prod(shape) else actions
+        return actions
 
     def _rows(self) -> tuple[Any, np.ndarray]:
-        observations, is_first = self._protocol.observe(), (self._protocol.steps == 0).repeat(self._rows_per_env)
-        if isinstance(self._protocol, Simultaneous):
-            observations = observations.reshape(len(is_first), -1)
-        return observations, is_first
+        """The agent's observations, and whether each is the first of its episode."""
+        observations, is_first = self._batch.observe(), (self._batch.steps == 0).repeat(self._rows_per_env)
+        return as_link_rows(observations) if self._acts_by_link else observations, is_first
 
     def _predict_each(self, observations: Any, is_first: np.ndarray) -> list[Any]:
         actions = []
         for row, state in enumerate(self._link_states):
-            seen, first = row_of(observations, row), is_first[row : row + 1]
-            action, self._link_states[row] = self._player.predict(seen, state, first, self._deterministic)
+            observation, first = rows_of(observations, row), is_first[row : row + 1]
+            action, self._link_states[row] = self._player.predict(observation, state, first, self._deterministic)
             actions.append(action)
         return actions
 
@@ -110,19 +123,49 @@ def play(
     episodes: Sequence[int],
     networks: Sequence[Network | None] = (),
     sampled: bool = False,
+    rebuild: Callable[[], Any] | None = None,
 ) -> list[Record]:
-    """Run these episodes of the seed side by side."""
-    protocol = make_protocol(settings, len(episodes))
-    simulator = protocol.simulator
-    protocol.reset(simulator.all_rows, [seed] * len(episodes), networks, episodes)
-    run, tally = Player(player, protocol, sampled), Tally(settings, len(episodes))
+    """Run some episodes of a seed side by side, and return a record of each.
+
+    Args:
+        player: A policy or an agent.
+        settings: The env.
+        seed: Chooses the sequence of episodes.
+        episodes: Their numbers in that sequence.
+        networks: A network for each episode, in place of the one that would be drawn.
+        sampled: Whether an agent samples its actions.
+        rebuild: Gives a new player like this one. A `decide` policy that is handed many episodes is then timed on a few
+            slots of one, so that its time compares with that of the others.
+    """
+    batch = BatchEnv(settings, len(episodes))
+    simulator = batch.simulator
+    batch.reset(simulator.all_rows, [seed] * len(episodes), networks, episodes)
+    run, tally = Player(player, batch, sampled), Tally(settings, len(episodes))
+    of_steps = {"slot_ended", *batch.protocol.blank_info(simulator)}  # These keys of the info are about no slot.
     with run.seeded(seed, episodes[0]):
         for _ in range(settings.episode_length):
-            scalars = simulator.channel.scalars  # A slot may move on to another network.
-            for _ in range(protocol.steps_per_slot):
-                rewards, info = protocol.step(run.act())
+            scalars = simulator.channel.scalars  # The step may move on to another network.
+            for _ in range(batch.steps_per_slot):
+                rewards, info = batch.step(run.act())
             tally.add(
-                scalars, rewards, {name: array for name, array in info.items() if array.ndim > 1}, simulator.weights
+                scalars,
+                rewards,
+                {name: array for name, array in info.items() if name not in of_steps},
+                simulator.weights,
             )
         decision_s = run.decision_s()
+    if rebuild and len(episodes) > 1 and decides_on_views(player):
+        decision_s = _decision_s_alone(rebuild(), settings, seed, episodes[:1], networks[:1])
     return [tally.record(env, decision_s) for env in range(len(episodes))]
+
+
+def _decision_s_alone(
+    policy: Any, settings: Settings, seed: int, episodes: Sequence[int], networks: Sequence[Network | None]
+) -> float:
+    batch = BatchEnv(settings)
+    batch.reset(batch.simulator.all_rows, [seed], networks, episodes)
+    run = Player(policy, batch)
+    with run.seeded(seed, episodes[0]):
+        for _ in range(min(_TIMED_ALONE, batch.max_steps)):
+            batch.step(run.act())
+    return run.decision_s()

@@ -9,6 +9,7 @@ from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 from tin_gym.envs.settings import Settings
 from tin_gym.tasks.base import Episode
+from tin_gym.tasks.defaults import bench_defaults_of
 
 Record = dict[str, Any]  # One episode of one policy.
 
@@ -26,11 +27,12 @@ _CURVE_POINTS = 50
 
 
 def curve_stride(n_slots: int) -> int:
+    """The slots between two points of a record's curve of the mean weight."""
     return -(-n_slots // _CURVE_POINTS)
 
 
 def log_bytes(settings: Settings, n_envs: int, n_logged: int) -> int:
-    """For so many arrays of an episode's log, and one to work in."""
+    """The memory for so many arrays in the log of each episode, and for one more to work in."""
     return 8 * (n_logged + bool(n_logged)) * settings.episode_length * n_envs * settings.n_links
 
 
@@ -39,9 +41,10 @@ class Tally:
 
     def __init__(self, settings: Settings, n_envs: int) -> None:
         self._settings, self._task, self._slot = settings, settings.task, 0
+        self._columns = bench_defaults_of(settings.task).columns
         self._stride = curve_stride(settings.episode_length)
-        self._by_link = np.zeros((2, n_envs, settings.n_links))
-        self._totals = np.zeros((n_envs, 4))
+        self._by_link = np.zeros((2, n_envs, settings.n_links))  # The sums of the rates and of what was delivered.
+        self._totals = np.zeros((n_envs, 4))  # The sums of the rewards, power shares, watts and bit/s.
         self._weight_curve: list[Floats] = []
         self._log: dict[str, Floats] = {}
 
@@ -60,6 +63,7 @@ class Tally:
         self._slot += 1
 
     def record(self, env: int, decision_s: float) -> Record:
+        """One env's measures, its links' throughputs and its curve of the mean weight."""
         rates, throughput = self._by_link[:, env] / self._slot
         total_reward, power, watts, bits_per_s = self._totals[env]
         measures = {
@@ -86,7 +90,7 @@ class Tally:
         logged = known if task.logged is None else names
         needed_bytes = log_bytes(self._settings, len(weights), len(logged))
         limits.check_memory(f"episode_length={n_slots}", needed_bytes, "use more, shorter episodes")
-        self._log = {name: np.empty((len(weights), n_slots, info.get(name, weights).shape[1])) for name in logged}
+        self._log = {name: np.empty((len(weights), n_slots, *info.get(name, weights).shape[1:])) for name in logged}
 
     def _own_measures(self, episode: Episode) -> dict[str, float]:
         measures, source = self._task.measures(episode), f"{type(self._task).__name__}.measures"
@@ -95,7 +99,7 @@ class Tally:
         for name in measures:
             if name in COMMON_MEASURES or name in ROW_FIELDS or not isinstance(name, str):
                 raise ValueError(f"{source} has {name!r}, a name that the benchmark keeps for itself; choose another")
-        for name in self._task.columns:
+        for name in self._columns:
             checks.one_of(f"{type(self._task).__name__}.columns key", name, [*measures, *COMMON_MEASURES])
         return {name: checks.number(f"{source}: {name}", value) for name, value in measures.items()}
 

@@ -13,6 +13,7 @@ from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
 from tin_gym.tasks.base import Bound, Episode, Memory, Start
 from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
+from tin_gym.tasks.defaults import BenchDefaults, TrainingDefaults, fair_task_of_this_size
 from tin_gym.tasks.optimum import certified_optimum
 from tin_gym.tasks.utility import Utility
 
@@ -70,7 +71,15 @@ def _advance_queues(
 
 @dataclass(frozen=True)
 class FairTask(CompiledTask):
-    """The reward is drift plus penalty, and the score is the utility as a rate."""
+    """Serve all links fairly. Each weight is a virtual queue, which grows while its link gets too little.
+
+    The reward is Lyapunov drift plus penalty. The score is the utility of the links' mean rates, in bit/s/Hz.
+
+    Args:
+        utility: What counts as fair.
+        v: How much the utility counts against the length of the queues.
+        a_max: The most that arrives at a queue in one slot. None takes the network's largest interference-free rate.
+    """
 
     utility: Utility
     v: float
@@ -78,12 +87,9 @@ class FairTask(CompiledTask):
 
     rule = _advance_queues
     reward_name = "drift"
-    # One slot's drift is nearly the max-weight objective; across networks, a critic adds more noise than foresight.
-    graph_discount = 0.0
     logged = ()
-    used_by = "Fair"
-    power_env = "TinGym/FairPower-v0"
-    weight_name = "virtual queue"
+    # One slot's drift is nearly the max-weight objective; across networks, a critic adds more noise than foresight.
+    training_defaults = TrainingDefaults(graph_discount=0.0)
 
     @classmethod
     def from_options(  # type: ignore[override]
@@ -116,10 +122,6 @@ class FairTask(CompiledTask):
     def measures(self, episode: Episode) -> dict[str, float]:
         return {"score": self.utility.score(episode.throughput)}
 
-    @property
-    def score_name(self) -> str:
-        return f"{_MEANS.get(self.utility.name, 'alpha-fair mean')} throughput in bit/s/Hz"
-
     def has_bound(self, episode_length: int) -> bool:
         return True
 
@@ -128,5 +130,15 @@ class FairTask(CompiledTask):
         optimum = certified_optimum(network, self.utility.name, fairness_alpha=alpha)
         return Bound(optimum.upper_bound, optimum.gap)
 
-    def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
-        return "fair-delayed" if variation.csi_delay_slots else super().nearest_suite_task(n_links, variation)
+    @property
+    def bench_defaults(self) -> BenchDefaults:
+        return BenchDefaults(
+            score_name=f"{_MEANS.get(self.utility.name, 'alpha-fair mean')} throughput in bit/s/Hz",
+            weight_name="virtual queue",
+            power_env="TinGym/FairPower-v0",
+            nearest_suite_task=_nearest_suite_task,
+        )
+
+
+def _nearest_suite_task(n_links: int, variation: Variation) -> str:
+    return "fair-delayed" if variation.csi_delay_slots else fair_task_of_this_size(n_links, variation)

@@ -1,6 +1,6 @@
 """SumRate and Energy: weights that never change, on networks that do."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
-from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
 from tin_gym.policies.search.schedulers import best_schedule
 from tin_gym.tasks.base import MAX_WEIGHT, Bound, Episode, Memory
 from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
+from tin_gym.tasks.defaults import BenchDefaults, TrainingDefaults
 
 
 @kernel
@@ -29,7 +29,15 @@ def _price_rates(
 
 @dataclass(frozen=True)
 class FixedTask(CompiledTask):
-    """The reward is the weighted rate less a price on power, and the score is the weighted sum rate."""
+    """Carry as much as possible. The reward is the weighted rate less a price on power.
+
+    The score is the weighted sum rate in bit/s/Hz.
+
+    Args:
+        weights: Each link's weight.
+        power_price: What full power costs a link in one slot, in units of weighted rate.
+        slots_per_network: How often a new network is drawn.
+    """
 
     weights: tuple[float, ...]
     power_price: float
@@ -38,10 +46,7 @@ class FixedTask(CompiledTask):
     rule = _price_rates
     episode_length = 100
     reward_name = "priced_rate"
-    discount = graph_discount = 0.0  # An action does not affect the next slot.
-    used_by = "SumRate and Energy"
-    power_env = "TinGym/SumRatePower-v0"
-    weights_change = False
+    training_defaults = TrainingDefaults(discount=0.0, graph_discount=0.0)  # An action does not affect the next slot.
 
     @classmethod
     def from_options(  # type: ignore[override]
@@ -78,20 +83,8 @@ class FixedTask(CompiledTask):
     def logged(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("power",) if self.power_price else ()
 
-    @property
-    def own_columns(self) -> Mapping[str, str]:
-        return {"priced_rate": "priced rate"} if self.power_price else {}
-
-    @property
-    def own_rivals(self) -> tuple[str, ...]:
-        return ("priced-ascent",) if self.power_price else ()
-
     def policy_options(self, name: str, n_bands: int) -> dict[str, Any]:
         return {"power_price": self.power_price} if name == "priced-ascent" else super().policy_options(name, n_bands)
-
-    @property
-    def score_name(self) -> str:
-        return f"{'' if set(self.weights) == {1.0} else 'weighted '}sum rate in bit/s/Hz"
 
     def has_bound(self, episode_length: int) -> bool:
         return episode_length <= (self.slots_per_network or episode_length)
@@ -100,5 +93,16 @@ class FixedTask(CompiledTask):
         weights = np.array(self.weights)
         return Bound(float(weights @ network.scored_rates(best_schedule(network, weights))), 0.0)
 
-    def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
-        return "sum-rate-50" if n_links < 256 else "sum-rate-1024"
+    @property
+    def bench_defaults(self) -> BenchDefaults:
+        defaults = BenchDefaults(
+            score_name=f"{'' if set(self.weights) == {1.0} else 'weighted '}sum rate in bit/s/Hz",
+            weights_change=False,
+            power_env="TinGym/SumRatePower-v0",
+            nearest_suite_task=lambda n_links, variation: "sum-rate-50" if n_links < 256 else "sum-rate-1024",
+        )
+        if not self.power_price:
+            return defaults
+        return defaults._replace(
+            columns={"priced_rate": "priced rate", **defaults.columns}, own_rivals=("priced-ascent",)
+        )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tin_gym._support import checks
+from tin_gym._support.batches import without_lone_band
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.search.schedulers import best_schedule
@@ -19,13 +20,13 @@ _MAX_ROUNDS = 2000
 
 @dataclass(frozen=True)
 class Optimum:
-    """Time shares that reach `score`, and a proof that no mix of on/off schedules passes `upper_bound`."""
+    """The best way to share time among on/off schedules, with a proof of how close to the best it is."""
 
-    score: float
-    upper_bound: float
-    throughput: Floats
-    schedules: Floats  # [schedules, links], or [schedules, bands, links]
-    time_shares: Floats
+    score: float  #: The score of these time shares, in bit/s/Hz.
+    upper_bound: float  #: No mix of on/off schedules scores more.
+    throughput: Floats  #: [links], each link's mean rate under these time shares, in bit/s/Hz.
+    schedules: Floats  #: [schedules, links], or [schedules, bands, links]. A link sends where its entry is 1.
+    time_shares: Floats  #: [schedules], the share of the slots that each schedule gets.
 
     @property
     def gap(self) -> float:
@@ -34,6 +35,7 @@ class Optimum:
 
 
 def most_certified_links(n_bands: int) -> int:
+    """The size of the largest network that `certified_optimum` takes."""
     return MAX_CERTIFIED_LINKS if n_bands == 1 else most_searched_links(n_bands, _MAX_BANDED_BITS)
 
 
@@ -44,20 +46,25 @@ def certified_optimum(
     fairness_alpha: float | None = None,
     tolerance: float = 1e-4,
 ) -> Optimum:
-    """The optimum of a Fair task's score on a static network under its rate model, to a gap of `tolerance`.
+    """The best score that on/off scheduling can reach in a Fair task on a static network, with a proof.
 
-    For any prices w, no throughput can pass `max over schedules of w . rates` in worth, and the score
-    is homogeneous, so the best score at that worth bounds them all. Exhaustive search finds the maximum,
-    and its schedule is the next column. With several bands, a schedule puts each link on at most one.
+    The method is column generation. Each round finds the best mix of the schedules so far, and takes the utility's
+    slopes there as weights. Exhaustive search then finds the schedule with the largest weighted sum rate. No mix of
+    schedules has a larger one, which bounds the score, and that schedule joins the next round.
+
+    Args:
+        network: Up to 24 links on one band, and fewer on several. Rates follow its `rate_model`. With several bands, a
+            schedule puts each link on at most one.
+        utility: `"proportional-fair"`, `"max-min"`, `"alpha-fair"` or `"sum"`.
+        fairness_alpha: The exponent of the `"alpha-fair"` utility. The default is 2.
+        tolerance: How far the score may lie below the bound, as a share of the bound.
     """
     chosen = Utility.named(utility, fairness_alpha)
     checks.integer("n_links", network.n_links, 1, most_certified_links(network.n_bands))
     checks.number("tolerance", tolerance, 1e-6, 1.0)
-    schedules = np.eye(network.n_links)
-    alone = network.scored_solo_rates
-    if network.n_bands > 1:  # Each link alone, on its best band.
-        is_best = np.arange(network.n_bands)[:, None] == alone.argmax(axis=0)
-        schedules, alone = schedules[:, None] * is_best, alone.max(axis=0)
+    by_band = np.atleast_2d(network.scored_solo_rates)  # The first schedules hold each link alone, on its best band.
+    is_best, alone = np.arange(network.n_bands)[:, None] == by_band.argmax(axis=0), by_band.max(axis=0)
+    schedules = without_lone_band(np.eye(network.n_links)[:, None] * is_best)
     rates = np.diag(alone)
     shares = np.full(network.n_links, 1.0 / network.n_links)
     if not rates.any() or (chosen.alpha >= 1.0 and not alone.all()):
@@ -68,7 +75,7 @@ def certified_optimum(
         shares, prices = _best_mix(rates, chosen, tolerance / 4.0)
         schedule = best_schedule(network, prices)
         column = network.scored_rates(schedule)
-        bound = min(bound, float(prices @ column) * _score_per_worth(prices, chosen, alone > 0.0))
+        bound = min(bound, float(prices @ column) * _score_per_weighted_rate(prices, chosen, alone > 0.0))
         score = chosen.score(shares @ rates)
         if score >= (1.0 - tolerance) * bound:
             used = shares > 0.0
@@ -77,7 +84,7 @@ def certified_optimum(
     raise RuntimeError(f"column generation left a gap of {1 - score / bound:.2%}; raise tolerance={tolerance:g}")
 
 
-def _score_per_worth(prices: Floats, utility: Utility, alive: np.ndarray) -> float:
+def _score_per_weighted_rate(prices: Floats, utility: Utility, alive: np.ndarray) -> float:
     """The largest score of any throughput x with prices . x = 1."""
     if utility.alpha == 0.0:
         return float(1.0 / prices.min())

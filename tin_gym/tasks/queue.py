@@ -1,9 +1,9 @@
 """Queue: real arrivals into finite buffers."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.parts import resolve_part
 from tin_gym._support.types import Floats
-from tin_gym.channels.varying import Variation
 from tin_gym.tasks.base import Episode, Memory
 from tin_gym.tasks.compiled import ARRIVALS, FIRST_INFO, NEXT_WEIGHTS, REWARD, CompiledTask
+from tin_gym.tasks.defaults import BenchDefaults
 from tin_gym.tasks.traffic import TRAFFIC, Poisson, Traffic
 
 _BACKLOG, _SERVED, _DROPPED = range(FIRST_INFO + 1, FIRST_INFO + 4)
@@ -37,7 +37,15 @@ def _serve(
 
 @dataclass(frozen=True, kw_only=True)
 class QueueTask(CompiledTask):
-    """The weights are the backlogs. A dropped unit costs as much as `drop_penalty_slots` of waiting."""
+    """Deliver arriving data soon. The weights are the backlogs, and the score is minus the mean wait in slots.
+
+    One unit of data is what 1 bit/s/Hz carries in one slot.
+
+    Args:
+        traffic: The arrival process.
+        buffer_size: The most data that a link can hold. The rest is dropped.
+        drop_penalty_slots: A dropped unit costs as much as waiting for so many slots.
+    """
 
     traffic: Traffic
     buffer_size: float
@@ -49,17 +57,6 @@ class QueueTask(CompiledTask):
     weights_cap_rates = True
     delivered = "served"
     logged = ("arrivals", "served", "dropped")
-    measure_by_load = "mean_delay_slots"
-    used_by = "Queue"
-    power_env = "TinGym/QueuePower-v0"
-    weight_name = "backlog"
-    score_is_cost = True
-    columns: ClassVar[Mapping[str, str]] = {
-        "throughput": "throughput",
-        "mean_delay_slots": "delay",
-        "p99_delay_slots": "99% delay",
-        "drop_share": "drops",
-    }
 
     @classmethod
     def from_options(  # type: ignore[override]
@@ -106,20 +103,24 @@ class QueueTask(CompiledTask):
         }
 
     @property
-    def own_rivals(self) -> tuple[str, ...]:
-        return ("drain",)
-
-    @property
-    def score_name(self) -> str:
-        return f"minus the mean wait in slots, with a drop counted as {self.drop_penalty_slots:g}"
-
-    @property
-    def mean_load(self) -> float | None:
+    def bench_defaults(self) -> BenchDefaults:
         load = getattr(self.traffic, "load", None)
-        return float(load) if isinstance(load, numbers.Real) else None
-
-    def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
-        return "queue"
+        return BenchDefaults(
+            score_name=f"minus the mean wait in slots, with a drop counted as {self.drop_penalty_slots:g}",
+            score_is_cost=True,
+            columns={
+                "throughput": "throughput",
+                "mean_delay_slots": "delay",
+                "p99_delay_slots": "99% delay",
+                "drop_share": "drops",
+            },
+            weight_name="backlog",
+            own_rivals=("drain",),
+            measure_by_load="mean_delay_slots",
+            mean_load=float(load) if isinstance(load, numbers.Real) else None,
+            power_env="TinGym/QueuePower-v0",
+            nearest_suite_task=lambda n_links, variation: "queue",
+        )
 
 
 @kernel

@@ -7,12 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from tin_gym._support import checks
-from tin_gym._support.batches import Tape
 from tin_gym._support.compile import kernel
+from tin_gym._support.outputs import within
+from tin_gym._support.parts import declared
 from tin_gym._support.poisson import PoissonCounter
 from tin_gym._support.streams import Purpose, generator
+from tin_gym._support.tape import Tape
 from tin_gym._support.types import Bools, Floats, Keys
-from tin_gym.channels.scenarios import NetworkBatch
+from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.network import Network
 
 _BLOCK_SLOTS = 128  # Bursts depend on it, so another number would need new env versions.
@@ -20,12 +22,16 @@ _MAX_ARRIVAL = 1e100
 
 
 class Arrivals(Protocol):
+    """The data that arrives in one episode of one env."""
+
     def draw(self, n_slots: int) -> Floats:
         """The data that arrives in the next slots, [n_slots, links]."""
         ...
 
 
 class Traffic(Protocol):
+    """An arrival process, for a task's `traffic`."""
+
     def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
         """One episode's arrivals. All their randomness must come from `rng`."""
         ...
@@ -33,9 +39,12 @@ class Traffic(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Poisson:
-    """Poisson packets at a mean `load` in bit/s/Hz, one for all links or one a link.
+    """Packets that arrive independently of each other.
 
-    With `spread`, each episode scales each link's load by a draw from U[1 - spread, 1 + spread].
+    Args:
+        load: The mean arrivals in bit/s/Hz, as one number for all links or one for each.
+        spread: Each episode scales each link's load by a uniform draw between `1 - spread` and `1 + spread`.
+        packet_size: The data in one packet, in units of what 1 bit/s/Hz carries in a slot.
     """
 
     load: float | Sequence[float] = 1.0
@@ -51,10 +60,11 @@ class Poisson:
         checks.number("packet_size", self.packet_size, 1e-6)
 
     def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
+        """One episode's arrivals."""
         return self.start_for(rng, network.n_links, owns_rng=False)
 
     def start_for(self, rng: np.random.Generator, n_links: int, *, owns_rng: bool) -> Arrivals:
-        """As `start`. Arrivals that own their generator may draw ahead, which is faster."""
+        """A faster `start`, which needs no `Network`. If nothing else uses the generator, it is drawn from ahead."""
         return _PoissonArrivals(PoissonCounter(rng, self._packets_per_slot(rng, n_links), owns_rng), self.packet_size)
 
     def _packets_per_slot(self, rng: np.random.Generator, n_links: int) -> Floats:
@@ -64,7 +74,12 @@ class Poisson:
 
 @dataclass(frozen=True, kw_only=True)
 class Bursty(Poisson):
-    """Poisson packets only while a link's two-state Markov source is on, at the same mean load."""
+    """Packets that arrive only while a link's source is on. The source switches on and off at random.
+
+    Args:
+        mean_on_slots: The mean length of a burst. The mean load over all slots is still `load`.
+        mean_off_slots: The mean length of a pause.
+    """
 
     mean_on_slots: float = 10.0
     mean_off_slots: float = 30.0
@@ -86,12 +101,11 @@ TRAFFIC = {"poisson": Poisson, "bursty": Bursty}
 def start_traffic(traffic: Traffic, keys: Keys, networks: NetworkBatch) -> Tape:
     """The arrivals of a batch of episodes, with their first slots drawn."""
     n_links, sources = networks.gain.shape[-1], []
+    start_for = declared(traffic, "start_for", ("start",))
     for row, key in enumerate(keys):
         rng = generator(key, Purpose.TRAFFIC)
-        if isinstance(traffic, Poisson) and type(traffic).start is Poisson.start:  # These need no `Network` built.
-            sources.append(_Source(traffic.start_for(rng, n_links, owns_rng=True), is_users=False))
-        else:
-            sources.append(_Source(traffic.start(rng, networks.network(row)), is_users=True))
+        arrivals = start_for(rng, n_links, owns_rng=True) if start_for else traffic.start(rng, networks.network(row))
+        sources.append(_Source(arrivals))
     tape = Tape.of([[source] for source in sources], _BLOCK_SLOTS, n_links)
     tape.read(np.zeros(len(keys), np.int64))
     return tape
@@ -100,16 +114,12 @@ def start_traffic(traffic: Traffic, keys: Keys, networks: NetworkBatch) -> Tape:
 @dataclass
 class _Source:
     arrivals: Arrivals
-    is_users: bool
 
     def __call__(self, block: Floats) -> None:
-        drawn = self.arrivals.draw(len(block))
-        if self.is_users:
-            drawn = checks.real_array("the traffic's arrivals", drawn)
-            if drawn.shape != block.shape:
-                raise ValueError(f"the traffic drew shape {drawn.shape}; return {block.shape}")
-            checks.in_range("the traffic's arrivals", drawn, high=_MAX_ARRIVAL)
-        block[:] = drawn
+        drawn = checks.real_array("the traffic's arrivals", self.arrivals.draw(len(block)))
+        if drawn.shape != block.shape:
+            raise ValueError(f"the traffic drew shape {drawn.shape}; return {block.shape}")
+        block[:] = within("the traffic's arrivals", drawn, 0.0, _MAX_ARRIVAL)
 
 
 @dataclass

@@ -22,6 +22,7 @@ class Utility:
 
     @classmethod
     def named(cls, name: str = "proportional-fair", alpha: float | None = None) -> "Utility":
+        """The utility of this name. Only `"alpha-fair"` takes an `alpha`."""
         checks.one_of("utility", name, _ALPHAS)
         if alpha is None:
             return cls(name, _ALPHAS[name])

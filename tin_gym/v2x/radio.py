@@ -37,7 +37,7 @@ class SlowChannel(NamedTuple):
 
 @kernel
 def vehicle_loss_db(dx_m: float, dy_m: float) -> float:
-    """Between two vehicles that are so far apart on the two axes."""
+    """The path loss between two vehicles that are so far apart along the two axes."""
     if min(dx_m, dy_m) < 7.0:
         return _in_sight_db(math.hypot(dx_m, dy_m) + 0.001)
     return min(_round_a_corner_db(dx_m, dy_m), _round_a_corner_db(dy_m, dx_m))
@@ -45,7 +45,7 @@ def vehicle_loss_db(dx_m: float, dy_m: float) -> float:
 
 @kernel
 def base_loss_db(x_m: float, y_m: float) -> float:
-    """From a vehicle at this place to the base station."""
+    """The path loss from a vehicle at this place to the base station."""
     distance_m = math.hypot(math.hypot(x_m - BASE_STATION_M[0], y_m - BASE_STATION_M[1]), _MAST_OVER_ANTENNA_M)
     return 128.1 + 37.6 * math.log10(distance_m / 1000.0)
 
@@ -65,7 +65,7 @@ def _round_a_corner_db(before_m: float, after_m: float) -> float:
 
 @kernel
 def slow_channel(vehicles: Vehicles, keys: Keys, before_db: Floats, seconds: float) -> SlowChannel:
-    """After a drive of `seconds` since the shadows were `before_db`; or, if that is empty, at a drop."""
+    """The gains after a drive of `seconds`. `before_db` is the shadowing before the drive, and is empty at first."""
     n_envs, n = vehicles.headings.shape
     shadows_db, gain = np.empty((n_envs, n, n + 1)), np.empty((n_envs, n, n + 1))
     receivers = np.zeros((n_envs, n), np.int64)
@@ -102,7 +102,7 @@ def slow_channel(vehicles: Vehicles, keys: Keys, before_db: Floats, seconds: flo
 
 @kernel
 def draw_fading(keys: Keys, slots: Ints, n_bands: int, n_vehicles: int) -> Floats:
-    """Unit-mean exponentials, [envs, bands] of `SlowChannel`'s paths, which follow from the key and the slot."""
+    """Rayleigh fading of mean 1 for each env, band and path of a `SlowChannel`. The key and the slot decide it."""
     fading = np.empty((len(keys), n_bands * n_vehicles * (n_vehicles + 1)))
     for env in range(len(keys)):
         key = subkey(keys[env], slots[env])
@@ -116,27 +116,28 @@ def draw_fading(keys: Keys, slots: Ints, n_bands: int, n_vehicles: int) -> Float
 
 @kernel
 def sidelink_gains(slow_gain: Floats, receivers: Ints, fading: Floats) -> tuple[Floats, Floats]:
-    """The sidelinks as a network, [envs, bands, K, K], and the floor that each receiver hears, [envs, bands, K].
+    """The sidelinks' gains, [envs, bands, K, K], and the background that each receiver hears, [envs, bands, K].
 
-    No one can silence a band's uplink, so it counts as noise: the gains are over the floor, which is the two together.
+    No one can silence a band's uplink, so it counts as noise. The background is the noise plus the uplink, over the
+    noise, and the gains are over the background.
     """
     n_envs, n_bands, n, _ = fading.shape
-    gain, floors = np.empty((n_envs, n_bands, n, n)), np.empty((n_envs, n_bands, n))
+    gain, background = np.empty((n_envs, n_bands, n, n)), np.empty((n_envs, n_bands, n))
     for env in range(n_envs):
         for band in range(n_bands):
             owner = band % n
             for link in range(n):
                 rx = receivers[env, link]
-                floors[env, band, link] = floor = 1.0 + slow_gain[env, owner, rx] * fading[env, band, owner, rx]
-                over_floor = 1.0 / floor
+                background[env, band, link] = 1.0 + slow_gain[env, owner, rx] * fading[env, band, owner, rx]
+                inverse = 1.0 / background[env, band, link]
                 for tx in range(n):
-                    gain[env, band, tx, link] = slow_gain[env, tx, rx] * fading[env, band, tx, rx] * over_floor
-    return gain, floors
+                    gain[env, band, tx, link] = slow_gain[env, tx, rx] * fading[env, band, tx, rx] * inverse
+    return gain, background
 
 
 @kernel
 def uplink_sinrs(slow_gain: Floats, fading: Floats, power: Floats) -> Floats:
-    """[envs, bands], where the sidelinks send at these shares of full power, [envs, bands, K]."""
+    """Each uplink's SINR, [envs, bands], when the sidelinks send at these shares of full power, [envs, bands, K]."""
     n_envs, n_bands, n = power.shape
     sinrs = np.empty((n_envs, n_bands))
     for env in range(n_envs):

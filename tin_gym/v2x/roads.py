@@ -26,6 +26,8 @@ LANES_M = np.sort(
 
 
 class Vehicles(NamedTuple):
+    """Where the vehicles of a batch of envs are, and where they are heading."""
+
     positions_m: Floats  # [envs, vehicles, (x, y)]
     headings: Ints  # [envs, vehicles]
     speeds_m_s: Floats
@@ -33,7 +35,10 @@ class Vehicles(NamedTuple):
 
 @kernel
 def drop_vehicles(keys: Keys, n_vehicles: int, slowest_m_s: float, n_speeds: int) -> Vehicles:
-    """In fours, one for each heading, that share a lane number. Places and speeds are in whole steps of 1."""
+    """Place the vehicles in groups of four, one for each heading, on lanes of the same number.
+
+    Places along a lane and speeds are drawn in whole steps of 1, as in the authors' code.
+    """
     shape = len(keys), n_vehicles
     positions_m, headings, speeds_m_s = np.empty((*shape, 2)), np.empty(shape, np.int64), np.empty(shape)
     for env, key in enumerate(keys):
@@ -49,7 +54,7 @@ def drop_vehicles(keys: Keys, n_vehicles: int, slowest_m_s: float, n_speeds: int
 
 @kernel
 def driven(vehicles: Vehicles, keys: Keys, seconds: float) -> Vehicles:
-    """The vehicles after so long. Each move needs keys of its own."""
+    """The vehicles after driving for so long. Their turns follow from the keys, so each move needs new ones."""
     positions_m, headings = vehicles.positions_m.copy(), vehicles.headings.copy()
     for env, key in enumerate(keys):
         for vehicle in range(headings.shape[1]):

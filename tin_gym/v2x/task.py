@@ -1,17 +1,17 @@
 """V2X: each sidelink has a payload to deliver before a deadline, on bands that uplinks own."""
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from tin_gym._support import checks
+from tin_gym._support.outputs import Memory
 from tin_gym._support.types import Floats
 from tin_gym.channels.scenarios import Scenario
 from tin_gym.channels.varying import Variation
-from tin_gym.tasks.base import Episode, Memory, Outcome, Slot, Start, Task
+from tin_gym.tasks import BenchDefaults, Episode, Outcome, Slot, Start, Task, TrainingDefaults
 from tin_gym.v2x.radio import BANDWIDTH_HZ, LEVELS_DB
 from tin_gym.v2x.scenario import StreetScenario
 
@@ -20,7 +20,16 @@ _GOOD_RATE = 10.0  # In bit/s/Hz. The reward counts rates in this unit.
 
 @dataclass(frozen=True)
 class V2xTask(Task):
-    """The weights are the payloads left, in units of what 1 bit/s/Hz carries in a slot. Finished links are silent."""
+    """Deliver each vehicle's payload before a deadline. The score is the share that arrives in time.
+
+    The weights are the payloads left, in units of what 1 bit/s/Hz carries in a slot. A link that has finished is silent
+    until the deadline, when all get new payloads. `view.task["slots_left"]` counts down to it.
+
+    Args:
+        payload_bytes: The size of each payload.
+        period_slots: The slots to the deadline, which envs take as `deadline_slots`.
+        uplink_weight: The share of the reward that goes to the uplinks' rates.
+    """
 
     payload_bytes: float
     period_slots: int = 100
@@ -29,18 +38,12 @@ class V2xTask(Task):
     n_vehicles: int = 4
 
     weights_cap_rates = silences_idle = True
-    link_observation = "sidelink"
-    episode_length = 100
+    shown = ("slots_left",)
     reward_name = "delivery"
-    discount = graph_discount = 0.0
-    rivals = ("random", "sensing", "flashlinq", "max-v2v", "drain")
-    policies = (*rivals, "learned-v2x")
-    usual_episodes = 200
     delivered = "served"
     logged = ("delivered", "uplink_rates")
-    used_by = "V2X"
-    weight_name = "payload left"
-    columns: ClassVar[Mapping[str, str]] = {"uplink_mbit_s": "uplinks Mbit/s"}
+    episode_length = 100
+    training_defaults = TrainingDefaults(discount=0.0, graph_discount=0.0, link_observation="sidelink")
 
     @classmethod
     def from_options(  # type: ignore[override]
@@ -66,22 +69,24 @@ class V2xTask(Task):
         return np.full(n_links, self._payload)
 
     def first_memory(self, start: Start) -> Memory:
-        return {"slots": np.zeros(len(start.gain), np.int64)}
+        return {"slots_left": np.full(len(start.gain), self.period_slots)}
 
     def weight_scale(self, n_links: int) -> float:
         return self._payload
 
     def advance(self, slot: Slot) -> Outcome:
-        assert slot.uplink_rates is not None
-        served, slots = np.minimum(slot.weights, slot.rates), slot.memory["slots"] + 1
+        served = np.minimum(slot.weights, slot.rates)
         left = slot.weights - served
         is_done = left == 0.0
         reward = np.where(is_done, 1.0, slot.rates / _GOOD_RATE)
         if self.uplink_weight:
-            reward += self.uplink_weight * (slot.uplink_rates.mean(axis=1, keepdims=True) / _GOOD_RATE - reward)
-        left[slots % self.period_slots == 0] = self._payload
+            uplink_reward = slot.channel["uplink_rates"].mean(axis=1, keepdims=True) / _GOOD_RATE
+            reward += self.uplink_weight * (uplink_reward - reward)
+        slots_left = slot.memory["slots_left"] - 1
+        is_deadline = slots_left == 0
+        left[is_deadline], slots_left[is_deadline] = self._payload, self.period_slots
         info = {"served": served, "delivered": is_done.astype(np.float64)}
-        return Outcome(left, reward / left.shape[1], info, {"slots": slots})
+        return Outcome(left, reward / left.shape[1], info, {"slots_left": slots_left})
 
     def measures(self, episode: Episode) -> dict[str, float]:
         delivered = episode.log["delivered"]
@@ -95,8 +100,14 @@ class V2xTask(Task):
         return {"n_vehicles": self.n_vehicles} if name == "learned-v2x" else super().policy_options(name, n_bands)
 
     @property
-    def score_name(self) -> str:
-        return f"the share of {self.payload_bytes:g}-byte payloads delivered within {self.period_slots} slots"
-
-    def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
-        return "queue"
+    def bench_defaults(self) -> BenchDefaults:
+        rivals = "random", "sensing", "flashlinq", "max-v2v", "drain"
+        return BenchDefaults(
+            score_name=f"the share of {self.payload_bytes:g}-byte payloads delivered within {self.period_slots} slots",
+            columns={"uplink_mbit_s": "uplinks Mbit/s"},
+            weight_name="payload left",
+            policies=(*rivals, "learned-v2x"),
+            rivals=rivals,
+            usual_episodes=200,
+            nearest_suite_task=lambda n_links, variation: "queue",
+        )

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from tin_gym.tasks.base import Task
-from tin_gym.tasks.registry import BUILTIN_TASKS
+from tin_gym.tasks.defaults import BenchDefaults, bench_defaults_of
+from tin_gym.tasks.registry import TASKS
 
 
 class Layout(NamedTuple):
@@ -22,15 +22,15 @@ class Layout(NamedTuple):
     weights_change: bool
 
     @classmethod
-    def of(cls, task: Task | type[Task]) -> "Layout":
+    def of(cls, defaults: BenchDefaults) -> "Layout":
         """The layout that a task asks for."""
-        columns = {**(task.own_columns if isinstance(task, Task) else {}), **task.columns}
-        return cls(columns, task.score_is_cost, task.weight_name, task.weights_change)
+        return cls(dict(defaults.columns), defaults.score_is_cost, defaults.weight_name, defaults.weights_change)
 
     @classmethod
     def stored_in(cls, described: dict[str, Any]) -> "Layout":
         """The layout in a value of `Results.tasks`. Results of version 0.1.0 have none, and are of built-in tasks."""
         if "layout" in described:
             return cls(**{name: described["layout"][name] for name in cls._fields})
-        by_type = {task.__name__: task for task in BUILTIN_TASKS.values()}
-        return cls.of(by_type.get(described["settings"]["task"]["type"], Task))
+        by_type = {task.__name__: task for task in TASKS.built_in.values()}
+        task = by_type.get(described["settings"]["task"]["type"])
+        return cls.of(bench_defaults_of(task.from_options(n_links=1)) if task else BenchDefaults())

@@ -13,9 +13,8 @@ _CERTIFIED_LINKS = 20
 
 def has_certificate(settings: Settings) -> bool:
     """Whether the task's bound holds for every on/off policy here, and the network is small enough to compute it."""
-    is_static = not (settings.variation.active or settings.on_streets)
     is_small = settings.n_links <= min(_CERTIFIED_LINKS, most_certified_links(settings.n_bands))
-    return is_static and is_small and settings.task.has_bound(settings.episode_length)
+    return settings.has_static_channel and is_small and settings.task.has_bound(settings.episode_length)
 
 
 def upper_bound(settings: Settings, seed: int, episode: int, networks: Sequence[Network | None]) -> Record:

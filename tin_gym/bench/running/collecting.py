@@ -15,11 +15,12 @@ from tin_gym.bench.statistics.intervals import Design, Estimate
 from tin_gym.bench.statistics.summary import as_table, clip_intervals, summarise
 from tin_gym.envs.settings import Settings
 from tin_gym.scoring.tally import Record, curve_stride
+from tin_gym.tasks.defaults import bench_defaults_of
 
 
 def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
     """The results on the episodes that every job has finished, or None if there are none."""
-    settings = plan.settings
+    settings, defaults = plan.settings, bench_defaults_of(plan.settings.task)
     episodes = _finished_by_all(jobs.for_the_table(), journal)
     if not episodes:
         return None
@@ -35,7 +36,7 @@ def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
         references = np.array(plan.best_known)[episodes]
 
     records = {label: _records(seeds, episodes, journal) for label, seeds in jobs.by_label.items()}
-    rows = summarise(records, references, plan.baseline, design, settings.task.score_is_cost)
+    rows = summarise(records, references, plan.baseline, design, defaults.score_is_cost)
     for row, entry in zip(rows, plan.entries, strict=True):
         row |= {"task": plan.name, **_how_it_played(entry, jobs.by_label[entry.label][0].settings)}
         # The certified bound is on on/off policies only.
@@ -52,8 +53,8 @@ def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
         **plan.request,
         "episodes": len(episodes),
         "baseline": plan.baseline,
-        "score": settings.task.score_name,
-        "layout": Layout.of(settings.task)._asdict(),
+        "score": defaults.score_name,
+        "layout": Layout.of(defaults)._asdict(),
         "share_of": "optimum" if bounds else "best known",
         "optimum": optimum,
         "best_is_stored": best_is_stored,
@@ -64,9 +65,16 @@ def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
         "left_out": plan.left_out,
         "reused": reused,
         "played": played,
-        "settings": described(settings),
+        "settings": _described_settings(settings),
     }
     return Results(rows, {plan.name: task}, versions())
+
+
+def _described_settings(settings: Settings) -> dict[str, Any]:
+    """The protocol is written as its name beside its options. Readers of version 0.2.0 expect two more keys."""
+    released = {"priority": None, "pays_turns": settings.protocol_rewards}
+    options = {name: value for name, value in described(settings.protocol).items() if name != "type"}
+    return {**described(settings), **released, "protocol": settings.protocol_name, **options}
 
 
 def _how_it_played(entry: Entry, own_settings: Settings) -> dict[str, Any]:
@@ -74,7 +82,7 @@ def _how_it_played(entry: Entry, own_settings: Settings) -> dict[str, Any]:
         "priority": entry.mode.priority,
         "power_control": entry.mode.power_control,
         "knowledge": entry.mode.knowledge,
-        "protocol": own_settings.protocol,
+        "protocol": "central" if own_settings.joint else own_settings.protocol_name,
         "sampled": entry.mode.sampled,
         "can_sample": entry.mode.can_sample,
         "members": [seed.description for seed in entry.seeds],
@@ -86,7 +94,9 @@ def _delay_by_load(row: Row, settings: Settings, jobs: Jobs, episodes: list[int]
     design, curve = _design(settings, episodes), []
     for load, by_label in jobs.by_load.items():
         measures = as_table(_records(by_label[row["policy"]], episodes, journal))
-        curve.append([load, Estimate.mean(measures[str(settings.task.measure_by_load)], design, "").value])
+        curve.append(
+            [load, Estimate.mean(measures[str(bench_defaults_of(settings.task).measure_by_load)], design, "").value]
+        )
     return curve
 
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from tin_gym._support import checks
 from tin_gym.bench.running.players import TrainingSeed, is_player, name_of, seeds_of
 from tin_gym.envs.interface import interface_obstacle, interface_of, knowledge_under, with_interface
 from tin_gym.envs.settings import Settings
-from tin_gym.knowledge import EVERYTHING, KNOWLEDGE
+from tin_gym.knowledge import most_knowledge, stated_knowledge
+from tin_gym.policies.base import decides_on_views
 from tin_gym.scoring.agents import FunctionAgent, IncompatibleAgent, is_agent, takes_batches
+from tin_gym.tasks.defaults import bench_defaults_of
 
 _LABELLED = re.compile(r"([^=(]+)=(.+)", re.DOTALL)
 
@@ -22,7 +23,7 @@ class PlayMode:
 
     Attributes:
         interface: The env kwargs that it plays under: protocol, priority, observation and action. An agent brings
-            those of its training. A policy plays centrally, however little it uses of what it is shown.
+            those of its training. A policy plays centrally, however little it uses, unless it asks for a protocol.
         knowledge: What it knows when it decides, as one of the labels in `KNOWLEDGE`.
         priority: The order in which it takes the links, if it has one.
         power_control: Whether it chooses powers between off and full.
@@ -107,8 +108,8 @@ def _entry(label: str, seeds: tuple[TrainingSeed, ...], settings: Settings, dete
     for player, seed in zip(players, seeds, strict=True):
         if not is_player(player):
             raise ValueError(
-                f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights), "
-                "or must be a function of one observation"
+                f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights) or "
+                "decide(view), or must be a function of one observation"
             )
         wish = deterministic if seed.deterministic is None else seed.deterministic
         modes.append(_agent_mode(player, settings, wish) if is_agent(player) else _policy_mode(player, seed.turns))
@@ -121,14 +122,17 @@ def _entry(label: str, seeds: tuple[TrainingSeed, ...], settings: Settings, dete
 
 
 def _policy_mode(policy: Any, turns: Mapping[str, Any]) -> PlayMode:
-    priority = turns.get("priority", getattr(policy, "priority", None))
+    asked = interface_of(policy) if decides_on_views(policy) else {}
+    # A policy chooses powers, so it keeps the env's action, and it is shown no observation.
+    protocol = {name: value for name, value in {**asked, **turns}.items() if name not in ("action", "observation")}
+    priority = protocol.get("priority") or getattr(policy, "priority", None)
     return PlayMode(
-        interface={"protocol": "central", **turns},
-        knowledge=checks.one_of("knowledge", getattr(policy, "knowledge", EVERYTHING), KNOWLEDGE),
+        interface={"protocol": "central", **protocol},
+        knowledge=stated_knowledge(policy),
         priority=priority if isinstance(priority, str) else None,
         power_control=bool(getattr(policy, "power_control", False)),
         sampled=False,
-        batched=False,
+        batched=takes_batches(policy),
     )
 
 
@@ -141,7 +145,7 @@ def _agent_mode(agent: Any, settings: Settings, deterministic: bool | None) -> P
     return PlayMode(
         interface=interface,
         knowledge=knowledge_under(own),
-        priority=own.priority,
+        priority=getattr(own.protocol, "priority", None),
         power_control=bool(getattr(own.action, "power_control", True)),
         sampled=can_sample and deterministic is not None and not deterministic,
         batched=takes_batches(agent),
@@ -161,7 +165,7 @@ def _common_mode(label: str, modes: list[PlayMode], settings: Settings) -> PlayM
             raise ValueError(
                 f"the seeds of {label!r} differ in protocol, observation, action or sampling; give each a row"
             )
-    knowledge = min((mode.knowledge for mode in modes), key=KNOWLEDGE.index)
+    knowledge = most_knowledge(mode.knowledge for mode in modes)
     return replace(first, knowledge=knowledge, batched=all(mode.batched for mode in modes))
 
 
@@ -172,7 +176,8 @@ def _why_left_out(player: Any, mode: PlayMode, settings: Settings) -> str | None
     if is_agent(player) and mode.interface and trained_bands not in (None, settings.n_bands):
         return f"was trained on {trained_bands} band{'' if trained_bands == 1 else 's'}, not {settings.n_bands}"
     if mode.power_control and not getattr(settings.action, "power_control", True):
-        other_env = f"use {settings.task.power_env}, or " if settings.task.power_env else ""
+        power_env = bench_defaults_of(settings.task).power_env
+        other_env = f"use {power_env}, or " if power_env else ""
         return f"controls power and this task only switches links on and off; {other_env}set action=power"
     if settings.n_bands > 1 and getattr(player, "one_band", False):
         return f"takes one band, not {settings.n_bands}; use n_bands=1, or local-search"

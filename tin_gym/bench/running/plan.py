@@ -9,6 +9,7 @@ from tin_gym.bench.results import described
 from tin_gym.bench.running.entries import Entry, make_entries
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
+from tin_gym.tasks.defaults import bench_defaults_of
 
 
 @dataclasses.dataclass
@@ -76,7 +77,8 @@ def plan_for(
     settings = bench_settings(env, env_kwargs)
     if deterministic is not None:
         deterministic = checks.flag("deterministic", deterministic)
-    usual = list(dict.fromkeys((*settings.task.policies, *settings.task.own_rivals)))
+    defaults = bench_defaults_of(settings.task)
+    usual = list(dict.fromkeys((*defaults.policies, *defaults.own_rivals)))
     given = make_entries(usual if policies is None else policies, settings, deterministic, tuned_for)
     entries = [entry for entry in given if not entry.why_left_out]
     unfit = [] if policies is None else [entry for entry in given if entry.why_left_out]
@@ -85,7 +87,7 @@ def plan_for(
     labels = [entry.label for entry in entries]
     if baseline is not None:
         checks.one_of("baseline", baseline, [entry.label for entry in given] if leave_out_unfit else labels)
-    if len(loads) and settings.task.measure_by_load is None:
+    if len(loads) and defaults.measure_by_load is None:
         raise ValueError(f"loads={list(loads)} has no effect on {env_id}; it belongs to the Queue tasks")
     if episodes is None:
         episodes = _default_episodes(settings)
@@ -111,4 +113,4 @@ def _at_load(settings: Settings, env: str, env_kwargs: Mapping[str, Any] | None,
 def _default_episodes(settings: Settings) -> int:
     if settings.networks is not None and (len(settings.networks) > 1 or not settings.draws_in_episodes):
         return len(settings.networks)
-    return 200 if settings.episode_length == 1 else settings.task.usual_episodes
+    return 200 if settings.episode_length == 1 else bench_defaults_of(settings.task).usual_episodes

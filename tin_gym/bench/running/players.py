@@ -21,12 +21,15 @@ from tin_gym._support.parts import import_named
 from tin_gym._support.snapshot import Snapshot
 from tin_gym.bench.running.checksums import Checksum, checksum_of, checksum_of_files
 from tin_gym.envs.interface import interface_of
+from tin_gym.envs.protocols import Turns
+from tin_gym.envs.protocols.base import protocol_class
 from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
 from tin_gym.policies.agent import PolicyAgent
 from tin_gym.policies.learned.files import format_of
 from tin_gym.policies.registry import POLICIES, factory_of, is_builtin
-from tin_gym.scoring.agents import FunctionAgent, is_agent, is_observation_function, is_sb3
+from tin_gym.scoring.agents import FunctionAgent, can_play, is_observation_function, is_sb3
+from tin_gym.tasks.defaults import bench_defaults_of
 
 _RL_LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "tianshou.", "torchrl.")
 # For each format of agent file: the class that reads it, and the named policy whose default options it takes.
@@ -85,7 +88,7 @@ def name_of(thing: Any) -> str:
 
 def is_player(thing: Any) -> bool:
     """Whether it is a policy or an agent, as opposed to something that makes one."""
-    return not isinstance(thing, type) and (not is_agent(thing) or hasattr(thing, "predict"))
+    return not isinstance(thing, type) and can_play(thing)
 
 
 def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> list[TrainingSeed]:
@@ -118,9 +121,9 @@ def _named_policy(name: str, options: dict[str, Any], settings: Settings, tuned_
     if not callable(factory):
         raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
     if getattr(factory, "__module__", "") == "tin_gym.policies.tuned":
-        options.setdefault("task", tuned_for or settings.task.nearest_suite_task(settings.n_links, settings.variation))
-    if not POLICIES.is_replaced(name):
-        options = _with_task_defaults(name, options, settings)
+        nearest = bench_defaults_of(settings.task).nearest_suite_task
+        options.setdefault("task", tuned_for or nearest(settings.n_links, settings.variation))
+    options = settings.policy_options(name) | options
     description = name + _in_brackets(options)
     if is_imported and is_observation_function(factory, options):
         return TrainingSeed(_copies_of(FunctionAgent(factory, options)), description)
@@ -140,9 +143,9 @@ def _given_object(thing: Any, settings: Settings) -> TrainingSeed:
         return TrainingSeed(_copies_of(_adapted(thing(), settings), thing, name), name)
     if getattr(type(thing), "predict", None) is PolicyAgent.predict:  # It would read its own env, and not this one.
         interface = interface_of(thing.env.unwrapped)
-        in_turns = interface.get("protocol") == "turns" and hasattr(thing.policy, "take_turn")
-        turns = {"protocol": "turns", "priority": interface["priority"]} if in_turns else {}
-        return TrainingSeed(_copies_of(thing.policy), name, turns=turns)
+        protocol = protocol_class(interface.get("protocol") or "central")
+        in_turns = issubclass(protocol, Turns) and hasattr(thing.policy, "take_turn")
+        return TrainingSeed(_copies_of(thing.policy), name, turns=interface if in_turns else {})
     return TrainingSeed(_copies_of(_adapted(thing, settings)), name)
 
 
@@ -154,7 +157,7 @@ def _stored_agent(path: Path, options: dict[str, Any], settings: Settings) -> Tr
         return _stored_sb3_agent(path, options, settings)
     # The first class explains what is wrong with a file of no known format.
     reader, name = _AGENT_FORMATS.get(format_of(path), _AGENT_FORMATS["tin-gym-agent"])
-    options = _with_task_defaults(name, options, settings)
+    options = settings.policy_options(name) | options
     factory = pkgutil.resolve_name(f"tin_gym.policies.learned.{reader}")
     agent = checks.build("agent", factory, {**options, "path": str(path.resolve())})
     return TrainingSeed(_copies_of(agent), str(path) + _in_brackets(options), checksum=checksum_of(agent))
@@ -184,11 +187,6 @@ def _checksum_of_sb3_files(model: Path, statistics: Any) -> str:
     if statistics is not None:
         files.append(Path(str(statistics)).expanduser())
     return checksum_of_files(files)
-
-
-def _with_task_defaults(name: str, options: dict[str, Any], settings: Settings) -> dict[str, Any]:
-    """The given options, over those that the task sets for the policy of this name."""
-    return {**settings.task.policy_options(name, settings.n_bands), **options}
 
 
 def _in_brackets(options: Mapping[str, Any]) -> str:

@@ -43,7 +43,7 @@ class Unit:
                     # No state may pass between episodes, or the numbers would depend on how they are shared out.
                     if isinstance(job.build, Snapshot) or not hasattr(player, "reset"):
                         player = job.build()
-                    records = play(player, job.settings, self.seed, episodes, networks, job.sampled)
+                    records = play(player, job.settings, self.seed, episodes, networks, job.sampled, job.build)
             yield Finished(job.key, list(zip(episodes, records, strict=True)))
 
 

@@ -1,129 +1,129 @@
-"""What every protocol offers its faces."""
+"""What a protocol is, and protocols by name."""
 
-import abc
-from collections.abc import Sequence
-from typing import Any
+import dataclasses
+import typing
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-from gymnasium import spaces
-from numpy.typing import ArrayLike
+from tin_gym._support.parts import checked_subclass, resolve_class
+from tin_gym._support.registry import Registry
+from tin_gym._support.types import Floats, Ints
+from tin_gym.envs.protocols.training import ProtocolTraining
+from tin_gym.envs.simulator import Info, Simulator
+from tin_gym.policies.base import Turn
+from tin_gym.tasks import Task
 
-from tin_gym._support import checks
-from tin_gym._support.types import Bools, Floats, Ints
-from tin_gym.envs.codings.registry import ACTIONS
-from tin_gym.envs.interface import labelled
-from tin_gym.envs.settings import Settings
-from tin_gym.envs.simulator import Simulator
-from tin_gym.network import Network
-
-Info = dict[str, np.ndarray]
-Step = tuple[Any, float, bool, bool, dict[str, Any]]
+# Who acts in a step: one agent for the whole network, every link for itself, or one link while the others wait.
+SCHEDULER, ALL_LINKS, ONE_LINK = "scheduler", "all links", "one link"
 
 
-class Protocol(abc.ABC):
-    """Actions, observations, rewards and infos are batch-first; the spaces are one env's."""
+class ProtocolStep(NamedTuple):
+    """What follows from one step of a batch of envs."""
 
-    steps_per_slot = 1
+    state: Any  #: The protocol's next state.
+    power: Floats  #: [envs, bands, K], the powers so far. If the slot ends with this step, the data is sent at these.
+    reward: Floats | None = None  #: [envs] or [envs, K], if the protocol has a reward of its own.
+    info: Info | None = None  #: Arrays for the info, under the keys of `blank_info`. It may also give `rates` so far.
 
-    def __init__(self, simulator: Simulator, action_space: spaces.Space[Any]) -> None:
-        settings: Settings = simulator.settings
-        self.simulator, self.action_space = simulator, action_space
-        self.observation_space = labelled(settings.sees.space(settings.n_links), settings)
-        self._action, self._trusts_powers = settings.says, type(settings.action) in ACTIONS.values()
-        self._action_shape, self._action_dtype = action_space.shape or (), action_space.dtype
-        self._info_shapes: dict[str, tuple[int, ...]] = {}
-        self.set_length(settings.episode_length, settings.max_steps)
 
-    def set_length(self, episode_length: int | None, max_steps: int | None) -> None:
-        settings = self.simulator.settings.lasting(episode_length, max_steps)
-        self.simulator.change_length(settings)
-        self.max_steps = min(settings.episode_length * self.steps_per_slot, max_steps or 2**62)
+class FusedStep(typing.Protocol):
+    """A whole step in compiled code, which gives the same numbers as the plain way."""
 
-    def blank_info(self) -> Info:
-        """A step's keys with nothing in them, for a reset. Minari can record infos only if all have the same keys."""
-        settings = self.simulator.settings
-        shapes = {"rates": (settings.n_links,), "power": settings.power_shape, **self._info_shapes}
-        return {name: np.zeros((self.simulator.n_envs, *shape)) for name, shape in shapes.items()}
+    observes: bool  #: Whether the step of a single env always comes with its observation.
 
-    def by_link(self, info: Info) -> Info:
-        """A slot's info as [envs, links, ...]. Each has its own power by band, and the uplinks' rates."""
-        parts = {name: values.swapaxes(1, -1) for name, values in info.items() if values.ndim > 1}
-        if "uplink_rates" in info:
-            parts["uplink_rates"] = info["uplink_rates"][:, None].repeat(self.simulator.settings.n_links, axis=1)
-        return parts
+    def step(self, state: Any, actions: Any, single: bool) -> tuple[Any, Any, Any, Info] | None:
+        """The next state, the observation, the rewards and the info. None leaves the step to the plain way.
 
-    @abc.abstractmethod
-    def step(self, actions: np.ndarray) -> tuple[Floats, Info]:
-        """Each env's reward for checked actions, and the info."""
+        For a `single` env, neither the action nor the results have an axis of envs. The observation counts only there,
+        and only if the step `observes`.
+        """
+        ...
 
-    def step_one(self, action: Any) -> Step | None:
-        """Gymnasium's whole step for a started batch of one, where there is a quick way; else None."""
+
+@dataclass(frozen=True)
+class Protocol:
+    """A protocol turns the agents' steps into the simulator's slots. In this base class, one step is one slot.
+
+    Subclass it as a frozen dataclass, and name the class with `register_protocol`. Its fields become env kwargs. One
+    instance serves a whole batch and must not change. Whatever it needs to remember within a slot is its state: an
+    array, or a dict of arrays, with a row for each env. Return a new state and leave the old one as it is. The envs
+    keep it, so it follows their resets and survives a failed step.
+
+    Set `knowledge` to `"signalling"` or `"measurements"` if the protocol reveals no more than that to a link. An agent
+    counts as knowing the most that its protocol, observation and action know.
+    """
+
+    who_acts: ClassVar[str] = SCHEDULER  #: `SCHEDULER`, `ALL_LINKS` or `ONE_LINK`. It decides which adapters fit.
+    observation: ClassVar[Any] = "flat"  #: The default observation, in any form that `observation=` takes.
+    has_own_reward: ClassVar[bool] = False  #: Whether `step` gives the reward, unless the env has a `reward=`.
+    training: ClassVar[ProtocolTraining] = ProtocolTraining()  #: The defaults of `tin-gym train`.
+
+    def steps_per_slot(self, n_links: int) -> int:
+        """The agents' steps in one slot. The links send data after the last."""
+        return 1
+
+    def rounds(self, n_links: int) -> int:
+        """The exchanges of signalling that must follow one another before the links can send data."""
+        return self.steps_per_slot(n_links) - 1
+
+    def default_observation(self, task: Task) -> Any:
+        """The observation where none is asked for."""
+        return self.observation
+
+    def start_slot(self, simulator: Simulator) -> Any:
+        """The state of every env before a slot's first step."""
+        return {}
+
+    def step(self, state: Any, power: Floats, simulator: Simulator) -> ProtocolStep:
+        """Play one step.
+
+        Args:
+            state: The state before it.
+            power: [envs, bands, K], the shares of full power that the actions chose. Where one link acts, they are
+                that link's alone, [envs, bands].
+            simulator: The slot's weights, its true and known gains, and its rate model.
+        """
+        return ProtocolStep(state, power)
+
+    def shown(self, state: Any, simulator: Simulator) -> dict[str, Any]:
+        """The attributes that the protocol adds to the `View`, by name."""
+        return {}
+
+    def blank_info(self, simulator: Simulator) -> Info:
+        """The arrays that `step` adds to the info, as they stand at a reset. Each has a row for each env."""
+        return {}
+
+    def deciding_links(self, state: Any) -> Ints:
+        """[envs], the link that acts next. Only a protocol in which one link acts needs this."""
+        raise NotImplementedError(f"one link acts in {type(self).__name__}, so it must define deciding_links(state)")
+
+    def turn(self, state: Any, row: int) -> Turn | None:
+        """What one env shows as `env.turn`, for the policies that have `take_turn`."""
         return None
 
-    @abc.abstractmethod
-    def observe(self) -> Any: ...
+    def fused_step(self, simulator: Simulator, action: Any, observation: Any, own_reward: bool) -> FusedStep | None:
+        """A faster way through a step, if the protocol has one for these parts."""
+        return None
 
-    @abc.abstractmethod
-    def actions_for(self, power: Floats, rows: slice) -> np.ndarray:
-        """These envs' next actions, if their slots are to have these powers."""
 
-    @property
-    @abc.abstractmethod
-    def steps(self) -> Ints:
-        """The steps that each env has taken in its episode."""
+PROTOCOLS: Registry[type[Protocol]] = Registry("protocol")
 
-    @property
-    @abc.abstractmethod
-    def any_truncated(self) -> bool: ...
 
-    @property
-    def truncated(self) -> Bools:
-        return self.steps >= self.max_steps
+def register_protocol(name: str, protocol: type[Protocol]) -> None:
+    """Give a protocol a name, for `protocol=` in any env, `evaluate` and the commands.
 
-    def reset(
-        self,
-        rows: Ints,
-        seeds: Sequence[int | None] | None = None,
-        networks: Sequence[Network | None] = (),
-        episodes: Sequence[int] | None = None,
-    ) -> None:
-        is_first = not self.simulator.started
-        self.simulator.reset(rows, seeds, networks, episodes)
-        if is_first:
-            self._info_shapes = self.simulator.info_shapes()
+    Args:
+        name: A name that no built-in protocol has.
+        protocol: A subclass of `tin_gym.envs.Protocol`.
+    """
+    PROTOCOLS[PROTOCOLS.check_name(name)] = checked_subclass("protocol", protocol, Protocol)
 
-    def checkpoint(self) -> Any:
-        """What `restore` needs to undo the calls that follow."""
-        return self.simulator.checkpoint()
 
-    def restore(self, checkpoint: Any) -> None:
-        self.simulator.restore(checkpoint)
+def protocol_class(protocol: Any) -> type[Protocol]:
+    """The class for a registered name, for `"module:Class"` or for the class itself."""
+    return resolve_class("protocol", protocol, PROTOCOLS, Protocol)
 
-    def action_for(self, row: int, power: ArrayLike) -> np.ndarray:
-        settings = self.simulator.settings
-        shares = checks.real_array("power", power)
-        if settings.n_bands > 1 and shares.shape == (settings.n_links,):
-            raise ValueError(
-                f"power has one number a link, as from a policy that takes one band, and this env has "
-                f"{settings.n_bands} bands; give a row a band, shape {settings.power_shape}"
-            )
-        checks.link_powers("power", shares, settings.power_shape, settings.n_bands > 1)
-        return self.actions_for(shares[None], slice(row, row + 1))[0]
 
-    def checked_action(self, action: ArrayLike, leading: tuple[int, ...]) -> np.ndarray:
-        """The action as an array of numbers, if it has the action space's shape after the `leading` axes."""
-        if type(action) is not np.ndarray or action.dtype is not self._action_dtype:
-            action = checks.real_array("action", action)
-        if action.shape != leading + self._action_shape:
-            raise ValueError(f"action has shape {action.shape}; this env takes shape {leading + self._action_shape}")
-        return action
-
-    def powers(self, actions: np.ndarray) -> Floats:
-        """The powers that the action coding makes of every link's action."""
-        power = self._action.decode(actions.astype(np.float64, "C"), self.simulator.known_gain)
-        if self._trusts_powers:
-            return power
-        shares = checks.real_array("the decoded power", power).copy()
-        if shares.shape != (shape := self.simulator.last_power.shape):
-            raise ValueError(f"the decoded power has shape {shares.shape}; return {shape}")
-        return checks.link_powers("the decoded power", shares, shape, len(shape) > 2)
+def option_names(protocol: type[Protocol]) -> list[str]:
+    """The env kwargs that belong to this protocol."""
+    return [field.name for field in dataclasses.fields(protocol)]

@@ -1,212 +1,316 @@
-"""Links decide one after another in order of priority, as in the LinQ rules. A step is one link's decision."""
+"""Links decide one after another in order of priority, as in the LinQ rules. A step is one link's decision.
 
+The state is a table of what the links have announced, [envs, bands, layers, K]. Its layers, and the observation that a
+link makes of them, are defined with the policies, because the shipped agents use them outside any env.
+"""
+
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from tin_gym._support import checks
-from tin_gym._support.batches import with_rows
-from tin_gym._support.types import Bools, Floats, Ints
-from tin_gym.envs.codings.actions import PowerAction, link_space
-from tin_gym.envs.codings.observations import row_of
-from tin_gym.envs.protocols.base import Info, Protocol, Step
-from tin_gym.envs.protocols.board import play_and_observe, play_turns
-from tin_gym.envs.rewards import total_reward, total_rewards
-from tin_gym.envs.settings import Settings
-from tin_gym.envs.simulator import Simulator
-from tin_gym.network import Network
+from tin_gym._support.batches import rows_of, summed_over_bands, without_lone_band
+from tin_gym._support.compile import joined_kernel, kernel, kernel_part
+from tin_gym._support.parts import declared
+from tin_gym._support.types import Bools, Floats, Floats32, Ints
+from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.scaling import LOW, box
+from tin_gym.envs.protocols.base import ONE_LINK, FusedStep, Protocol, ProtocolStep
+from tin_gym.envs.protocols.training import DQN, LINK_PPO, SAC, AlgorithmDefaults, ProtocolTraining
+from tin_gym.envs.rewards import total_rewards
+from tin_gym.envs.simulator import Info, Simulator
+from tin_gym.knowledge import SIGNALLING
 from tin_gym.policies.base import Turn
 from tin_gym.policies.distributed.announcements import (
+    CAP,
+    HEARD,
     INFO_POWER,
     INFO_RATES,
     OFFER,
     ORDER,
+    OWN_FEATURES,
+    RIVAL_FEATURES,
+    SOLO_WEIGHTED_RATE,
+    TRUE_HEARD,
+    TRUE_RATE,
+    TRUE_SIGNAL,
     TURN,
     WAITING,
+    WEIGHT,
     fill_turn_observations,
     first_announcements,
 )
 from tin_gym.policies.linq.rules import PRIORITIES
+from tin_gym.rates import heard_with, rate_of
+from tin_gym.view import View
+
+_PPO = {**LINK_PPO, "n_steps": 16, "gae_lambda": 1.0}
+# A long slot needs longer rollouts, and less of its distant turns' noise in each advantage.
+_MIXED_PPO = {**LINK_PPO, "n_steps": 64, "gae_lambda": 0.98, "ent_coef": 0.005}
 
 
+@dataclass(frozen=True)
 class Turns(Protocol):
-    """The simulator runs a slot once its last link has decided. Like its state, the board is only ever replaced."""
+    """One link after another sets its power, knowing what those before it chose.
 
-    _board: Floats
+    A turn's reward is the change that it makes in the true weighted sum rate, less the price of its power. It is
+    divided by the largest weighted rate that any link would have alone, so that long queues do not pay more.
 
-    def __init__(self, settings: Settings, n_envs: int = 1) -> None:
-        simulator, task = Simulator(settings, n_envs), settings.task
-        self.steps_per_slot = settings.n_links
-        super().__init__(simulator, link_space(settings.says))
-        price = checks.number("power_price", task.power_price, 0.0)
-        self._rules = simulator.rate_model.code, price, simulator.weight_scale
-        model, priority = simulator.rate_model, PRIORITIES.index(str(settings.priority))
-        self._setup = model.code, model.sinr_cap or math.inf, priority, bool(task.weights_cap_rates)
-        self._n_bands, self._is_box = settings.n_bands, type(settings.action) is PowerAction
-        self._pays_turns, self._n_features = settings.pays_turns, spaces.flatdim(self.observation_space)
-        self._levels: Floats | None = None  # [choices, bands]
-        if self._trusts_powers and isinstance(self.action_space, spaces.Discrete):
-            choices = np.arange(self.action_space.n, dtype=np.float64)
-            self._levels = self._action.decode(choices[None], np.empty(0)).reshape(-1, len(choices)).T.copy()
-        is_usual = self._n_bands == 1 and model.sinr_cap is None and not task.silences_idle
-        self._quick_levels = self._levels if is_usual else None
-        # A shared clock counts steps. Unless an env was reset in mid-slot, all slots end in the same step.
-        self._clock, self._began, self._first_began, self._in_step = 0, np.zeros(n_envs, np.int64), 0, True
+    Args:
+        priority: The order of the links. It falls with `"weighted_rate"` without interference or with `"weight"`, or it
+            is `"random"`.
+    """
 
-    def checkpoint(self) -> Any:
-        return self.simulator.checkpoint(), vars(self).copy()
+    priority: str = "weighted_rate"
 
-    def restore(self, checkpoint: Any) -> None:
-        self.simulator.restore(checkpoint[0])
-        vars(self).update(checkpoint[1])
+    who_acts = ONE_LINK
+    observation = "turn"
+    knowledge = SIGNALLING
+    has_own_reward = True
+    training = ProtocolTraining(
+        ppo=AlgorithmDefaults(512, 1_250_000, _PPO),
+        sac=AlgorithmDefaults(16, 100_000, SAC),
+        dqn=AlgorithmDefaults(32, 300_000, DQN),
+        mixed_ppo=AlgorithmDefaults(256, 1_250_000, _MIXED_PPO),
+        discount=0.999,
+        slot_is_horizon=True,
+        rival="greedy-tuned",
+    )
 
-    @property
-    def steps(self) -> Ints:
-        return self._clock - self._began
+    def __post_init__(self) -> None:
+        checks.one_of("priority", self.priority, PRIORITIES)
 
-    @property
-    def any_truncated(self) -> bool:
-        return self._clock - self._first_began >= self.max_steps
+    def steps_per_slot(self, n_links: int) -> int:
+        return n_links
 
-    def blank_info(self) -> Info:
-        n_envs = self.simulator.n_envs
-        return {**super().blank_info(), "link": np.full(n_envs, -1), "slot_ended": np.zeros(n_envs, np.bool_)}
+    def rounds(self, n_links: int) -> int:
+        return n_links
 
-    def turn(self, row: int) -> Turn:
-        boards = self._board[row * self._n_bands : (row + 1) * self._n_bands]
-        order, n_decided = boards[0, ORDER].astype(np.int64), int(boards[0, TURN, 0])
-        power = (boards[:, OFFER] * (1.0 - boards[:, WAITING])).reshape(self.simulator.settings.power_shape)
-        return Turn(int(order[n_decided]), order[:n_decided], power)
+    def start_slot(self, simulator: Simulator) -> Floats:
+        channel, model, task = simulator.channel, simulator.rate_model, simulator.settings.task
+        setup = model.code, model.sinr_cap or math.inf, PRIORITIES.index(self.priority), bool(task.weights_cap_rates)
+        slot = channel.known, channel.true, channel.gaps, simulator.weights, simulator.keys, simulator.slots
+        tables = first_announcements(*slot, setup)
+        return tables.reshape(simulator.n_envs, -1, *tables.shape[1:])
 
-    def reset(
-        self,
-        rows: Ints,
-        seeds: Sequence[int | None] | None = None,
-        networks: Sequence[Network | None] = (),
-        episodes: Sequence[int] | None = None,
-    ) -> None:
-        super().reset(rows, seeds, networks, episodes)
-        self._set_up(rows)
-        self._began = with_rows(self._began, rows, np.full(len(rows), self._clock))
-        self._first_began = int(self._began.min())
-        self._in_step = not ((self._began - self._first_began) % self.steps_per_slot).any()
-
-    def step(self, actions: np.ndarray) -> tuple[Floats, Info]:
-        simulator, channel, links = self.simulator, self.simulator.channel, self._links()
-        board, rewards = np.empty(self._board.shape), np.empty(simulator.n_envs)
-        power = self._power_of(actions, links)
+    def step(self, state: Floats, power: Floats, simulator: Simulator) -> ProtocolStep:
+        channel, model = simulator.channel, simulator.rate_model
         if simulator.settings.task.silences_idle:
-            power = power * (simulator.weights[simulator.all_rows, links, None] > 0.0)
-        play_turns(self._board, channel.known, channel.true, power, self._rules, board, rewards)
-        if not self._pays_turns:
-            rewards[:] = 0.0
-        ends = board[:: self._n_bands, TURN, 0] == self.steps_per_slot
-        info = self._info_so_far(board)
-        self._board = board
-        if ends[0] if self._in_step else ends.any():
-            self._end_slots(ends, rewards, info)
-        self._clock += 1
-        return rewards, {**info, "link": links, "slot_ended": ends}
+            power = power * (simulator.weights[simulator.all_rows, self.deciding_links(state), None] > 0.0)
+        after, rewards, links = np.empty(state.shape), np.empty(len(state)), np.empty(len(state), np.int64)
+        _play_turns(state, channel.known, channel.true, power, _rules(simulator), after, rewards, links)
+        rates = after[:, :, INFO_RATES]
+        if model.sinr_cap is not None:
+            rates = np.minimum(rates, model.top_rates(channel.gaps)[:, None, None])
+        return ProtocolStep(after, after[:, :, INFO_POWER], rewards, {"rates": summed_over_bands(rates), "link": links})
 
-    def step_one(self, action: Any) -> Step | None:
-        levels, before = self._quick_levels, self._board
-        if type(action) is np.ndarray and action.shape == () and action.dtype.kind == "i":  # As `predict` returns it.
-            action = action.item()
-        if levels is None or not isinstance(action, int | np.integer) or not 0 <= action < len(levels):
+    def shown(self, state: Floats, simulator: Simulator) -> dict[str, Any]:
+        return {"turn": TurnView(state, _rules(simulator))}
+
+    def blank_info(self, simulator: Simulator) -> Info:
+        return {"link": np.full(simulator.n_envs, -1)}
+
+    def deciding_links(self, state: Floats) -> Ints:
+        return state[np.arange(len(state)), 0, ORDER, state[:, 0, TURN, 0].astype(np.int64)].astype(np.int64)
+
+    def turn(self, state: Floats, row: int) -> Turn:
+        order, n_decided = state[row, 0, ORDER].astype(np.int64), int(state[row, 0, TURN, 0])
+        return Turn(int(order[n_decided]), order[:n_decided], TurnView(state[row : row + 1], ()).power[0])
+
+    def fused_step(self, simulator: Simulator, action: Any, observation: Any, own_reward: bool) -> FusedStep | None:
+        settings = simulator.settings
+        has_kernels = declared(action, "decode_kernel", ("decode",)) and declared(
+            observation, "turn_kernel", ("encode",)
+        )
+        is_usual = settings.n_bands == 1 and settings.sinr_cap_db is None and not settings.task.silences_idle
+        return _FusedTurn(self, simulator, action, observation, own_reward) if has_kernels and is_usual else None
+
+
+class TurnView:
+    """`view.turn`: who decides now in each env, and what the links before it chose."""
+
+    def __init__(self, announcements: Floats, rules: tuple[Any, ...]) -> None:
+        self.announcements, self.rules = announcements, rules
+
+    @property
+    def link(self) -> Ints:
+        """[envs], the link that decides now."""
+        return Turns().deciding_links(self.announcements)
+
+    @property
+    def decided(self) -> Bools:
+        """[envs, K], whether each link has had its turn in this slot."""
+        return self.announcements[:, 0, WAITING] == 0.0
+
+    @property
+    def power(self) -> Floats:
+        """[envs, K] or [envs, bands, K], the shares of full power chosen so far. A link that still waits has 0."""
+        return without_lone_band(self.announcements[:, :, OFFER] * (1.0 - self.announcements[:, :, WAITING]))
+
+    @property
+    def heard(self) -> Floats:
+        """The noise plus the interference of those powers at each receiver, over the noise, in the same shape."""
+        return without_lone_band(self.announcements[:, :, HEARD]).copy()
+
+
+@dataclass(frozen=True, kw_only=True)
+class TurnObservation(AnyBands):
+    """What the deciding link would gain by sending, and what it would cost the links that send or still wait.
+
+    On several bands, it holds that of each band in turn.
+
+    Args:
+        n_rivals: How many of the waiting links are shown one by one. They are those that would lose most.
+    """
+
+    n_rivals: int = 4
+
+    knowledge = SIGNALLING
+    deciding_link_only = True
+    turn_kernel = staticmethod(fill_turn_observations)  # `encode` as a kernel, which a single env fuses with the turn.
+
+    def __post_init__(self) -> None:
+        checks.integer("n_rivals", self.n_rivals, 0, 256)
+
+    def check_env(self, settings: Any) -> None:
+        if not isinstance(settings.protocol, Turns):
+            raise ValueError("observation='turn' shows what links announce as they take turns; pass protocol='turns'")
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return box(self.n_bands * self._n_features)
+
+    def encode(self, view: View) -> Any:
+        tables = view.turn.announcements
+        rows = np.empty((len(tables) * self.n_bands, self._n_features), np.float32)
+        fill_turn_observations(tables.reshape(len(rows), *tables.shape[2:]), view.band_gains, view.turn.rules, rows)
+        return rows.reshape(len(tables), -1)
+
+    def lower_bounds(self, n_links: int) -> Any:
+        row = np.zeros(self._n_features)
+        row[[5, 6, 8, 9, 22]], row[7], row[[10, 19]] = -0.5, LOW, -1.0
+        return np.tile(row, self.n_bands)
+
+    @property
+    def _n_features(self) -> int:
+        return OWN_FEATURES + RIVAL_FEATURES * self.n_rivals
+
+
+class _FusedTurn:
+    """A single env's action, turn and next observation in one compiled call. A batch gains too little from that."""
+
+    observes = True
+
+    def __init__(self, protocol: Turns, simulator: Simulator, action: Any, observation: Any, own_reward: bool) -> None:
+        self._parts = protocol, simulator, action, observation, own_reward
+        self._kernel = _joined(action.decode_kernel, observation.turn_kernel)
+        self._rules, self._shape = _rules(simulator), (1, *observation.space(1).shape)
+        self._task_keys = tuple(simulator.info_shapes()[1])
+        self._token: object = None
+
+    def step(self, state: Floats, actions: Any, single: bool) -> tuple[Any, Any, Any, Info] | None:
+        if not single:
             return None
-        channel, board, seen = self.simulator.channel, np.empty(before.shape), np.empty(self._n_features, np.float32)
-        power, turn = levels.item(int(action)), int(before.item(0, TURN, 0))
-        reward = play_and_observe(before, channel.known, channel.true, power, self._rules, board, seen)
-        reward = reward if self._pays_turns else 0.0
-        info: dict[str, Any]
-        if ends := turn + 1 == self.steps_per_slot:
-            terms, of_slot = self._run_slots(board[:, INFO_POWER], None)
-            self._set_up(self.simulator.all_rows)
-            seen, info = self.observe()[0], row_of(of_slot, 0)
-            reward = reward if self._pays_turns else total_reward(terms, 0)
+        protocol, simulator, action, observation, own_reward = self._parts
+        if simulator.channel_token is not self._token:
+            self._arguments, self._token = action.kernel_arguments(simulator.known_gain), simulator.channel_token
+        channel, after, seen = simulator.channel, np.empty(state.shape), np.empty(self._shape, np.float32)
+        number = float(actions.item() if type(actions) is np.ndarray else actions)
+        reward, link, ends = self._kernel(
+            number, self._arguments, state, channel.known, channel.true, self._rules, after, seen
+        )
+        if link < 0:
+            return None
+        reward = reward if own_reward else 0.0
+        if ends:
+            terms, of_slot = simulator.step(after[:, :, INFO_POWER].copy())
+            after, info = protocol.start_slot(simulator), rows_of(of_slot, 0)
+            observation.turn_kernel(after[0], simulator.channel.known, self._rules, seen)
+            reward = reward if own_reward else total_rewards(terms).item()
         else:
-            self._board, info = board, {"rates": board[0, INFO_RATES], "power": board[0, INFO_POWER]}
-            for name, shape in self._info_shapes.items():
-                info[name] = np.zeros(shape)
-        self._clock += 1
-        info["link"], info["slot_ended"] = int(board.item(0, ORDER, turn)), ends
-        return seen, reward, False, self.any_truncated, info
+            info = {"rates": after[0, 0, INFO_RATES], "power": after[0, 0, INFO_POWER]}
+            for name in self._task_keys:
+                info[name] = np.zeros(state.shape[-1])
+        info["link"], info["slot_ended"] = link, ends
+        return after, seen[0], reward, info
 
-    def observe(self) -> Any:
-        observations = np.empty((self.simulator.n_envs, self._n_features), np.float32)
-        by_band = observations.reshape(len(self._board), -1)
-        fill_turn_observations(self._board, self.simulator.channel.known, self._rules, by_band)
-        return observations
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Numba would pickle the joined kernel as source, and the copy would compile it again.
+        return type(self), self._parts
 
-    def actions_for(self, power: Floats, rows: slice) -> np.ndarray:
-        actions, links = self._action.encode(power, self.simulator.known_gain[rows]), self._links()[rows]
-        own = np.reshape(actions, (len(links), self.steps_per_slot, -1))[np.arange(len(links)), links]
-        return own.astype(self._action_dtype).reshape(len(links), *self._action_shape)
 
-    def _links(self) -> Ints:
-        """Each env's next link."""
-        boards = self._board[:: self._n_bands]
-        return boards[self.simulator.all_rows, ORDER, boards[:, TURN, 0].astype(np.int64)].astype(np.int64)
+@functools.cache
+def _joined(decode: Callable[..., bool], observe: Callable[..., None]) -> Callable[..., Any]:
+    @joined_kernel
+    def play_and_observe(
+        number: float,
+        arguments: Any,
+        before: Floats,
+        known: Floats,
+        true: Floats,
+        rules: Any,
+        after: Floats,
+        seen: Floats32,
+    ) -> tuple[float, int, bool]:
+        """Returns the reward, the link and whether it was the slot's last. The link is -1 if the action is refused."""
+        numbers = np.empty((2, 1, 1, 1))
+        numbers[0, 0, 0, 0] = number
+        if not decode(numbers[0, 0, 0], arguments, numbers[1]):
+            return 0.0, -1, False
+        reward = _play(before[0, 0], known[0, 0], true[0, 0], numbers[1, 0, 0, 0], rules, after[0, 0])
+        turn = int(before[0, 0, TURN, 0])
+        is_last = turn + 1 == before.shape[3]
+        if not is_last:
+            observe(after[0], known, rules, seen)
+        return reward, int(before[0, 0, ORDER, turn]), is_last
 
-    def _info_so_far(self, board: Floats) -> Info:
-        simulator, rates, power = self.simulator, board[:, INFO_RATES], board[:, INFO_POWER]
-        if simulator.rate_model.sinr_cap is not None:
-            top_rates = simulator.rate_model.top_rates(simulator.channel.gaps)
-            rates = np.minimum(rates, top_rates.repeat(self._n_bands)[:, None])
-        if self._n_bands > 1:
-            power = power.reshape(simulator.last_power.shape)
-            rates = rates.reshape(power.shape).sum(axis=1)
-        blank = {name: np.zeros((simulator.n_envs, *shape)) for name, shape in self._info_shapes.items()}
-        return {"rates": rates, "power": power, **blank}
+    return play_and_observe
 
-    def _power_of(self, actions: np.ndarray, links: Ints) -> Floats:
-        """The next links' powers, [envs, bands]."""
-        values = actions.reshape(-1)
-        if self._levels is not None:
-            levels = values if values.dtype.kind == "i" else np.nan_to_num(values).clip(-1, 2**20).astype(np.int64)
-            self._refuse(values, (levels != values) | (levels < 0) | (levels >= len(self._levels)))
-            return self._levels[levels]
-        by_env = actions.reshape(len(links), -1)
-        if self._is_box:
-            self._refuse(values, ~np.isfinite(values))
-            return self._action.decode(by_env.astype(np.float64), self.simulator.known_gain).reshape(len(links), -1)
-        # A user's coding knows only whole networks, so every link is given the action.
-        power = self.powers(np.tile(by_env, self.steps_per_slot)).reshape(len(links), self._n_bands, -1)
-        return power[self.simulator.all_rows, :, links].copy()
 
-    def _refuse(self, values: np.ndarray, wrong: Bools) -> None:
-        if wrong.any():
-            env = int(wrong.argmax())
-            need = "finite" if self._levels is None else f"a whole number from 0 to {len(self._levels) - 1}"
-            shown = "NaN" if math.isnan(values[env]) else f"{values[env]:g}"
-            raise ValueError(f"action{f'[{env}]' * (len(values) > 1)} is {shown}; it must be {need}")
+def _rules(simulator: Simulator) -> tuple[Any, ...]:
+    """What the kernels need of the env: the rate model's code, the price of full power and the scale of the weights."""
+    return simulator.rate_model.code, float(simulator.settings.task.power_price), simulator.weight_scale
 
-    def _end_slots(self, ends: Bools, rewards: Floats, info: Info) -> None:
-        terms, of_slot = self._run_slots(info["power"], None if self._in_step else ends)
-        if not self._pays_turns:
-            rewards[ends] = total_rewards(terms)[ends]
-        for name, values in of_slot.items():
-            info[name] = values if self._in_step else np.where(ends, values.T, info[name].T).T
-        self._set_up(self.simulator.all_rows if self._in_step else np.flatnonzero(ends))
 
-    def _run_slots(self, power: Floats, moving: Bools | None) -> tuple[Floats, Info]:
-        checkpoint = self.simulator.checkpoint()
-        terms, info = self.simulator.step(power.copy(), moving)
-        if info.keys() != {"rates", "power", *self._info_shapes}:
-            self.simulator.restore(checkpoint)
-            raise ValueError(
-                f"the task's info keys were {list(self._info_shapes)} and have changed; keep them the same"
-            )
-        return terms, info
+@kernel
+def _play_turns(
+    before: Floats, known: Floats, true: Floats, power: Floats, rules: Any, after: Floats, rewards: Floats, links: Ints
+) -> None:
+    """Play the turn of each env's next link, on every band."""
+    for env in range(power.shape[0]):
+        links[env], rewards[env] = int(before[env, 0, ORDER, int(before[env, 0, TURN, 0])]), 0.0
+        for band in range(power.shape[1]):
+            share = power[env, band]
+            rewards[env] += _play(before[env, band], known[env, band], true[env, band], share, rules, after[env, band])
 
-    def _set_up(self, rows: Ints) -> None:
-        simulator, channel = self.simulator, self.simulator.channel
-        state = channel.known, channel.true, channel.gaps, simulator.weights, simulator.keys, simulator.slots
-        board = first_announcements(*state, self._setup)
-        if len(rows) < simulator.n_envs:
-            own = (rows[:, None] * self._n_bands + np.arange(self._n_bands)).ravel()
-            board = with_rows(self._board, own, board[own])
-        self._board = board
+
+@kernel_part
+def _play(before: Floats, known: Floats, true: Floats, power: float, rules: Any, table: Floats) -> float:
+    """Fill `table` with the announcements after the next link has chosen this power, and return its reward."""
+    model, price, _ = rules
+    n_links = table.shape[1]
+    for layer in range(INFO_POWER):
+        for link in range(n_links):
+            table[layer, link] = before[layer, link]
+    own = int(table[ORDER, int(table[TURN, 0])])
+    table[OFFER, own], table[WAITING, own] = power, 0.0
+    table[TURN, 0] += 1.0
+    for link in range(n_links):
+        table[INFO_POWER, link] = table[OFFER, link] * (1.0 - table[WAITING, link])
+    rise = largest = 0.0
+    if power > 0.0:
+        for link in range(n_links):
+            share = power if link != own else 0.0
+            table[HEARD, link] = heard_with(model, table[HEARD, link], known[own, link] * share)
+            table[TRUE_HEARD, link] = heard = heard_with(model, table[TRUE_HEARD, link], true[own, link] * share)
+            table[TRUE_RATE, link] = rate_of(model, table[TRUE_SIGNAL, link] * table[INFO_POWER, link] / heard)
+        for link in range(n_links):
+            cap, largest = table[CAP, link], max(largest, table[SOLO_WEIGHTED_RATE, link])
+            rise += table[WEIGHT, link] * (min(cap, table[TRUE_RATE, link]) - min(cap, before[TRUE_RATE, link]))
+    for link in range(n_links):
+        table[INFO_RATES, link] = table[TRUE_RATE, link]
+    return (rise - price * power) / (largest if largest > 0.0 else 1.0)

@@ -12,8 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from tin_gym._support.types import Floats, Ints
 from tin_gym.channels.scenarios import Scenario
-from tin_gym.envs.rendering.sent import sent_in
-from tin_gym.envs.simulator import Simulator
+from tin_gym.envs.rendering.frame import Frame
 from tin_gym.network import Network
 
 _SILENT = to_rgba("#cfd4da")
@@ -51,42 +50,41 @@ class Picture:
         self._ends: Floats | None = None
         self._tallest = 0.0
 
-    def draw(self, simulator: Simulator, row: int) -> None:
-        network = simulator.channel.networks(simulator.channel.known).network(row)  # Where the links really are.
-        weights, (bands, power), settings = simulator.view.weights[row], sent_in(simulator, row), simulator.settings
-        self._lay_out(network, settings.scenario if settings.networks is None else None)
+    def draw(self, frame: Frame) -> None:
+        """Bring the figure up to date."""
+        weights, bands, power = frame.weights, frame.bands, frame.power
+        self._lay_out(frame.network, frame.scenario)
         power_db = 10.0 * np.log10(np.maximum(power, 1e-300))
-        shades = _POWER_SCALE.to_rgba(power_db) if settings.n_bands == 1 else _band_shades(bands, power_db)
+        shades = _POWER_SCALE.to_rgba(power_db) if frame.network.n_bands == 1 else _band_shades(bands, power_db)
         colours = np.where(power[:, None] > 0.0, shades, _SILENT).tolist()
         self._lines.set_color(colours)
         for markers in self._markers:
             markers.set_color(colours)
-        self._map.set_title(
-            f"slot {simulator.slots[row]}: {np.count_nonzero(power)} of {len(power)} links on", fontsize=11
-        )
+        self._map.set_title(frame.title, fontsize=11)
 
         corners = np.array([[-0.4, 0.0], [-0.4, 1.0], [0.4, 1.0], [0.4, 0.0]])
         self._bars.set_verts([corners * (1.0, weight) + (link, 0.0) for link, weight in enumerate(weights)])
         self._bars.set_facecolor(colours)
         # The axis only grows within an episode, so that bars do not seem to jump.
-        self._tallest = max(
-            self._tallest if simulator.slots[row] else 0.0, weights.max(), simulator.view.weight_scale / 3
-        )
+        self._tallest = max(self._tallest if frame.slot else 0.0, weights.max(), frame.weight_scale / 3)
         self._queues.set(xlim=(-0.6, len(power) - 0.4), ylim=(0.0, 1.1 * self._tallest))
-        self._queues.set_ylabel(simulator.settings.task.weight_name, parse_math=False)
+        self._queues.set_ylabel(frame.weight_name, parse_math=False)
 
     def pixels(self) -> np.ndarray:
+        """The picture as [height, width, RGB] bytes."""
         canvas = self._figure.canvas
         assert isinstance(canvas, FigureCanvasAgg)
         canvas.draw()
         return np.array(canvas.buffer_rgba())[..., :3].copy()
 
     def show(self, seconds: float) -> None:
+        """Show the picture in its window for so long."""
         from matplotlib import pyplot
 
         pyplot.pause(seconds)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._in_window:
             from matplotlib import pyplot
 

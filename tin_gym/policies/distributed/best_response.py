@@ -17,7 +17,7 @@ class BestResponse(RememberingPolicy):
     """Now and then, a link takes the band and power, or the silence, that best answers the last slot's powers.
 
     It maximises its own weighted rate, less `harm` times what the last slot's senders would have lost to it. In other
-    slots it keeps its last choice. The defaults did best on Cellular's validation networks with four bands.
+    slots it keeps its last choice. The defaults did best on validation networks of cells with four bands.
 
     Args:
         chance: The probability that a link chooses anew in a slot. In the first slot, all do.

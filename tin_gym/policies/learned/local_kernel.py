@@ -55,13 +55,13 @@ def new_scratch(net: Perceptron, n_bands: int, n_links: int) -> Scratch:
     widest = max(len(net.first), len(net.second), len(net.last), len(net.levels))
     n_observed = min(n_links, MOST_OBSERVED)
     return Scratch(
-        np.empty((4, widest), np.float32),
-        np.empty((n_bands, n_links), np.int64),
-        np.empty(n_bands, np.int64),
-        np.empty((3, n_observed)),
-        np.empty(n_links),
-        np.empty((TURN + 1, n_observed)),
-        np.empty((n_observed, n_observed)),
+        np.zeros((4, widest), np.float32),
+        np.zeros((n_bands, n_links), np.int64),
+        np.zeros(n_bands, np.int64),
+        np.zeros((3, n_observed)),
+        np.zeros(n_links),
+        np.zeros((TURN + 1, n_observed)),
+        np.zeros((n_observed, n_observed)),
     )
 
 

@@ -1,0 +1,197 @@
+"""The delayed local observations of Nasir and Guo: one for a lone band, and one for several."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel, kernel_part
+from tin_gym._support.logarithm import log2
+from tin_gym._support.outputs import Memory
+from tin_gym._support.ranking import list_largest
+from tin_gym._support.types import Bools, Floats, Floats32, Ints
+from tin_gym.cellular.scenario import HexScenario
+from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.reports import AUDIBLE, Reports, heard_under
+from tin_gym.knowledge import MEASUREMENTS
+from tin_gym.view import View
+
+_BOUND = 10.0
+_DECADES_PER_BIT = math.log10(2.0)
+_FIRST = 1e200  # Puts the links that used a band before those that did not.
+
+# Physical gains, and powers in watts, show in decades over the published cells' path gain at a typical distance.
+_CELLS = HexScenario()
+_WATTS = _CELLS.tx_power_dbm / 10.0 - 3.0
+_NEAR, _FAR = (
+    float(_CELLS.tx_power_dbm - _CELLS.noise_dbm - _CELLS.path_loss_db(radii * _CELLS.inradius_m / math.sqrt(0.75)))
+    / 10
+    for radii in (0.75, 2.5)
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellularObservation(AnyBands):
+    """A row for each link: its own state, then the links that disturbed it most and those that it disturbed most.
+
+    Args:
+        n_neighbours: How many of each kind a row shows.
+    """
+
+    n_neighbours: int = 5
+    knowledge = MEASUREMENTS
+
+    def __post_init__(self) -> None:
+        checks.integer("n_neighbours", self.n_neighbours, 0, 256)
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return spaces.Box(-_BOUND, _BOUND, (n_links, self._n_features), np.float32)
+
+    def first_memory(self, view: View) -> Memory:
+        """The row for one band looks two slots back. That for several needs only the last slot, which the view has."""
+        if self.n_bands > 1:
+            return {}
+        n_envs, n_links = view.weights.shape
+        blank = np.array([_WATTS - _NEAR, *(-1.0, _WATTS - _FAR) * self.n_neighbours], np.float32)
+        past = np.tile(blank, (n_envs, n_links, 1))
+        return {"latest": past, "earlier": past, "victims": np.zeros((n_envs, n_links, n_links), np.bool_)}
+
+    def remember(self, view: View) -> Memory:
+        if self.n_bands > 1:
+            return {}
+        earlier, victims = view.memory["latest"], view.memory["victims"]
+        latest = np.empty_like(earlier)
+        _remember_slot(Reports.of(view), latest, victims)
+        return {"latest": latest, "earlier": earlier, "victims": victims}
+
+    def encode(self, view: View) -> Any:
+        reports, memory = Reports.of(view), view.memory
+        rows = np.empty((*view.weights.shape, self._n_features), np.float32)
+        if self.n_bands == 1:
+            _fill_one_band(view.gain, reports, memory["latest"], memory["earlier"], memory["victims"], rows)
+        else:
+            _fill_bands(view.gain, heard_under(view.gain, reports.power), reports, self.n_neighbours, rows)
+        return rows
+
+    @property
+    def _n_features(self) -> int:
+        return 6 + 7 * self.n_neighbours if self.n_bands == 1 else self.n_bands * (5 + 9 * self.n_neighbours)
+
+
+@kernel_part
+def _decades(ratio: float, over: float) -> float:
+    """How many factors of ten the ratio lies above `10 ** over`."""
+    return max(-_BOUND, min(_DECADES_PER_BIT * log2(max(ratio, 1e-30)) - over, _BOUND))
+
+
+@kernel_part
+def _rate_feature(rate: float) -> float:
+    return min(rate / 2.0, _BOUND)
+
+
+@kernel
+def _remember_slot(last: Reports, past: Floats32, victims: Bools) -> None:
+    """Write each link's interference and loudest interferers into `past`. One that nobody heard keeps its victims."""
+    n_envs, n_links, width = past.shape
+    received, loudest = np.empty(n_links), np.empty(width // 2, np.int64)
+    for env in range(n_envs):
+        gain, power = last.gain[env, 0], last.power[env, 0]
+        for link in range(n_links):
+            has_victims = False
+            for other in range(n_links):
+                inward = gain[other, link] * power[other]
+                received[other] = inward if other != link and inward > AUDIBLE else 0.0
+                has_victims |= other != link and gain[link, other] * power[link] > AUDIBLE
+            if has_victims:
+                for other in range(n_links):
+                    victims[env, link, other] = other != link and gain[link, other] * power[link] > AUDIBLE
+            count, row = list_largest(received, loudest), past[env, link]
+            row[0] = _decades(last.heard[env, 0, link], _NEAR - _WATTS)
+            for rank in range(len(loudest)):
+                row[1 + 2 * rank] = _rate_feature(last.rates[env, 0, loudest[rank]]) if rank < count else -1.0
+                row[2 + 2 * rank] = _decades(received[loudest[rank]] if rank < count else 1.0, _FAR - _WATTS)
+
+
+@kernel
+def _fill_one_band(
+    gain: Floats, last: Reports, latest: Floats32, earlier: Floats32, victims: Bools, out: Floats32
+) -> None:
+    n_envs, n_links, width = latest.shape
+    shares, worst = np.empty(n_links), np.empty(width // 2, np.int64)
+    for env in range(n_envs):
+        before, rates = last.gain[env, 0], last.rates[env, 0]
+        for link in range(n_links):
+            row = out[env, link]
+            row[0], row[1] = last.power[env, 0, link], _decades(gain[env, link, link], _NEAR)
+            row[2], row[3] = (
+                _decades(before[link, link], _NEAR) if last.exists[env] else row[1],
+                _rate_feature(rates[link]),
+            )
+            row[4], row[5] = earlier[env, link, 0], latest[env, link, 0]
+            for entry in range(1, width):
+                row[5 + entry], row[4 + width + entry] = latest[env, link, entry], earlier[env, link, entry]
+            for other in range(n_links):
+                shares[other] = before[link, other] / last.heard[env, 0, other] * victims[env, link, other]
+            count = list_largest(shares, worst)
+            for rank in range(len(worst)):
+                first = 4 + 2 * width + 3 * rank
+                row[first] = row[first + 1] = row[first + 2] = _WATTS - _NEAR
+                if rank < count:
+                    other = worst[rank]
+                    row[first], row[first + 1] = _decades(shares[other], _WATTS), _decades(before[other, other], _NEAR)
+                    row[first + 2] = _rate_feature(rates[other])
+
+
+@kernel_part
+def _fill_ranks(gain: Floats, heard: Floats, ranks: Floats) -> None:
+    """Rank each link's bands by their SINR, from 0 for the best to 1 for the worst."""
+    n_bands, n_links = heard.shape
+    for link in range(n_links):
+        for band in range(n_bands):
+            own, ahead = gain[band, link, link] / heard[band, link], 0
+            for other in range(n_bands):
+                theirs = gain[other, link, link] / heard[other, link]
+                ahead += (theirs > own) | ((theirs == own) & (other < band))
+            ranks[band, link] = ahead / (n_bands - 1)
+
+
+@kernel
+def _fill_bands(gain: Floats, heard: Floats, last: Reports, n_neighbours: int, out: Floats32) -> None:
+    n_envs, n_bands, n_links = heard.shape
+    ranks, last_ranks = np.empty((n_bands, n_links)), np.empty((n_bands, n_links))
+    scores, width = np.empty(n_links), 5 + 9 * n_neighbours
+    chosen: Ints = np.empty(n_neighbours, np.int64)
+    for env in range(n_envs):
+        _fill_ranks(gain[env], heard[env], ranks)
+        _fill_ranks(last.gain[env], last.heard[env], last_ranks)
+        for band in range(n_bands):
+            now, before, power = gain[env, band], last.gain[env, band], last.power[env, band]
+            rates, heard_before = last.rates[env, band], last.heard[env, band]
+            for link in range(n_links):
+                row = out[env, link, band * width : (band + 1) * width]
+                for entry in range(5, width):
+                    row[entry] = -1.0
+                row[0], row[1], row[2] = power[link], _rate_feature(rates[link]), _decades(now[link, link], _NEAR)
+                row[3], row[4] = _decades(heard[env, band, link], _NEAR - _WATTS), ranks[band, link]
+                if not last.exists[env]:
+                    continue
+                for other in range(n_links):
+                    scores[other] = before[other, link] * (_FIRST * power[other] + 1.0) * (other != link)
+                for rank in range(list_largest(scores, chosen)):
+                    other, first = chosen[rank], 5 + 4 * rank
+                    row[first], row[first + 1] = _decades(now[other, link], _FAR), power[other]
+                    row[first + 2], row[first + 3] = _rate_feature(rates[other]), last_ranks[band, other]
+                for other in range(n_links):
+                    lead = _FIRST if power[other] > 0.0 else 1.0
+                    scores[other] = before[link, other] / heard_before[other] * lead * (other != link)
+                for rank in range(list_largest(scores, chosen)):
+                    other, first = chosen[rank], 5 + 4 * n_neighbours + 5 * rank
+                    row[first], row[first + 1] = (
+                        _decades(before[other, other], _NEAR),
+                        _decades(before[link, other], _FAR),
+                    )
+                    row[first + 2] = _decades(heard_before[other], _NEAR - _WATTS)
+                    row[first + 3], row[first + 4] = _rate_feature(rates[other]), last_ranks[band, other]

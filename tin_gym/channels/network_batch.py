@@ -1,0 +1,50 @@
+"""Many networks of one size, held as arrays."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tin_gym._support.types import Floats
+from tin_gym.network import Network
+
+
+class NetworkBatch(NamedTuple):
+    """Networks of one size, with a row for each env."""
+
+    gain: Floats  # [envs, tx, rx], or [envs, bands, tx, rx] with several bands, as in a `Network`.
+    positions_m: Floats  # [envs, (tx, rx), links, (x, y)]; NaN where unknown.
+    scalars: Floats  # [envs, (snr_gap_db, tx_power_dbm, bandwidth_hz, snr_db or NaN)]
+
+    @classmethod
+    def empty(cls, n_envs: int, n_links: int, n_bands: int = 1) -> "NetworkBatch":
+        """A batch of zeros."""
+        size = n_envs * n_bands * n_links**2
+        room = np.zeros(size + 7)
+        first = -room.ctypes.data // 8 % 8 if n_envs > 1 else 0  # Rows that start on a cache line are read faster.
+        gain = room[first : first + size].reshape(n_envs, *(n_bands,) * (n_bands > 1), n_links, n_links)
+        return cls(gain, np.zeros((n_envs, 2, n_links, 2)), np.zeros((n_envs, 4)))
+
+    def put(self, row: int, network: Network) -> None:
+        """Write a network into one row. A network of one band is the same on every band."""
+        self.gain[row] = network.gain
+        self.positions_m[row, 0] = np.nan if network.tx_positions_m is None else network.tx_positions_m
+        self.positions_m[row, 1] = np.nan if network.rx_positions_m is None else network.rx_positions_m
+        snr_db = np.nan if network.snr_db is None else network.snr_db
+        self.scalars[row] = network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, snr_db
+
+    def network(self, row: int, rate_model: str = "shannon", sinr_cap_db: float | None = None) -> Network:
+        """One row as a `Network`."""
+        snr_gap_db, tx_power_dbm, bandwidth_hz, snr_db = self.scalars[row].tolist()
+        tx, rx = (None, None) if math.isnan(self.positions_m[row, 0, 0, 0]) else self.positions_m[row]
+        return Network(
+            self.gain[row],
+            snr_gap_db,
+            tx_positions_m=tx,
+            rx_positions_m=rx,
+            tx_power_dbm=tx_power_dbm,
+            bandwidth_hz=bandwidth_hz,
+            snr_db=None if math.isnan(snr_db) else snr_db,
+            rate_model=rate_model,
+            sinr_cap_db=sinr_cap_db,
+        )

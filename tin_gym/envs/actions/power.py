@@ -1,0 +1,107 @@
+"""The action with a continuous power for each link."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym._support import checks
+from tin_gym._support.batches import with_band_axis, without_lone_band
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats
+from tin_gym.envs.actions.base import band_and_share, refuse_entry
+from tin_gym.envs.bands import AnyBands
+from tin_gym.knowledge import MEASUREMENTS
+
+# By default, the lowest power leaves even the strongest link this far below the noise.
+FLOOR_BELOW_NOISE_DB = 40.0
+_NEPERS_PER_DB = math.log(10.0) / 10.0
+
+
+@kernel
+def _fill_power(actions: np.ndarray, half_ranges: Floats, power: Floats) -> bool:
+    n_envs, n_bands, n_links = power.shape
+    n_wrong = 0
+    for place in range(len(actions)):
+        n_wrong += not abs(actions[place]) < math.inf
+    if n_wrong > 0:
+        return False
+    for env in range(n_envs):
+        for link in range(n_links):
+            first, chosen = (env * n_links + link) * n_bands, 0
+            for band in range(n_bands):
+                power[env, band, link] = -math.inf
+                chosen = band if actions[first + band] > actions[first + chosen] else chosen
+            action = np.float64(actions[first + chosen])
+            if action > -1.0:
+                power[env, chosen, link] = (action - 1.0) * half_ranges[env] if action < 1.0 else 0.0
+    for env in range(n_envs):  # In a loop of their own, the calls overlap in the processor, which doubles their speed.
+        for band in range(n_bands):
+            for link in range(n_links):
+                power[env, band, link] = math.exp(power[env, band, link])
+    return True
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerAction(AnyBands):
+    """Each link gives a number from -1 (silence) to 1 (full power), which is linear in dB. The space is a Box.
+
+    On several bands a link gives a number for each, and sends only on the band of its largest. The action lists the
+    numbers of one link after another.
+
+    Args:
+        range_db: How far the scale reaches below full power. By default it is the largest known direct gain in dB,
+            plus 40.
+    """
+
+    range_db: float | None = None
+
+    power_control = True
+    knowledge = MEASUREMENTS
+    decode_kernel = staticmethod(_fill_power)
+
+    def __post_init__(self) -> None:
+        if self.range_db is not None:
+            checks.number("range_db", self.range_db, high=2000.0, above=0.0)
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return spaces.Box(-1.0, 1.0, (n_links * self.n_bands,), np.float32)
+
+    def kernel_arguments(self, gain: Floats) -> Floats:
+        """Half of each env's range, in nepers."""
+        half_ranges = np.empty(len(gain))
+        _fill_half_ranges(with_band_axis(gain, 4), float(self.range_db or 0.0), half_ranges)
+        return half_ranges
+
+    def decode(self, action: Floats, gain: Floats) -> Floats:
+        power = np.empty((len(action), self.n_bands, action.shape[1] // self.n_bands))
+        if not _fill_power(action.ravel(), self.kernel_arguments(gain), power):
+            refuse_entry(action, ~np.isfinite(action), "finite")
+        return without_lone_band(power)
+
+    def encode(self, power: Floats, gain: Floats) -> np.ndarray:
+        band_and_share(power)  # Refuses a link that has power on several bands.
+        by_link = np.ascontiguousarray(power.swapaxes(1, -1)).reshape(len(power), -1)
+        actions = np.empty(by_link.shape, np.float32)
+        _fill_actions(by_link, self.kernel_arguments(gain), actions)
+        return actions
+
+
+@kernel
+def _fill_half_ranges(gain: Floats, range_db: float, half_ranges: Floats) -> None:
+    for env in range(gain.shape[0]):
+        strongest = 1.0
+        for band in range(gain.shape[1]):
+            for link in range(gain.shape[2]):
+                strongest = max(strongest, gain[env, band, link, link])
+        default = 0.5 * (math.log(strongest) + FLOOR_BELOW_NOISE_DB * _NEPERS_PER_DB)
+        half_ranges[env] = 0.5 * range_db * _NEPERS_PER_DB if range_db > 0.0 else default
+
+
+@kernel
+def _fill_actions(power: Floats, half_ranges: Floats, actions: np.ndarray) -> None:
+    for env in range(power.shape[0]):
+        for place in range(power.shape[1]):
+            actions[env, place] = max(-1.0, 1.0 + np.log(power[env, place]) / half_ranges[env])

@@ -1,0 +1,200 @@
+"""The simulator as PettingZoo envs with one agent a link."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from tin_gym._support import checks
+from tin_gym._support.batches import rows_of
+from tin_gym.envs.adapters.base import OneNetworkAdapter, all_or_nothing
+from tin_gym.envs.adapters.reset_options import network_option
+from tin_gym.envs.batch import BatchEnv
+from tin_gym.envs.credit import CREDITS
+from tin_gym.envs.interface import spaces_of
+from tin_gym.envs.protocols import ALL_LINKS, ONE_LINK
+from tin_gym.envs.registration import kwargs_where
+from tin_gym.envs.rendering.viewer import RENDER_METADATA
+from tin_gym.envs.settings import make_settings
+from tin_gym.envs.simulator import Info
+from tin_gym.tasks.defaults import training_defaults_of
+from tin_gym.tasks.registry import task_class
+
+checks.import_extra("pettingzoo", "pettingzoo")
+
+from pettingzoo import AECEnv, ParallelEnv  # noqa: E402
+
+ByAgent = dict[str, Any]
+Space = spaces.Space[Any]
+
+
+class _LinkAgents(OneNetworkAdapter):
+    """One network whose links are the agents `link_0`, `link_1` and so on."""
+
+    def __init__(self, batch: BatchEnv, render_mode: str | None) -> None:
+        super().__init__(batch, render_mode)
+        self.render_mode = render_mode
+        self.possible_agents = [f"link_{link}" for link in range(batch.settings.n_links)]
+        self.agents: list[str] = []
+        observation_space, action_space = spaces_of(batch.settings)
+        self.observation_spaces = {agent: copy.deepcopy(observation_space) for agent in self.possible_agents}
+        self.action_spaces = {agent: copy.deepcopy(action_space) for agent in self.possible_agents}
+
+    def observation_space(self, agent: str) -> Space:
+        """The space of one link's observation."""
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Space:
+        """The space of one link's action."""
+        return self.action_spaces[agent]
+
+    def _start(self, seed: int | None, options: dict[str, Any] | None) -> None:
+        # PettingZoo's API test passes options of its own, so unknown ones cannot be refused here.
+        self._batch.reset(self._batch.simulator.all_rows, [self._seed_for_reset(seed)], [network_option(options)])
+
+    def _require_episode(self) -> None:
+        if not self.agents:
+            raise ResetNeeded("no episode is running; call reset() first")
+
+    def _infos(self, info: Info) -> ByAgent:
+        by_link = self._batch.by_link(info).items()
+        columns = {name: values[0].tolist() if values.ndim == 2 else values[0] for name, values in by_link}
+        return {agent: rows_of(columns, link) for link, agent in enumerate(self.possible_agents)}
+
+    def _observe(self) -> Any:
+        if self.render_mode == "human":
+            self.render()
+        return rows_of(self._batch.observe(), 0)
+
+
+class TinParallelEnv(_LinkAgents, ParallelEnv):
+    """A PettingZoo env of links that decide at once, each from its own row of the observation.
+
+    Args:
+        env_id: A registered ID. Unless all links act in its protocol, `"simultaneous"` replaces that. The default
+            observation is then `"local"`, if the task has none of its own.
+        credit: A link's reward. It is the whole reward (`"shared"`), its own term of it (`"link"`), or that term less
+            what the others would gain if it were silent (`"difference"`).
+        render_mode: `"rgb_array"`, `"human"`, `"ansi"` or None.
+        kwargs: Env kwargs that replace those of the ID.
+    """
+
+    metadata = {**RENDER_METADATA, "name": "tin_gym_v0", "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(
+        self, env_id: str = "TinGym/Fair-v0", *, credit: str = "shared", render_mode: str | None = None, **kwargs: Any
+    ) -> None:
+        merged = kwargs_where(ALL_LINKS, "simultaneous", env_id, kwargs)
+        if merged["protocol"] == "simultaneous":
+            of_task = training_defaults_of(task_class(merged.get("task", "fair")))
+            merged.setdefault("observation", of_task.link_observation or "local")
+        batch = BatchEnv(make_settings(**merged), credit=checks.one_of("credit", credit, CREDITS))
+        super().__init__(batch, render_mode)
+        self.state_space = spaces.flatten_space(batch.observation_space)
+
+    @all_or_nothing
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
+        """Start an episode. The arguments are those of `TinEnv.reset`, and the results are by agent."""
+        self._start(seed, options)
+        observations, self.agents = self._observations(), list(self.possible_agents)
+        self._follow(seed)
+        return observations, self._infos(self._batch.blank_info())
+
+    @all_or_nothing
+    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        """Play one action of every link. Returns observations, rewards, terminations, truncations and infos."""
+        batch, agents = self._batch, self.agents
+        if batch.simulator.started and not agents and not actions:  # As PettingZoo's own envs answer.
+            return {}, {}, {}, {}, {}
+        self._require_episode()
+        rewards, info = batch.step(self._joint_action(actions)[None])
+        ended, observations = batch.any_truncated, self._observations()
+        if ended:
+            self.agents = []
+        by_agent = dict(zip(agents, rewards[0].tolist(), strict=True))
+        return observations, by_agent, dict.fromkeys(agents, False), dict.fromkeys(agents, ended), self._infos(info)
+
+    def state(self) -> np.ndarray:
+        """All agents' observations as one vector, for a central critic."""
+        return np.asarray(spaces.flatten(self._batch.observation_space, rows_of(self._started().observe(), 0)))
+
+    def _observations(self) -> ByAgent:
+        rows = self._observe()
+        return {agent: rows_of(rows, link) for link, agent in enumerate(self.possible_agents)}
+
+    def _joint_action(self, actions: ByAgent) -> np.ndarray:
+        agents, shape = self.agents, self._batch.action_space.shape or ()
+        if odd := sorted(set(agents).symmetric_difference(actions), key=str):
+            fault = "lacks" if odd[0] in agents else "has the unknown agent"
+            raise ValueError(f"actions {fault} {odd[0]!r}; give one for each link")
+        joint, size = [np.ravel(actions[agent]) for agent in agents], math.prod(shape) // len(agents)
+        for agent, action in zip(agents, joint, strict=True):
+            if action.size != size:
+                raise ValueError(f"the action of {agent} has {action.size} entries; give {size if size > 1 else 'one'}")
+        return self._batch.checked_action(np.concatenate(joint).reshape(shape), ())
+
+
+class TinAECEnv(_LinkAgents, AECEnv):
+    """A PettingZoo env of links that take turns. An agent observes its latest turn, and zeros before its first.
+
+    Args:
+        env_id: A registered ID. Unless one link at a time acts in its protocol, `"turns"` replaces that.
+        credit: Whether each turn's reward goes to all links (`"shared"`) or only to the one that took it (`"link"`).
+        render_mode: `"rgb_array"`, `"human"`, `"ansi"` or None.
+        kwargs: Env kwargs that replace those of the ID.
+    """
+
+    metadata = {**RENDER_METADATA, "name": "tin_gym_turns_v0", "is_parallelizable": False}  # noqa: RUF012
+
+    def __init__(
+        self, env_id: str = "TinGym/Fair-v0", *, credit: str = "shared", render_mode: str | None = None, **kwargs: Any
+    ) -> None:
+        self._shares_reward = checks.one_of("credit", credit, ("shared", "link")) == "shared"
+        super().__init__(BatchEnv(make_settings(**kwargs_where(ONE_LINK, "turns", env_id, kwargs))), render_mode)
+
+    def observe(self, agent: str) -> Any:
+        """A copy of the agent's latest observation."""
+        self._started()
+        return copy.deepcopy(self._latest[agent])
+
+    @all_or_nothing
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        """Start an episode. The arguments are those of `TinEnv.reset`."""
+        self._start(seed, options)
+        observation, self.agents = self._observe(), list(self.possible_agents)
+        self._latest = dict.fromkeys(self.agents, _zeros_like(observation))
+        self.rewards, self._cumulative_rewards = dict.fromkeys(self.agents, 0.0), dict.fromkeys(self.agents, 0.0)
+        self.terminations, self.truncations = dict.fromkeys(self.agents, False), dict.fromkeys(self.agents, False)
+        self.infos: ByAgent = {agent: {} for agent in self.agents}
+        self._hand_over(observation)
+        self._follow(seed)
+
+    @all_or_nothing
+    def step(self, action: Any) -> None:
+        """Play the action of `agent_selection`, and move on to the next link."""
+        self._require_episode()
+        agent, batch = self.agent_selection, self._batch
+        if self.truncations[agent]:
+            self._was_dead_step(action)
+            return
+        rewards, info = batch.step(batch.checked_action(action, ())[None])
+        self._hand_over(self._observe())
+        self.rewards = {name: rewards.item() * (self._shares_reward or name == agent) for name in self.agents}
+        self._cumulative_rewards[agent] = 0.0
+        self._accumulate_rewards()
+        self.truncations = dict.fromkeys(self.agents, batch.any_truncated)
+        if info["slot_ended"][0]:  # Each link learns how its slot went.
+            self.infos = self._infos({name: values for name, values in info.items() if values.ndim > 1})
+
+    def _hand_over(self, observation: Any) -> None:
+        self.agent_selection = self.possible_agents[self._batch.protocol.deciding_links(self._batch.state)[0]]
+        self._latest[self.agent_selection] = observation
+
+
+def _zeros_like(observation: Any) -> Any:
+    if isinstance(observation, dict):
+        return {name: _zeros_like(part) for name, part in observation.items()}
+    return np.zeros_like(observation)

@@ -1,0 +1,58 @@
+"""The `options` of a reset."""
+
+import dataclasses
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tin_gym._support import checks
+from tin_gym.io.units import warn_if_suspect
+from tin_gym.network import Network
+
+_OTHERS = ("minari_autoseed",)  # Wrappers pass these on.
+
+
+def checked_options(options: Mapping[str, Any] | None, *known: str) -> Mapping[str, Any]:
+    """The options as a dict, if all of their names are `known`."""
+    if options is None:
+        return {}
+    if not isinstance(options, Mapping):
+        raise ValueError(f"options={options!r:.60} must be a dict, such as {{'network': network}}")
+    for name in options:
+        if name not in _OTHERS:
+            checks.one_of("reset option", name, known)
+    return options
+
+
+def network_option(options: Mapping[str, Any] | None) -> Any:
+    """The network in the options, which may hold a `Network`, a gain matrix or a dict of a network's arguments."""
+    given = (options or {}).get("network")
+    if isinstance(given, Network):
+        return given
+    if isinstance(given, Mapping):
+        return checks.build("options['network']", Network, given)
+    if not isinstance(given, np.ndarray | list):
+        return given
+    network = Network(given)
+    warn_if_suspect("options['network']", network.gain)
+    return network
+
+
+def make_storable(options: Any) -> None:
+    """Minari stores the very dict that it passed to `reset`, and can store only numbers and dicts of them."""
+    if "minari" in sys.modules and isinstance(options, dict) and type(options.get("network")) is Network:
+        options["network"] = _StorableNetwork(options["network"])
+
+
+class _StorableNetwork(Network, dict[str, Any]):  # type: ignore[misc]
+    """A dict to Minari, and still the network to whoever reads the options again."""
+
+    def __init__(self, network: Network) -> None:
+        vars(self).update(vars(network))
+        names = (field.name for field in dataclasses.fields(network) if field.compare)
+        self.update({name: value for name in names if (value := getattr(network, name)) is not None})
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other

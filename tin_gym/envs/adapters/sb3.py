@@ -1,0 +1,221 @@
+"""The simulator as Stable-Baselines3 `VecEnv`s, which are not Gymnasium's vector env."""
+
+import abc
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import Wrapper
+from numpy.typing import ArrayLike
+
+from tin_gym._support import checks, limits, streams
+from tin_gym._support.batches import rows_of
+from tin_gym._support.types import Floats
+from tin_gym.envs.adapters.base import Adapter, all_or_nothing
+from tin_gym.envs.adapters.reset_options import checked_options, network_option
+from tin_gym.envs.batch import BatchEnv
+from tin_gym.envs.credit import CREDITS
+from tin_gym.envs.interface import Spaces, spaces_of
+from tin_gym.envs.link_spaces import as_link_rows
+from tin_gym.envs.protocols import ALL_LINKS
+from tin_gym.envs.registration import kwargs_where, registered_kwargs
+from tin_gym.envs.rendering.viewer import RENDER_METADATA
+from tin_gym.envs.settings import make_settings
+from tin_gym.envs.simulator import Info
+
+checks.import_extra("stable_baselines3", "train")
+
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn  # noqa: E402
+
+_LIVE = ("network", "weights", "turn", "steps_in_slot", "episode_length")
+
+
+class SharedNetworksWarning(UserWarning):
+    """Runs on two seeds would train on mostly the same networks."""
+
+
+class _Sb3Adapter(Adapter, VecEnv):
+    """Each of the batch's envs is `rows_per_env` of those that Stable-Baselines3 counts."""
+
+    def __init__(
+        self, batch: BatchEnv, spaces: Spaces, rows_per_env: int, render_mode: str | None, independent_seeds: bool
+    ) -> None:
+        Adapter.__init__(self, batch, render_mode)
+        self.rows_per_env = rows_per_env
+        self._spreads_seeds = checks.flag("independent_seeds", independent_seeds)
+        self._actions: np.ndarray = np.empty(0)
+        sizes = {"n_links": batch.settings.n_links, "n_bands": batch.settings.n_bands}
+        self._shared = {"render_mode": render_mode, "metadata": RENDER_METADATA, **sizes, "spec": None}
+        VecEnv.__init__(self, batch.n_envs * rows_per_env, *spaces)
+
+    @abc.abstractmethod
+    def _step(self) -> tuple[Floats, Info]:
+        """The rewards and the info for `_actions`, with an entry for each of SB3's rows."""
+
+    def _observe(self) -> Any:
+        return self._batch.observe()
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        n_envs = self._batch.n_envs
+        if seed is not None and self._spreads_seeds:
+            seed = streams.spread_seed(seed)
+        elif seed is not None and 0 < seed < n_envs:
+            warnings.warn(
+                f"seed {seed} shares {n_envs - seed} of its {n_envs} envs' networks with seed 0, as env n gets the "
+                "seed plus n; for independent runs, make the envs with independent_seeds=True",
+                SharedNetworksWarning,
+                stacklevel=2,
+            )
+        return super().seed(seed)
+
+    @all_or_nothing
+    def reset(self) -> Any:
+        n_envs = self._batch.n_envs
+        networks = [network_option(checked_options(given, "network")) for given in self._options[:: self.rows_per_env]]
+        self._batch.reset(self._batch.simulator.all_rows, self._seeds[:n_envs], networks)
+        observations = self._observe()
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    @all_or_nothing
+    def step_wait(self) -> VecEnvStepReturn:
+        self._started()
+        rewards, values = self._step()
+        ended, observations = self._batch.truncated, self._observe()
+        done = ended.repeat(self.rows_per_env)
+        columns = {**values, "TimeLimit.truncated": done}
+        rows = zip(*(array if array.ndim > 1 else array.tolist() for array in columns.values()), strict=True)
+        infos = [dict(zip(columns, row, strict=True)) for row in rows]
+        if self._batch.any_truncated:
+            for row in np.flatnonzero(done).tolist():
+                infos[row]["terminal_observation"] = rows_of(observations, row)
+            self._batch.reset(np.flatnonzero(ended))
+            observations = self._observe()
+        return observations, rewards.astype(np.float32), done, infos
+
+    def has_attr(self, attr_name: str) -> bool:
+        return attr_name in (*_LIVE, *self._shared)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        envs = self._envs_of(indices)
+        if attr_name == "network":
+            return [self._started().simulator.network(env) for env in envs]
+        if attr_name == "weights":
+            return [self._started().simulator.weights[env].copy() for env in envs]
+        if attr_name == "turn":
+            return [self._started().turn(env) for env in envs]
+        if attr_name == "steps_in_slot":
+            return self.steps_in_slot[envs].tolist()
+        if attr_name == "episode_length":
+            return [self.episode_length for _ in envs]
+        if attr_name not in self._shared:
+            raise AttributeError(f"the envs have no {attr_name!r}; they have {', '.join([*_LIVE, *self._shared])}")
+        return [self._shared[attr_name] for _ in envs]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"{attr_name!r} cannot be set, as an env's settings are frozen; make a new env")
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        batch = self._started()
+        if checks.one_of("env method", method_name, ("action_for", "render")) == "render":
+            return [self._viewer.render(batch, env) for env in self._envs_of(indices)]
+        return [self._action_for(row, *args, **kwargs) for row in self._get_indices(indices)]
+
+    def env_is_wrapped(
+        self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self.env_method("render", indices=range(0, self.num_envs, self.rows_per_env))
+
+    def close(self) -> None:
+        self._viewer.close()
+
+    def _action_for(self, row: int, power: ArrayLike) -> np.ndarray:
+        return self._batch.action_for(row, power)
+
+    def _envs_of(self, indices: VecEnvIndices) -> list[int]:
+        return [row // self.rows_per_env for row in self._get_indices(indices)]
+
+
+class TinVecEnv(_Sb3Adapter):
+    """Many envs as one Stable-Baselines3 `VecEnv`. It gives the trajectories of a `DummyVecEnv`, but much faster.
+
+    Args:
+        env_id: A registered ID.
+        n_envs: The size of the batch. Env n gets the seed plus n.
+        render_mode: `"rgb_array"`, `"human"`, `"ansi"` or None.
+        independent_seeds: Whether no two seeds share any network. Otherwise seeds 0 and 1 share nearly all.
+        kwargs: Env kwargs that replace those of the ID.
+    """
+
+    def __init__(
+        self,
+        env_id: str,
+        n_envs: int = 1,
+        *,
+        render_mode: str | None = None,
+        independent_seeds: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        settings = make_settings(**{**registered_kwargs(env_id), **kwargs})
+        batch = BatchEnv(settings, checks.integer("n_envs", n_envs, 1, limits.MAX_ENVS))
+        super().__init__(batch, (batch.observation_space, batch.action_space), 1, render_mode, independent_seeds)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = self._batch.checked_action(actions, (self.num_envs,)).copy()
+
+    def _step(self) -> tuple[Floats, Info]:
+        return self._batch.step(self._actions)
+
+
+class TinLinkVecEnv(_Sb3Adapter):
+    """Networks whose links all decide at once, with each link as one env of a `VecEnv`. So one agent plays them all.
+
+    Row `n * K + k` is link k of network n.
+
+    Args:
+        env_id: A registered ID. Unless all links act in its protocol, `"simultaneous"` replaces that.
+        n_envs: The number of networks. Network n gets the seed plus n.
+        credit: A link's reward. It is the whole reward (`"shared"`), its own term of it (`"link"`), or that term less
+            what the others would gain if it were silent (`"difference"`).
+        render_mode: `"rgb_array"`, `"human"`, `"ansi"` or None.
+        independent_seeds: Whether no two seeds share any network. Otherwise seeds 0 and 1 share nearly all.
+        kwargs: Env kwargs that replace those of the ID.
+    """
+
+    def __init__(
+        self,
+        env_id: str,
+        n_envs: int = 1,
+        credit: str = "difference",
+        *,
+        render_mode: str | None = None,
+        independent_seeds: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        settings = make_settings(**kwargs_where(ALL_LINKS, "simultaneous", env_id, kwargs))
+        n_envs = checks.integer("n_envs", n_envs, 1, limits.MAX_ENVS)
+        batch = BatchEnv(settings, n_envs, checks.one_of("credit", credit, CREDITS))
+        super().__init__(batch, spaces_of(settings), settings.n_links, render_mode, independent_seeds)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        array, expected = checks.real_array("action", actions), (self.num_envs, *(self.action_space.shape or ()))
+        if array.shape != expected:
+            raise ValueError(f"action has shape {array.shape}; this env takes shape {expected}")
+        self._actions = array.reshape(self._batch.n_envs, *(self._batch.action_space.shape or ())).copy()
+
+    def _step(self) -> tuple[Floats, Info]:
+        rewards, info = self._batch.step(self._actions)
+        return rewards.ravel(), as_link_rows(self._batch.by_link(info))
+
+    def _observe(self) -> Any:
+        return as_link_rows(self._batch.observe())
+
+    def _action_for(self, row: int, power: ArrayLike) -> np.ndarray:
+        env, link = divmod(row, self.rows_per_env)
+        by_link = self._batch.action_for(env, power).reshape(self.rows_per_env, -1)
+        return by_link[link].reshape(self.action_space.shape)

@@ -1,0 +1,28 @@
+"""How an observation or an action learns the number of bands."""
+
+import copy
+from typing import Any, Self
+
+
+class AnyBands:
+    """A base for an observation or action that is written for any number of bands, which it reads from `n_bands`."""
+
+    n_bands = 1
+
+    def on_bands(self, n_bands: int) -> Self:
+        """A copy for so many bands."""
+        banded = copy.copy(self)
+        vars(banded)["n_bands"] = n_bands  # This works on a frozen dataclass too.
+        return banded
+
+
+def on_bands(kind: str, part: Any, n_bands: int) -> Any:
+    """The observation or action as it runs on so many bands. One without `on_bands` is written for a single band."""
+    if hasattr(part, "on_bands"):
+        return part.on_bands(n_bands)
+    if n_bands > 1:
+        raise ValueError(
+            f"the {kind} {type(part).__name__} takes one band, and n_bands={n_bands}; "
+            f"give it a method on_bands(n_bands) that returns the {kind} for several"
+        )
+    return part

@@ -1,0 +1,69 @@
+"""The settings that decide what an env's episodes are, whoever plays them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tin_gym._support import limits
+from tin_gym.channels import Scenario
+from tin_gym.channels.varying import Variation
+from tin_gym.envs.rewards import Reward
+from tin_gym.network import Network
+from tin_gym.tasks import Task
+
+
+@dataclass(frozen=True, kw_only=True)
+class EpisodeSettings:
+    """The env kwargs that the simulator needs, checked, and with every name resolved to its part."""
+
+    task: Task
+    scenario: Scenario
+    n_links: int
+    n_bands: int
+    networks: Sequence[Network] | None  # Those that the user gave in place of the scenario's.
+    variation: Variation
+    episode_length: int
+    split: str
+    rate_model: str
+    sinr_cap_db: float | None
+    reward: Reward | None  # None is the task's own.
+    circuit_power_w: float
+
+    @property
+    def power_shape(self) -> tuple[int, ...]:
+        """The shape in which users give and get one env's powers."""
+        return (self.n_links,) if self.n_bands == 1 else (self.n_bands, self.n_links)
+
+    @property
+    def network_slots(self) -> int:
+        """The slots that one network lasts."""
+        return min(self.episode_length, self.task.slots_per_network or self.episode_length)
+
+    @property
+    def has_static_channel(self) -> bool:
+        """Whether a network's gains never change and are known exactly."""
+        return not (self.variation.active or self.scenario.has_own_channel)
+
+    @property
+    def draws_in_episodes(self) -> bool:
+        """Whether two episodes on one network can differ, even under a policy that leaves nothing to chance."""
+        return self.task.traffic is not None or self.variation.is_random
+
+    @property
+    def observation_bytes_per_path(self) -> int:
+        """The memory that the observation needs for each gain."""
+        return 0
+
+    def memory_bytes(self, n_envs: int) -> int:
+        """About the most memory that a batch of so many envs takes."""
+        per_path = 24  # The gains, a batch that is being drawn, and `env.network`.
+        per_path += self.observation_bytes_per_path + self.scenario.bytes_per_path
+        per_path += self.variation.bytes_per_path(self.n_links, self.network_slots)
+        per_link = 400 if self.task.traffic is None else 2900
+        return n_envs * self.n_bands * self.n_links * (per_path * self.n_links + per_link)
+
+    def check_memory(self, n_envs: int) -> None:
+        """Refuse a batch that cannot fit, before any of it is allocated."""
+        bands = f" on {self.n_bands} bands" if self.n_bands > 1 else ""
+        envs = "1 env" if n_envs == 1 else f"{n_envs} envs"
+        advice = "use fewer links or envs" + (", or observation='local'" if self.observation_bytes_per_path else "")
+        limits.check_memory(f"n_links={self.n_links}{bands} in {envs}", self.memory_bytes(n_envs), advice)

@@ -1,0 +1,72 @@
+"""The observations of a central scheduler, which hold every weight and every gain."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats, Floats32
+from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.scaling import GAIN_OFFSET, LOW, box, gain_feature, weight_feature
+from tin_gym.view import View
+
+
+@kernel
+def _fill_weights(weights: Floats, scale: float, flat: Floats32) -> None:
+    for env in range(weights.shape[0]):
+        for link in range(weights.shape[1]):
+            flat[env, link] = weight_feature(weights[env, link], scale)
+
+
+@dataclass(frozen=True)
+class FlatObservation(AnyBands):
+    """One vector: the K weights, then the K x K gains row by row, for one band after another."""
+
+    bytes_per_path = 18  # The observation, the scaled gains that it is copied from, and the bounds of its space.
+    weights_kernel = staticmethod(_fill_weights)
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return box(n_links + self.n_bands * n_links**2)
+
+    def encode(self, view: View) -> Any:
+        flat = view.derived("flat", _with_scaled_gains).copy()
+        _fill_weights(view.weights, view.weight_scale, flat)
+        return flat
+
+    def lower_bounds(self, n_links: int) -> Any:
+        return np.repeat([LOW, -GAIN_OFFSET], [n_links, self.n_bands * n_links**2])
+
+
+@dataclass(frozen=True)
+class DictObservation(FlatObservation):
+    """The flat observation's two parts as a dict: `weights` is [K], and `gain` is [K, K] or [bands, K, K]."""
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        bands = () if self.n_bands == 1 else (self.n_bands,)
+        return spaces.Dict({"gain": box(*bands, n_links, n_links), "weights": box(n_links)})
+
+    def encode(self, view: View) -> Any:
+        flat, n_links = super().encode(view), view.weights.shape[1]
+        gain = np.ascontiguousarray(flat[:, n_links:]).reshape(view.gain.shape)
+        return {"gain": gain, "weights": flat[:, :n_links].copy()}
+
+    def lower_bounds(self, n_links: int) -> Any:
+        return {"gain": np.full(self.n_bands * n_links**2, -GAIN_OFFSET), "weights": np.full(n_links, LOW)}
+
+
+def _with_scaled_gains(gain: Floats) -> Floats32:
+    """Flat observations whose weights are yet to be written."""
+    paths = gain.reshape(len(gain), -1)
+    flat = np.empty((len(gain), gain.shape[-1] + paths.shape[1]), np.float32)
+    _fill_gains(paths, flat)
+    return flat
+
+
+@kernel
+def _fill_gains(paths: Floats, flat: Floats32) -> None:
+    for env in range(len(paths)):
+        gains, features = paths[env], flat[env, flat.shape[1] - paths.shape[1] :]
+        for path in range(len(gains)):
+            features[path] = gain_feature(gains[path])

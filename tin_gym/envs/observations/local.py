@@ -1,0 +1,145 @@
+"""A row for each link, about itself and the links that it is most strongly coupled with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym._support import checks
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats, Floats32, Ints
+from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.scaling import (
+    GAIN_OFFSET,
+    LOW,
+    bands_side_by_side,
+    box,
+    gain_feature,
+    power_feature,
+    weight_feature,
+)
+from tin_gym.knowledge import SIGNALLING
+from tin_gym.view import View
+
+# A row starts with the link's own entries. Each neighbour's repeat the first three, and add the two paths between them.
+_WEIGHT, _DIRECT_GAIN, _LAST_POWER, _INTERFERENCE, _INCOMING_GAIN, _OUTGOING_GAIN, _OWN_FEATURES = range(7)
+_GAIN_FROM, _GAIN_TO, _NEIGHBOUR_FEATURES = range(3, 6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalObservation(AnyBands):
+    """A row for each link: its own weight, gains and last power, then those of its neighbours as they are now.
+
+    On several bands, a link's row holds that of each band in turn.
+
+    Args:
+        n_neighbours: How many other links a row shows. They are those with the largest gain to or from the link.
+    """
+
+    n_neighbours: int = 4
+    knowledge = SIGNALLING
+
+    def __post_init__(self) -> None:
+        checks.integer("n_neighbours", self.n_neighbours, 0, 256)
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return box(n_links, self.n_bands * self._n_features)
+
+    def encode(self, view: View) -> Any:
+        neighbours, channel_features = view.derived(("local", self.n_neighbours), self._of_channel)
+        rows = channel_features.copy()
+        _fill_slot_features(view.band_gains, view.weights, view.last_band_powers, view.weight_scale, neighbours, rows)
+        return bands_side_by_side(rows, self.n_bands)
+
+    def lower_bounds(self, n_links: int) -> Any:
+        row = np.full(self._n_features, -GAIN_OFFSET)
+        row[_WEIGHT] = row[_OWN_FEATURES::_NEIGHBOUR_FEATURES] = LOW
+        return np.tile(row, (n_links, self.n_bands))
+
+    @property
+    def _n_features(self) -> int:
+        return _OWN_FEATURES + _NEIGHBOUR_FEATURES * self.n_neighbours
+
+    def _of_channel(self, gain: Floats) -> tuple[Ints, Floats32]:
+        """For each env and band: the links' neighbours, and their rows with what follows from the gains alone."""
+        networks = gain.reshape(-1, *gain.shape[-2:])
+        neighbours = np.empty((*networks.shape[:2], self.n_neighbours), np.int64)
+        rows = np.zeros((*networks.shape[:2], self._n_features), np.float32)
+        _survey(networks, neighbours, rows)
+        return neighbours, rows
+
+
+@kernel
+def _survey(gain: Floats, neighbours: Ints, out: Floats32) -> None:
+    for network in range(len(gain)):
+        find_neighbours(gain[network], neighbours[network])
+        _fill_channel_features(gain[network], neighbours[network], out[network])
+
+
+@kernel
+def _fill_slot_features(
+    gain: Floats, weights: Floats, power: Floats, scale: float, neighbours: Ints, out: Floats32
+) -> None:
+    n_envs, n_bands, n_links = power.shape
+    heard = np.empty(n_links)
+    for env in range(n_envs):
+        for band in range(n_bands):
+            network = env * n_bands + band
+            rows = out[network]
+            heard[:] = 0.0
+            for tx in range(n_links):
+                share = power[env, band, tx]
+                rows[tx, _WEIGHT] = weight_feature(weights[env, tx], scale)
+                rows[tx, _LAST_POWER] = power_feature(share)
+                if share > 0.0:
+                    for rx in range(n_links):
+                        heard[rx] += gain[env, band, tx, rx] * share if rx != tx else 0.0
+            for link in range(n_links):
+                rows[link, _INTERFERENCE] = gain_feature(heard[link])
+                for rank in range(min(neighbours.shape[2], n_links - 1)):
+                    other, first = neighbours[network, link, rank], _OWN_FEATURES + _NEIGHBOUR_FEATURES * rank
+                    rows[link, first + _WEIGHT] = rows[other, _WEIGHT]
+                    rows[link, first + _LAST_POWER] = rows[other, _LAST_POWER]
+
+
+@kernel
+def find_neighbours(gain: Floats, neighbours: Ints) -> None:
+    """Fill each link's row with the others that have the largest gain to or from it. Ties go to the lower index."""
+    n_links, n_kept = neighbours.shape
+    if n_kept == 0:
+        return
+    strengths = np.full(neighbours.shape, -1.0)
+    tile = 32  # Keeps the transposed reads in cache.
+    for first_link in range(0, n_links, tile):
+        for first_other in range(0, n_links, tile):
+            for link in range(first_link, min(first_link + tile, n_links)):
+                for other in range(first_other, min(first_other + tile, n_links)):
+                    strength = max(gain[link, other], gain[other, link])
+                    if strength > strengths[link, n_kept - 1] and other != link:
+                        rank = n_kept - 1
+                        while rank > 0 and strength > strengths[link, rank - 1]:
+                            strengths[link, rank] = strengths[link, rank - 1]
+                            neighbours[link, rank] = neighbours[link, rank - 1]
+                            rank -= 1
+                        strengths[link, rank], neighbours[link, rank] = strength, other
+
+
+@kernel
+def _fill_channel_features(gain: Floats, neighbours: Ints, out: Floats32) -> None:
+    n_links = len(gain)
+    incoming = np.zeros(n_links)
+    for tx in range(n_links):
+        outgoing = 0.0
+        for rx in range(n_links):
+            cross = gain[tx, rx] if rx != tx else 0.0
+            incoming[rx] += cross
+            outgoing += cross
+        out[tx, _DIRECT_GAIN], out[tx, _OUTGOING_GAIN] = gain_feature(gain[tx, tx]), gain_feature(outgoing)
+    for link in range(n_links):
+        out[link, _INCOMING_GAIN] = gain_feature(incoming[link])
+        for rank in range(min(neighbours.shape[1], n_links - 1)):
+            other, first = neighbours[link, rank], _OWN_FEATURES + _NEIGHBOUR_FEATURES * rank
+            out[link, first + _DIRECT_GAIN] = out[other, _DIRECT_GAIN]
+            out[link, first + _GAIN_FROM] = gain_feature(gain[other, link])
+            out[link, first + _GAIN_TO] = gain_feature(gain[link, other])

@@ -1,0 +1,90 @@
+"""A short row for each link: on each band, the rate that it can expect and the harm that it would do."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym._support.compile import kernel, kernel_part
+from tin_gym._support.logarithm import log2
+from tin_gym._support.types import Floats, Floats32
+from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.reports import Reports, heard_under
+from tin_gym.envs.observations.scaling import HIGH, LOW, box, weight_feature
+from tin_gym.knowledge import MEASUREMENTS
+from tin_gym.rates import Code, gap_of, rate_of
+from tin_gym.view import View
+
+_SHARES = 1.0, 0.1, 0.01
+_PER_BAND = 12
+_RATE_UNIT = 4.0
+
+
+@dataclass(frozen=True)
+class ProspectObservation(AnyBands):
+    """A row for each link: its weight, then for each band what it would gain there at 0, -10 and -20 dB.
+
+    The gain is its own rate less the weighted rate that the others would lose. It follows from the paths into the
+    link's receiver as they are now, and from the last slot's powers and reports.
+    """
+
+    knowledge = MEASUREMENTS
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        return box(n_links, 1 + _PER_BAND * self.n_bands)
+
+    def encode(self, view: View) -> Any:
+        last, model, gain = Reports.of(view), view.rate_model, view.band_gains
+        rows = np.empty((*view.weights.shape, 1 + _PER_BAND * self.n_bands), np.float32)
+        rules = model.code, view.gaps, model.top_rates(view.gaps), view.weight_scale
+        _fill_rows(gain, heard_under(gain, last.power), view.weights, view.last_weights, last, rules, rows)
+        return rows
+
+
+@kernel_part
+def _rate(model: Code, sinr: float, top_rate: float) -> float:
+    return min(rate_of(model, sinr), top_rate)
+
+
+@kernel_part
+def _bounded(value: float) -> float:
+    return max(LOW, min(value, HIGH))
+
+
+@kernel
+def _fill_rows(
+    gain: Floats, heard: Floats, weights: Floats, last_weights: Floats, last: Reports, rules: Any, out: Floats32
+) -> None:
+    model, gaps, top_rates, weight_scale = rules
+    n_envs, n_bands, n_links = heard.shape
+    net_gains, harms = np.empty(n_bands), np.empty(len(_SHARES))
+    for env in range(n_envs):
+        gap, top = gap_of(model, gaps[env]), top_rates[env]
+        for link in range(n_links):
+            row, unit = out[env, link], max(weights[env, link], 1e-9 * weight_scale)
+            row[0] = weight_feature(weights[env, link], weight_scale)
+            for band in range(n_bands):
+                before, power, first = last.gain[env, band], last.power[env, band], 1 + _PER_BAND * band
+                harms[:] = 0.0
+                for other in range(n_links):
+                    if other != link and power[other] > 0.0:
+                        signal, path = before[other, other] * power[other] / gap, before[link, other]
+                        rest = max(1.0, last.heard[env, band, other] - path * power[link])
+                        free, their_weight = _rate(model, signal / rest, top), last_weights[env, other] / unit
+                        for level, share in enumerate(_SHARES):
+                            harms[level] += their_weight * (free - _rate(model, signal / (rest + path * share), top))
+                snr, net_gains[band] = gain[env, band, link, link] / gap, -np.inf
+                for level, share in enumerate(_SHARES):
+                    rate = _rate(model, snr * share / heard[env, band, link], top)
+                    row[first + level] = _bounded(rate / _RATE_UNIT)
+                    row[first + 3 + level] = _bounded((rate - harms[level]) / _RATE_UNIT)
+                    net_gains[band] = max(net_gains[band], rate - harms[level])
+                row[first + 6] = _bounded(log2(1.0 + snr) / 10.0 - 1.0)
+                row[first + 7] = _bounded(log2(1.0 + before[link, link] / gap) / 10.0 - 1.0) * last.exists[env]
+                row[first + 8] = log2(1.0 + 1023.0 * power[link]) / 10.0
+                row[first + 9] = _bounded(last.rates[env, band, link] / _RATE_UNIT)
+            best = net_gains.argmax()
+            for band in range(n_bands):
+                row[1 + _PER_BAND * band + 10] = _bounded((net_gains[band] - net_gains[best]) / 2.0)
+                row[1 + _PER_BAND * band + 11] = band == best

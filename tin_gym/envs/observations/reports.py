@@ -1,0 +1,42 @@
+"""What the links measured in the last slot, which they can report to their neighbours."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Bools, Floats
+from tin_gym.rates import fill_interference
+from tin_gym.view import View
+
+AUDIBLE = 2.0  # A receiver can tell an interferer apart if it arrives at more than so many times the noise.
+
+
+class Reports(NamedTuple):
+    """The last slot of a batch, worked out from the gains as they were known."""
+
+    gain: Floats  # [envs, bands, K, K]
+    power: Floats  # [envs, bands, K], as are the next two.
+    heard: Floats  # Interference plus noise, over the noise.
+    rates: Floats
+    exists: Bools  # [envs]: False in an episode's first slot, where the rest means nothing.
+
+    @classmethod
+    def of(cls, view: View) -> "Reports":
+        """The reports of the slot before the view's."""
+        gain, power = view.last_band_gains, view.last_band_powers
+        _, n_bands, n_links = power.shape
+        # The rate model adds up an env's bands, so each band is given to it as an env of its own.
+        apart = gain.reshape(-1, 1, n_links, n_links), power.reshape(-1, 1, n_links), view.gaps.repeat(n_bands)
+        rates = view.rate_model.rates(*apart).reshape(power.shape)
+        return cls(gain, power, heard_under(gain, power), rates, ~np.isnan(view.last_weights[:, 0]))
+
+
+@kernel
+def heard_under(gain: Floats, power: Floats) -> Floats:
+    """The interference plus noise at each receiver, [envs, bands, K], when the links send at these powers."""
+    heard = np.empty(power.shape)
+    for env in range(power.shape[0]):
+        for band in range(power.shape[1]):
+            fill_interference(gain[env, band], power[env, band], heard[env, band])
+    return heard

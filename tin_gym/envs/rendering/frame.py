@@ -1,0 +1,45 @@
+"""What is shown of one env."""
+
+from typing import NamedTuple
+
+from tin_gym._support.types import Floats, Ints
+from tin_gym.channels import Scenario
+from tin_gym.envs.batch import BatchEnv
+from tin_gym.network import Network
+from tin_gym.tasks.defaults import bench_defaults_of
+
+
+class Frame(NamedTuple):
+    """One env's network and weights, and the powers that its links last sent at."""
+
+    slot: int
+    network: Network  # With the links where they really are.
+    scenario: Scenario | None  # None where the user gave the networks.
+    weights: Floats
+    weight_name: str
+    weight_scale: float
+    bands: Ints  # Each link's loudest band.
+    power: Floats  # Each link's share of full power.
+
+    @classmethod
+    def of(cls, batch: BatchEnv, row: int) -> "Frame":
+        """The frame of one of the batch's envs as it is now."""
+        simulator, settings = batch.simulator, batch.settings
+        by_band = simulator.last_power[row]
+        power = by_band.sum(axis=0)
+        power[power < getattr(settings.action, "silent_below", 0.0)] = 0.0
+        return cls(
+            slot=int(simulator.slots[row]),
+            network=simulator.channel.networks(simulator.channel.known).network(row),
+            scenario=settings.scenario if settings.networks is None else None,
+            weights=simulator.weights[row],
+            weight_name=bench_defaults_of(settings.task).weight_name,
+            weight_scale=simulator.weight_scale,
+            bands=by_band.argmax(axis=0),
+            power=power,
+        )
+
+    @property
+    def title(self) -> str:
+        """The slot, and how many links sent."""
+        return f"slot {self.slot}: {(self.power > 0.0).sum()} of {len(self.power)} links on"

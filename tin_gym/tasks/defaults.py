@@ -1,0 +1,55 @@
+"""What a task suggests to the benchmark and to the trainers. None of it changes the task's dynamics or score."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from tin_gym.channels.varying import Variation
+
+
+def fair_task_of_this_size(n_links: int, variation: Variation) -> str:
+    """The suite's Fair task that is nearest in size."""
+    return "fair-16" if n_links < 32 else "fair-64"
+
+
+class BenchDefaults(NamedTuple):
+    """Which policies the benchmark runs on a task by default, and how its tables and charts show them."""
+
+    score_name: str = ""  #: What the score is, in words.
+    score_is_cost: bool = False  #: Whether the score is minus a cost. Costs are compared by difference, not by ratio.
+    #: The leading measures, from key to heading. Other measures follow under their keys.
+    columns: Mapping[str, str] = {"sum_rate": "sum rate"}
+    weight_name: str = "weight"  #: What a weight is, in words.
+    weights_change: bool = True  #: Whether a chart of the weights over time is of any use.
+    #: The rows of a benchmark that names no policies.
+    policies: tuple[str, ...] = (
+        *("flashlinq", "itlinq", "itlinq+", "assignment", "local-search", "learned", "learned-power"),
+        *("learned-local", "learned-local-power"),
+    )
+    rivals: tuple[str, ...] = ("flashlinq", "itlinq", "itlinq+", "local-search")  #: The rows beside a trained agent.
+    own_rivals: tuple[str, ...] = ()  #: Policies made for this task. They are added to both of the above.
+    usual_episodes: int = 20  #: The episodes of a benchmark that names no number.
+    measure_by_load: str | None = None  #: The measure that a report draws against the task's `load` kwarg.
+    mean_load: float | None = None  #: The load around which it does so.
+    power_env: str | None = None  #: The env to suggest when a policy controls power and the action does not.
+    #: A function of the number of links and the channel. It names the suite task whose options `-tuned` policies take.
+    nearest_suite_task: Callable[[int, Variation], str] = fair_task_of_this_size
+
+
+class TrainingDefaults(NamedTuple):
+    """How agents are trained on a task by default."""
+
+    discount: float = 0.99  #: The discount from one slot to the next.
+    graph_discount: float = 0.9  #: The same for the graph policy, whose critic must span many networks.
+    link_observation: str | None = None  #: The observation of links that decide at once, if the task has its own.
+    n_victims: int | None = None  #: How many links' losses the difference reward counts. None counts all.
+
+
+def bench_defaults_of(task: Any) -> BenchDefaults:
+    """The task's `bench_defaults`. An attribute of the task that is named like a field replaces that field."""
+    defaults = BenchDefaults(*(getattr(task, name) for name in BenchDefaults._fields))
+    return defaults._replace(columns={**task.own_columns, **defaults.columns})
+
+
+def training_defaults_of(task: Any) -> TrainingDefaults:
+    """The task's `training_defaults`. An attribute of the task that is named like a field replaces that field."""
+    return TrainingDefaults(*(getattr(task, name) for name in TrainingDefaults._fields))

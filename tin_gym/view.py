@@ -1,0 +1,88 @@
+"""What observations and policies read: one slot of a batch of envs."""
+
+import copy
+from collections.abc import Callable, Hashable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tin_gym._support.batches import with_band_axis
+from tin_gym._support.types import Floats, Ints
+from tin_gym.network import Network
+from tin_gym.rates import RateModel
+
+# Only a view that is built by hand lacks what has this default.
+_MISSING: Any = None
+
+
+@dataclass
+class View:
+    """All that can be known at the start of a step, for a batch of envs with K links each.
+
+    Every array has a row for each env, also in a single env. Gains are linear and over the noise: `gain[env, i, j]` is
+    the power at receiver j when transmitter i sends at full power. They are the gains as known, which may be late or
+    wrong. Powers are shares of full power. With several bands, gains and powers have an axis of bands after that of the
+    envs. Read a view during the call that hands it to you, and do not change it.
+
+    A protocol may add attributes of its own, as links that take turns add `turn`.
+    """
+
+    gain: Floats  #: [envs, K, K]
+    weights: Floats  #: [envs, K], how urgent each link is. The task moves them.
+    last_power: Floats  #: [envs, K], the last slot's powers. They are zero in an episode's first slot.
+    weight_scale: float  #: About three times a typical weight of this task.
+    last_gain: Floats = _MISSING  #: The last slot's gains. In an episode's first slot, they are the present ones.
+    last_weights: Floats = _MISSING  #: The last slot's weights. They are NaN in an episode's first slot.
+    gaps: Floats = _MISSING  #: [envs], the linear gap to capacity, which divides each SINR.
+    rate_model: RateModel = _MISSING  #: What turns gains and powers into rates.
+    period_slots: int | None = None  #: How often the task starts afresh, if it does.
+    _: KW_ONLY
+    last_rates: Floats = _MISSING  #: [envs, K], the last slot's true rates in bit/s/Hz. They are zero at first.
+    slot: Ints = _MISSING  #: [envs], the slots since the reset, from 0.
+    step: Ints = _MISSING  #: [envs], the steps since the slot began, from 0. Some protocols take several.
+    task: dict[str, np.ndarray] = field(default_factory=dict)  #: The task's memory, under the keys in its `shown`.
+    channel: dict[str, Any] = field(default_factory=dict)  #: What the channel shows beside its gains, by name.
+    memory: dict[str, np.ndarray] = field(default_factory=dict)  #: What this observation or action has remembered.
+    #: `network(env)` is one env's `Network`, as a policy's `allocate` takes it.
+    network: Callable[[int], Network] = field(default=_MISSING, repr=False)
+    #: `uniforms(n)` is [envs, n] random numbers between 0 and 1. They follow from each env's episode and slot alone, so
+    #: they do not depend on the batch, and a second call in the same slot gives the same ones.
+    uniforms: Callable[[int], Floats] = field(default=_MISSING, repr=False)
+    turn: Any = None  #: Where links take turns, a `TurnView` of who decides now and what the others chose.
+
+    def __post_init__(self) -> None:
+        self._derived_from: Floats | None = None
+        self._derived: dict[Hashable, Any] = {}
+
+    @property
+    def band_gains(self) -> Floats:
+        """The gains as [envs, bands, K, K], also with one band."""
+        return with_band_axis(self.gain, 4)
+
+    @property
+    def last_band_gains(self) -> Floats:
+        """The last slot's gains as [envs, bands, K, K], also with one band."""
+        return with_band_axis(self.last_gain, 4)
+
+    @property
+    def last_band_powers(self) -> Floats:
+        """The last slot's powers as [envs, bands, K], also with one band."""
+        return with_band_axis(self.last_power, 3)
+
+    def derived(self, key: Hashable, compute: Callable[[Floats], Any]) -> Any:
+        """The result of `compute(gain)`, which is kept under `key` until the gains change."""
+        if self._derived_from is not self.gain:
+            self._derived_from, self._derived = self.gain, {}
+        if key not in self._derived:
+            self._derived[key] = compute(self.gain)
+        return self._derived[key]
+
+    def copy(self) -> "View":
+        """A view with arrays of its own, which can be kept or changed without harm to the env."""
+        other = copy.copy(self)
+        for name, value in vars(self).items():
+            if not name.startswith("_") and isinstance(value, np.ndarray | dict):
+                setattr(other, name, copy.deepcopy(value))
+        other.__post_init__()
+        return other
