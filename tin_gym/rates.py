@@ -40,9 +40,10 @@ class RateModel:
         n_envs, n_bands, n_links = power.shape
         rates = np.empty((n_envs * n_bands, n_links))
         self._fill_sinrs(gain, power, gaps, rates)
+        if self.sinr_cap is not None:
+            by_env = rates.reshape(n_envs, -1)
+            np.minimum(by_env, self.sinr_cap / gap_of(self.code, gaps[:, None]), out=by_env)  # type: ignore[arg-type]
         self._convert_to_rates(rates)
-        if self.sinr_cap is not None:  # Every model rises with the SINR, so a cap on that is one on the rate.
-            np.minimum(rates, self.top_rates(gaps).repeat(n_bands)[:, None], out=rates)
         return rates if n_bands == 1 else rates.reshape(power.shape).sum(axis=1)
 
     def rates_at(self, sinrs: Floats, gaps: Floats | float) -> Floats:

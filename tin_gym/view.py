@@ -16,6 +16,23 @@ from tin_gym.rates import RateModel
 _MISSING: Any = None
 
 
+class _OnDemand:
+    """A field that may be given as a function, which is then called whenever the field is read.
+
+    Working out a count that few observations read would take a tenth of a small network's step.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = f"_{name}"
+
+    def __get__(self, view: Any, owner: type) -> Any:
+        value = getattr(view, self._name, None)
+        return value() if callable(value) else value
+
+    def __set__(self, view: Any, value: Ints | Callable[[], Ints]) -> None:
+        setattr(view, self._name, value)
+
+
 @dataclass
 class View:
     """All that can be known at the start of a step, for a batch of envs with K links each.
@@ -39,8 +56,8 @@ class View:
     period_slots: int | None = None  #: How often the task starts afresh, if it does.
     _: KW_ONLY
     last_rates: Floats = _MISSING  #: [envs, K], the last slot's true rates in bit/s/Hz. They are zero at first.
-    slot: Ints = _MISSING  #: [envs], the slots since the reset, from 0.
-    step: Ints = _MISSING  #: [envs], the steps since the slot began, from 0. Some protocols take several.
+    slot: _OnDemand = _OnDemand()  #: [envs], the slots since the reset, from 0.
+    step: _OnDemand = _OnDemand()  #: [envs], the steps since the slot began, from 0. Some protocols take several.
     task: dict[str, np.ndarray] = field(default_factory=dict)  #: The task's memory, under the keys in its `shown`.
     channel: dict[str, Any] = field(default_factory=dict)  #: What the channel shows beside its gains, by name.
     memory: dict[str, np.ndarray] = field(default_factory=dict)  #: What this observation or action has remembered.
@@ -84,5 +101,6 @@ class View:
         for name, value in vars(self).items():
             if not name.startswith("_") and isinstance(value, np.ndarray | dict):
                 setattr(other, name, copy.deepcopy(value))
+        other.slot, other.step = copy.copy(self.slot), copy.copy(self.step)
         other.__post_init__()
         return other

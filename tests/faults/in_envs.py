@@ -32,8 +32,8 @@ FAULTS = {
     ),
     "the last rates shared with the info": Fault(
         "envs/protocols/fused.py",
-        "power, out[_KEPT_RATES])",
-        "power, out[_RATES])",
+        "POWER], out[_KEPT_RATES])",
+        "POWER], out[_RATES])",
         "scoring/test_decide.py own_last_rates",
     ),
     "a task shows all of its memory": Fault(
@@ -106,8 +106,8 @@ FAULTS = {
     ),
     "virtual queues go negative": Fault(
         "tasks/fair.py",
-        "max(0.0, before[place] - sent[place] + arrived[place])",
-        "before[place] - sent[place] + arrived[place]",
+        "max(0.0, before - rates[env, link] + out[ARRIVALS, env, link])",
+        "before - rates[env, link] + out[ARRIVALS, env, link]",
         "envs/test_dynamics.py theorem",
         in_kernel=True,
     ),

@@ -4,7 +4,10 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "the cap left out of rates": Fault(
-        "rates.py", "if self.sinr_cap is not None:  #", "if False:  #", "test_rate_models.py before_the_gap"
+        "rates.py",
+        "by_env = rates.reshape(n_envs, -1)",
+        "by_env = rates.reshape(n_envs, -1).copy()",
+        "test_rate_models.py before_the_gap",
     ),
     "NR with a gap": Fault("rates.py", "np.ones(len(gaps)), sinrs)", "gaps, sinrs)", "test_rate_models.py best_scheme"),
     "GDoF with summed interference": Fault(

@@ -27,7 +27,7 @@ INNER = {
     "tin_gym.envs.simulator": {"total_reward", "total_rewards"},
     "tin_gym.envs.tasks": {"FixedWeights", "RealQueues", "VirtualQueues", "make_rule"},
     "tin_gym.envs.time_limit": {"limit_asked_of_make"},
-    "tin_gym.gdof.matching": {"broken_cycle_starts", "broken_cycles"},
+    "tin_gym.gdof.matching": {"broken_cycles"},
     "tin_gym.io.arrays": {"as_stack", "choose_variable"},
     "tin_gym.io.cells": {"read_delimited", "read_workbook"},
     "tin_gym.policies.band_kernels": {
@@ -42,7 +42,6 @@ INNER = {
     },
     "tin_gym.policies.band_search": {"by_promise", "rate_caps"},
     "tin_gym.policies.per_band": {"ascents"},
-    "tin_gym.policies.search": {"local_search"},
     "tin_gym.policies.search_kernels": {"Goal", "greedy_pass"},
     "tin_gym.utility": {"advance_virtual_queues"},
 }

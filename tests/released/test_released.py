@@ -99,7 +99,7 @@ def test_a_seed_gives_the_trajectory_of_0_2(case, expected):
 
 @each_recorded("0.2.0", "decisions")
 def test_a_policy_decides_as_in_0_2(case, expected):
-    assert behaviour_0_2.decisions(case) == pytest.approx(expected, rel=1e-6)
+    assert_holds(behaviour_0_2.decisions(case), expected)
 
 
 @each_recorded("0.1.0", "benchmarks")

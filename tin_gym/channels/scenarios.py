@@ -130,7 +130,9 @@ class SquareScenario(Radio, Scenario):
             )
         longest_m = min(self.max_link_m, side_m * math.sqrt(2.0))
         self._drop(keys, rows, (side_m, float(self.min_link_m), float(longest_m)), batch.positions_m)
-        _fill_gains(keys, rows, batch.positions_m, budget_of(self), float(self.shadowing_db), batch.gain)
+        _fill_gains(rows, batch.positions_m, budget_of(self), batch.gain)
+        if self.shadowing_db > 0.0:
+            _add_shadowing(keys, rows, float(self.shadowing_db), batch.gain)
         batch.scalars[rows] = self.snr_gap_db, self.tx_power_dbm, self.bandwidth_hz, np.nan
 
     def _drop(self, keys: Keys, rows: Ints, lengths_m: tuple[float, float, float], positions_m: Floats) -> None:
@@ -203,8 +205,8 @@ _SHADOWING_START = 1 << 40  # Past any position that the layout can use, so shad
 
 @kernel
 def _drop_links(keys: Keys, rows: Ints, lengths_m: tuple[float, float, float], positions_m: Floats) -> None:
-    for n, row in enumerate(rows):
-        key, position = keys[n], 0
+    for place in range(len(rows)):
+        key, row, position = keys[place], rows[place], 0
         for link in range(positions_m.shape[2]):
             tx = lengths_m[0] * uniform(key, position), lengths_m[0] * uniform(key, position + 1)
             position = place_link(key, position + 2, tx, lengths_m, positions_m[row], link)
@@ -228,15 +230,19 @@ def place_link(
 
 
 @kernel
-def _fill_gains(keys: Keys, rows: Ints, positions_m: Floats, budget: Budget, shadowing_db: float, gain: Floats) -> None:
-    n_links = gain.shape[1]
-    for n, row in enumerate(rows):
+def _fill_gains(rows: Ints, positions_m: Floats, budget: Budget, gain: Floats) -> None:
+    for place in range(len(rows)):
+        row = rows[place]
         fill_path_gains(positions_m[row, 0], positions_m[row, 1], budget, gain[row])
-        if shadowing_db > 0.0:
-            spread = shadowing_db * math.log(10.0) / 10.0
-            for tx in range(n_links):
-                for rx in range(n_links):
-                    gain[row, tx, rx] *= math.exp(spread * normal(keys[n], _SHADOWING_START + 2 * (tx * n_links + rx)))
+
+
+@kernel
+def _add_shadowing(keys: Keys, rows: Ints, shadowing_db: float, gain: Floats) -> None:
+    n_links, spread = gain.shape[1], shadowing_db * math.log(10.0) / 10.0
+    for n, row in enumerate(rows):
+        for tx in range(n_links):
+            for rx in range(n_links):
+                gain[row, tx, rx] *= math.exp(spread * normal(keys[n], _SHADOWING_START + 2 * (tx * n_links + rx)))
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support import checks, streams
-from tin_gym._support.batches import rows_of, summed_over_bands, with_rows, without_lone_band
+from tin_gym._support.batches import rows_of, summed_over_bands, with_band_axis, with_rows, without_lone_band
 from tin_gym._support.compile import kernel
 from tin_gym._support.outputs import Memory
 from tin_gym._support.tape import Tape
@@ -47,7 +47,6 @@ class Simulator:
 
     channel: ChannelState  #: This slot's `true` and `known` gains.
     weights: Floats  #: [envs, K], this slot's weights.
-    last_power: Floats  #: [envs, bands, K], the last slot's shares of full power.
 
     def __init__(self, settings: EpisodeSettings, n_envs: int = 1, *, per_link: bool = False) -> None:
         settings.check_memory(n_envs)
@@ -63,7 +62,7 @@ class Simulator:
         self._zeros, self._all_moving = np.zeros((n_envs, n_links)), np.ones(n_envs, np.bool_)
         self._view = View(self._zeros, self._zeros, self._zeros, self.weight_scale, rate_model=self.rate_model)
         self._view.period_slots = task.period_slots
-        self._view.network, self._view.uniforms = self.network, self.uniforms
+        self._view.network, self._view.uniforms, self._view.slot = self.network, self.uniforms, self._count_slots
 
         self.required_info_keys: set[str] | None = None  # If given, a slot whose info has other keys is refused.
         self.started = False
@@ -87,16 +86,20 @@ class Simulator:
     @property
     def slots(self) -> Ints:
         """[envs], the slots that each env has run in its episode."""
-        return self._clock - self._began
+        return self._count_slots()
+
+    @property
+    def last_power(self) -> Floats:
+        """[envs, bands, K], the last slot's shares of full power."""
+        return with_band_axis(self._last_power, 3)
 
     @property
     def view(self) -> View:
         """What can be known in this slot. It is the same object each time, brought up to date."""
         view = self._view
         view.gain, view.gaps, view.channel = self.known_gain, self.channel.gaps, self.channel.shown
-        view.weights, view.slot = self.weights, self._clock - self._began
+        view.weights, view.last_power = self.weights, self._last_power
         view.last_gain, view.last_weights, view.last_rates = self._last_gain, self._last_weights, self._last_rates
-        view.last_power = without_lone_band(self.last_power)
         if shown := self.settings.task.shown:
             view.task = {name: self.memory[name] for name in shown}
         return view
@@ -168,10 +171,10 @@ class Simulator:
             )
         memory = self.memory if outcome.memory is None else outcome.memory
         if moving is None:
-            self.end_slot(outcome.weights, power, info["rates"].copy())
+            self.end_slot(outcome.weights, without_lone_band(power), info["rates"].copy())
             self.memory = memory
         else:
-            self._end_some_slots(moving, outcome.weights, power, info["rates"].copy(), memory)
+            self._end_some_slots(moving, outcome.weights, without_lone_band(power), info["rates"].copy(), memory)
         return terms, info
 
     def allowed(self, power: Floats) -> Floats:
@@ -203,13 +206,16 @@ class Simulator:
         return self._zeros if self._traffic is None else self._traffic.read(self.slots)[:, 0]
 
     def end_slot(self, next_weights: Floats, power: Floats, rates: Floats, moving: Bools | None = None) -> None:
-        """Move on to the next slot, and keep these arrays. If the channel fails to advance, nothing changes."""
+        """Move on to the next slot, and keep these arrays for the view. If the channel fails, nothing changes."""
         gain = self.known_gain
         if self.channel_moves:
             self._install(self._next_channel(self._all_moving if moving is None else moving))
         self._last_gain, self._last_weights, self._last_rates = gain, self.weights, rates
-        self.weights, self.last_power = next_weights, power
+        self.weights, self._last_power = next_weights, power
         self._clock += 1
+
+    def _count_slots(self) -> Ints:
+        return self._clock - self._began
 
     def _first_slot(self, keys: Keys, networks: Sequence[Network | None]) -> dict[str, Any]:
         """The attributes of new episodes, by name."""
@@ -225,7 +231,7 @@ class Simulator:
             "channel": channel,
             "weights": weights,
             "memory": memory,
-            "last_power": np.zeros(channel.true.shape[:3]),
+            "_last_power": np.zeros((len(keys), *self.settings.power_shape)),
             "_last_gain": without_lone_band(channel.known),
             "_last_weights": np.full(weights.shape, np.nan),
             "_last_rates": np.zeros(weights.shape),
@@ -252,7 +258,7 @@ class Simulator:
     ) -> None:
         """End every slot, and then give the envs that are not moving their old state back."""
         held = np.flatnonzero(~moving)
-        names = "weights", "last_power", "memory", "_last_gain", "_last_weights", "_last_rates"
+        names = "weights", "_last_power", "memory", "_last_gain", "_last_weights", "_last_rates"
         before = {name: rows_of(getattr(self, name), held) for name in names}
         self._began = self._began + ~moving  # The clock moves on, and their count of slots must not.
         self.end_slot(next_weights, power, rates, moving)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.types import Bools, Floats, Ints
+from tin_gym._support.compile import kernel
+from tin_gym._support.types import Floats, Ints
 from tin_gym.gdof.model import TOLERANCE, InfeasibleError, among, cross_levels
 
 
@@ -125,13 +125,13 @@ def kuhn_munkres(weights: Floats) -> tuple[Ints, Floats, Floats, int, Ints]:
             row = parents[nearest]
             owners[nearest] = row
             columns[row], nearest = nearest, columns[row]
-    starts = np.empty(size, np.int64)
-    return columns, left, right, rounds, starts[: _list_broken_cycles(weights, columns, in_tree, starts)]
+    return columns, left, right, rounds, broken_cycle_starts(weights, columns)
 
 
-@kernel_part
-def _list_broken_cycles(weights: Floats, columns: Ints, seen: Bools, starts: Ints) -> int:
-    """Write `Matching.broken_cycles` into `starts`, and return their number. `seen` is scratch space."""
+@kernel
+def broken_cycle_starts(weights: Floats, columns: Ints) -> Ints:
+    """Return the lowest row of each cycle of a matching that outweighs its part of the diagonal."""
+    seen, starts = np.empty(len(columns), np.bool_), np.empty(len(columns), np.int64)
     for link in range(len(columns)):
         seen[link] = False
     count = 0
@@ -144,4 +144,4 @@ def _list_broken_cycles(weights: Floats, columns: Ints, seen: Bools, starts: Int
         if surplus > TOLERANCE:
             starts[count] = start
             count += 1
-    return count
+    return starts[:count]

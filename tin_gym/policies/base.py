@@ -43,6 +43,7 @@ class Policy(Protocol):
       has this method is handed one episode at a time, unless it sets `batched = True`.
     - `env_kwargs`, such as `{"protocol": "turns"}`, if `decide` is to be asked in every step of that protocol.
     - `options_for(settings)` on the class, which returns the options that suit an env where it is given by name.
+    - `takes_suite_task = True` on the class, if the benchmark is to pass it `task`, the name of the nearest suite task.
     """
 
     def allocate(self, network: Network, weights: Floats, /) -> Floats:

@@ -1,6 +1,7 @@
 """Simple rules with the options that did best on each suite task's validation networks."""
 
 import json
+from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
@@ -9,29 +10,23 @@ from tin_gym.policies.base import Policy
 from tin_gym.policies.registry import make_policy
 
 
-def flashlinq(task: str = "fair-16", **options: Any) -> Policy:
-    """`flashlinq` with the options that were tuned for the suite task `task`. Any `options` override them."""
-    return _tuned("flashlinq", task, options)
+@dataclass(frozen=True)
+class TunedRule:
+    """Builds the policy named `rule` with the options that were tuned for a suite task."""
+
+    rule: str
+    takes_suite_task = True
+
+    def __call__(self, task: str = "fair-16", **options: Any) -> Policy:
+        """Return the policy for the suite task `task`. Any `options` override the tuned ones."""
+        return _tuned(self.rule, task, options)
 
 
-def itlinq(task: str = "fair-16", **options: Any) -> Policy:
-    """`itlinq` with the options that were tuned for the suite task `task`. Any `options` override them."""
-    return _tuned("itlinq", task, options)
-
-
-def itlinq_plus(task: str = "fair-16", **options: Any) -> Policy:
-    """`itlinq+` with the options that were tuned for the suite task `task`. Any `options` override them."""
-    return _tuned("itlinq+", task, options)
-
-
-def greedy(task: str = "fair-16", **options: Any) -> Policy:
-    """`greedy` with the options that were tuned for the suite task `task`. Any `options` override them."""
-    return _tuned("greedy", task, options)
-
-
-def random_access(task: str = "fair-16", **options: Any) -> Policy:
-    """`random-access` with the options that were tuned for the suite task `task`. Any `options` override them."""
-    return _tuned("random-access", task, options)
+flashlinq = TunedRule("flashlinq")
+itlinq = TunedRule("itlinq")
+itlinq_plus = TunedRule("itlinq+")
+greedy = TunedRule("greedy")
+random_access = TunedRule("random-access")
 
 
 def _tuned(rule: str, task: str, options: dict[str, Any]) -> Policy:

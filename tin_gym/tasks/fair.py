@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
+from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Floats
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
@@ -32,41 +32,45 @@ def _advance_queues(
     max_arrival, v, alpha, per_link = arguments
     n_envs, n_links = weights.shape
     scale = 1.0 / (n_links * v)
-    before, sent, layers = weights.ravel(), rates.ravel(), out.reshape(len(out), -1)  # Long loops vectorise.
-    if alpha == 1.0:
-        for place in range(len(before)):
-            layers[ARRIVALS, place], layers[REWARD, place] = v / before[place], 0.0
     for env in range(n_envs):
-        most = max_arrival[env]
-        if alpha == 1.0:
-            product = least = largest = 1.0
-            for link in range(n_links):
-                out[ARRIVALS, env, link] = arrival = min(most, out[ARRIVALS, env, link])
-                product *= arrival
-                least, largest = min(least, product), max(largest, product)
-            if not per_link and least > 1e-100 and largest < 1e100:
-                out[REWARD, env, n_links - 1] = math.log(product)
-                continue
-            product = 1.0
-            for link in range(n_links):
-                product *= out[ARRIVALS, env, link]
-                if per_link or link == n_links - 1 or not 1e-100 < product < 1e100:
-                    out[REWARD, env, link], product = math.log(product), 1.0
-        elif alpha == math.inf:
-            arrival = most if weights[env].sum() < v else 0.0
-            for link in range(n_links):
-                out[ARRIVALS, env, link], out[REWARD, env, link] = arrival, arrival / n_links
-        elif alpha == 0.0:
-            for link in range(n_links):
-                out[ARRIVALS, env, link] = out[REWARD, env, link] = most if weights[env, link] < v else 0.0
-        else:
-            for link in range(n_links):
-                arrival = min(most, (v / weights[env, link]) ** (1.0 / alpha))
-                out[ARRIVALS, env, link], out[REWARD, env, link] = arrival, arrival ** (1.0 - alpha) / (1.0 - alpha)
-    arrived, after, reward = layers[ARRIVALS], layers[NEXT_WEIGHTS], layers[REWARD]
-    for place in range(len(before)):
-        after[place] = queue = max(0.0, before[place] - sent[place] + arrived[place])
-        reward[place] = (v * reward[place] - 0.5 * (queue - before[place]) * (queue + before[place])) * scale
+        _choose_arrivals(weights, env, max_arrival[env], v, alpha, per_link, out)
+        for link in range(n_links):
+            before = weights[env, link]
+            out[NEXT_WEIGHTS, env, link] = after = max(0.0, before - rates[env, link] + out[ARRIVALS, env, link])
+            out[REWARD, env, link] = (v * out[REWARD, env, link] - 0.5 * (after - before) * (after + before)) * scale
+
+
+@kernel_part
+def _choose_arrivals(
+    weights: Floats, env: int, most: float, v: float, alpha: float | None, per_link: bool, out: Floats
+) -> None:
+    """Write the arrivals with the largest `V U(a) - w a`, and their utilities in the place of the reward's terms.
+
+    An `alpha` of None stands for 1, so that the usual utility is compiled without the others.
+    """
+    n_links = weights.shape[1]
+    if alpha is None:
+        for link in range(n_links):
+            out[ARRIVALS, env, link], out[REWARD, env, link] = min(most, v / weights[env, link]), 0.0
+        product = 1.0
+        for link in range(n_links):
+            product *= out[ARRIVALS, env, link]
+            if per_link or link == n_links - 1 or not 1e-100 < product < 1e100:
+                out[REWARD, env, link], product = math.log(product), 1.0
+    elif alpha == math.inf:
+        total = 0.0
+        for link in range(n_links):
+            total += weights[env, link]
+        arrival = most if total < v else 0.0
+        for link in range(n_links):
+            out[ARRIVALS, env, link], out[REWARD, env, link] = arrival, arrival / n_links
+    elif alpha == 0.0:
+        for link in range(n_links):
+            out[ARRIVALS, env, link] = out[REWARD, env, link] = most if weights[env, link] < v else 0.0
+    else:
+        for link in range(n_links):
+            arrival = min(most, (v / weights[env, link]) ** (1.0 / alpha))
+            out[ARRIVALS, env, link], out[REWARD, env, link] = arrival, arrival ** (1.0 - alpha) / (1.0 - alpha)
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class FairTask(CompiledTask):
         return self.utility.typical_weight(self.v, n_links)
 
     def arguments(self, memory: Memory, per_link: bool) -> tuple[Any, ...]:
-        return memory["max_arrival"], self.v, self.utility.alpha, per_link
+        return memory["max_arrival"], self.v, None if self.utility.alpha == 1.0 else self.utility.alpha, per_link
 
     def measures(self, episode: Episode) -> dict[str, float]:
         return {"score": self.utility.score(episode.throughput)}

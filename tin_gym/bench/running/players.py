@@ -120,7 +120,7 @@ def _named_policy(name: str, options: dict[str, Any], settings: Settings, tuned_
     factory = import_named("policy", name) if is_imported else factory_of(name)
     if not callable(factory):
         raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
-    if getattr(factory, "__module__", "") == "tin_gym.policies.tuned":
+    if getattr(factory, "takes_suite_task", False):
         nearest = bench_defaults_of(settings.task).nearest_suite_task
         options.setdefault("task", tuned_for or nearest(settings.n_links, settings.variation))
     options = settings.policy_options(name) | options

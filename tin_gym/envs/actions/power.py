@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from tin_gym._support import checks
 from tin_gym._support.batches import with_band_axis, without_lone_band
-from tin_gym._support.compile import kernel
+from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Floats
 from tin_gym.envs.actions.base import band_and_share, refuse_entry
 from tin_gym.envs.bands import AnyBands
@@ -29,19 +29,29 @@ def _fill_power(actions: np.ndarray, half_ranges: Floats, power: Floats) -> bool
     if n_wrong > 0:
         return False
     for env in range(n_envs):
-        for link in range(n_links):
-            first, chosen = (env * n_links + link) * n_bands, 0
-            for band in range(n_bands):
-                power[env, band, link] = -math.inf
-                chosen = band if actions[first + band] > actions[first + chosen] else chosen
-            action = np.float64(actions[first + chosen])
-            if action > -1.0:
-                power[env, chosen, link] = (action - 1.0) * half_ranges[env] if action < 1.0 else 0.0
+        for band in range(n_bands):
+            for link in range(n_links):
+                action = np.float64(actions[np.uint64((env * n_links + link) * n_bands + band)])
+                power[env, band, link] = (min(action, 1.0) - 1.0) * half_ranges[env] if action > -1.0 else -math.inf
+    if n_bands > 1:
+        _silence_other_bands(actions, power)
     for env in range(n_envs):  # In a loop of their own, the calls overlap in the processor, which doubles their speed.
         for band in range(n_bands):
             for link in range(n_links):
                 power[env, band, link] = math.exp(power[env, band, link])
     return True
+
+
+@kernel_part
+def _silence_other_bands(actions: np.ndarray, log_power: Floats) -> None:
+    """Leave each link only the band of its largest action; among equals, the first."""
+    n_envs, n_bands, n_links = log_power.shape
+    for place in range(n_envs * n_links):
+        first, chosen = place * n_bands, 0
+        for band in range(1, n_bands):
+            is_larger = actions[first + band] > actions[first + chosen]
+            log_power[place // n_links, chosen if is_larger else band, place % n_links] = -math.inf
+            chosen = band if is_larger else chosen
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,8 @@ class Observation(Protocol):
     - `check_env(settings)`: raises a ValueError if the observation cannot run in this env.
     - `deciding_link_only = True`: in turns, `space` and `encode` give the row of the deciding link and no other.
     - `lower_bounds(n_links)`: the least value of each entry. A model that has seen less was trained behind a wrapper.
+    - `bytes_per_path`: the memory that it needs for each gain, by which an env refuses sizes that cannot fit.
+    - `turn_kernel(announcements, gain, rules, rows)`: `encode` as a Numba kernel, which a single env fuses with a turn.
     - `weights_kernel(weights, weight_scale, observations)`: a Numba kernel that updates an earlier observation of the
       same channel in place, if only the weights have a part in it. This lets a single env fuse its whole step.
     """

@@ -23,6 +23,8 @@ def box(*shape: int) -> spaces.Box:
 
 def bands_side_by_side(rows: Floats32, n_bands: int) -> Floats32:
     """From [envs * bands, K, n] to [envs, K, bands * n], where a link's row holds that of each band in turn."""
+    if n_bands == 1:  # Reshaping would take a tenth of a small network's step.
+        return rows
     by_band = rows.reshape(-1, n_bands, *rows.shape[1:])
     return by_band.swapaxes(1, 2).reshape(len(by_band), rows.shape[1], -1)
 

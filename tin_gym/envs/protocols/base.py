@@ -23,7 +23,7 @@ class ProtocolStep(NamedTuple):
     state: Any  #: The protocol's next state.
     power: Floats  #: [envs, bands, K], the powers so far. If the slot ends with this step, the data is sent at these.
     reward: Floats | None = None  #: [envs] or [envs, K], if the protocol has a reward of its own.
-    info: Info | None = None  #: Arrays for the info, under the keys of `blank_info`. It may also give `rates` so far.
+    info: Info | None = None  #: Arrays for the info, under the keys of `blank_info`. It may add `rates` and `power`.
 
 
 class FusedStep(typing.Protocol):

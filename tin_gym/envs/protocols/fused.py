@@ -57,18 +57,18 @@ class FusedSlot:
         simulator, out = self._simulator, np.empty(self._shape)
         if simulator.channel_token is not self._token:
             self._follow_channel(single)
-        channel, power = simulator.channel, out[_KEPT_POWER, :, None]
+        channel = simulator.channel
         if single:
             envs, totals, observation = 0, _NO_TOTALS, self._template.copy()
         else:
-            envs, totals, observation, actions = _ALL, np.empty(len(power)), _NO_OBSERVATION, actions.ravel()
-        if not self._to_sinrs(actions, self._action_arguments, channel.true, channel.gaps, power, out):
+            envs, totals, observation, actions = _ALL, np.empty(simulator.n_envs), _NO_OBSERVATION, actions.ravel()
+        if not self._to_sinrs(actions, self._action_arguments, channel.true, channel.gaps, out):
             return None
         rates = out[_RATES, envs]
         np.log1p(rates, rates)  # NumPy has vector instructions for this, and Numba has none.
         weights, arrivals, scale = simulator.weights, simulator.arrivals(), simulator.weight_scale
         reward = self._to_rewards(weights, arrivals, self._task_arguments, out, totals, scale, observation)
-        simulator.end_slot(out[_RULE + NEXT_WEIGHTS], power, out[_KEPT_RATES])
+        simulator.end_slot(out[_RULE + NEXT_WEIGHTS], out[_KEPT_POWER], out[_KEPT_RATES])
         info = {"rates": rates, "power": out[_POWER, envs]}
         for layer, name in self._info_layers:
             info[name] = out[layer, envs]
@@ -98,7 +98,8 @@ def _joined(
     decode: Callable[..., bool], rule: Callable[..., None], update_observations: Callable[..., None]
 ) -> tuple[Callable[..., Any], ...]:
     @joined_kernel
-    def to_sinrs(actions: np.ndarray, arguments: Any, true: Floats, gaps: Floats, power: Floats, out: Floats) -> bool:
+    def to_sinrs(actions: np.ndarray, arguments: Any, true: Floats, gaps: Floats, out: Floats) -> bool:
+        power = out[_KEPT_POWER].reshape(true.shape[:3])
         if not decode(actions, arguments, power):
             return False
         fill_sinrs(true, power, gaps, out[_RATES])

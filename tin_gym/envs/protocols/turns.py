@@ -102,12 +102,14 @@ class Turns(Protocol):
         channel, model = simulator.channel, simulator.rate_model
         if simulator.settings.task.silences_idle:
             power = power * (simulator.weights[simulator.all_rows, self.deciding_links(state), None] > 0.0)
-        after, rewards, links = np.empty(state.shape), np.empty(len(state)), np.empty(len(state), np.int64)
+        after, rewards, links = state.copy(), np.empty(len(state)), np.empty(len(state), np.int64)
         _play_turns(state, channel.known, channel.true, power, _rules(simulator), after, rewards, links)
         rates = after[:, :, INFO_RATES]
         if model.sinr_cap is not None:
             rates = np.minimum(rates, model.top_rates(channel.gaps)[:, None, None])
-        return ProtocolStep(after, after[:, :, INFO_POWER], rewards, {"rates": summed_over_bands(rates), "link": links})
+        so_far = after[:, :, INFO_POWER]
+        info = {"rates": summed_over_bands(rates), "power": without_lone_band(so_far), "link": links}
+        return ProtocolStep(after, so_far, rewards, info)
 
     def shown(self, state: Floats, simulator: Simulator) -> dict[str, Any]:
         return {"turn": TurnView(state, _rules(simulator))}
@@ -218,7 +220,7 @@ class _FusedTurn:
         protocol, simulator, action, observation, own_reward = self._parts
         if simulator.channel_token is not self._token:
             self._arguments, self._token = action.kernel_arguments(simulator.known_gain), simulator.channel_token
-        channel, after, seen = simulator.channel, np.empty(state.shape), np.empty(self._shape, np.float32)
+        channel, after, seen = simulator.channel, state.copy(), np.empty(self._shape, np.float32)
         number = float(actions.item() if type(actions) is np.ndarray else actions)
         reward, link, ends = self._kernel(
             number, self._arguments, state, channel.known, channel.true, self._rules, after, seen
@@ -290,12 +292,9 @@ def _play_turns(
 
 @kernel_part
 def _play(before: Floats, known: Floats, true: Floats, power: float, rules: Any, table: Floats) -> float:
-    """Fill `table` with the announcements after the next link has chosen this power, and return its reward."""
+    """Enter the next link's power in `table`, which starts as a copy of `before`, and return that link's reward."""
     model, price, _ = rules
     n_links = table.shape[1]
-    for layer in range(INFO_POWER):
-        for link in range(n_links):
-            table[layer, link] = before[layer, link]
     own = int(table[ORDER, int(table[TURN, 0])])
     table[OFFER, own], table[WAITING, own] = power, 0.0
     table[TURN, 0] += 1.0

@@ -113,6 +113,11 @@ class Drain(BuiltinPolicy):
         return search.exact() if is_small else search.local()
 
 
+def local_search(network: Network, weights: Floats, starts: int | None = None, caps: Floats | None = None) -> Floats:
+    """As `best_schedule`, but the best that local search finds from so many greedy `starts`."""
+    return like_network(network, Search(network, weights, caps).local(starts))
+
+
 def best_schedule(network: Network, weights: Floats, caps: Floats | None = None) -> Floats:
     """The on/off powers, [K] or [bands, K], with the largest sum of `weights * min(caps, rates)`."""
     return like_network(network, Search(network, weights, caps).exact())
