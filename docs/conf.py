@@ -18,6 +18,7 @@ myst_heading_anchors = 3
 default_role = "code"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
+napoleon_use_ivar = True  # Otherwise a field under "Attributes" would be listed twice.
 autodoc_preserve_defaults = True
 autodoc_inherit_docstrings = False  # Other libraries document their own methods.
 autodoc_mock_imports = ["filelock", "pettingzoo", "stable_baselines3", "torch", "safetensors.torch"]

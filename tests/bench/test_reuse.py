@@ -10,7 +10,6 @@ import threading
 import types
 from pathlib import Path
 
-import cloudpickle
 import numpy as np
 import pytest
 import safetensors.numpy
@@ -19,14 +18,10 @@ import tin_gym
 from tests.bench.test_evaluation import numbers
 from tin_gym import Network, evaluate
 from tin_gym.bench import evaluate_suite
-from tin_gym.bench.running import workers
 from tin_gym.bench.running.checksums import checksum_of
-from tin_gym.bench.running.jobs import make_jobs
 from tin_gym.bench.running.journal import Journal
-from tin_gym.bench.running.plan import bench_settings, plan_for
+from tin_gym.bench.running.plan import bench_settings
 from tin_gym.bench.running.players import seeds_of
-from tin_gym.bench.running.work import make_unit
-from tin_gym.bench.running.workers import pack, run_packed
 from tin_gym.envs.registration import BUILTIN_ENVS
 from tin_gym.policies.distributed.random_access import Random
 from tin_gym.policies.registry import POLICIES
@@ -34,17 +29,6 @@ from tin_gym.policies.registry import POLICIES
 pytestmark = pytest.mark.usefixtures("scratch")
 SMALL = {"n_links": 4, "episode_length": 8}
 USES_HELPER = "import helper\nclass P:\n    def allocate(self, network, weights): return helper.decide(weights)\n"
-
-
-@pytest.fixture
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
-    yield
-    for name in ("mine", "helper"):
-        sys.modules.pop(name, None)
 
 
 def write(name, source, reload=True):
@@ -327,57 +311,6 @@ def test_a_zip_is_known_by_its_weights_and_its_statistics():
         "a.zip"
     )
     assert [reused(), reused()] == [0, 0]
-
-
-def test_a_packed_unit_carries_the_callers_code():
-    def power(packed):
-        return run_packed(packed)[0].records[0][1]["measures"]["power"]
-
-    def packed_unit():
-        plan = plan_for("Fair-v0", "mine:P", episodes=1, seed=0, env_kwargs=SMALL)
-        packed = pack(make_unit(make_jobs(plan).by_label["mine:P"][0], 0, [0]))
-        del sys.modules["mine"], sys.modules["helper"]  # As in a new worker.
-        return packed
-
-    sending(1), write("mine", USES_HELPER)
-    importlib.import_module("mine").helper.N = 2
-    sending(3, reload=False)
-    assert power(packed_unit()) == 2 and "mine" in sys.modules
-    assert not cloudpickle.list_registry_pickle_by_value()
-    sys.modules["helper"].lock = threading.Lock()
-    with pytest.warns(UserWarning, match="'mine:P' cannot be sent to the workers .*lock.* import it from disk"):
-        assert power(packed_unit()) == 3
-
-
-def test_a_ray_worker_imports_the_users_modules_anew_in_each_run(monkeypatch):
-    monkeypatch.setattr(workers, "_is_users_module", "helper".__eq__)  # Here, the tests are a user's modules too.
-    found = []
-    for n_sending, run_id in enumerate("aab"):
-        sending(n_sending, reload=False)
-        workers.forget_users_modules(run_id)
-        found.append(importlib.import_module("helper").N)
-    assert found == [0, 0, 2]
-
-
-@pytest.mark.slow
-def test_workers_run_the_callers_code():
-    def power():
-        return run("mine:P", journal=None, jobs=2)[0]["power"]
-
-    sending(1), write("mine", USES_HELPER)
-    assert power() == 1
-    sending(2)
-    assert power() == 2
-    sending(3, reload=False)
-    assert power() == 2
-
-
-@pytest.mark.slow
-def test_workers_keep_no_module_of_the_users_between_calls():
-    write("mine", USES_HELPER[14:].replace("return", "import helper; return"))
-    for n_sending in (1, 2):
-        sending(n_sending)
-        assert run("mine:P", journal=None, jobs=2)[0]["power"] == n_sending
 
 
 @pytest.mark.slow

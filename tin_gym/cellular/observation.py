@@ -48,6 +48,7 @@ class CellularObservation(AnyBands):
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box with a row for each of the links."""
         return spaces.Box(-_BOUND, _BOUND, (n_links, self._n_features), np.float32)
 
     def first_memory(self, view: View) -> Memory:
@@ -60,6 +61,7 @@ class CellularObservation(AnyBands):
         return {"latest": past, "earlier": past, "victims": np.zeros((n_envs, n_links, n_links), np.bool_)}
 
     def remember(self, view: View) -> Memory:
+        """Keep what the links measured in the slot that has just ended, and in the one before it."""
         if self.n_bands > 1:
             return {}
         earlier, victims = view.memory["latest"], view.memory["victims"]
@@ -68,6 +70,7 @@ class CellularObservation(AnyBands):
         return {"latest": latest, "earlier": earlier, "victims": victims}
 
     def encode(self, view: View) -> Any:
+        """The links' rows as float32, [envs, K, entries]."""
         reports, memory = Reports.of(view), view.memory
         rows = np.empty((*view.weights.shape, self._n_features), np.float32)
         if self.n_bands == 1:

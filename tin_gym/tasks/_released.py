@@ -28,13 +28,16 @@ class ReleasedAttributes:
 
     @property
     def score_name(self) -> str:
+        """What the score is, in words."""
         return self.bench_defaults.score_name or f"that of {type(self).__name__}"
 
     @property
     def own_columns(self) -> Mapping[str, str]:
+        """Columns that go before those of `bench_defaults`, from measure to heading."""
         return {}
 
     def nearest_suite_task(self, n_links: int, variation: Variation) -> str:
+        """The suite task whose options the `-tuned` policies take."""
         return self.bench_defaults.nearest_suite_task(n_links, variation)
 
 

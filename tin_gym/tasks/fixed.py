@@ -81,6 +81,7 @@ class FixedTask(CompiledTask):
 
     @property
     def logged(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The powers are kept only where they have a price."""
         return ("power",) if self.power_price else ()
 
     def policy_options(self, name: str, n_bands: int) -> dict[str, Any]:

@@ -43,13 +43,16 @@ class SidelinkObservation(AnyBands):
         checks.flag("own_choices", self.own_choices)
 
     def check_env(self, settings: Settings) -> None:
+        """Refuse a scenario without streets."""
         if not isinstance(settings.scenario, StreetScenario):
             raise ValueError("observation='sidelink' shows vehicles and their uplinks; pass scenario='streets'")
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box with a row for each of the links."""
         return box(n_links, self._n_features)
 
     def encode(self, view: View) -> Any:
+        """The links' rows as float32, [envs, K, entries]."""
         streets, period = view.channel["streets"], view.period_slots or 1
         rows = np.empty((*view.weights.shape, self._n_features), np.float32)
         channel = streets.slow.gain, streets.slow.receivers, streets.fading, streets.background

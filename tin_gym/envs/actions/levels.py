@@ -60,12 +60,15 @@ class TableAction(AnyBands, abc.ABC):
         return banded
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """One choice among the table's rows for each link."""
         return spaces.MultiDiscrete([len(self._table)] * n_links)
 
     def kernel_arguments(self, gain: Floats) -> Floats:
+        """The table, which `decode_kernel` needs."""
         return self._table
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
+        """Shares of full power, [envs, K] or [envs, bands, K], for choices of [envs, K]."""
         power = np.empty((len(action), self.n_bands, action.shape[1]))
         if not _look_up(action.ravel(), self._table, power):
             count = len(self._table)
@@ -91,6 +94,7 @@ class BinaryAction(TableAction):
         return np.vstack([np.zeros(self.n_bands), self.on_each_band(np.ones(1))])
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """MultiBinary on one band, and MultiDiscrete on several."""
         return spaces.MultiBinary(n_links) if self.n_bands == 1 else super().space(n_links)
 
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:
@@ -118,6 +122,7 @@ class LevelsAction(TableAction):
 
     @property
     def power_control(self) -> bool:
+        """Whether there is a level between silence and full power."""
         return self.n_levels > 2
 
     def make_table(self) -> Floats:
@@ -144,6 +149,7 @@ class DiscreteAction(LevelsAction):
     knowledge = MEASUREMENTS
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """One choice among all combinations of the links' choices. There may be at most 65,536."""
         base = len(self._table)
         if n_links * math.log2(base) > math.log2(_MAX_CHOICES):
             raise ValueError(
@@ -153,6 +159,7 @@ class DiscreteAction(LevelsAction):
         return spaces.Discrete(base**n_links)
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
+        """Shares of full power, [envs, K] or [envs, bands, K], for one number from each env."""
         base, n_links = len(self._table), gain.shape[-1]
         if (is_wrong := is_not_below(action, base**n_links)).any():
             refuse_entry(action, is_wrong, f"a whole number from 0 to {base**n_links - 1}")

@@ -77,6 +77,7 @@ class PowerAction(AnyBands):
             checks.number("range_db", self.range_db, high=2000.0, above=0.0)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box from -1 to 1, with an entry for each link and band."""
         return spaces.Box(-1.0, 1.0, (n_links * self.n_bands,), np.float32)
 
     def kernel_arguments(self, gain: Floats) -> Floats:
@@ -86,12 +87,14 @@ class PowerAction(AnyBands):
         return half_ranges
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
+        """Shares of full power, [envs, K] or [envs, bands, K], for actions of [envs, K * bands]."""
         power = np.empty((len(action), self.n_bands, action.shape[1] // self.n_bands))
         if not _fill_power(action.ravel(), self.kernel_arguments(gain), power):
             refuse_entry(action, ~np.isfinite(action), "finite")
         return without_lone_band(power)
 
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:
+        """The actions, [envs, K * bands], that give these shares of full power. Less than the range is silence."""
         band_and_share(power)  # Refuses a link that has power on several bands.
         by_link = np.ascontiguousarray(power.swapaxes(1, -1)).reshape(len(power), -1)
         actions = np.empty(by_link.shape, np.float32)

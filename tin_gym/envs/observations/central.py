@@ -28,14 +28,17 @@ class FlatObservation(AnyBands):
     weights_kernel = staticmethod(_fill_weights)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box of `K + bands * K * K` entries."""
         return box(n_links + self.n_bands * n_links**2)
 
     def encode(self, view: View) -> Any:
+        """The scaled weights and gains as float32, [envs, K + bands * K * K]."""
         flat = view.derived("flat", _with_scaled_gains).copy()
         _fill_weights(view.weights, view.weight_scale, flat)
         return flat
 
     def lower_bounds(self, n_links: int) -> Any:
+        """The least value that each entry of one env's observation can have."""
         return np.repeat([LOW, -GAIN_OFFSET], [n_links, self.n_bands * n_links**2])
 
 
@@ -44,15 +47,18 @@ class DictObservation(FlatObservation):
     """The flat observation's two parts as a dict: `weights` is [K], and `gain` is [K, K] or [bands, K, K]."""
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Dict of the Boxes `gain` and `weights`."""
         bands = () if self.n_bands == 1 else (self.n_bands,)
         return spaces.Dict({"gain": box(*bands, n_links, n_links), "weights": box(n_links)})
 
     def encode(self, view: View) -> Any:
+        """The scaled `gain` and `weights` as float32, each with a first axis of envs."""
         flat, n_links = super().encode(view), view.weights.shape[1]
         gain = np.ascontiguousarray(flat[:, n_links:]).reshape(view.gain.shape)
         return {"gain": gain, "weights": flat[:, :n_links].copy()}
 
     def lower_bounds(self, n_links: int) -> Any:
+        """The least value that each entry of one env's observation can have."""
         return {"gain": np.full(self.n_bands * n_links**2, -GAIN_OFFSET), "weights": np.full(n_links, LOW)}
 
 

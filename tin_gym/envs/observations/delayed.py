@@ -47,9 +47,11 @@ class DelayedObservation(AnyBands):
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box with a row for each of the links."""
         return box(n_links, self.n_bands * self._n_features)
 
     def encode(self, view: View) -> Any:
+        """The links' rows as float32, [envs, K, entries]."""
         n_envs, n_links = view.weights.shape
         rows = np.zeros((n_envs * self.n_bands, n_links, self._n_features), np.float32)
         past = view.last_band_gains, view.last_weights, view.last_band_powers
@@ -57,6 +59,7 @@ class DelayedObservation(AnyBands):
         return bands_side_by_side(rows, self.n_bands)
 
     def lower_bounds(self, n_links: int) -> Any:
+        """The least value that each entry of one env's observation can have."""
         row = np.full(self._n_features, -GAIN_OFFSET)
         row[[0, 3]] = row[_OWN_FEATURES::_NEIGHBOUR_FEATURES] = row[_OWN_FEATURES + 6 :: _NEIGHBOUR_FEATURES] = LOW
         return np.tile(row, (n_links, self.n_bands))

@@ -44,15 +44,18 @@ class LocalObservation(AnyBands):
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box with a row for each of the links."""
         return box(n_links, self.n_bands * self._n_features)
 
     def encode(self, view: View) -> Any:
+        """The links' rows as float32, [envs, K, entries]."""
         neighbours, channel_features = view.derived(("local", self.n_neighbours), self._of_channel)
         rows = channel_features.copy()
         _fill_slot_features(view.band_gains, view.weights, view.last_band_powers, view.weight_scale, neighbours, rows)
         return bands_side_by_side(rows, self.n_bands)
 
     def lower_bounds(self, n_links: int) -> Any:
+        """The least value that each entry of one env's observation can have."""
         row = np.full(self._n_features, -GAIN_OFFSET)
         row[_WEIGHT] = row[_OWN_FEATURES::_NEIGHBOUR_FEATURES] = LOW
         return np.tile(row, (n_links, self.n_bands))

@@ -32,9 +32,11 @@ class ProspectObservation(AnyBands):
     knowledge = MEASUREMENTS
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box with a row for each of the links."""
         return box(n_links, 1 + _PER_BAND * self.n_bands)
 
     def encode(self, view: View) -> Any:
+        """The links' rows as float32, [envs, K, entries]."""
         last, model, gain = Reports.of(view), view.rate_model, view.band_gains
         rows = np.empty((*view.weights.shape, 1 + _PER_BAND * self.n_bands), np.float32)
         rules = model.code, view.gaps, model.top_rates(view.gaps), view.weight_scale

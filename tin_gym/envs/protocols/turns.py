@@ -180,19 +180,23 @@ class TurnObservation(AnyBands):
         checks.integer("n_rivals", self.n_rivals, 0, 256)
 
     def check_env(self, settings: Any) -> None:
+        """Refuse a protocol in which links do not take turns."""
         if not isinstance(settings.protocol, Turns):
             raise ValueError("observation='turn' shows what links announce as they take turns; pass protocol='turns'")
 
     def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box for the deciding link's row, whose size does not depend on the number of links."""
         return box(self.n_bands * self._n_features)
 
     def encode(self, view: View) -> Any:
+        """The row of each env's deciding link as float32, [envs, entries]."""
         tables = view.turn.announcements
         rows = np.empty((len(tables) * self.n_bands, self._n_features), np.float32)
         fill_turn_observations(tables.reshape(len(rows), *tables.shape[2:]), view.band_gains, view.turn.rules, rows)
         return rows.reshape(len(tables), -1)
 
     def lower_bounds(self, n_links: int) -> Any:
+        """The least value that each entry of one env's observation can have."""
         row = np.zeros(self._n_features)
         row[[5, 6, 8, 9, 22]], row[7], row[[10, 19]] = -0.5, LOW, -1.0
         return np.tile(row, self.n_bands)
