@@ -67,6 +67,7 @@ def test_no_module_reads_anothers_private_attributes():
     allowed = {"_asdict", "_make", "_fields", "_replace", "_exit"}  # Public, despite their names.
     # Numba's, which the package can do without.
     allowed |= {"_rebuild", "_reduce", "_pass_builder", "_data_layout", "_find_referenced_environments", "_compiler"}
+    allowed |= {"_tm"}
     for module, tree in SOURCES.items():
         nodes = list(ast.walk(tree))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

@@ -57,7 +57,7 @@ class View:
     _: KW_ONLY
     last_rates: Floats = _MISSING  #: [envs, K], the last slot's true rates in bit/s/Hz. They are zero at first.
     slot: _OnDemand = _OnDemand()  #: [envs], the slots since the reset, from 0.
-    step: _OnDemand = _OnDemand()  #: [envs], the steps since the slot began, from 0. Some protocols take several.
+    step: Ints = _MISSING  #: [envs], the steps since the slot began, from 0. Some protocols take several.
     task: dict[str, np.ndarray] = field(default_factory=dict)  #: The task's memory, under the keys in its `shown`.
     channel: dict[str, Any] = field(default_factory=dict)  #: What the channel shows beside its gains, by name.
     memory: dict[str, np.ndarray] = field(default_factory=dict)  #: What this observation or action has remembered.
@@ -101,6 +101,6 @@ class View:
         for name, value in vars(self).items():
             if not name.startswith("_") and isinstance(value, np.ndarray | dict):
                 setattr(other, name, copy.deepcopy(value))
-        other.slot, other.step = copy.copy(self.slot), copy.copy(self.step)
+        other.slot = copy.copy(self.slot)
         other.__post_init__()
         return other

@@ -1,6 +1,8 @@
 import copy
+import gc
 import pickle
 import warnings
+import weakref
 
 import gymnasium as gym
 import numpy as np
@@ -187,3 +189,17 @@ def test_rendering_follows_the_state(env_id):
     assert first.shape == (400, 800, 3) and first.dtype == np.uint8 and (picture.render() != first).any()
     assert pickle.loads(pickle.dumps(picture)).render().shape == first.shape
     assert text.render().startswith("slot 1: 2 of 4 links on") and text.render().count("off") == 2
+
+
+@pytest.mark.parametrize("env_id", ["Fair", "FairTurns", "V2X", "Cellular"])
+def test_an_env_frees_its_gains_without_the_garbage_collector(env_id):
+    env = gym.make(f"TinGym/{env_id}-v0")
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    simulator = weakref.ref(env.unwrapped._batch.simulator)
+    gc.disable()
+    try:
+        del env
+        assert simulator() is None
+    finally:
+        gc.enable()

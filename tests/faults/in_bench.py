@@ -122,7 +122,7 @@ FAULTS = {
         "bench/running/run.py", "journal.forget(job.key for job in self._distinct)", "pass", "bench/test_reuse.py fresh"
     ),
     "workers import the code on disk": Fault(
-        "bench/running/workers.py", "if _is_users_module(name) and", "if False and", "bench/test_reuse.py packed_unit"
+        "bench/running/workers.py", "if _is_users_module(name) and", "if False and", "bench/test_workers.py packed_unit"
     ),
     "a factory's variables pass between episodes": Fault(
         "bench/running/players.py",

@@ -15,6 +15,7 @@ keep the wait short:
   such as `sum`, `flatnonzero`, `concatenate` or `argsort`. Each of those costs from 0.2 s to seconds.
 - Prefer `a[i, j]` to `a[i][j]` and `reshape`, and pass few arrays. Outside a `kernel_part`, every view and every
   array in a tuple adds code that counts references.
+- Loops are not unrolled. Write out a short loop of fixed length if the loop around it is to use vector instructions.
 - A branch on `argument is None` is removed before compiling, so it keeps a rare feature out of the usual kernel.
 
 A kernel must not call itself.

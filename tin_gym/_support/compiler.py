@@ -85,6 +85,15 @@ class _KernelLibrary(JITCodeLibrary):
                 passes.add_refprune_pass()
                 passes.run(function, self._codegen._pass_builder())
 
+    def _optimize_final_module(self) -> None:
+        # Numba would optimise twice and unroll loops, which takes half as long again and gains our kernels little.
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization, options.slp_vectorization, options.loop_unrolling = True, False, False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
+
 
 class _CalleeLibrary(_KernelLibrary):
     """The code of a function that only kernels call, which waits to be linked into theirs."""

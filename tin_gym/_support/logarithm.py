@@ -20,7 +20,8 @@ def log2(value: float) -> float:
     mantissa = np.uint64(bits + _ONE - (biased_exponent << _MANTISSA_BITS)).view(np.float64)
     exponent = np.uint64(biased_exponent | _TWO_TO_52).view(np.float64) - (2.0**52 + 1023.0)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    square, total = ratio * ratio, 0.0
-    for coefficient in _SERIES:
-        total = total * square + coefficient
+    square, c = ratio * ratio, _SERIES
+    # Horner's rule is written out, because a loop here would keep the caller's loop from using vector instructions.
+    tail = (((c[0] * square + c[1]) * square + c[2]) * square + c[3]) * square + c[4]
+    total = ((((tail * square + c[5]) * square + c[6]) * square + c[7]) * square + c[8]) * square + c[9]
     return exponent + ratio * total

@@ -60,11 +60,12 @@ class BatchEnv:
         parts: dict[str, Any] = {"observation": self._observation, "action": self._action}
         self._remembering = {kind: part for kind, part in parts.items() if hasattr(part, "first_memory")}
 
+        self._view: View  # Made at the first reset.
         self.state: Any = None
         self._memories: dict[str, Memory] = {}
         self._fused: FusedStep | None = None
         # One clock serves all envs, so that a step need not touch an array to count steps.
-        self._clock, self._began = 0, np.zeros(n_envs, np.int64)
+        self._clock, self._began, self._zeros = 0, np.zeros(n_envs, np.int64), np.zeros(n_envs, np.int64)
         self.set_length(settings)
 
     def set_length(self, settings: Settings) -> None:
@@ -90,7 +91,7 @@ class BatchEnv:
     @property
     def steps_in_slot(self) -> Ints:
         """The steps that each env has taken in its slot."""
-        return self._count_steps_in_slot()
+        return self._zeros if self.steps_per_slot == 1 else (self._clock - self._began) % self.steps_per_slot
 
     @property
     def truncated(self) -> Bools:
@@ -104,8 +105,8 @@ class BatchEnv:
 
     def view(self, reader: str = "") -> View:
         """What can be known before the next step, with the memory of the `"observation"` or of the `"action"`."""
-        view = self.simulator.view
-        view.memory = self._memories.get(reader, {})
+        view = self.simulator.updated(self._view)
+        view.step, view.memory = self.steps_in_slot, self._memories.get(reader, {})
         for name, value in self.protocol.shown(self.state, self.simulator).items():
             setattr(view, name, value)
         return view
@@ -134,7 +135,7 @@ class BatchEnv:
         self._began = with_rows(self._began, rows, np.full(len(rows), self._clock))
         self._first_end = int(self._began.min()) + self.max_steps
         if is_first:
-            self.simulator.view.step = self._count_steps_in_slot
+            self._view = self.simulator.view
         self.state = self._merged(self.state, rows, self.protocol.start_slot(self.simulator))
         for kind, part in self._remembering.items():
             memory = checked_memory(type(part).__name__, part.first_memory(self.view()), self.n_envs)
@@ -223,9 +224,6 @@ class BatchEnv:
         """Every env's next action, if their slots are to have these powers, [envs, K] or [envs, bands, K]."""
         shape = (self.n_envs, *self.settings.power_shape)
         return self._encoded(checks.link_powers("power", power, shape, self.settings.n_bands > 1), slice(None))
-
-    def _count_steps_in_slot(self) -> Ints:
-        return (self._clock - self._began) % self.steps_per_slot
 
     def _prepare(self) -> None:
         """Work out what needs a first episode: the keys of the info, and whether there is a fused way."""

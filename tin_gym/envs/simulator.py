@@ -60,9 +60,6 @@ class Simulator:
         self._channel_model = _channel_model_of(settings)
         self.channel_moves = self._channel_model.varies or task.slots_per_network is not None
         self._zeros, self._all_moving = np.zeros((n_envs, n_links)), np.ones(n_envs, np.bool_)
-        self._view = View(self._zeros, self._zeros, self._zeros, self.weight_scale, rate_model=self.rate_model)
-        self._view.period_slots = task.period_slots
-        self._view.network, self._view.uniforms, self._view.slot = self.network, self.uniforms, self._count_slots
 
         self.required_info_keys: set[str] | None = None  # If given, a slot whose info has other keys is refused.
         self.started = False
@@ -95,8 +92,17 @@ class Simulator:
 
     @property
     def view(self) -> View:
-        """What can be known in this slot. It is the same object each time, brought up to date."""
-        view = self._view
+        """A new view of what can be known in this slot.
+
+        The simulator keeps none, because the two would refer to each other and hold their memory after the env is gone.
+        """
+        view = View(self._zeros, self._zeros, self._zeros, self.weight_scale, rate_model=self.rate_model)
+        view.period_slots = self.settings.task.period_slots
+        view.network, view.uniforms, view.slot = self.network, self.uniforms, self._count_slots
+        return self.updated(view)
+
+    def updated(self, view: View) -> View:
+        """Bring one of this simulator's views up to date, which is quicker than making a new one."""
         view.gain, view.gaps, view.channel = self.known_gain, self.channel.gaps, self.channel.shown
         view.weights, view.last_power = self.weights, self._last_power
         view.last_gain, view.last_weights, view.last_rates = self._last_gain, self._last_weights, self._last_rates
