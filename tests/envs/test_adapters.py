@@ -111,7 +111,9 @@ def test_pettingzoo_api_and_seeds(env_id):
 
 @pytest.mark.parametrize(("env_id", "kwargs"), [case for case in CASES if case[1].get("observation") != "dict"])
 def test_pettingzoo_equals_the_single_env(env_id, kwargs):
-    single = started(env_id, **{**kwargs, **({} if env_id in LINK_IDS else {"observation": "local"})})
+    single = started(
+        env_id, **{**kwargs, **({} if env_id in LINK_IDS else {"observation": "local"}), "protocol": "simultaneous"}
+    )
     shared, own = (TinParallelEnv(env_id, credit=credit, **kwargs) for credit in ("shared", "link"))
     for env in (shared, own):
         env.reset(seed=0)

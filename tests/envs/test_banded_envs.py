@@ -71,7 +71,7 @@ def test_a_turn_shows_each_band_as_a_lone_band_would():
 @pytest.mark.parametrize("task", ["Fair", "SumRate", "Queue", "Energy", "Cellular"])
 @pytest.mark.parametrize("name", ["greedy", "flashlinq", "itlinq+", "wmmse"])
 def test_every_protocol_gives_the_same_slots(task, name):
-    kwargs = {**SMALL, "action": "power" if name == "wmmse" else "binary"}
+    kwargs = {**SMALL, "action": {"name": "power", "range_db": 120} if name == "wmmse" else "binary"}
     priority = "weighted_rate" if name == "greedy" else "weight"
     turns = started(f"TinGym/{task}-v0", protocol="turns", priority=priority, **kwargs)
     whole = [started(f"TinGym/{task}-v0", protocol=protocol, **kwargs) for protocol in ("central", "simultaneous")]

@@ -3,13 +3,61 @@
 from tests.faults.fault import Fault
 
 FAULTS = {
+    "a power scale from others' gains": Fault(
+        "envs/actions/power.py", "by_link=settings.all_links_act and", "by_link=False and", "envs/test_rows.py own_gain"
+    ),
+    "a power scale that hides what it knows": Fault(
+        "envs/actions/power.py",
+        "is not None else SIGNALLING",
+        "is not None else MEASUREMENTS",
+        "released/test_formats.py own_rows",
+    ),
+    "the delayed row without the cap": Fault(
+        "envs/observations/delayed.py", "model.sinr_cap or math.inf", "math.inf", "envs/test_rows.py delayed"
+    ),
+    "prospects that add interference under GDoF": Fault(
+        "envs/observations/prospects.py", "if self.has_true_rates else", "if False else", "envs/test_rows.py prospects"
+    ),
+    "an old model on the new interface": Fault(
+        "envs/interface.py",
+        '{"interface_version": 1, **recorded}',
+        "dict(recorded)",
+        "released/test_formats.py own_rows",
+    ),
+    "an old run on the new interface": Fault(
+        "learn/recipe.py", 'if described["version"] < 4:', "if False:", "released/test_formats.py own_rows"
+    ),
+    "V2X's silence sends": Fault(
+        "v2x/action.py", "levels_db > _SILENCE_DB", "levels_db > -np.inf", "v2x/test_silence.py centrally"
+    ),
+    "the sidelink row reads others' backlogs": Fault(
+        "v2x/observation.py", "*links, self.hears_idle,", "*links, False,", "test_knowledge.py sidelink"
+    ),
+    "sensing reads others' backlogs": Fault(
+        "v2x/rivals.py", "if self.silences_idle:", "if True:", "test_knowledge.py sensing"
+    ),
+    "weights scaled by a far link's": Fault(
+        "policies/base.py", "if self.knowledge == MEASUREMENTS:", "if False:", "test_knowledge.py best-response"
+    ),
+    "best-response weighs harm by this slot": Fault(
+        "policies/distributed/best_response.py",
+        "last_search = search if last_power is None else self._last_search",
+        "last_search = search",
+        "policies/test_best_response.py answers",
+    ),
+    "a view that keeps its env alive": Fault(
+        "envs/batch.py",
+        "self._view = self.simulator.view",
+        "self._view = self.simulator.kept = self.simulator.view",
+        "envs/test_api.py frees",
+    ),
     "a subclass inherits a kernel that it overrides": Fault(
         "_support/parts.py", "if actual == described or", "if True or", "envs/test_users_parts.py never_skipped"
     ),
     "an action's knowledge ignored": Fault(
         "envs/interface.py",
-        "settings.observation, settings.action))",
-        "settings.observation))",
+        "parts = settings.observation_on_bands, settings.action_on_bands",
+        "parts = (settings.observation_on_bands,)",
         "envs/test_users_parts.py knows_the_most",
     ),
     "all envs remember when one slot ends": Fault(

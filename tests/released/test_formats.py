@@ -12,7 +12,7 @@ from tests.learn.quick_runs import quick_runs  # noqa: F401
 from tin_gym import Network
 from tin_gym._support.files import atomic_path
 from tin_gym.bench.running.journal import Journal
-from tin_gym.learn import AgentRecipe, train_agent, train_sb3
+from tin_gym.learn import AgentRecipe, Sb3Recipe, train_agent, train_sb3
 from tin_gym.learn.recipe import stored_recipe, stored_steps
 from tin_gym.policies.learned.link_agent import LinkAgent
 
@@ -118,3 +118,37 @@ def test_link_agent_v1():
     agent = LinkAgent(path=FIXTURES / "link-agent-v1")
     assert agent.logits(np.ones(13)).tolist() == pytest.approx([0.5864, -5.53, 7.2267], abs=1e-5)
     assert tin_gym.evaluate("Cellular-v0", FIXTURES / "link-agent-v1.safetensors", episodes=1).results[0]["score"] > 0
+
+
+def test_link_agent_v2_and_the_interface_of_v1():
+    old, new = (LinkAgent(path=FIXTURES / f"link-agent-v{version}") for version in (1, 2))
+    assert new.logits(np.ones(13)).tolist() == pytest.approx([0.5864, -5.53, 7.2267], abs=1e-5)
+    assert [agent.env_kwargs["interface_version"] for agent in (old, new)] == [1, 2]
+
+
+def scored_on_its_task(agent):
+    kwargs = {"n_links": 3, "rate_model": "nr", "episode_length": 10}
+    row = tin_gym.evaluate("FairPower-v0", {"it": agent}, episodes=2, deterministic=True, env_kwargs=kwargs).row("it")
+    return row["sum_rate"], row["power"], row["knowledge"]
+
+
+@pytest.mark.filterwarnings("ignore:loading")
+@pytest.mark.parametrize("as_zip", [False, True])
+@pytest.mark.parametrize(
+    ("name", "sum_rate", "power", "knowledge"),
+    [("run-v3-simultaneous", 2.604045, 9.779718e-05, "signalling"), ("run-v4", 3.03283, 1.362093e-04, "measurements")],
+)
+def test_a_run_scores_as_it_did_with_its_own_rows_and_power_scale(name, sum_rate, power, knowledge, as_zip, tmp_path):
+    """The figures are those that the version which trained each run gave. The older run's power scale knew too much."""
+    agent = shutil.copy(FIXTURES / name / "model.zip", tmp_path / "a.zip") if as_zip else FIXTURES / name
+    assert scored_on_its_task(agent) == (pytest.approx(sum_rate), pytest.approx(power, rel=1e-4), knowledge)
+
+
+@pytest.mark.usefixtures("quick_runs")
+def test_a_run_resumes_with_the_interface_that_it_began_with(tmp_path):
+    folder = shutil.copytree(FIXTURES / "run-v3-simultaneous", tmp_path / "run")
+    as_first_given = Sb3Recipe(**json.loads((folder / "run.json").read_text())["recipe"])
+    for steps in (36, 48):
+        model = train_sb3(as_first_given, folder, steps, resume=True)
+        assert model.observation_space.tin_gym_interface["interface_version"] == 1
+        assert scored_on_its_task(folder)[2] == "signalling"

@@ -1,7 +1,9 @@
 """Nothing released has changed. The recordings come from tests/released/record.py."""
 
 import importlib
+import itertools
 import json
+import math
 import pkgutil
 import re
 from pathlib import Path
@@ -17,6 +19,8 @@ from tin_gym.policies import tuned
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 every_release = pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
 
+# The cases in which a corrected row or power scale takes part. They must still run as they did under the old version.
+FIRST_INTERFACE = "bands, delayed", "simultaneous, local", "cellular", "cellular, prospects"
 TUNED_ITLINQ = {
     "fair-16": {"m_db": 30, "eta": 0.2, "priority": "weighted_rate"},
     "fair-delayed": {"m_db": 15, "eta": 0.2, "priority": "weighted_rate"},
@@ -92,14 +96,23 @@ def test_a_seed_gives_the_trajectory_of_0_1(case, expected):
 
 
 @each_recorded("0.2.0", "trajectories")
-def test_a_seed_gives_the_trajectory_of_0_2(case, expected):
-    found = behaviour_0_2.checksums(*behaviour_0_2.CASES[case])
+def test_a_seed_gives_the_trajectory_of_0_2(case, expected, monkeypatch):
+    adapter, env_id, kwargs = behaviour_0_2.CASES[case]
+    if case.partition(":")[0] in FIRST_INTERFACE:
+        kwargs = {**kwargs, "interface_version": 1}
+    monkeypatch.setattr("tin_gym.v2x.action._SILENCE_DB", -math.inf)  # V2X's lowest level still sent a little.
+    found = behaviour_0_2.checksums(adapter, env_id, kwargs)
     assert found == {name: pytest.approx(one, rel=1e-7 if "32" in name else 1e-10) for name, one in expected.items()}
 
 
 @each_recorded("0.2.0", "decisions")
 def test_a_policy_decides_as_in_0_2(case, expected):
-    assert_holds(behaviour_0_2.decisions(case), expected)
+    found = behaviour_0_2.decisions(case)
+    if case in ("best-response", "sensing"):  # These were corrected where a weight is zero.
+        is_kept = [weights.all() for _, weights in behaviour_0_2.problems()]
+        found, expected = (list(itertools.compress(sums, is_kept)) for sums in (found, expected))
+    assert len(found) >= 8
+    assert_holds(found, expected)
 
 
 @each_recorded("0.1.0", "benchmarks")
@@ -117,7 +130,13 @@ def test_a_benchmark_gives_the_results_of_0_1(case, expected, monkeypatch):
 
 
 @each_recorded("0.2.0", "benchmarks")
-def test_a_benchmark_gives_the_results_of_0_2(case, expected):
+def test_a_benchmark_gives_the_results_of_0_2(case, expected, monkeypatch):
+    monkeypatch.setattr("tin_gym.v2x.action._SILENCE_DB", -math.inf)
+    if case == "queue":  # Links that toss coins took weights that were all zero as equal.
+        monkeypatch.setattr("tin_gym.policies.base.MEASUREMENTS", None)
+        monkeypatch.setattr("tin_gym.policies.distributed.random_access.RandomAccess._scale_free", False)
+    if case == "v2x":  # `sensing` did this without being told.
+        expected["results"][1]["members"] = ["sensing(silences_idle=true)"]
     old, new = expected, behaviour_0_2.benchmark(*behaviour_0_2.BENCHMARKS[case])
     assert str(Results(old["results"], old["tasks"], old["versions"])) == old["table"] == str(new)
     assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])

@@ -12,6 +12,7 @@ from tin_gym import Network, PolicyAgent, evaluate, make_policy, make_scenario, 
 from tin_gym.v2x import radio, roads
 
 V2X = "TinGym/V2X-v0"
+LEVELS_DBM = 23, 15, 5, -np.inf
 KEYS = np.random.default_rng(0).integers(2**63, size=4000).astype(np.uint64)
 LANES = {
     roads.NORTH: [125 * b + o for b in range(3) for o in (0.875, 2.625)],
@@ -61,7 +62,8 @@ def test_path_losses_equal_the_authors(reference):
         assert slow.receivers[0].tolist() == step["receiver"]
 
 
-def test_the_envs_rates_and_payloads_equal_the_authors(reference):
+def test_the_envs_rates_and_payloads_equal_the_authors(reference, monkeypatch):
+    monkeypatch.setattr("tin_gym.v2x.action._SILENCE_DB", -np.inf)  # Their lowest level still sends, at -100 dBm.
     for step in reference["steps"]:
         env = started(V2X)
         simulator, receivers = env.unwrapped._batch.simulator, np.array([step["receiver"]])
@@ -90,7 +92,7 @@ def test_slots_follow_a_literal_version(n, n_bands):
     bits, n_finished = np.full(n, 800.0), 0
     for slot, action in enumerate(random_actions(env.action_space, 14), 1):
         streets = streets_of(env)
-        senders = {k: (a % n_bands, [23, 15, 5, -100][a // n_bands]) for k, a in enumerate(action) if bits[k] > 0}
+        senders = {k: (a % n_bands, LEVELS_DBM[a // n_bands]) for k, a in enumerate(action) if bits[k] > 0}
         rates = np.zeros(n)
         for k, (band, dbm) in senders.items():
             rx, others = streets.slow.receivers[0, k], {tx: choice for tx, choice in senders.items() if tx != k}
@@ -117,7 +119,7 @@ def test_the_observation_holds_what_the_docs_say():
         slow, fast = losses_db(streets)
         for link, row in enumerate(seen):
             rx = streets.slow.receivers[0, link]
-            others = {k: (a % 4, [23, 15, 5, -100][a // 4]) for k, a in enumerate(action) if k != link and left[k] > 0}
+            others = {k: (a % 4, LEVELS_DBM[a // 4]) for k, a in enumerate(action) if k != link and left[k] > 0}
             sensed = np.array([heard_mw(streets, b, rx, others) + received_mw(streets, b, b, rx) for b in range(4)])
             loudest = [k for k in np.argsort(slow[:, rx]) if k != link][:3]
             paths = [(link, 6), (link, rx), *((k, rx) for k in loudest)]

@@ -2,6 +2,7 @@
 
 A threshold is the SNR for 10% block errors with code blocks of 2000 bits, interpolated on a grid of about 1.7 dB from
 the link-level tables of NVIDIA's Sionna 2.2 (Apache-2.0). Those give none for the top of table 2, which is left out.
+The table starts at MCS 3 of table 1.
 """
 
 import numpy as np

@@ -106,7 +106,9 @@ def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenar
     for name in parameters:
         checks.keyword("scenario parameter", name, _parameter_names(base))
     if "links_per_km2" in parameters:  # A fixed side would silently override the density.
-        parameters.setdefault("side_m", None)
+        side_m = parameters.setdefault("side_m", None)
+        if side_m is not None and parameters["links_per_km2"] != getattr(base, "links_per_km2", None):
+            warnings.warn(f"links_per_km2= has no effect beside side_m={side_m!r}; give only one", stacklevel=2)
     return dataclasses.replace(base, **parameters)
 
 

@@ -11,9 +11,13 @@ class AnyBands:
 
     def on_bands(self, n_bands: int) -> Self:
         """A copy for so many bands."""
-        banded = copy.copy(self)
-        vars(banded)["n_bands"] = n_bands  # This works on a frozen dataclass too.
-        return banded
+        return self._with(n_bands=n_bands)
+
+    def _with(self, **attributes: Any) -> Self:
+        """A copy with other values of attributes that follow from the env, and so are no options."""
+        changed = copy.copy(self)
+        vars(changed).update(attributes)  # This works on a frozen dataclass too.
+        return changed
 
 
 def on_bands(kind: str, part: Any, n_bands: int) -> Any:

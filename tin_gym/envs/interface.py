@@ -4,6 +4,7 @@ An env writes its interface on its observation space, as plain env kwargs. Libra
 in memory and in files, so an agent can be scored under its own interface wherever it goes.
 """
 
+import contextlib
 import copy
 import dataclasses
 from collections.abc import Mapping
@@ -16,8 +17,8 @@ from tin_gym._support.parts import options_of
 from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.base import OBSERVATIONS
-from tin_gym.envs.protocols.base import ALL_LINKS, PROTOCOLS, SCHEDULER, option_names, protocol_class
-from tin_gym.envs.settings import Settings, interface_parts
+from tin_gym.envs.protocols.base import PROTOCOLS, SCHEDULER, option_names, protocol_class
+from tin_gym.envs.settings import INTERFACE_VERSION, Settings, interface_parts
 from tin_gym.knowledge import EVERYTHING, most_knowledge, stated_knowledge
 
 Space = TypeVar("Space")
@@ -36,6 +37,7 @@ def labelled(space: Space, settings: Settings) -> Space:
     kwargs: dict[str, Any] = {
         "protocol": PROTOCOLS.name_of(type(settings.protocol)),
         **(options_of(settings.protocol) or {}),
+        "interface_version": settings.interface_version,
     }
     for kind, registry in (("action", ACTIONS), ("observation", OBSERVATIONS)):
         part = getattr(settings, kind)
@@ -54,12 +56,14 @@ def interface_of(agent: Any) -> dict[str, Any]:
     if isinstance(stated := getattr(agent, "env_kwargs", None), Mapping):
         return interface_in(stated)
     space = getattr(agent, "single_observation_space", getattr(agent, "observation_space", None))
-    return dict(getattr(agent, _INTERFACE, None) or getattr(space, _INTERFACE, {}))
+    recorded = getattr(agent, _INTERFACE, None) or getattr(space, _INTERFACE, None)
+    return {"interface_version": 1, **recorded} if recorded else {}  # Version 0.2.0 did not record it.
 
 
 def interface_in(env_kwargs: Mapping[str, Any]) -> dict[str, Any]:
     """The interface of an env with these kwargs."""
     interface = {name: env_kwargs.get(name, default) for name, default in _DEFAULTS.items()}
+    interface["interface_version"] = env_kwargs.get("interface_version", INTERFACE_VERSION)
     options = [] if interface["protocol"] is None else option_names(protocol_class(interface["protocol"]))
     return interface | {name: env_kwargs.get(name) for name in options}
 
@@ -71,6 +75,10 @@ def with_interface(settings: Settings, kwargs: Mapping[str, Any]) -> Settings:
     """
     options = dict(kwargs)
     named, joint = options.pop("protocol", None), options.pop("joint", False)
+    version = options.pop("interface_version", settings.interface_version)
+    settings = dataclasses.replace(
+        settings, interface_version=checks.integer("interface_version", version, 1, INTERFACE_VERSION)
+    )
     kind = type(settings.protocol) if named is None else protocol_class(named)
     is_same = kind is type(settings.protocol)
     action, observation = options.pop("action", None), options.pop("observation", None if is_same else "flat")
@@ -95,14 +103,17 @@ def spaces_of(settings: Settings) -> Spaces:
 
 def env_spaces_of(settings: Settings) -> Spaces:
     """The spaces of one env. Where all links act, they hold every link's row and action."""
-    return spaces_of(dataclasses.replace(settings, joint=settings.protocol.who_acts == ALL_LINKS))
+    return spaces_of(dataclasses.replace(settings, joint=settings.all_links_act))
 
 
 def knowledge_under(settings: Settings) -> str:
     """What an agent knows when it decides: the most that its protocol, its observation and its action know."""
     if settings.who_acts == SCHEDULER:
         return EVERYTHING
-    return most_knowledge(map(stated_knowledge, (settings.protocol, settings.observation, settings.action)))
+    parts: tuple[Any, ...] = settings.observation, settings.action
+    with contextlib.suppress(ValueError):  # `interface_obstacle` explains why parts cannot run here.
+        parts = settings.observation_on_bands, settings.action_on_bands
+    return most_knowledge(map(stated_knowledge, (settings.protocol, *parts)))
 
 
 def interface_obstacle(agent: Any, interface: Mapping[str, Any], settings: Settings) -> str | None:

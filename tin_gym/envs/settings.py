@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,16 @@ from tin_gym.rates import RATE_MODELS
 from tin_gym.tasks.base import Task
 from tin_gym.tasks.registry import TASKS, task_class
 
+# It rises when a correction changes what an observation shows or an action means. Older agents keep their version.
+INTERFACE_VERSION = 2
+
+
+class _Unspecified(str):
+    """A default that equals a name, but can be told from that name given by the user."""
+
+
+_DEFAULT_OBSERVATION = _Unspecified("flat")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(EpisodeSettings):
@@ -45,6 +56,7 @@ class Settings(EpisodeSettings):
     protocol_rewards: bool = False  # Whether the protocol's own reward stands in for that of the slot.
     joint: bool = False  # Whether one agent holds every link's row and acts for them all, where all links act.
     max_steps: int | None = None  # Truncates as Gymnasium's TimeLimit does, even in the middle of a slot.
+    interface_version: int = INTERFACE_VERSION
 
     @property
     def protocol_name(self) -> str:
@@ -56,6 +68,11 @@ class Settings(EpisodeSettings):
     def who_acts(self) -> str:
         """Whom one agent plays: the scheduler of a whole network, each of all links, or the one link that decides."""
         return SCHEDULER if self.joint else self.protocol.who_acts
+
+    @property
+    def all_links_act(self) -> bool:
+        """Whether every link acts in each step, also where one agent holds them all."""
+        return self.protocol.who_acts == ALL_LINKS
 
     @property
     def steps_per_slot(self) -> int:
@@ -99,9 +116,7 @@ class Settings(EpisodeSettings):
         return {**(pick(self) if pick else {}), **self.task.policy_options(name, self.n_bands)}
 
     def _as_it_runs(self, kind: str, part: Any) -> Any:
-        if hasattr(part, "check_env"):
-            part.check_env(self)
-        return on_bands(kind, part, self.n_bands)
+        return on_bands(kind, part.for_env(self) if hasattr(part, "for_env") else part, self.n_bands)
 
 
 def make_settings(
@@ -115,7 +130,7 @@ def make_settings(
     split: str = "train",
     rate_model: str = "shannon",
     action: Any = "binary",
-    observation: Any = "flat",
+    observation: Any = _DEFAULT_OBSERVATION,
     reward: Any = None,
     fading: Any = None,
     mobility: Any = None,
@@ -128,6 +143,7 @@ def make_settings(
     max_episode_steps: int | None = None,
     n_bands: int | None = None,
     sinr_cap_db: float | None = None,
+    interface_version: int = INTERFACE_VERSION,
     **options: Any,
 ) -> Settings:
     """Check an env's kwargs, which the manual lists. `options` are those of the task, the scenario and the protocol."""
@@ -180,8 +196,15 @@ def make_settings(
         reward=resolve_reward(reward, kind.reward_name),
         circuit_power_w=checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
         protocol_rewards=interface["protocol"].has_own_reward and reward is None,
+        interface_version=checks.integer("interface_version", interface_version, 1, INTERFACE_VERSION),
         **interface,
     )
+    if type(observation) is str and observation == "flat" and settings.protocol.default_observation(chosen) != "flat":
+        warnings.warn(
+            f"observation='flat' does not fit the protocol {settings.protocol_name!r}, so you get its default, "
+            f"{type(settings.observation).__name__}; leave the kwarg out",
+            stacklevel=2,
+        )
     if settings.who_acts != SCHEDULER:  # These raise if a part is not made of one piece for each link.
         link_observation_space(settings.observation_on_bands, n_links)
         link_action_space(settings.action_on_bands, n_links)

@@ -23,7 +23,7 @@ from tin_gym.tasks.base import Task
 from tin_gym.tasks.defaults import training_defaults_of
 from tin_gym.tasks.registry import task_class
 
-FORMAT, VERSION = "tin-gym-run", 3
+FORMAT, VERSION = "tin-gym-run", 4
 _ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "dqn": sb3.DQN}
 
 
@@ -142,9 +142,15 @@ def stored_steps(folder: Path) -> int | None:
 
 
 def stored_recipe(folder: Path) -> Sb3Recipe:
-    """The recipe in the folder's `run.json`. Version 1 has no `sizes` and no `credit`, and meant their defaults."""
+    """The recipe in the folder's `run.json`.
+
+    Version 1 has no `sizes` and no `credit`, and meant their defaults. Versions up to 3 had the first interface.
+    """
     described = read_versioned_json(folder / "run.json", FORMAT, VERSION)
-    return checks.build(str(folder / "run.json"), Sb3Recipe, described.get("recipe", {}))
+    recipe = checks.build(str(folder / "run.json"), Sb3Recipe, described.get("recipe", {}))
+    if described["version"] < 4:
+        return dataclasses.replace(recipe, env_kwargs={**recipe.env_kwargs, "interface_version": 1})
+    return recipe
 
 
 def build_model(recipe: Sb3Recipe, env: Any, device: str, seeded: bool = True) -> BaseAlgorithm:

@@ -1,5 +1,6 @@
 """Training stock Stable-Baselines3 agents into a folder, and resuming them."""
 
+import dataclasses
 import time
 import warnings
 from collections.abc import Callable
@@ -61,6 +62,8 @@ def train_sb3(
     checks.integer("checkpoint_every", checkpoint_every, 1)
     folder = Path(out).expanduser()
     recipe = recipe.settled()
+    if resume and (folder / "run.json").exists():
+        recipe = _in_stored_interface(recipe, folder)
     _check_folder(folder, recipe, resume)
     envs = training_envs(recipe)
     with warnings.catch_warnings(action="ignore", category=SharedNetworksWarning):  # The envs are seeded again below.
@@ -72,6 +75,14 @@ def train_sb3(
         envs.seed(streams.spread_seed(recipe.seed, model.num_timesteps))
         _train(model, recipe, folder, steps, checkpoint_every, progress, report)
     return model
+
+
+def _in_stored_interface(recipe: Sb3Recipe, folder: Path) -> Sb3Recipe:
+    """A run goes on with the version of the observations and actions that it began with."""
+    version = stored_recipe(folder).env_kwargs.get("interface_version")
+    if version is None:
+        return recipe
+    return dataclasses.replace(recipe, env_kwargs={"interface_version": version, **recipe.env_kwargs})
 
 
 def _check_folder(folder: Path, recipe: Sb3Recipe, resume: bool) -> None:

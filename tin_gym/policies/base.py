@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
-from tin_gym.knowledge import EVERYTHING
+from tin_gym.knowledge import EVERYTHING, MEASUREMENTS
 from tin_gym.network import Network
 from tin_gym.policies.bands import like_network
 
@@ -79,7 +79,8 @@ class BuiltinPolicy(abc.ABC):
 
         Args:
             network: The gains, as far as they are known.
-            weights: A number of at least 0 for each link. Weights that are omitted or all zero count as equal.
+            weights: A number of at least 0 for each link. Weights that are omitted count as equal. So do weights that
+                are all zero, unless the policy knows only measurements, where no link could tell that they are.
 
         Returns:
             Each link's share of full power, [K]. On several bands it is [bands, K], with at most one band a link.
@@ -100,6 +101,8 @@ class BuiltinPolicy(abc.ABC):
         largest = _largest_if_valid(checked) if checked.shape == (n_links,) else math.nan
         if math.isnan(largest):
             checks.link_vector("weights", checked, n_links)  # Raises an error that names what is wrong.
+        if self.knowledge == MEASUREMENTS:  # What follows would tell each link of the others' weights.
+            return checked
         if largest == 0.0:
             return np.ones(n_links)
         if not self._scale_free:

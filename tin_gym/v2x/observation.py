@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -15,7 +15,7 @@ from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
 from tin_gym.envs.observations.scaling import HIGH, LOW, box
 from tin_gym.envs.settings import Settings
-from tin_gym.knowledge import MEASUREMENTS
+from tin_gym.knowledge import MEASUREMENTS, SIGNALLING
 from tin_gym.v2x.radio import NOISE_DBM, SIDELINK_BUDGET_DB, UPLINK_BUDGET_DB
 from tin_gym.v2x.scenario import StreetScenario
 from tin_gym.view import View
@@ -36,16 +36,25 @@ class SidelinkObservation(AnyBands):
 
     n_neighbours: int = 3
     own_choices: bool = True
-    knowledge = MEASUREMENTS
+    # Vehicles without payload are not heard where the task silences them. The first interface never heard them.
+    hears_idle = False
+    idle_are_silent = True
 
     def __post_init__(self) -> None:
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)
         checks.flag("own_choices", self.own_choices)
 
-    def check_env(self, settings: Settings) -> None:
-        """Refuse a scenario without streets."""
+    @property
+    def knowledge(self) -> str:
+        """To leave out senders that have no payload, a link would have to be told who they are."""
+        return MEASUREMENTS if self.hears_idle or self.idle_are_silent else SIGNALLING
+
+    def for_env(self, settings: Settings) -> Self:
+        """The observation under the env's task. It refuses a scenario without streets."""
         if not isinstance(settings.scenario, StreetScenario):
             raise ValueError("observation='sidelink' shows vehicles and their uplinks; pass scenario='streets'")
+        silenced = settings.task.silences_idle
+        return self._with(idle_are_silent=silenced, hears_idle=not silenced and settings.interface_version > 1)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""
@@ -57,7 +66,7 @@ class SidelinkObservation(AnyBands):
         rows = np.empty((*view.weights.shape, self._n_features), np.float32)
         channel = streets.slow.gain, streets.slow.receivers, streets.fading, streets.background
         links = view.last_band_powers, view.weights / view.weight_scale, 1.0 - streets.slots % period / period
-        _fill_rows(*channel, *links, self.n_neighbours, rows)
+        _fill_rows(*channel, *links, self.hears_idle, self.n_neighbours, rows)
         return rows
 
     @property
@@ -75,6 +84,7 @@ def _fill_rows(
     last_power: Floats,
     payload_left: Floats,
     time_left: Floats,
+    hears_idle: bool,
     n_neighbours: int,
     out: Floats32,
 ) -> None:
@@ -110,7 +120,7 @@ def _fill_rows(
             for band in range(n_bands):
                 heard = background[env, band, link]
                 for tx in range(n_links):
-                    is_heard = (tx != link) & (payload_left[env, tx] > 0.0)
+                    is_heard = (tx != link) & (hears_idle | (payload_left[env, tx] > 0.0))
                     heard += slow[env, tx, rx] * fading[env, band, tx, rx] * last_power[env, band, tx] * is_heard
                 ratios[first_sensed + band] = heard
                 if first_own < n_features:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from tin_gym._support import checks
-from tin_gym._support.types import Floats
+from tin_gym._support.types import Floats, Ints
+from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS
 from tin_gym.network import Network
-from tin_gym.policies.bands import band_powers, best_bands, chosen_bands
+from tin_gym.policies.bands import band_powers, best_bands
 from tin_gym.policies.base import BuiltinPolicy, RememberingPolicy
 from tin_gym.policies.power_control.per_band import with_gain
 from tin_gym.policies.search.search import Search
@@ -41,24 +42,36 @@ class Sensing(RememberingPolicy):
         chance: The probability that a link moves in a slot, if it has a better band. Under 1, not all rush to one band.
         margin_db: How much higher the SINR of another band must be, in dB, for a link to move.
         seed: The seed of the policy's random numbers.
+        silences_idle: Whether the task silences a link of zero weight at once, so that the others no longer sense it.
     """
 
     knowledge = MEASUREMENTS
+    _bands: Ints
 
-    def __init__(self, *, chance: float = 0.85, margin_db: float = 3.0, seed: int | None = 0) -> None:
+    def __init__(
+        self, *, chance: float = 0.85, margin_db: float = 3.0, seed: int | None = 0, silences_idle: bool = False
+    ) -> None:
         super().__init__(seed)
         self.chance = checks.number("chance", chance, 0.0, 1.0)
         self.margin_db = checks.number("margin_db", margin_db, 0.0, 300.0)
+        self.silences_idle = checks.flag("silences_idle", silences_idle)
+
+    @staticmethod
+    def options_for(settings: Settings) -> dict[str, bool]:
+        """Where the policy is given by name, it follows the env's task."""
+        return {"silences_idle": True} if settings.task.silences_idle else {}
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         links, gain = np.arange(network.n_links), network.band_gains
         last = self._last_on(network)
-        sending = np.zeros(gain.shape[:2]) if last is None else last * (weights > 0.0)
+        sending = np.zeros(gain.shape[:2]) if last is None else last
+        if self.silences_idle:
+            sending = sending * (weights > 0.0)
         heard = 1.0 + np.einsum("bt,btr,tr->br", sending, gain, 1.0 - np.eye(len(links)))
         sinrs = gain.diagonal(0, 1, 2) / heard
         best = best_bands(sinrs)
-        bands = self._rng.integers(network.n_bands, size=len(links)) if last is None else chosen_bands(last)
+        bands = self._rng.integers(network.n_bands, size=len(links)) if last is None else self._bands
         is_better = sinrs[best, links] > sinrs[bands, links] * 10.0 ** (self.margin_db / 10.0)
-        bands = np.where(is_better & (self._rng.random(len(links)) < self.chance), best, bands)
-        self._last_power = band_powers(bands, 1.0, network.n_bands)
-        return self._last_power * (weights > 0.0)
+        self._bands = np.where(is_better & (self._rng.random(len(links)) < self.chance), best, bands)
+        self._last_power = band_powers(self._bands, 1.0, network.n_bands) * (weights > 0.0)
+        return self._last_power.copy()

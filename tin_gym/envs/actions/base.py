@@ -23,8 +23,7 @@ class Action(Protocol):
     - `reads_view = True`: `decode` and `encode` get the whole `View` in place of the gains.
     - `first_memory(view)` and `remember(view)`: state for each env, as for an `Observation`. It needs `reads_view`.
     - `on_bands(n_bands)`: returns the action for several bands, whose gains and powers have a second axis for them.
-    - `check_env(settings)`: raises a ValueError if the action cannot run in this env.
-    - `silent_below`: pictures show a link as silent if its share of full power is smaller than this.
+    - `for_env(settings)`: returns the action as it runs in this env, or raises a ValueError if it cannot.
     - `decode_kernel(actions, arguments, power)` and `kernel_arguments(gain)`: `decode` as a Numba kernel, which lets
       the envs fuse a step. It reads a flat array, fills [envs, bands, links] link by link, and returns False to refuse.
     """

@@ -23,7 +23,7 @@ class Observation(Protocol):
       first is called at a reset. The second is called after every slot, and returns the next memory. The present one
       is `view.memory`. The envs keep it, so it follows their resets and survives a failed step.
     - `on_bands(n_bands)`: returns the observation for several bands, where gains and powers have an axis for them.
-    - `check_env(settings)`: raises a ValueError if the observation cannot run in this env.
+    - `for_env(settings)`: returns the observation as it runs in this env, or raises a ValueError if it cannot.
     - `deciding_link_only = True`: in turns, `space` and `encode` give the row of the deciding link and no other.
     - `lower_bounds(n_links)`: the least value of each entry. A model that has seen less was trained behind a wrapper.
     - `bytes_per_path`: the memory that it needs for each gain, by which an env refuses sizes that cannot fit.

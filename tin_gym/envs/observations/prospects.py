@@ -1,7 +1,7 @@
 """A short row for each link: on each band, the rate that it can expect and the harm that it would do."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -10,10 +10,10 @@ from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.logarithm import log2
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.envs.bands import AnyBands
-from tin_gym.envs.observations.reports import Reports, heard_under
+from tin_gym.envs.observations.reports import Reports, heard_under, heard_without
 from tin_gym.envs.observations.scaling import HIGH, LOW, box, weight_feature
 from tin_gym.knowledge import MEASUREMENTS
-from tin_gym.rates import Code, gap_of, rate_of
+from tin_gym.rates import Code, Shannon, gap_of, heard_with, rate_of
 from tin_gym.view import View
 
 _SHARES = 1.0, 0.1, 0.01
@@ -30,6 +30,11 @@ class ProspectObservation(AnyBands):
     """
 
     knowledge = MEASUREMENTS
+    has_true_rates = True  # The first interface added interference up under the GDoF model too.
+
+    def for_env(self, settings: Any) -> Self:
+        """The observation in the env's version of the interface."""
+        return self._with(has_true_rates=settings.interface_version > 1)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""
@@ -39,7 +44,8 @@ class ProspectObservation(AnyBands):
         """The links' rows as float32, [envs, K, entries]."""
         last, model, gain = Reports.of(view), view.rate_model, view.band_gains
         rows = np.empty((*view.weights.shape, 1 + _PER_BAND * self.n_bands), np.float32)
-        rules = model.code, view.gaps, model.top_rates(view.gaps), view.weight_scale
+        combining = model.code if self.has_true_rates else Shannon.code
+        rules = model.code, combining, view.gaps, model.top_rates(view.gaps), view.weight_scale
         _fill_rows(gain, heard_under(gain, last.power), view.weights, view.last_weights, last, rules, rows)
         return rows
 
@@ -58,7 +64,7 @@ def _bounded(value: float) -> float:
 def _fill_rows(
     gain: Floats, heard: Floats, weights: Floats, last_weights: Floats, last: Reports, rules: Any, out: Floats32
 ) -> None:
-    model, gaps, top_rates, weight_scale = rules
+    model, combining, gaps, top_rates, weight_scale = rules
     n_envs, n_bands, n_links = heard.shape
     net_gains, harms = np.empty(n_bands), np.empty(len(_SHARES))
     for env in range(n_envs):
@@ -72,13 +78,15 @@ def _fill_rows(
                 for other in range(n_links):
                     if other != link and power[other] > 0.0:
                         signal, path = before[other, other] * power[other] / gap, before[link, other]
-                        rest = max(1.0, last.heard[env, band, other] - path * power[link])
+                        rest = heard_without(combining, before, power, last.heard[env, band], other, link)
                         free, their_weight = _rate(model, signal / rest, top), last_weights[env, other] / unit
                         for level, share in enumerate(_SHARES):
-                            harms[level] += their_weight * (free - _rate(model, signal / (rest + path * share), top))
+                            left = _rate(model, signal / heard_with(combining, rest, path * share), top)
+                            harms[level] += their_weight * (free - left)
                 snr, net_gains[band] = gain[env, band, link, link] / gap, -np.inf
+                against = heard_without(combining, gain[env, band], power, heard[env, band], link, link)
                 for level, share in enumerate(_SHARES):
-                    rate = _rate(model, snr * share / heard[env, band, link], top)
+                    rate = _rate(model, snr * share / against, top)
                     row[first + level] = _bounded(rate / _RATE_UNIT)
                     row[first + 3 + level] = _bounded((rate - harms[level]) / _RATE_UNIT)
                     net_gains[band] = max(net_gains[band], rate - harms[level])

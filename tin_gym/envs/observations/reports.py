@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel
+from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Bools, Floats
-from tin_gym.rates import fill_interference
+from tin_gym.rates import Code, adds_interference, fill_interference
 from tin_gym.view import View
 
 AUDIBLE = 2.0  # A receiver can tell an interferer apart if it arrives at more than so many times the noise.
@@ -40,3 +40,18 @@ def heard_under(gain: Floats, power: Floats) -> Floats:
         for band in range(power.shape[1]):
             fill_interference(gain[env, band], power[env, band], heard[env, band])
     return heard
+
+
+@kernel_part
+def heard_without(model: Code, gain: Floats, power: Floats, heard: Floats, rx: int, silent: int) -> float:
+    """What the rate model sets against a receiver's signal if the link `silent` does not send. That may be `rx` itself.
+
+    The gains are [K, K], the powers [K], and `heard` is the summed interference plus noise at each receiver.
+    """
+    if adds_interference(model):
+        return heard[rx] if silent == rx else max(1.0, heard[rx] - gain[silent, rx] * power[silent])
+    loudest = 1.0
+    for tx in range(len(power)):
+        if tx != rx and tx != silent:
+            loudest = max(loudest, gain[tx, rx] * power[tx])
+    return loudest

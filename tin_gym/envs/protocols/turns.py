@@ -8,7 +8,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -179,10 +179,11 @@ class TurnObservation(AnyBands):
     def __post_init__(self) -> None:
         checks.integer("n_rivals", self.n_rivals, 0, 256)
 
-    def check_env(self, settings: Any) -> None:
+    def for_env(self, settings: Any) -> Self:
         """Refuse a protocol in which links do not take turns."""
         if not isinstance(settings.protocol, Turns):
             raise ValueError("observation='turn' shows what links announce as they take turns; pass protocol='turns'")
+        return self
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box for the deciding link's row, whose size does not depend on the number of links."""

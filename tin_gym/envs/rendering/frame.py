@@ -26,8 +26,6 @@ class Frame(NamedTuple):
         """The frame of one of the batch's envs as it is now."""
         simulator, settings = batch.simulator, batch.settings
         by_band = simulator.last_power[row]
-        power = by_band.sum(axis=0)
-        power[power < getattr(settings.action, "silent_below", 0.0)] = 0.0
         return cls(
             slot=int(simulator.slots[row]),
             network=simulator.channel.networks(simulator.channel.known).network(row),
@@ -36,7 +34,7 @@ class Frame(NamedTuple):
             weight_name=bench_defaults_of(settings.task).weight_name,
             weight_scale=simulator.weight_scale,
             bands=by_band.argmax(axis=0),
-            power=power,
+            power=by_band.sum(axis=0),
         )
 
     @property

@@ -17,7 +17,8 @@ class BestResponse(RememberingPolicy):
     """Now and then, a link takes the band and power, or the silence, that best answers the last slot's powers.
 
     It maximises its own weighted rate, less `harm` times what the last slot's senders would have lost to it. In other
-    slots it keeps its last choice. The defaults did best on validation networks of cells with four bands.
+    slots it keeps its last choice, but is silent while its weight is zero.
+    The defaults did best on validation networks of cells with four bands.
 
     Args:
         chance: The probability that a link chooses anew in a slot. In the first slot, all do.
@@ -30,6 +31,7 @@ class BestResponse(RememberingPolicy):
     knowledge = MEASUREMENTS
     power_control = True
     _last_search: Search
+    _choices: Floats
 
     def __init__(
         self, *, chance: float = 0.35, harm: float = 1.3, n_levels: int = 7, step_db: float = 5.0, seed: int | None = 0
@@ -45,9 +47,10 @@ class BestResponse(RememberingPolicy):
         last_search = search if last_power is None else self._last_search
         awake = np.flatnonzero(self._rng.random(network.n_links) < (1.0 if last_power is None else self.chance))
         now, last = search.allocation(last_power), last_search.allocation(last_power)
-        _respond(search.problem, now.heard, last_search.problem, last, awake, self.harm, now.power)
-        self._last_power, self._last_search = now.power.copy(), search
-        return now.power
+        choices = now.power if last_power is None else self._choices.copy()
+        _respond(search.problem, now.heard, last_search.problem, last, awake, self.harm, choices)
+        self._choices, self._last_power, self._last_search = choices, choices * (weights > 0.0), search
+        return self._last_power.copy()
 
 
 @kernel
@@ -61,7 +64,8 @@ def _respond(
     for link in awake:
         if last.bands[link] != SILENT:
             take_out(last_problem, last, link)
-            power[last.bands[link], link] = 0.0
+        for band in range(len(power)):
+            power[band, link] = 0.0
         best_band, best_share, most = 0, 0.0, 0.0
         for share in problem.levels:
             for band in range(len(power)):

@@ -66,8 +66,6 @@ class RandomAccess(_CoinToss):
         seed: The seed of the policy's random numbers.
     """
 
-    _scale_free = False  # A link knows no weight but its own.
-
     def __init__(
         self, *, probability: float = 0.2, exponent: float = 1.0, typical_weight: float = 30.0, seed: int | None = 0
     ) -> None:

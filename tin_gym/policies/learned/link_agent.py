@@ -12,7 +12,7 @@ from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats32, Ints
 from tin_gym.policies.learned.files import load_arrays, save_arrays
 
-FORMAT, VERSION = "tin-gym-link-agent", 1
+FORMAT, VERSION = "tin-gym-link-agent", 2
 
 
 class LinkAgent:
@@ -41,6 +41,8 @@ class LinkAgent:
             fits = False
         if not fits:
             raise ValueError(f"{path} does not hold the layers and env_kwargs of an agent; export it again")
+        if described["version"] == 1:
+            self.env_kwargs["interface_version"] = 1
         self.n_inputs, self.n_actions = inputs[0], outputs[-1]
         self.reset(seed)
 
