@@ -104,7 +104,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
     if unknown := set(args.task or ()) - set(SUITES[args.suite]):
         parser.error(f"suite {args.suite} has no task {unknown.pop()!r}; it has {', '.join(SUITES[args.suite])}")
-    if args.store_best and (args.suite == "v1" or best_known(args.suite) or args.task):
+    if args.store_best and (best_known(args.suite) or args.task):
         parser.error("--store-best is for a whole run of a new suite; a released suite's best known scores are fixed")
     path, journal = (HERE / f"{STEMS[args.suite]}.{suffix}" for suffix in ("json", "journal"))
     policies_for = {"v1": v1_policies, "v2": v2_policies}[args.suite]

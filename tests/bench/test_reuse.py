@@ -1,5 +1,6 @@
 """A journal's episodes are reused if nothing that decides them has changed; those of users' code, only on request."""
 
+import copy
 import functools
 import importlib
 import json
@@ -68,6 +69,35 @@ class Steady:
         return np.tile(self.load, (n_slots, 1))
 
 
+def first(observation, n=1):
+    return np.arange(4) <= n
+
+
+class Sender:
+    def __init__(self, n, lock=None):
+        self.n, self.lock = n, lock
+
+    def __call__(self, observation):
+        return first(observation, self.n)
+
+
+def nested_class(count):
+    class Nested:
+        n = count
+
+        def allocate(self, network, weights):
+            return first(None, self.n)
+
+    return Nested
+
+
+def recursive(n):
+    def send(observation, is_inner=False):
+        return first(observation, n) if is_inner else send(observation, True)
+
+    return send
+
+
 def faded(**options):
     return {"policy": "greedy", "env_kwargs": {"fading": {"name": "rayleigh", **options}}}
 
@@ -85,13 +115,18 @@ USERS_DATA = {
     "array in a part": lambda x: {"policy": "greedy", "env": "Queue-v0", "env_kwargs": {"traffic": Steady(x * 9)}},
     "label": lambda x: {"policy": {f"p{x}": Random(probability=x / 4)}},
     "named option": lambda x: {"policy": {"p": f"{__name__}:Random(probability={x / 4})"}},
-}
-USERS_CODE = {
-    **USERS_DATA,
     "closure": lambda x: {"policy": "greedy", "env_kwargs": {"scenario": lambda rng, n: sampler(rng, n, x)}},
     "factory": lambda x: {"policy": {"p": functools.partial(Random, probability=x / 4)}},
     "object": lambda x: {"policy": Random(probability=x / 4)},
     "function": lambda x: {"policy": lambda observation: np.arange(4) <= x},
+    "wrapped partial": lambda x: {"policy": functools.update_wrapper(functools.partial(first, n=x), first)},
+    "default": lambda x: {"policy": lambda observation, n=x: first(observation, n)},
+    "two lambdas": lambda x: {"policy": (lambda seen: first(seen, 1)) if x == 1 else (lambda seen: first(seen, 3))},
+    "bound method": lambda x: {"policy": Sender(x).__call__},
+    "bound method beside a lock": lambda x: {"policy": Sender(x, threading.Lock()).__call__},
+    "object with a function's name": lambda x: {"policy": functools.update_wrapper(Sender(x), first, updated=())},
+    "nested class": lambda x: {"policy": nested_class(x)},
+    "closure that calls itself": lambda x: {"policy": recursive(x)},
 }
 
 
@@ -107,7 +142,7 @@ def test_only_the_same_request_is_reused(name):
     assert changed["score"] == run(**change(3), journal=None)[0]["score"] != first["score"]
 
 
-@pytest.mark.parametrize("change", USERS_CODE.values(), ids=USERS_CODE)
+@pytest.mark.parametrize("change", USERS_DATA.values(), ids=USERS_DATA)
 def test_users_code_runs_again_unless_reuse_is_asked_for(change, caplog):
     first, _ = run(**change(1))
     assert not caplog.text
@@ -158,8 +193,43 @@ def test_functions_of_one_name_never_share_episodes(reuse):
         return np.arange(4) < n
 
     one, two, three = (functools.update_wrapper(functools.partial(send, n=n), send) for n in (1, 2, 3))
-    rows = evaluate("Fair-v0", {"a": one, "b": [two, three]}, episodes=2, env_kwargs=SMALL, reuse=reuse).results
+    kept = {"journal": "journal", "reuse": reuse}
+    rows = evaluate("Fair-v0", {"a": one, "b": [two, three]}, episodes=2, env_kwargs=SMALL, **kept).results
     assert [row["power"] for row in rows] == [1, 2.5]
+
+
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_look_alikes_in_one_run_keep_their_own_scores(jobs):
+    requests = {f"{name} {x}": change(x) for name, change in USERS_DATA.items() for x in (1, 2)}
+    kinds = ("function", "wrapped", "default", "bound method 1", "bound method 2", "object with", "nested", "closure t")
+    policies = {label: request["policy"] for label, request in requests.items() if label.startswith(kinds)}
+    for _ in range(2):
+        results = evaluate("Fair-v0", policies, episodes=2, env_kwargs=SMALL, jobs=jobs, journal="j", reuse=True)
+        assert [row["power"] for row in results.results] == [2, 3] * 7
+
+
+def test_a_rewards_arguments_count():
+    def scaled(slot, factor):
+        return factor * slot.rates
+
+    for make in (
+        lambda factor: functools.update_wrapper(functools.partial(scaled, factor=factor), scaled),
+        lambda factor: lambda slot: scaled(slot, factor),
+    ):
+        one, two = (run("tdma", env_kwargs={"reward": make(factor)}, reuse=True)[0]["return"] for factor in (1, 2))
+        assert two == pytest.approx(2 * one)
+
+
+def test_a_torch_module_is_known_by_its_weights():
+    torch = pytest.importorskip("torch")
+    one, other = torch.nn.Linear(2, 2), torch.nn.Linear(2, 2)
+    assert checksum_of(one) == checksum_of(copy.deepcopy(one)) != checksum_of(other)
+
+
+def test_a_policy_may_hold_a_list_that_holds_itself():
+    circle = []
+    circle.append(circle)
+    assert run(lambda observation: first(observation, len(circle)))[0]["power"] == 2
 
 
 @pytest.mark.parametrize("source", [USES_HELPER, USES_HELPER[14:].replace("return", "import helper; return")])

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tin_gym
+from tests.bench.test_inputs import in_every_format
 from tin_gym._support import charts
 from tin_gym.bench import Results, evaluate_suite
 from tin_gym.bench.reports.tables import overview_of
@@ -16,6 +18,7 @@ from tin_gym.bench.reports.trade_off import frontier, trade_off_chart
 from tin_gym.bench.suites import SUITES, best_known
 from tin_gym.channels.catalog import SCENARIOS
 from tin_gym.cli import main
+from tin_gym.cli.display import print_results
 from tin_gym.learn.curriculum import CURRICULA
 from tin_gym.learn.local_training import LESSONS
 from tin_gym.policies.registry import POLICIES
@@ -38,7 +41,62 @@ def test_every_task_has_a_certificate_or_a_stored_best_for_each_episode(leaderbo
     stored = best_known("v2")
     for name, task in SUITES["v2"].items():
         assert len(stored.get(name, ())) == task.episodes * (leaderboard.tasks[name]["optimum"] is None)
-    assert best_known("v1") == {}
+
+
+def test_the_best_scores_of_v1_never_change_and_agree_with_v2():
+    stored = best_known("v1")
+    assert hashlib.sha256(json.dumps(stored).encode()).hexdigest()[:16] == "d4b0ea5e7e4fb072"
+    assert {name: len(scores) for name, scores in stored.items()} == {
+        name: task.episodes for name, task in SUITES["v1"].items() if not name.endswith("-16")
+    }
+    assert all(stored[name] == best_known("v2")[name] for name in stored.keys() & SUITES["v2"])
+
+
+def test_a_lone_policy_in_v1_gets_its_share_of_the_stored_best():
+    listed = tin_gym.load_results(ROOT / "baselines" / "leaderboard-v1.json").row("tdma", "fair-64")
+    assert evaluate_suite("tdma", tasks="fair-64").results[0]["share"] == pytest.approx(listed["share"], rel=1e-3)
+    assert listed["share"] < 0.5
+
+
+def on_one_band(network, weights):
+    return np.arange(network.n_links) == weights.argmax()
+
+
+@pytest.fixture
+def short_suite(monkeypatch):
+    for name in ("fair-16", "fair-64", "fair-bands"):
+        task = SUITES["v2"][name]
+        monkeypatch.setitem(SUITES["v2"], name, task._replace(kwargs={**task.kwargs, "episode_length": 3}, episodes=2))
+
+
+def test_a_policy_written_for_one_band_is_left_out_of_tasks_on_several(short_suite):
+    def on_any_bands(network, weights):
+        return np.zeros(network.gain.shape[:-1])
+
+    results = evaluate_suite([on_one_band, on_any_bands], "v2", tasks=["fair-bands", "fair-64"])
+    assert [len(results.rows_of(task)) for task in results.tasks] == [1, 2]
+    assert "fails on 2 bands (ValueError: power has" in results.tasks["fair-bands"]["left_out"]["on_one_band"]
+    with pytest.raises(ValueError, match=r"no policy fits.*set one_band = True"):
+        evaluate_suite(on_one_band, "v2", tasks="fair-bands")
+
+
+def test_every_format_names_the_tasks_that_did_not_run(short_suite, tmp_path, capsys):
+    results = evaluate_suite("exhaustive", "v2", tasks=["fair-16", "fair-64"])
+    results.save(tmp_path / "out.json")
+    assert tin_gym.load_results(tmp_path / "out.json") == results and list(results.not_run) == ["fair-64"]
+    print_results(results)
+    for text in (capsys.readouterr().out, *in_every_format(results, tmp_path)):
+        assert re.search(r"Not run: fair-64, as \S*exhaustive\S* takes at most 32 links", text)
+
+
+def test_an_interrupted_suite_names_the_tasks_that_it_did_not_reach(short_suite):
+    def stop(name, done, total):
+        if name == "fair-bands":
+            raise KeyboardInterrupt
+
+    with pytest.raises(tin_gym.bench.Interrupted) as caught:
+        evaluate_suite("tdma", "v2", tasks=["fair-64", "fair-bands"], progress=stop)
+    assert caught.value.partial.not_run == {"fair-bands": "the run was interrupted"}
 
 
 def test_a_share_is_of_the_stored_best_whoever_else_runs(leaderboard):

@@ -1,4 +1,5 @@
 import contextlib
+import io
 import json
 import os
 import signal
@@ -88,6 +89,69 @@ def test_bad_input_is_one_line_and_status_2(command, message, capsys):
     run(command, status=2)
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line and not Path("runs").exists()
+
+
+TINY = "--env Fair-v0 --episode-length 3 --episodes 2 --json a.json"
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--n-links 3 --n-links=4 --policy random", "--n-links is given more than once; only the last, 4, counts"),
+        ("--set n_links=3 --set n_links=4 --policy random", "--set n_links is given more than once"),
+        ("--set n_links=4 --n-links 3 --policy random", "--n-links is ignored, as --set gives n_links too"),
+        ("--n-links 4 --policy random(seed=1,seed=2)", "option seed is given more than once; only the last, 2,"),
+        ("--n-links 4 --policy random --sampled --deterministic", "--deterministic or --sampled is given more"),
+        ("--n-links 4 --policy random --sampled", "sampling has no effect"),
+        ("--n-links 4 --policy random --protocol turns", "no row plays under the protocol that was given"),
+        ("--n-links 4 --policy random --fresh --reuse", "no episode is reused"),
+        ("--n-links 4 --set n_links=4 --set v=2 --policy random --policy tdma --fresh --fresh", ""),
+    ],
+)
+def test_a_flag_that_does_not_count_gets_a_warning(flags, warning, capsys):
+    run(f"bench {TINY} {flags}")
+    warned = [line for line in capsys.readouterr().err.splitlines() if line.startswith("warning")]
+    assert len(warned) == bool(warning) and warning in "".join(warned)
+    assert json.loads(Path("a.json").read_text())["tasks"]["TinGym/Fair-v0"]["settings"]["n_links"] == 4
+
+
+@pytest.mark.parametrize(
+    ("command", "warning"),
+    [
+        ("show --out a.gif --out a.png", "--out is"),
+        ("inspect none.csv --rows rx --rows tx", "--rows is"),
+        ("reproduce --jobs 1 --jobs 0", "--jobs is"),
+        ("train --hyper lr=1 --hyper lr=2", "--hyper lr is"),
+        ("train --algo ppo --algo sac", "--algo is"),
+    ],
+)
+def test_every_command_warns_of_a_repeated_flag(command, warning, capsys):
+    run(command, status=2)
+    assert f"warning: {warning} given more than once" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("encoding", "shown"), [("ascii", ["+/-", r"\xe9\u03b7"]), ("cp1252", ["±", r"é\u03b7"])])
+def test_a_terminal_without_unicode_gets_stand_ins(encoding, shown, monkeypatch):
+    def output(command, status=0):
+        stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stdout", stream)
+            patch.setattr(sys, "stderr", stream)
+            run(command, status)
+        return stream.buffer.getvalue().decode(encoding)
+
+    monkeypatch.setenv("FORCE_COLOR", "1")  # Progress bars are then drawn.
+    table = output(f"bench {TINY} --n-links 3 --policy éη=tdma --policy all-on --markdown a.md")
+    assert all(text in table for text in shown) and "| éη |" in Path("a.md").read_text("utf-8")
+    assert shown[1] in output("bench --policy éη", status=2)
+    assert shown[1] in output("show --slots 1 --n-links 3 --out éη.gif")
+    assert "--n-links" in output("bench --help") and "itlinq+" in output("list")
+
+
+def test_a_label_typed_in_an_ascii_locale_reaches_the_files():
+    label = "η".encode().decode("ascii", "surrogateescape")
+    run(f"bench {TINY} --n-links 3 --policy all-on --policy {label}=tdma --baseline {label} --markdown a.md")
+    assert "Baseline: η." in Path("a.md").read_text("utf-8")
 
 
 def test_list_inspect_and_show(capsys):

@@ -152,4 +152,40 @@ FAULTS = {
     "a suite's rules tuned for another task": Fault(
         "bench/suites.py", "tuned_for=task.tuned_for,", "", "bench/test_suites.py own_tasks_options"
     ),
+    "a closure's values do not count": Fault(
+        "bench/running/checksums.py", "values.append(cell.cell_contents)", "pass", "bench/test_reuse.py same_request"
+    ),
+    "a given policy's data do not count": Fault(
+        "bench/running/players.py", "checksum=_of_users_code(policy)", "", "bench/test_reuse.py same_request"
+    ),
+    "a policy has a share of itself": Fault(
+        "bench/running/collecting.py", "references is None and is_alone", "False", "bench/test_inputs.py own_score"
+    ),
+    "a one-band policy stops a suite": Fault(
+        "bench/running/plan.py", "leave_out_unfit and settings.n_bands > 1", "False", "bench/test_suites.py one_band"
+    ),
+    "tasks vanish from a suite": Fault(
+        "bench/suites.py", "return joined(parts, not_run)", "return joined(parts)", "bench/test_suites.py did_not_run"
+    ),
+    "added options hidden": Fault(
+        "bench/running/players.py", "if option not in given}", "if False}", "bench/test_inputs.py added_options"
+    ),
+    "every error is the policy's": Fault(
+        "bench/running/failures.py", "part = listed or", "part = part or", "bench/test_failures.py is_named"
+    ),
+    "a refused action blamed on the env": Fault(
+        "bench/running/failures.py", 'actions.": "policy"', 'actions.": "action"', "bench/test_failures.py answers"
+    ),
+    "an env's time limit ignored": Fault(
+        "bench/running/env_objects.py", "if max_steps and not", "if False and not", "bench/test_inputs.py own_kwargs"
+    ),
+    "an env's wrappers ignored in silence": Fault(
+        "bench/running/env_objects.py", "wrappers.append(type(env).__name__)", "pass", "bench/test_inputs.py ignored"
+    ),
+    "a flag given twice in silence": Fault(
+        "cli/options.py", "in_order.count(flag) > 1", "in_order.count(flag) > 2", "cli/test_cli.py repeated_flag"
+    ),
+    "an ASCII terminal loses the output": Fault(
+        "cli/__init__.py", "stream.reconfigure(errors=STAND_IN)", "pass", "cli/test_cli.py stand_ins"
+    ),
 }

@@ -138,5 +138,6 @@ def test_a_benchmark_gives_the_results_of_0_2(case, expected, monkeypatch):
     if case == "v2x":  # `sensing` did this without being told.
         expected["results"][1]["members"] = ["sensing(silences_idle=true)"]
     old, new = expected, behaviour_0_2.benchmark(*behaviour_0_2.BENCHMARKS[case])
-    assert str(Results(old["results"], old["tasks"], old["versions"])) == old["table"] == str(new)
+    assert str(Results(old["results"], old["tasks"], old["versions"])) == old["table"]
+    assert re.sub(r" (Options added for|Left out:) .*", "", str(new)) == old["table"]  # These notes were missing.
     assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])

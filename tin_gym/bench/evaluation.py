@@ -5,8 +5,9 @@ from typing import Any
 
 from tin_gym._support.files import PathLike
 from tin_gym.bench.results import Results
+from tin_gym.bench.running.env_objects import request_of
 from tin_gym.bench.running.journal import Journal
-from tin_gym.bench.running.plan import bench_settings, plan_for
+from tin_gym.bench.running.plan import bench_settings, plan_for, warn_of_unused
 from tin_gym.bench.running.run import Interrupted, Progress, Run
 
 __all__ = ["Interrupted", "Progress", "bench_settings", "evaluate"]
@@ -16,7 +17,7 @@ HEADLINE_EPISODES = 5
 
 
 def evaluate(
-    env: str = HEADLINE_ENV,
+    env: Any = HEADLINE_ENV,
     policies: Any = None,
     *,
     episodes: int | None = None,
@@ -35,12 +36,13 @@ def evaluate(
     """Run every policy on the same episodes of an env, drawn from its test networks, and compare them.
 
     Args:
-        env: A registered ID.
+        env: A registered ID, or a single, vector or Stable-Baselines3 env. Of an env, only the kwargs and the length
+            of episodes count: it is not stepped, and its wrappers are ignored with a warning.
         policies: One policy or a list of them. Each is a name such as `"itlinq+(eta=0.8)"`, `"module:factory"`, the
-            path of a trained agent, a policy object, a Stable-Baselines3 model or a function from an observation to
-            an action. An agent plays under the protocol, observation and action that it was trained with. A dict
-            gives each row a label, and a list as its value is one agent's training seeds. By default, the task's
-            usual policies run.
+            path of a trained agent, a policy object, a function `f(network, weights)` that returns powers, a
+            Stable-Baselines3 model or a function from an observation to an action. An agent plays under the protocol,
+            observation and action that it was trained with. A dict gives each row a label, and a list as its value is
+            one agent's training seeds. By default, the task's usual policies run.
         episodes: How many episodes each policy plays. By default each given network is played once; with none
             given, the task's usual number, or 200 if an episode has one slot.
         seed: Chooses the episodes.
@@ -54,8 +56,8 @@ def evaluate(
             your own code takes part, as the policy or as a part of the env, run again.
         progress: Is called with the task's name, the number of episodes done and their total.
         fresh: Whether to run all episodes again, whatever the journal holds.
-        reuse: Whether to reuse the episodes of your own code too. A policy is then known by its label, name and
-            options alone, so pass this only if its code and weights have not changed.
+        reuse: Whether to reuse the episodes of your own code too. A policy is then known by its label, name,
+            options and data, so pass this only if its code, its globals and the files that it reads have not changed.
         deterministic: True scores the agents' likeliest actions, and False their sampled ones. By default each agent
             has its own setting.
 
@@ -65,6 +67,10 @@ def evaluate(
     Raises:
         Interrupted: On Ctrl-C. It holds the results so far.
     """
+    name, given = None, env_kwargs or {}
+    if not isinstance(env, str):
+        name, env, own_kwargs = request_of(env)
+        env_kwargs = {**own_kwargs, **given}
     plan = plan_for(
         env,
         policies,
@@ -73,6 +79,8 @@ def evaluate(
         env_kwargs=env_kwargs,
         baseline=baseline,
         loads=loads,
+        name=name,
         deterministic=deterministic,
     )
+    warn_of_unused([plan], given, deterministic)
     return Run(plan, Journal(journal)).play(jobs, ray, progress, fresh, reuse)

@@ -1,6 +1,6 @@
 """The plain data that running, statistics and reports hand to one another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tin_gym._support import checks
@@ -15,6 +15,7 @@ class Comparison:
     results: list[Row]
     tasks: dict[str, dict[str, Any]]
     versions: dict[str, str]
+    not_run: dict[str, str] = field(default_factory=dict)
 
     def row(self, policy: str, task: str | None = None) -> Row:
         """The row of one policy.

@@ -17,6 +17,7 @@ from tin_gym._support import checks
 from tin_gym._support.files import PathLike, check_output, read_versioned_json, write_json, write_text
 from tin_gym.bench.records import Comparison
 from tin_gym.bench.reports import tables
+from tin_gym.bench.reports.encoding import printable
 from tin_gym.network import Network
 
 FORMAT, VERSION = "tin-gym-results", 1
@@ -31,11 +32,13 @@ class Results(Comparison):
         results: A dict for each policy on each task, with the keys of a row, below.
         tasks: A dict for each task, by its name, with the keys of a task, below.
         versions: The versions of tin-gym, Python and the numerical libraries, and the hardware.
+        not_run: Why each task of a suite that was asked for has no rows, by its name.
 
     A row has these measures. Each is a mean over episodes and training seeds, or None where it is undefined.
 
     - `score`: The task's score; higher is better. The task's other measures come under their own names.
-    - `share`: The score over the certified optimum or the best known score, episode by episode.
+    - `share`: The score over the certified optimum or the best known score, episode by episode. A lone policy
+      has none, unless there is a certificate or a suite's stored score to compare it with.
     - `baseline_ratio`, `baseline_difference`: The mean score against the baseline's. Above 1, or 0, is better.
     - `sum_rate`, `p5_rate`: The links' summed rate, and the 5th percentile of their throughputs, in bit/s/Hz.
     - `jain`: Jain's fairness index of the links' throughputs.
@@ -48,6 +51,7 @@ class Results(Comparison):
 
     - `policy`, `task`: The row's label, and its task's name.
     - `members`: The name or path of each training seed, with its options.
+    - `added_options`: Those of the options that the benchmark chose to suit the task.
     - `intervals`: Each measure's 95% interval as [low, high], or None if there are too few episodes for one.
     - `episode_scores`: The scores as [training seeds][episodes].
     - `rate_quantiles`: The 0th, 2nd, ..., 100th percentiles of the links' throughputs.
@@ -95,7 +99,7 @@ class Results(Comparison):
             write_text(target, _TABLE_FORMATS[kind](self))
 
     def __str__(self) -> str:
-        return tables.as_markdown(self)
+        return printable(tables.as_markdown(self))
 
 
 def load_results(path: PathLike) -> Results:
@@ -106,16 +110,17 @@ def load_results(path: PathLike) -> Results:
     """
     content = read_versioned_json(path, FORMAT, VERSION)
     try:
-        return Results(content["results"], content["tasks"], content["versions"])
+        return Results(content["results"], content["tasks"], content["versions"], content.get("not_run", {}))
     except KeyError as error:
         raise ValueError(f"{path} lacks {error}; run the benchmark again to rewrite it") from None
 
 
-def joined(parts: Iterable[Results]) -> Results:
-    """The results of several tasks as one."""
+def joined(parts: Iterable[Results], not_run: Mapping[str, str] | None = None) -> Results:
+    """The results of several tasks as one. `not_run` adds to the tasks that the parts did not run."""
     parts = list(parts)
     tasks = {name: task for part in parts for name, task in part.tasks.items()}
-    return Results([row for part in parts for row in part.results], tasks, versions())
+    reasons = {name: reason for part in parts for name, reason in part.not_run.items()} | dict(not_run or {})
+    return Results([row for part in parts for row in part.results], tasks, versions(), reasons)
 
 
 def versions() -> dict[str, str]:
@@ -153,6 +158,8 @@ def described(value: Any) -> Any:
         return {"networks": len(networks), "sha256": digest.hexdigest()}
     if isinstance(value, Sequence):
         return [described(item) for item in value]
+    if isinstance(value, functools.partial):
+        return {"type": described(value.func), "args": described(value.args), **described(value.keywords)}
     if hasattr(value, "__qualname__"):
         return f"{value.__module__}:{value.__qualname__}"
     if dataclasses.is_dataclass(value):

@@ -8,7 +8,7 @@ from tin_gym._support import checks
 from tin_gym._support.files import PathLike, read_versioned_json
 from tin_gym.bench.results import Results, joined
 from tin_gym.bench.running.journal import Journal
-from tin_gym.bench.running.plan import plan_for
+from tin_gym.bench.running.plan import plan_for, warn_of_unused
 from tin_gym.bench.running.run import Interrupted, Progress, Run
 from tin_gym.channels.catalog import SCENARIOS
 from tin_gym.envs.registration import BUILTIN_ENVS, registered_kwargs
@@ -97,13 +97,14 @@ def evaluate_suite(
 ) -> Results:
     """Run policies on a suite's fixed tasks and test episodes, so that the figures compare with anyone's.
 
-    A policy is left out of a task whose size or action type it does not take, and the task's table says so.
-    Where the baseline is left out, the first policy that fits stands in.
+    A policy is left out of a task whose size, bands or action type it does not take, and the task's table says so.
+    Where the baseline is left out, the first policy that fits stands in. A task that no policy fits is named, with the
+    reasons, in the tables and in the results' `not_run`.
 
     Args:
         policies: As for `evaluate`, as are all arguments after `tasks`.
-        suite: "v2" or "v1". In "v2", a share is of the certified optimum or of the best score stored with the suite,
-            so it compares with the leaderboard's. In "v1", it is of the optimum or of the best policy in the run.
+        suite: "v2" or "v1". A share is of the certified optimum or of the best score stored with the suite, so it
+            compares with the leaderboard's.
         tasks: The names of the tasks to run. By default, all run.
 
     Returns:
@@ -111,7 +112,7 @@ def evaluate_suite(
     """
     known = SUITES[checks.one_of("suite", suite, SUITES)]
     plans, stored = [], best_known(suite)
-    left_out: dict[str, str] = {}
+    not_run: dict[str, str] = {}
     for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or known):
         task = known[checks.one_of("task", name, known)]
         _refuse_replaced_parts(name, task)
@@ -130,12 +131,14 @@ def evaluate_suite(
         )
         plan.best_known = stored.get(name)
         plan.request["suite"] = suite
-        left_out |= plan.left_out
         if plan.entries:
             plans.append(plan)
+        else:
+            not_run[name] = "; ".join(f"{label!r} {reason}" for label, reason in plan.left_out.items())
     if not plans:
-        reasons = "; ".join(f"{label!r} {reason}" for label, reason in left_out.items())
-        raise ValueError(f"no policy fits the tasks {list(tasks or known)}: {reasons}")
+        reasons = "; ".join(dict.fromkeys(not_run.values()))
+        raise ValueError(f"no policy fits the tasks {list(not_run)}: {reasons}")
+    warn_of_unused(plans, {}, deterministic)
 
     records, parts = Journal(journal), []
     try:
@@ -144,8 +147,9 @@ def evaluate_suite(
     except Interrupted as interruption:
         if interruption.partial:
             parts.append(interruption.partial)
-        raise Interrupted(joined(parts) if parts else None, interruption.users_code) from None
-    return joined(parts)
+        not_run |= {plan.name: "the run was interrupted" for plan in plans[len(parts) :]}
+        raise Interrupted(joined(parts, not_run) if parts else None, interruption.users_code) from None
+    return joined(parts, not_run)
 
 
 def _refuse_replaced_parts(name: str, task: SuiteTask) -> None:

@@ -1,5 +1,6 @@
 """The `tin-gym` command."""
 
+import io
 import os
 import sys
 import warnings
@@ -7,8 +8,9 @@ import warnings
 import typer
 
 from tin_gym._support.checks import MissingExtraError
+from tin_gym.bench.reports.encoding import STAND_IN
 from tin_gym.cli import bench, inspect, listing, reproduce, show, train
-from tin_gym.cli.options import as_flags
+from tin_gym.cli.options import Command, as_flags
 
 app = typer.Typer(
     help="Benchmarks for wireless link scheduling and power control.",
@@ -17,17 +19,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("bench")(bench.bench)
-app.command("train")(train.train)
-app.command("list")(listing.list_names)
-app.command("inspect")(inspect.inspect)
-app.command("show")(show.show)
-app.command("reproduce")(reproduce.reproduce)
+app.command("bench", cls=Command)(bench.bench)
+app.command("train", cls=Command)(train.train)
+app.command("list", cls=Command)(listing.list_names)
+app.command("inspect", cls=Command)(inspect.inspect)
+app.command("show", cls=Command)(show.show)
+app.command("reproduce", cls=Command)(reproduce.reproduce)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input is one line on standard error, and exit status 2."""
     sys.path.append(os.getcwd())  # As `python` does, so that module:factory finds a file here.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A character that the terminal lacks must not lose the output.
+            stream.reconfigure(errors=STAND_IN)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(f"warning: {as_flags(str(message))}", file=sys.stderr)
@@ -36,5 +41,6 @@ def main(arguments: list[str] | None = None) -> None:
         cause = str(error) or (
             "the memory ran out; use fewer links or episodes" if isinstance(error, MemoryError) else repr(error)
         )
+        cause = ": ".join([*getattr(error, "__notes__", ()), cause])
         print(f"error: {as_flags(' '.join(cause.split()))}", file=sys.stderr)
         sys.exit(2)

@@ -10,7 +10,8 @@ from rich.table import Table
 
 from tin_gym.bench import Results
 from tin_gym.bench.reports import tables
-from tin_gym.bench.reports.tables import has_overview, overview_of, table_of
+from tin_gym.bench.reports.encoding import printable
+from tin_gym.bench.reports.tables import has_overview, overview_of, table_of, tasks_not_run
 
 
 def console() -> Console:
@@ -22,9 +23,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric
     """Print a table. With `numeric`, all columns but the first are aligned to the right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for place, name in enumerate(header):
-        table.add_column(name, justify="right" if numeric and place else "left", overflow="fold")
+        table.add_column(printable(name), justify="right" if numeric and place else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(str, row))
+        table.add_row(*(printable(str(cell)) for cell in row))
     out = console()
     if not out.is_terminal:  # A pipe or a file has no width to fit.
         out.width = 1000
@@ -40,6 +41,8 @@ def print_results(results: Results) -> None:
         console().print(table.notes)
     if has_overview(results):  # Last, where a terminal leaves it in view.
         _print_in_groups("Overview of the shares", overview_of(results))
+    for sentence in tasks_not_run(results):
+        console().print(sentence)
 
 
 def _print_in_groups(title: str, table: tables.Table) -> None:
@@ -55,7 +58,7 @@ def _column_groups(header: Sequence[str], rows: Sequence[Sequence[object]], n_le
     A terminal gets as many at a time as fit its width. A file gets the leading columns, and then the details.
     """
     out = console()
-    widths = [2 + max(len(str(line[column])) for line in (header, *rows)) for column in range(len(header))]
+    widths = [2 + max(len(printable(str(line[column]))) for line in (header, *rows)) for column in range(len(header))]
     groups: list[list[int]] = [[]]
     for column in range(1, len(header)):
         is_full = sum(widths[n] for n in (0, *groups[-1], column)) > out.width

@@ -4,15 +4,31 @@ import dataclasses
 import functools
 import inspect
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
 from tin_gym._support.parts import import_named
 from tin_gym.bench.running.players import parse_options
+
+
+class Command(TyperCommand):
+    """A command that warns where a flag takes one value and is given several."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, in_order = self.make_parser(ctx).parse_args(list(args))
+        for flag in dict.fromkeys(in_order):
+            is_switch = getattr(flag, "is_flag", False) and not flag.secondary_opts
+            if in_order.count(flag) > 1 and not (flag.multiple or is_switch):
+                last = "" if flag.secondary_opts else f", {values[str(flag.name)]},"
+                names = " or ".join([*flag.opts, *flag.secondary_opts])
+                warnings.warn(f"{names} is given more than once; only the last{last} counts", stacklevel=1)
+        return super().parse_args(ctx, args)
 
 
 @dataclass(frozen=True)
@@ -88,7 +104,12 @@ class EnvOptions(FileOptions):
             if path is not None:
                 kwargs[name] = {"path": str(path), **for_file}
         given = {name: value for name, value in kwargs.items() if value is not None}
-        return given | parse_options("--set", self.assignments or ())
+        assigned = parse_options("--set", self.assignments or ())
+        for name, value in assigned.items():
+            if given.get(name, value) != value:
+                flag = "networks" if name == "network" else name.replace("_", "-")
+                warnings.warn(f"--{flag} is ignored, as --set gives {name} too", stacklevel=1)
+        return given | assigned
 
 
 FLAG_NAMES = [

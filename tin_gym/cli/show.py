@@ -1,5 +1,6 @@
 """`tin-gym show`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from tin_gym._support import checks
 from tin_gym._support.files import atomic_path, check_output
 from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
 from tin_gym.bench.running.entries import make_entries
+from tin_gym.bench.running.failures import naming_the_part
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.batch import BatchEnv
@@ -39,6 +41,10 @@ def show(
     settings = bench_settings(env, options.env_kwargs())
     (entry,) = make_entries(policy, settings)
     entry.check_fit()
+    if len(entry.seeds) > 1:
+        warnings.warn(f"{policy!r} matches {len(entry.seeds)} agents; only the first is shown", stacklevel=1)
+    if options.episode_length is not None and options.episode_length < slots:
+        warnings.warn(f"--episode-length is ignored, as --slots asks for {slots} slots", stacklevel=1)
 
     batch, viewer, frames = BatchEnv(entry.settings_for(settings)), Viewer("rgb_array"), []
     given = settings.networks[:1] if options.networks and settings.networks else ()
@@ -47,8 +53,8 @@ def show(
     with progress_bars() as progress, player.seeded(seed, 0):
         for slot in range(slots):
             before = Frame.of(batch, 0)
-            for _ in range(batch.steps_per_slot):
-                batch.step(player.act())
+            with naming_the_part(batch.settings, entry.label, [0]):
+                player.play_slot()
             # A SumRate slot moves on to a new network, so each frame pairs a decision with what it was made on.
             after = Frame.of(batch, 0)
             pixels = viewer.show(before._replace(bands=after.bands, power=after.power))
@@ -56,4 +62,4 @@ def show(
             progress("drawing", slot + 1, slots)
     with atomic_path(target) as temporary:
         frames[0].save(temporary, save_all=True, append_images=frames[1:], duration=1000 / fps, loop=0)
-    print(f"Wrote {target}")
+    print(f"Wrote {target}, of {entry.seeds[0].description}")

@@ -9,10 +9,12 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from tin_gym._support import checks, limits
-from tin_gym.bench import evaluate
 from tin_gym.bench.evaluation import bench_settings
 from tin_gym.bench.running.entries import make_entries
+from tin_gym.bench.running.journal import Journal
+from tin_gym.bench.running.plan import plan_for
 from tin_gym.bench.running.players import parse_options
+from tin_gym.bench.running.run import Run
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.settings import Settings
@@ -91,17 +93,20 @@ def train(
         policies[recipe.algorithm] = out.resolve()
         if steps_of(out / BEST) not in (None, steps_of(out / LAST)):
             policies[f"{recipe.algorithm}-best"] = out.resolve() / BEST
-        results = evaluate(recipe.env, policies, episodes=episodes, env_kwargs=recipe.env_kwargs, progress=progress)
+        plan = plan_for(
+            recipe.env, policies, episodes=episodes, seed=0, env_kwargs=recipe.env_kwargs, leave_out_unfit=True
+        )
+        results = Run(plan, Journal(None)).play(progress=progress)
     results.save(out / "results.json")
     print_results(results)
     print(f"\nSaved in {out}, with the learning curve in curve.png; pass that folder to `tin-gym bench --policy`.")
 
 
 def _rivals(settings: Settings) -> list[str]:
-    """The task's rivals that fit this env, and the strongest simple rule that knows as much as the agent."""
+    """The task's rivals, and the strongest simple rule that knows as much as the agent."""
     defaults = bench_defaults_of(settings.task)
     entries = make_entries(list(dict.fromkeys((*defaults.rivals, *defaults.own_rivals))), settings)
-    names = [entry.label for entry in entries if not entry.why_left_out]
+    names = [entry.label for entry in entries]
     # A task that has a rule of its own on measurements alone needs no general one.
     has_own = stated_knowledge(settings.protocol) == MEASUREMENTS and any(
         entry.mode.knowledge == MEASUREMENTS for entry in entries

@@ -10,10 +10,12 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.batches import rows_of
+from tin_gym._support.types import Floats
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.link_spaces import as_link_rows
 from tin_gym.envs.protocols import ALL_LINKS
 from tin_gym.envs.settings import Settings
+from tin_gym.envs.simulator import Info
 from tin_gym.network import Network
 from tin_gym.policies.agent import power_at_turn, scoring_an_agent
 from tin_gym.policies.base import decides_on_views
@@ -65,6 +67,12 @@ class Player:
         else:
             actions = np.asarray(batch.action_for(0, self._allocated()))[None]
         return batch.checked_action(actions, (batch.n_envs,))
+
+    def play_slot(self) -> tuple[Floats, Info]:
+        """Step the envs through one slot, and return the rewards and the info of its last step."""
+        for _ in range(self._batch.steps_per_slot):
+            outcome = self._batch.step(self.act())
+        return outcome
 
     def decision_s(self) -> float:
         """The median time that the player's own calls take for one slot. Ask once the episodes are over."""
@@ -145,8 +153,7 @@ def play(
     with run.seeded(seed, episodes[0]):
         for _ in range(settings.episode_length):
             scalars = simulator.channel.scalars  # The step may move on to another network.
-            for _ in range(batch.steps_per_slot):
-                rewards, info = batch.step(run.act())
+            rewards, info = run.play_slot()
             tally.add(
                 scalars,
                 rewards,

@@ -21,7 +21,7 @@ COMMON_MEASURES = (
 ROW_FIELDS = (
     *("policy", "intervals", "episode_scores", "rate_quantiles", "weight_curve"),
     *("task", "priority", "power_control", "members", "delay_by_load", "knowledge", "protocol", "sampled"),
-    *("never_served", "silent", "can_sample"),
+    *("never_served", "silent", "can_sample", "added_options"),
 )
 _CURVE_POINTS = 50
 

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from tin_gym._support import charts
 from tin_gym.bench.records import Comparison, Row
 from tin_gym.bench.reports.layout import Layout
-from tin_gym.bench.reports.tables import has_overview, overview_of, table_of
+from tin_gym.bench.reports.tables import has_overview, overview_of, table_of, tasks_not_run
 from tin_gym.bench.reports.trade_off import trade_off_chart
 
 
@@ -30,9 +30,16 @@ def as_html(results: Comparison) -> str:
     ]
     template = resources.files("tin_gym.bench.reports").joinpath("report.html").read_text(encoding="utf-8")
     overview = overview_of(results) if has_overview(results) else None
-    trade_off = base64.b64encode(charts.as_svg(trade_off_chart(results))).decode()
+    has_shares = any(row["share"] is not None for row in results.results)
+    trade_off = base64.b64encode(charts.as_svg(trade_off_chart(results))).decode() if has_shares else None
     page = jinja2.Environment(autoescape=True).from_string(template)
-    return page.render(overview=overview, trade_off=trade_off, sections=sections, versions=results.versions)
+    return page.render(
+        overview=overview,
+        trade_off=trade_off,
+        sections=sections,
+        not_run=tasks_not_run(results),
+        versions=results.versions,
+    )
 
 
 def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:

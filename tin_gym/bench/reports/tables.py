@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 from typing import Any, NamedTuple
 
@@ -88,6 +89,8 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
     notes = [f"Score: {task['score']}.", f"Baseline: {task['baseline']}.", _INTERVALS[task.get("intervals")]]
     if task.get("best_is_stored"):
         notes.append("Best known: each episode's best score when the suite was made; a new policy can pass it.")
+    elif task["optimum"] is None and all(row["share"] is None for row in rows):
+        notes.append("No share: there is no certificate, no stored best score and no other policy that scores.")
     elif task["optimum"] is None:
         notes.append("Best known: the best of these policies on each episode; there is no certificate.")
     else:
@@ -104,10 +107,30 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
             by_priority.setdefault(row["priority"], []).append(row["policy"])
     notes += [f"Priority {priority}: {', '.join(names)}." for priority, names in by_priority.items()]
     notes += _never_served(task, rows)
-    notes += [f"Left out: {label}, which {reason}." for label, reason in task.get("left_out", {}).items()]
+    notes += [f"Options added for {row['policy']}: {added}." for row in rows if (added := _added_options(row))]
+    notes += _left_out(task)
     if task.get("reused"):
         notes.append(f"Reused from a journal: {task['reused']} of {task['played']} episodes played.")
     return " ".join(notes)
+
+
+def _added_options(row: Row) -> str:
+    return ", ".join(f"{name}={json.dumps(value)}" for name, value in row.get("added_options", {}).items())
+
+
+def _left_out(task: dict[str, Any]) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for label, reason in task.get("left_out", {}).items():
+        by_reason.setdefault(reason, []).append(label)
+    return [
+        f"Left out: {', '.join(labels)}, {'each of which' if len(labels) > 1 else 'which'} {reason}."
+        for reason, labels in by_reason.items()
+    ]
+
+
+def tasks_not_run(results: Comparison) -> list[str]:
+    """A sentence for each task that was asked for and has no table."""
+    return [f"Not run: {name}, as {reason}." for name, reason in results.not_run.items()]
 
 
 def _never_served(task: dict[str, Any], rows: list[Row]) -> list[str]:
@@ -196,7 +219,7 @@ def as_markdown(results: Comparison) -> str:
         lines += [[*map(text, row)] for row in table.rows]
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         sections.append(f"## {text(table.title)}\n\n{body}\n\n{text(table.notes)}\n")
-    return "\n".join(sections)
+    return "\n".join([*sections, *(f"{text(sentence)}\n" for sentence in tasks_not_run(results))])
 
 
 def as_latex(results: Comparison) -> str:
@@ -213,7 +236,7 @@ def as_latex(results: Comparison) -> str:
         lines += [r"\begin{table*}", r"\centering", rf"\caption{{{text(table.title)}. {text(table.notes)}}}"]
         lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{ll{'r' * (len(table.header) - 2)}}}"]
         lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""]
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"{text(sentence)}\n" for sentence in tasks_not_run(results))])
 
 
 def as_csv(results: Comparison) -> str:
@@ -228,11 +251,13 @@ def as_csv(results: Comparison) -> str:
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
     leading = ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds"]
-    writer.writerow([*leading, *map(text, numbers), "knowledge", "split", "never_served"])
+    trailing = ["knowledge", "split", "never_served", "added_options", "left_out"]
+    writer.writerow([*leading, *map(text, numbers), *trailing])
     for row in results.results:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
         values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
         details = [text(knowledge_of(row)), text(task["settings"]["split"]), row.get("never_served")]
+        details += [text(_added_options(row)), " ".join([*_left_out(task), *tasks_not_run(results)])]
         writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values, *details])
     return out.getvalue()

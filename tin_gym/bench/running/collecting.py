@@ -37,7 +37,10 @@ def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
 
     records = {label: _records(seeds, episodes, journal) for label, seeds in jobs.by_label.items()}
     rows = summarise(records, references, plan.baseline, design, defaults.score_is_cost)
+    is_alone = len({tuple(job.key for job in seeds) for seeds in jobs.by_label.values()}) == 1
     for row, entry in zip(rows, plan.entries, strict=True):
+        if references is None and is_alone:  # It would be a share of the policy's own score.
+            row["share"] = row["intervals"]["share"] = None
         row |= {"task": plan.name, **_how_it_played(entry, jobs.by_label[entry.label][0].settings)}
         # The certified bound is on on/off policies only.
         clip_intervals(row, can_pass_one=best_is_stored or (bool(bounds) and entry.mode.power_control))
@@ -86,6 +89,7 @@ def _how_it_played(entry: Entry, own_settings: Settings) -> dict[str, Any]:
         "sampled": entry.mode.sampled,
         "can_sample": entry.mode.can_sample,
         "members": [seed.description for seed in entry.seeds],
+        "added_options": described({name: value for seed in entry.seeds for name, value in seed.added_options.items()}),
     }
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from tin_gym.bench.running.checksums import checksum_of
 from tin_gym.bench.running.players import TrainingSeed, is_player, name_of, seeds_of
 from tin_gym.envs.interface import interface_obstacle, interface_of, knowledge_under, with_interface
 from tin_gym.envs.settings import Settings
@@ -78,7 +79,8 @@ def make_entries(
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'itlinq+'")
     entries: list[Entry] = []
-    for label, policy in labelled:
+    for given_label, policy in labelled:
+        label = as_text(given_label)
         if not label.strip():
             raise ValueError(f"the policy name {label!r} must be a non-empty string")
         if any(label == other.label for other in entries):
@@ -86,6 +88,11 @@ def make_entries(
         seeds = tuple(seed for given in _as_list(policy) for seed in seeds_of(given, settings, tuned_for))
         entries.append(_entry(label, seeds, settings, deterministic))
     return entries
+
+
+def as_text(label: str) -> str:
+    """The label without the undecoded bytes that a command line can hold in an ASCII locale. No file can hold those."""
+    return label.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -109,16 +116,14 @@ def _entry(label: str, seeds: tuple[TrainingSeed, ...], settings: Settings, dete
         if not is_player(player):
             raise ValueError(
                 f"the policy {label!r} gave {player!r:.60}; it needs a method allocate(network, weights) or "
-                "decide(view), or must be a function of one observation"
+                "decide(view), or must be a function of (network, weights) or of one observation"
             )
         wish = deterministic if seed.deterministic is None else seed.deterministic
         modes.append(_agent_mode(player, settings, wish) if is_agent(player) else _policy_mode(player, seed.turns))
-    if any(isinstance(player, IncompatibleAgent) for player in players):
-        mode = modes[0]  # The row is left out, so its seeds need not agree.
-    else:
-        mode = _common_mode(label, modes, settings)
-    reasons = (_why_left_out(player, mode, settings) for player in players)
-    return Entry(label, seeds, mode, next(filter(None, reasons), None))
+    for player, mode in zip(players, modes, strict=True):
+        if reason := _why_left_out(player, mode, settings):
+            return Entry(label, seeds, mode, reason)  # The row is left out, so its seeds need not agree.
+    return Entry(label, seeds, _common_mode(label, modes, settings), None)
 
 
 def _policy_mode(policy: Any, turns: Mapping[str, Any]) -> PlayMode:
@@ -157,16 +162,19 @@ def _common_mode(label: str, modes: list[PlayMode], settings: Settings) -> PlayM
     """The mode of a row of several seeds. The row counts as knowing as much as its best-informed seed."""
     first = max(modes, key=lambda mode: mode.power_control)
     for other in modes:
-        # A folder and a model spell one interface differently.
-        is_alike = other.interface == first.interface or (
-            with_interface(settings, other.interface) == with_interface(settings, first.interface)
-        )
+        # A folder and a model, or two releases, spell one interface differently.
+        is_alike = other.interface == first.interface or _as_it_runs(other, settings) == _as_it_runs(first, settings)
         if not is_alike or other.sampled != first.sampled:
             raise ValueError(
                 f"the seeds of {label!r} differ in protocol, observation, action or sampling; give each a row"
             )
     knowledge = most_knowledge(mode.knowledge for mode in modes)
     return replace(first, knowledge=knowledge, batched=all(mode.batched for mode in modes))
+
+
+def _as_it_runs(mode: PlayMode, settings: Settings) -> str:
+    own = with_interface(settings, mode.interface)
+    return checksum_of([own.protocol, own.joint, own.action_on_bands, own.observation_on_bands]).digest
 
 
 def _why_left_out(player: Any, mode: PlayMode, settings: Settings) -> str | None:

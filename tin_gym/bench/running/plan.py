@@ -1,14 +1,20 @@
 """The plan of a comparison on one task: everything that can be checked before an episode runs."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tin_gym._support import checks, limits
 from tin_gym.bench.results import described
-from tin_gym.bench.running.entries import Entry, make_entries
+from tin_gym.bench.running.checksums import checksum_of
+from tin_gym.bench.running.entries import Entry, as_text, make_entries
+from tin_gym.bench.running.failures import part_at_fault
+from tin_gym.envs.batch import BatchEnv
+from tin_gym.envs.protocols.base import option_names
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
+from tin_gym.scoring.play import Player
 from tin_gym.tasks.defaults import bench_defaults_of
 
 
@@ -24,7 +30,7 @@ class Plan:
         episodes: How many episodes each of them plays.
         baseline: The label of the entry that the others are paired with.
         settings_by_load: The settings at each further load, for the chart of delay against load.
-        left_out: Why each requested policy that does not fit is left out, by its label.
+        left_out: Why each policy that does not fit is left out, by its label.
         best_known: Each episode's best known score, if a suite stores them. Shares are of these where the task has no
             certified optimum.
     """
@@ -80,13 +86,16 @@ def plan_for(
     defaults = bench_defaults_of(settings.task)
     usual = list(dict.fromkeys((*defaults.policies, *defaults.own_rivals)))
     given = make_entries(usual if policies is None else policies, settings, deterministic, tuned_for)
+    if leave_out_unfit and settings.n_bands > 1:
+        given = [_tried_on_bands(entry, settings) for entry in given]
     entries = [entry for entry in given if not entry.why_left_out]
-    unfit = [] if policies is None else [entry for entry in given if entry.why_left_out]
-    if unfit and not leave_out_unfit:
+    unfit = [entry for entry in given if entry.why_left_out]
+    if unfit and not leave_out_unfit and (policies is not None or not entries):
         unfit[0].check_fit()
     labels = [entry.label for entry in entries]
     if baseline is not None:
-        checks.one_of("baseline", baseline, [entry.label for entry in given] if leave_out_unfit else labels)
+        choices = [entry.label for entry in given] if leave_out_unfit else labels
+        baseline = checks.one_of("baseline", as_text(str(baseline)), choices)
     if len(loads) and defaults.measure_by_load is None:
         raise ValueError(f"loads={list(loads)} has no effect on {env_id}; it belongs to the Queue tasks")
     if episodes is None:
@@ -104,6 +113,45 @@ def plan_for(
         settings_by_load={float(load): _at_load(settings, env, env_kwargs, load) for load in loads},
         left_out={entry.label: str(entry.why_left_out) for entry in unfit},
     )
+
+
+def warn_of_unused(plans: Sequence[Plan], env_kwargs: Mapping[str, Any], deterministic: bool | None) -> None:
+    """Warn of the arguments of `evaluate` that no row plays under."""
+    can_sample = any(entry.mode.can_sample for plan in plans for entry in plan.entries)
+    if deterministic is not None and not (deterministic or can_sample):
+        warnings.warn("sampling has no effect, as none of the policies is an agent that can sample", stacklevel=3)
+    for plan in plans:
+        settings = plan.settings
+        played = [entry.settings_for(settings) for entry in plan.entries]
+        parts = dict.fromkeys(("protocol", *option_names(type(settings.protocol))), "protocol")
+        for name, kind in (parts | {"action": "action", "observation": "observation"}).items():
+            asked = checksum_of(getattr(settings, kind))
+            if name in env_kwargs and all(checksum_of(getattr(own, kind)) != asked for own in played):
+                warnings.warn(
+                    f"no row plays under the {kind} that was given: a policy decides for all links at once, and an "
+                    "agent plays as it was trained",
+                    stacklevel=3,
+                )
+                break
+
+
+def _tried_on_bands(entry: Entry, settings: Settings) -> Entry:
+    """A user's policy may be written for one band without saying so. It is left out if it fails in a first slot."""
+    if entry.why_left_out or not entry.seeds[0].checksum.has_users_code:
+        return entry
+    own = entry.settings_for(settings)
+    batch = BatchEnv(own)
+    batch.reset(batch.simulator.all_rows, [0])
+    player = Player(entry.seeds[0].build(), batch, entry.mode.sampled)
+    try:
+        with player.seeded(0, 0):
+            player.play_slot()
+    except Exception as error:
+        if part_at_fault(error, own) != "policy":
+            raise
+        reason = f"fails on {settings.n_bands} bands ({type(error).__name__}: {error})"
+        return dataclasses.replace(entry, why_left_out=f"{reason}; if it is written for one, set one_band = True")
+    return entry
 
 
 def _at_load(settings: Settings, env: str, env_kwargs: Mapping[str, Any] | None, load: float) -> Settings:

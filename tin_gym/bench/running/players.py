@@ -6,12 +6,14 @@ when the run starts, and every episode gets a copy of it.
 
 import functools
 import glob
+import inspect
 import json
 import pkgutil
 import re
 import types
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,7 @@ from typing import Any
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
 from tin_gym._support.snapshot import Snapshot
-from tin_gym.bench.running.checksums import Checksum, checksum_of, checksum_of_files
+from tin_gym.bench.running.checksums import Checksum, checksum_of, checksum_of_files, is_experience_buffer
 from tin_gym.envs.interface import interface_of
 from tin_gym.envs.protocols import Turns
 from tin_gym.envs.protocols.base import protocol_class
@@ -31,7 +33,6 @@ from tin_gym.policies.registry import POLICIES, factory_of, is_builtin
 from tin_gym.scoring.agents import FunctionAgent, can_play, is_observation_function, is_sb3
 from tin_gym.tasks.defaults import bench_defaults_of
 
-_RL_LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "tianshou.", "torchrl.")
 # For each format of agent file: the class that reads it, and the named policy whose default options it takes.
 _AGENT_FORMATS = {
     "tin-gym-agent": ("central:Learned", "learned"),
@@ -52,7 +53,9 @@ class TrainingSeed:
         description: Its name or path with its options, as the results record it.
         deterministic: Whether it takes its likeliest actions. None leaves that to the run and the agent.
         turns: The env kwargs under which a policy takes turns. They are empty if it decides for all links at once.
-        checksum: Of the built-in policy or the files that it came from. A user's own object has an empty digest.
+        checksum: Of the built-in policy or the files that it came from. Of a user's own code, it covers the name
+            and the data, such as a partial's arguments.
+        added_options: Those of its options that the benchmark chose, to suit the task.
     """
 
     build: Callable[[], Any]
@@ -60,6 +63,20 @@ class TrainingSeed:
     deterministic: bool | None = None
     turns: Mapping[str, Any] = field(default_factory=dict)
     checksum: Checksum = _USERS_CODE
+    added_options: Mapping[str, Any] = field(default_factory=dict)
+
+
+class FunctionPolicy:
+    """A function `f(network, weights)` as a policy. It may carry a policy's optional members as attributes."""
+
+    def __init__(self, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
+        self._function, self._options = function, options
+        for name in ("power_control", "knowledge", "one_band", "max_links", "priority", "reset"):
+            if hasattr(function, name):
+                setattr(self, name, getattr(function, name))
+
+    def allocate(self, network: Network, weights: Any) -> Any:
+        return self._function(network, weights, **self._options)
 
 
 def parse_options(argument: str, assignments: Iterable[str]) -> dict[str, Any]:
@@ -72,6 +89,8 @@ def parse_options(argument: str, assignments: Iterable[str]) -> dict[str, Any]:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals or not name:
             raise ValueError(f"{argument} {assignment!r} must be written name=value")
+        if name in options:
+            warnings.warn(f"{argument} {name} is given more than once; only the last, {text}, counts", stacklevel=2)
         try:
             options[name] = json.loads({"True": "true", "False": "false", "None": "null"}.get(text, text))
         except ValueError as error:
@@ -97,13 +116,15 @@ def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> l
     `tuned_for` is the suite task whose options a `-tuned` policy takes; by default, the one nearest to the settings.
     """
     if not isinstance(policy, str | Path):
-        return [_given_object(policy, settings)]
+        return [replace(_given_object(policy, settings), checksum=_of_users_code(policy))]
 
     text = str(policy).strip()
     with_options = None if text in POLICIES or Path(text).exists() else _WITH_OPTIONS.fullmatch(text)
     name, listed = (with_options[1].strip(), with_options[2]) if with_options else (text, "")
     options = parse_options("the policy option", _OPTION_BOUNDARY.split(listed) if listed.strip() else [])
     is_path = "/" in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()
+    if name in POLICIES and any(Path(name, file).is_file() for file in ("model.zip", "agent.safetensors")):
+        warnings.warn(f"{name!r} is the registered policy; for the agent in that folder, write ./{name}", stacklevel=2)
     if name in POLICIES or not is_path:
         return [_named_policy(name, options, settings, tuned_for)]
 
@@ -120,25 +141,49 @@ def _named_policy(name: str, options: dict[str, Any], settings: Settings, tuned_
     factory = import_named("policy", name) if is_imported else factory_of(name)
     if not callable(factory):
         raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
+    given = set(options)
     if getattr(factory, "takes_suite_task", False):
         nearest = bench_defaults_of(settings.task).nearest_suite_task
         options.setdefault("task", tuned_for or nearest(settings.n_links, settings.variation))
     options = settings.policy_options(name) | options
+    added = {option: value for option, value in options.items() if option not in given}
     description = name + _in_brackets(options)
-    if is_imported and is_observation_function(factory, options):
-        return TrainingSeed(_copies_of(FunctionAgent(factory, options)), description)
+    if is_imported and (player := _function_as_player(factory, options)) is not None:
+        return TrainingSeed(_copies_of(player), description, checksum=_of_users_code(factory))
 
     make = functools.partial(checks.build, f"policy {name!r}", factory, options)
     player = _adapted(make(), settings)
-    checksum = checksum_of(player) if is_builtin(name) else _USERS_CODE
-    return TrainingSeed(_copies_of(player, make, name_of(factory)), description, checksum=checksum)
+    checksum = checksum_of(player) if is_builtin(name) else _of_users_code(factory)
+    build = _copies_of(player, make, name_of(factory))
+    return TrainingSeed(build, description, checksum=checksum, added_options=added)
+
+
+def _of_users_code(thing: Any) -> Checksum:
+    return checksum_of(thing)._replace(has_users_code=True)
+
+
+def _function_as_player(thing: Any, options: Mapping[str, Any]) -> Any:
+    """A function of the network and the weights as a policy, or one of an observation as an agent. Otherwise None."""
+    if isinstance(thing, type) or not callable(thing) or can_play(thing):
+        return None
+    if isinstance(thing, types.MethodType) and thing.__name__ == "allocate" and not options:
+        return thing.__self__  # It knows the policy's other members.
+    try:
+        parameters = inspect.signature(getattr(thing, "forward", thing)).parameters.values()  # A torch module's.
+    except (TypeError, ValueError):
+        return None
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    n_needed = sum(p.default is p.empty and p.name not in options for p in positional)
+    if n_needed == 2 or (n_needed == 1 and [p.name for p in positional[:2]] == ["network", "weights"]):
+        return FunctionPolicy(thing, options)
+    return FunctionAgent(thing, options) if is_observation_function(thing, options) else None
 
 
 def _given_object(thing: Any, settings: Settings) -> TrainingSeed:
-    """A function of an observation, a class or factory, or a ready policy or agent."""
+    """A function that decides, a class or factory, or a ready policy or agent."""
     name = name_of(thing)
-    if is_observation_function(thing, {}):
-        return TrainingSeed(_copies_of(FunctionAgent(thing, {})), name)
+    if (player := _function_as_player(thing, {})) is not None:
+        return TrainingSeed(_copies_of(player), name)
     if callable(thing) and not is_player(thing):
         return TrainingSeed(_copies_of(_adapted(thing(), settings), thing, name), name)
     if getattr(type(thing), "predict", None) is PolicyAgent.predict:  # It would read its own env, and not this one.
@@ -157,10 +202,12 @@ def _stored_agent(path: Path, options: dict[str, Any], settings: Settings) -> Tr
         return _stored_sb3_agent(path, options, settings)
     # The first class explains what is wrong with a file of no known format.
     reader, name = _AGENT_FORMATS.get(format_of(path), _AGENT_FORMATS["tin-gym-agent"])
-    options = settings.policy_options(name) | options
+    added = {option: value for option, value in settings.policy_options(name).items() if option not in options}
+    options = added | options
     factory = pkgutil.resolve_name(f"tin_gym.policies.learned.{reader}")
     agent = checks.build("agent", factory, {**options, "path": str(path.resolve())})
-    return TrainingSeed(_copies_of(agent), str(path) + _in_brackets(options), checksum=checksum_of(agent))
+    description = str(path) + _in_brackets(options)
+    return TrainingSeed(_copies_of(agent), description, checksum=checksum_of(agent), added_options=added)
 
 
 def _stored_sb3_agent(path: Path, options: dict[str, Any], settings: Settings) -> TrainingSeed:
@@ -211,7 +258,8 @@ def _copies_of(player: Any, make: Callable[[], Any] | None = None, factory_name:
     def is_shared(part: Any) -> bool:
         if isinstance(part, type | types.FunctionType):
             return make is None or not _may_hold_a_factorys_variables(part, factory_name)
-        return isinstance(part, types.ModuleType) or _needs_no_copy(part)
+        # A network never changes.
+        return isinstance(part, types.ModuleType) or type(part) is Network or is_experience_buffer(part)
 
     try:
         snapshot = Snapshot(player, is_shared)
@@ -225,9 +273,3 @@ def _may_hold_a_factorys_variables(code: Any, factory_name: str) -> bool:
     """True of a nested function, and of a class defined in the factory. Those variables are the player's state too."""
     enclosing = f"{factory_name}.<locals>." if isinstance(code, type) else "<locals>"
     return enclosing in code.__qualname__ and not str(code.__module__).startswith("tin_gym.")
-
-
-def _needs_no_copy(part: Any) -> bool:
-    """A network never changes. An RL library's replay buffer can take gigabytes, and acting does not use it."""
-    kind = type(part)
-    return kind is Network or (kind.__name__.endswith("Buffer") and kind.__module__.startswith(_RL_LIBRARIES))

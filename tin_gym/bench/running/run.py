@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 
 from tin_gym._support import checks, limits
@@ -86,6 +87,9 @@ class Run:
     def _resume(self, fresh: bool, reuse: bool) -> None:
         """Drop the journal's episodes that must run again, and tell the user what is reused and what is not."""
         name, journal = self._plan.name, self._journal
+        if reuse and (fresh or journal.path is None):
+            cause = "a fresh run was asked for too" if fresh else "there is no journal"
+            warnings.warn(f"no episode is reused, as {cause}", stacklevel=4)
         if fresh:
             journal.forget(job.key for job in self._distinct)
         elif not reuse:

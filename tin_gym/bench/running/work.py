@@ -1,12 +1,12 @@
 """Units of work: a few episodes of one job, which any process can run."""
 
-import contextlib
 import dataclasses
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from tin_gym._support.snapshot import Snapshot
 from tin_gym.bench.running.bounds import upper_bound
+from tin_gym.bench.running.failures import naming_the_part
 from tin_gym.bench.running.jobs import Job
 from tin_gym.network import Network
 from tin_gym.scoring.play import play
@@ -36,10 +36,10 @@ class Unit:
         for first in range(0, len(self.episodes), size):
             episodes = self.episodes[first : first + size]
             networks = self.networks[first : first + size]
-            if job.build is None:
-                records = [upper_bound(job.settings, self.seed, episodes[0], networks)]
-            else:
-                with _naming_the_policy(job.label, episodes):
+            with naming_the_part(job.settings, job.label, episodes):
+                if job.build is None:
+                    records = [upper_bound(job.settings, self.seed, episodes[0], networks)]
+                else:
                     # No state may pass between episodes, or the numbers would depend on how they are shared out.
                     if isinstance(job.build, Snapshot) or not hasattr(player, "reset"):
                         player = job.build()
@@ -60,13 +60,3 @@ def run_here(units: Iterable[Unit]) -> Generator[Finished, None, None]:
     """Run units in this process, and yield their episodes as they finish."""
     for unit in units:
         yield from unit.run()
-
-
-@contextlib.contextmanager
-def _naming_the_policy(label: str, episodes: Sequence[int]) -> Iterator[None]:
-    """Add to a ValueError which policy raised it, and in which episodes."""
-    try:
-        yield
-    except ValueError as error:
-        where = f"episode {episodes[0]}" if len(episodes) == 1 else f"episodes {episodes[0]} to {episodes[-1]}"
-        raise ValueError(f"the policy {label!r} failed in {where}: {error}") from error
