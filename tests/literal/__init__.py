@@ -1,4 +1,8 @@
-"""Slow, literal versions of the model, written apart from the kernels that they check."""
+"""Slow, literal versions of the model, written apart from the kernels that they check.
+
+This file has single formulas. `episode.py` plays whole episodes as the manual describes them, on the settings that
+`combinations.py` draws, and `test_envs.py` compares them with the envs.
+"""
 
 import itertools
 import math

@@ -1,0 +1,94 @@
+"""Deliberate faults that show only where two features meet."""
+
+from tests.faults.fault import Fault
+
+SINGLE, VECTOR = "literal/test_envs.py single", "literal/test_envs.py vector"
+
+FAULTS = {
+    "a finished vehicle sends in turns": Fault(
+        "envs/protocols/turns.py",
+        "if simulator.settings.task.silences_idle:",
+        "if False:",
+        "tasks/test_silenced_links.py turns",
+    ),
+    "victims picked on the known channel": Fault(
+        "envs/credit.py", "simulator.channel.true", "simulator.channel.known", "cellular/test_knowledge_and_credit.py"
+    ),
+    "a payload that ignores the slot's length": Fault(
+        "v2x/task.py", "BANDWIDTH_HZ * variation.slot_s", "BANDWIDTH_HZ * 0.001", "v2x/test_time.py carries"
+    ),
+    "a certificate on the streets": Fault(
+        "bench/running/bounds.py",
+        "settings.has_static_channel",
+        "not settings.variation.active",
+        "bench/test_claims.py certified",
+    ),
+    "a row's knowledge ignored": Fault(
+        "envs/interface.py",
+        "settings.protocol, settings.observation_on_bands,",
+        "settings.protocol,",
+        "bench/test_claims.py knowing",
+    ),
+    "every move with the same turns": Fault(
+        "v2x/channel.py", "_subkeys(keys, first),", "_subkeys(keys, 0 * first + 1),", "v2x/test_time.py new_turns"
+    ),
+    "every move with the same shadows": Fault(
+        "v2x/channel.py", "ages[due] // self._move_slots", "0 * due + 1", "v2x/test_time.py new_shadows"
+    ),
+    "a trace's first slot sets the largest arrival": Fault(
+        "channels/channel.py", "if self._trace_peak is None else", "if True else", SINGLE
+    ),
+    "errors that differ between the links of one site": Fault(
+        "channels/channel.py", "error.factors(slots), antennas,", "error.factors(slots), None,", SINGLE
+    ),
+    "a delayed trace starts with its end": Fault("channels/channel.py", "np.maximum(ages, 0) %", "ages %", SINGLE),
+    "positions known without the delay": Fault(
+        "channels/channel.py", "moved_m if past_positions_m is None else", "moved_m if True else", SINGLE
+    ),
+    "a task's memory moves on in envs whose slot goes on": Fault(
+        "envs/simulator.py", '"_last_power", "memory", "_last_gain"', '"_last_power", "_last_gain"', VECTOR
+    ),
+    "a reset's network lasts only until the next is due": Fault(
+        "envs/simulator.py", "rows.tolist()] if self._given else ()", "rows.tolist()] if False else ()", SINGLE
+    ),
+    "a user's reward gets the first band's power": Fault(
+        "envs/simulator.py", "Transition(weights, total_power,", "Transition(weights, power[:, 0],", SINGLE
+    ),
+    "difference credit from utilities that are not by link": Fault(
+        "envs/batch.py", 'credit in ("link", "difference")', 'credit == "link"', "literal/test_envs.py difference"
+    ),
+    "action_for on the true channel": Fault(
+        "envs/batch.py", "self.simulator.known_gain[rows]", "self.simulator.channel.true[rows]", SINGLE
+    ),
+    "the rates so far in a slot of turns ignore the cap": Fault(
+        "envs/protocols/turns.py", "if model.sinr_cap is not None:", "if False:", SINGLE
+    ),
+    "a fused step shows the last network after a new one is drawn": Fault(
+        "envs/protocols/fused.py", "if simulator.channel_moves", "if simulator.settings.variation.active", SINGLE
+    ),
+    "reset options taken by link and not by network": Fault(
+        "envs/adapters/sb3.py", "self._options[:: self.rows_per_env]", "self._options[:n_envs]", SINGLE
+    ),
+    "uplinks on Shannon's rates under any model": Fault(
+        "v2x/channel.py", "rate_model.solo_rates(sinrs, state.gaps)", "np.log2(1.0 + sinrs)", SINGLE
+    ),
+    "vehicles move again while their slot goes on": Fault("v2x/channel.py", " & (ages > slots)", "", VECTOR),
+    "only the first band's power is measured": Fault(
+        "scoring/tally.py", 'info["power"].sum(axis=1)', 'info["power"][:, 0]', SINGLE
+    ),
+    "a recurrent agent starts afresh in every slot": Fault(
+        "scoring/play.py", "(self._batch.steps == 0)", "(self._batch.steps_in_slot == 0)", SINGLE
+    ),
+    "one env's new slot replaces every env's plan": Fault(
+        "policies/agent.py", "elif is_due.any():", "elif (is_due := is_due | is_due.any()).any():", SINGLE
+    ),
+    "arrivals on a given network count as no chance": Fault(
+        "envs/episodes.py", "self.task.traffic is not None or self.variation", "self.variation", SINGLE
+    ),
+    "Cellular's optimum is a sum and its score a mean": Fault(
+        "cellular/task.py", "upper_bound / network.n_links", "upper_bound", SINGLE
+    ),
+    "the optimum ignores fairness_alpha": Fault(
+        "tasks/fair.py", "fairness_alpha=alpha)", "fairness_alpha=None)", SINGLE
+    ),
+}

@@ -1,0 +1,149 @@
+"""One episode of one env, a link and a slot at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.literal.actions import power_of
+from tests.literal.draws import draws_of
+from tests.literal.radio import Radio, heard
+from tests.literal.tasks import TASKS, Slot
+
+
+class Past(NamedTuple):
+    """A slot as the links knew it."""
+
+    gain: np.ndarray
+    weights: np.ndarray
+    power: np.ndarray
+
+
+def mixed_reward(slot):
+    """A user's reward that reads all that it is given."""
+    return slot.rates - 0.1 * slot.power + 0.01 * slot.weights * slot.arrivals - 0.02 * slot.next_weights
+
+
+class Episode:
+    """The episode with this number among those of a seed, in an env with these kwargs."""
+
+    def __init__(self, kwargs, seed, number=0):
+        self.kwargs, self.seed, self.number = kwargs, seed, number
+        self.n_links, self.n_bands = kwargs["n_links"], kwargs["n_bands"]
+        self.in_turns = kwargs["protocol"] == "turns"
+        given = kwargs["trace"][0] if "trace" in kwargs else kwargs.get("network")
+        gap_db = given.snr_gap_db if given else kwargs["scenario"].get("snr_gap_db", 0)
+        self.radio = Radio(kwargs["rate_model"], gap_db, kwargs.get("sinr_cap_db"))
+        self.draws = draws_of(kwargs, seed, number)
+        self.task = TASKS[kwargs["task"]](kwargs, self.n_links, self.radio.rate_at(self.draws.peak_gain))
+        self.weights, self.history = self.task.first_weights, []
+        self.start_slot()
+
+    def following(self):
+        return Episode(self.kwargs, self.seed, self.number + 1)
+
+    @property
+    def slot(self):
+        return len(self.history)
+
+    @property
+    def is_over(self):
+        return self.slot == self.kwargs["episode_length"]
+
+    def start_slot(self):
+        self.true, self.known, self.streets = self.draws.channels[self.slot]
+        self.power = np.zeros((self.n_bands, self.n_links))
+        self.waiting = self.order() if self.in_turns else []
+
+    def order(self):
+        """Links go by falling priority, and ties go to the lower index."""
+        if self.kwargs["priority"] == "random":
+            return list(self.draws.random_orders[self.slot])
+        priorities = self.weights
+        if self.kwargs["priority"] == "weighted_rate":  # While all queues are empty, the rates alone decide.
+            priorities = (self.weights if self.weights.any() else 1) * self.radio.solo_rates(self.known)
+        return sorted(range(self.n_links), key=lambda link: -priorities[link])
+
+    def weighted_rate(self, link, rate):
+        weight = self.weights[link]
+        return weight * (min(rate, weight) if self.task.rates_count_up_to_weights else rate)
+
+    def solo_weighted_rates(self, gains):
+        return np.array([self.weighted_rate(*pair) for pair in enumerate(self.radio.solo_rates(gains))])
+
+    def choose(self, link, choice):
+        direct = self.known.diagonal(axis1=1, axis2=2)
+        largest_gain = direct[:, link].max() if self.kwargs["protocol"] == "simultaneous" else direct.max()
+        if self.weights[link] > 0 or not self.task.silences_finished:
+            self.power[:, link] = power_of(self.kwargs["action"], choice, self.n_bands, largest_gain)
+
+    def outcome_at(self, power):
+        """Each link's term of the reward, the next weights and the info, if the slot had these powers."""
+        rates = self.radio.rates(self.true, power)
+        uplink_rates = self.streets and self.streets.uplink_rates(self.radio, power)
+        slot = Slot(self.slot, self.weights, power.sum(axis=0), rates, self.draws.arrivals[self.slot], uplink_rates)
+        terms, next_weights, arrivals, info = self.task.advance(slot)
+        reward = self.kwargs.get("reward")
+        if reward == "sum_rate":
+            terms = rates
+        elif reward == "weighted_rate":
+            terms = self.weights * rates
+        elif reward is mixed_reward:
+            terms = rates - 0.1 * slot.power + 0.01 * self.weights * arrivals - 0.02 * next_weights
+        info = {"rates": rates, "power": power[0].copy() if self.n_bands == 1 else power.copy(), **info}
+        return terms, next_weights, info | ({"uplink_rates": uplink_rates} if self.streets else {})
+
+    def blank_info(self):
+        info = {name: 0 * values for name, values in self.outcome_at(self.power)[2].items()}
+        return info | ({"link": -1, "slot_ended": False} if self.in_turns else {})
+
+    def end_slot(self):
+        terms, next_weights, info = self.outcome_at(self.power)
+        self.history.append(Past(self.known, self.weights, self.power))
+        self.weights = next_weights
+        self.start_slot()
+        return terms, info
+
+    def play_slot(self, choices, credit=None):
+        """All links act. Returns the reward, or under a credit one for each link, and the info."""
+        for link, choice in enumerate(choices):
+            self.choose(link, choice)
+        harms = [self.harm_by(link) for link in range(self.n_links)] if credit == "difference" else 0
+        terms, info = self.end_slot()
+        if credit in ("link", "difference"):
+            return terms - harms, info
+        return terms.sum() if credit is None else np.full(self.n_links, terms.sum()), info
+
+    def harm_by(self, link):
+        without = self.power.copy()
+        without[:, link] = 0
+        gained = self.outcome_at(without)[0] - self.outcome_at(self.power)[0]
+        return sum(gained[other] for other in self.victims_of(link))
+
+    def victims_of(self, link):
+        """In Cellular, those that truly hear the link, and of whose interference it is the largest part."""
+        others = [other for other in range(self.n_links) if other != link]
+        n_victims = self.kwargs.get("n_victims", 5) if self.kwargs["task"] == "cellular" else None
+        if n_victims is None:
+            return others
+        band = self.power[:, link].argmax()
+        gain, power = self.true[band], self.power[band]
+        received = gain[link] * power[link]
+        victims = [other for other in others if received[other] > 2 and (self.n_bands == 1 or power[other] > 0)]
+        return sorted(victims, key=lambda other: -received[other] / heard(gain, power, other))[:n_victims]
+
+    def priced_weighted_sum_rate(self):
+        rates = self.radio.rates(self.true, self.power)
+        return sum(self.weighted_rate(*pair) for pair in enumerate(rates)) - self.task.power_price * self.power.sum()
+
+    def play_turn(self, choice):
+        """The next link acts. Returns the reward and the info."""
+        link, before = self.waiting.pop(0), self.priced_weighted_sum_rate()
+        self.choose(link, choice)
+        reward = (self.priced_weighted_sum_rate() - before) / (self.solo_weighted_rates(self.known).max() or 1)
+        of_turn = {"link": link, "slot_ended": not self.waiting}
+        if self.waiting:
+            so_far, terms = self.outcome_at(self.power)[2], np.zeros(self.n_links)
+            info = self.blank_info() | {"rates": so_far["rates"], "power": so_far["power"]}
+        else:
+            terms, info = self.end_slot()
+        return terms.sum() if "reward" in self.kwargs else reward, info | of_turn
