@@ -25,8 +25,8 @@ FAULTS = {
     ),
     "a row's knowledge ignored": Fault(
         "envs/interface.py",
-        "settings.protocol, settings.observation_on_bands,",
-        "settings.protocol,",
+        "(settings.protocol, *parts)",
+        "(settings.protocol, parts[1])",
         "bench/test_claims.py knowing",
     ),
     "every move with the same turns": Fault(

@@ -16,14 +16,14 @@ class QuietQueue(QueueTask):
 @pytest.mark.parametrize(
     "kwargs",
     [
-        {"task": "v2x", "scenario": "streets", "n_bands": 2, "payload_bytes": 20},
+        {"task": "v2x", "scenario": "streets", "n_bands": 2, "payload_bytes": 60},
         {"task": QuietQueue, "n_links": 4, "load": 0.5},
     ],
     ids=["v2x", "a user's task"],
 )
 def test_telling_an_idle_link_to_send_changes_nothing(kwargs, protocol):
     eager, quiet = (TinEnv(protocol=protocol, **kwargs) for _ in range(2))
-    eager.reset(seed=0), quiet.reset(seed=0)
+    eager.reset(seed=2), quiet.reset(seed=2)
     n_idle = 0
     for _ in range(40):
         sends = (quiet.weights > 0).astype(int)
