@@ -14,8 +14,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from tests.envs.helpers import CASES, IDS, LINK_IDS, TURN_CASES, follow, random_actions, started
 from tin_gym import PolicyAgent, make_policy
-from tin_gym.envs.multi_agent import TinParallelEnv
-from tin_gym.envs.sb3 import TinVecEnv
+from tin_gym.envs.multi_agent import TinAECEnv, TinParallelEnv
+from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
+from tin_gym.learn.training_envs import SideBySide
 
 
 def plain(value):
@@ -136,3 +137,75 @@ def test_a_links_own_reward_is_its_own_drift():
     arrival = env.network.solo_rates.max()
     rewards = env.step({"link_0": 1, "link_1": 0, "link_2": 1})[1]
     assert list(rewards.values()) == pytest.approx((30 * np.log(arrival) - (env.weights**2 - 1) / 2) / 90)
+
+
+def lengths(envs):
+    """The steps of each env's first episode."""
+    envs.reset()
+    done = [envs.step(np.ones((envs.num_envs, *envs.action_space.shape), int))[2] for _ in range(30)]
+    return (np.argmax(done, axis=0) + 1).tolist()
+
+
+@pytest.mark.parametrize("kind", [TinVecEnv, TinLinkVecEnv])
+def test_set_attr_changes_the_length_of_all_envs_or_of_none(kind):
+    envs = VecMonitor(kind("Fair-v0", 2, n_links=2, episode_length=3))
+    envs.set_attr("episode_length", 7)
+    assert lengths(envs) == envs.get_attr("episode_length") == [7] * envs.num_envs
+    envs.set_attr("episode_length", 5, indices=range(-1, envs.num_envs - 1))
+    with pytest.raises(ValueError, match="share one episode_length"):
+        envs.set_attr("episode_length", 9, indices=0)
+    with pytest.raises(ValueError, match="episode_length=0"):
+        envs.set_attr("episode_length", 0)
+    with pytest.raises(IndexError):
+        envs.set_attr("episode_length", 9, indices=99)
+    with pytest.raises(AttributeError, match="only episode_length can change"):
+        envs.set_attr("n_links", 3)
+    assert lengths(envs) == [5] * envs.num_envs
+    envs.env_method("set_wrapper_attr", "episode_length", 4)
+    assert lengths(envs) == envs.env_method("get_wrapper_attr", "episode_length") == [4] * envs.num_envs
+
+
+def test_set_attr_reaches_each_part_of_envs_side_by_side():
+    envs = SideBySide([TinLinkVecEnv("Fair-v0", n_links=size, episode_length=3) for size in (2, 3)])
+    envs.set_attr("episode_length", 7)
+    envs.set_attr("episode_length", 5, indices=[0, 1])
+    with pytest.raises(ValueError, match="share one episode_length"):
+        envs.set_attr("episode_length", 9, indices=[0, 1, 2])
+    assert lengths(envs) == [5, 5, 7, 7, 7]
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
+def test_gymnasiums_vector_envs_get_and_set_attributes(mode):
+    envs = gym.make_vec("TinGym/Fair-v0", 2, mode, n_links=2, episode_length=3)
+    envs.set_attr("episode_length", [5, 5])
+    envs.reset(seed=0)
+    assert envs.get_attr("episode_length") == envs.call("episode_length") == (5, 5)
+    assert envs.get_attr("network")[1] == started("TinGym/Fair-v0", 1, n_links=2).unwrapped.network
+    assert_equal(envs.call("action_for", [1, 0]), [[1, 0], [1, 0]])
+    assert [envs.step(np.ones((2, 2), int))[3].all() for _ in range(5)] == [False] * 4 + [True]
+    if mode != "sync":
+        with pytest.raises(ValueError, match="share one episode_length"):
+            envs.set_attr("episode_length", [5, 6])
+
+
+@pytest.mark.parametrize("name", ["load", "side_m", "fading", "priority", "max_episode_steps", "render_mode"])
+def test_setting_what_cannot_change_gives_a_warning(name):
+    kwargs = {"protocol": "turns", "n_links": 2}
+    with warnings.catch_warnings(action="error"):
+        single, native = gym.make("TinGym/Queue-v0", **kwargs), gym.make_vec("TinGym/Queue-v0", **kwargs)
+        others = [native, TinVecEnv("Queue-v0", **kwargs), TinAECEnv("Queue-v0", **kwargs)]
+        single.set_wrapper_attr("my_own_note", 1)
+    if name != "render_mode":  # Gymnasium's wrappers refuse that one themselves.
+        with pytest.warns(UserWarning, match=f"setting '{name}' has no effect"):
+            single.set_wrapper_attr(name, 1)
+    for env in (single.unwrapped, *others):
+        with pytest.warns(UserWarning, match=f"setting '{name}' has no effect"):
+            setattr(env, name, 1)
+
+
+def test_a_length_beyond_the_time_limit_gives_a_warning():
+    env = gym.make("TinGym/Fair-v0", max_episode_steps=5)
+    with warnings.catch_warnings(action="error"):
+        env.set_wrapper_attr("episode_length", 5)
+    with pytest.warns(UserWarning, match="TimeLimit wrapper ends episodes after 5 steps"):
+        env.set_wrapper_attr("episode_length", 6)

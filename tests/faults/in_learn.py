@@ -1,14 +1,14 @@
-"""Deliberate faults in the trainers."""
+"""Deliberate faults in the trainers, and in how agents of other libraries are scored."""
 
 from tests.faults.fault import Fault
 
 FAULTS = {
     "normalisation left out": Fault(
-        "learn/sb3_agent.py", "observation = normaliser(observation)", "pass", "learn/test_sb3_scoring.py vec_normalize"
+        "learn/sb3_agent.py", "observation = transform(observation)", "pass", "learn/test_sb3_scoring.py vec_normalize"
     ),
     "another model's statistics taken": Fault(
         "learn/normalisation.py",
-        "np.array_equal(_flat(Normaliser(normaliser)(theirs)), _flat(last))",
+        "np.array_equal(_flat(Normaliser(normaliser)(theirs)), _flat(ours))",
         "True",
         "learn/test_sb3_scoring.py vec_normalize",
     ),
@@ -45,5 +45,47 @@ FAULTS = {
     ),
     "validation on test networks": Fault(
         "learn/curve.py", '"split": "validation"', '"split": "test"', "scoring/test_agents.py long_enough"
+    ),
+    "frames stacked newest first": Fault(
+        "learn/wrappers.py",
+        "[*frames[1:], observation]",
+        "[observation, *frames[:-1]]",
+        "learn/test_wrappers.py repeated",
+    ),
+    "frames always normalised after stacking": Fault(
+        "learn/wrappers.py", "normaliser.observation_space == frame", "False", "learn/test_wrappers.py repeated"
+    ),
+    "frames of Gymnasium always start with the first": Fault(
+        "learn/wrappers.py", 'wrapper.padding_type == "reset"', "True", "learn/test_wrappers.py hides"
+    ),
+    "frames of any zip taken for VecFrameStack's": Fault(
+        "learn/wrappers.py", "not origin.is_vec_env", "False", "learn/test_wrappers.py hides"
+    ),
+    "callable objects play side by side": Fault(
+        "scoring/agents.py", "inspect.isfunction(function)", "True", "scoring/test_state.py own_copy"
+    ),
+    "callable shared by links": Fault(
+        "scoring/agent_state.py", "(snapshot() for", "(agent for", "scoring/test_state.py own_copy"
+    ),
+    "callable's generator copied for links": Fault(
+        "scoring/agent_state.py", " | _GENERATORS | ", " | ", "scoring/test_state.py draw_alike"
+    ),
+    "callable's shared state not watched": Fault(
+        "scoring/play.py", "self._shared_state.check()", "pass", "scoring/test_state.py is_named"
+    ),
+    "threads share the generators": Fault(
+        "scoring/generators.py", "with _LOCK:", "if True:", "scoring/test_state.py sequence"
+    ),
+    "threads find NumPy's generator reseeded by a zip": Fault(
+        "learn/loading.py",
+        "with seeded_generators(0):  # Loading",
+        "if True:  # Loading",
+        "scoring/test_state.py sequence",
+    ),
+    "set_attr ignores its indices": Fault(
+        "envs/adapters/sb3.py", "if row in chosen", "if True", "envs/test_adapters.py set_attr"
+    ),
+    "torch_rates caps after the gap": Fault(
+        "learn/rates.py", "(sinr_cap_db / 10.0) / gap", "(sinr_cap_db / 10.0) + 0 * gap", "learn/test_learn.py the_cap"
     ),
 }

@@ -1,4 +1,6 @@
 import dataclasses
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -19,6 +21,7 @@ from tin_gym.learn.curriculum import CURRICULA
 from tin_gym.learn.objective import Objective
 from tin_gym.policies.learned.files import load_agent
 from tin_gym.policies.learned.unrolled import NUMPY, Problem, problem_of, unroll
+from tin_gym.rates import RATE_MODELS
 
 SHORT = {"episodes": 2, "env_kwargs": {"n_links": 4, "episode_length": 10}}
 
@@ -42,6 +45,43 @@ def test_torch_rates_equal_the_simulators(problem, rng):
 def test_torch_rates_have_the_right_gradient():
     gain, power = (torch.tensor(np.random.default_rng(0).random(shape), requires_grad=True) for shape in ((3, 3), 3))
     assert torch.autograd.gradcheck(torch_rates, (gain, power))
+
+
+@pytest.mark.parametrize("rate_model", RATE_MODELS)
+@pytest.mark.parametrize("sinr_cap_db", [None, 12.0])
+@pytest.mark.parametrize("n_bands", [1, 3])
+def test_torch_rates_follow_the_model_the_cap_and_the_bands(rate_model, sinr_cap_db, n_bands):
+    rng, options = np.random.default_rng(n_bands), {"rate_model": rate_model, "sinr_cap_db": sinr_cap_db}
+    gains = 10 ** (rng.uniform(-2, 2, (40, n_bands, 4, 4)) + rng.uniform(0, 4, (40, n_bands, 4, 1)) * np.eye(4))
+    powers, gaps = rng.random((40, n_bands, 4)) * (rng.random((40, n_bands, 4)) < 0.7) / n_bands, rng.uniform(0, 6, 40)
+    if n_bands == 1:
+        gains, powers = gains[:, 0], powers[:, 0]
+    expected = [Network(*case, **options).scored_rates(power) for *case, power in zip(gains, gaps, powers, strict=True)]
+    gain, power = torch.tensor(gains, requires_grad=True), torch.tensor(powers, requires_grad=True)
+    found = torch_rates(gain, power, torch.tensor(gaps), bands=n_bands > 1, **options)
+    np.testing.assert_allclose(found.detach(), expected, rtol=1e-12, atol=1e-14)
+    found.sum().backward()
+    assert gain.grad.isfinite().all() and power.grad.isfinite().all() and power.grad.any() == (rate_model != "nr")
+
+
+def test_torch_rates_refuse_what_a_network_refuses():
+    for options in ({"rate_model": "lte"}, {"sinr_cap_db": float("nan")}, {"bands": True}):
+        with pytest.raises(ValueError, match=next(iter(options))):
+            torch_rates(torch.eye(2), torch.ones(2), **options)
+
+
+@pytest.mark.slow
+def test_torch_rates_need_only_torch():
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["stable_baselines3", "tensorboard"]))
+import torch
+from tin_gym.learn import torch_rates
+print(torch_rates(3 * torch.eye(1), torch.ones(1)).item())
+from tin_gym.learn import train_sb3
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert float(done.stdout) == pytest.approx(2) and "tin-gym[train]" in done.stderr.splitlines()[-1]
 
 
 def test_numpy_and_torch_run_the_same_network():

@@ -149,6 +149,7 @@ def test_models_that_do_not_record_their_interface_still_run_where_they_fit():
     central, per_link = TinVecEnv("Fair-v0", **SMALL), TinLinkVecEnv("Fair-v0", **SMALL, observation="local")
     for envs, kwargs in ((central, {}), (per_link, {"observation": "local"})):
         del envs.observation_space.tin_gym_interface  # As in every model that version 0.1.0 trained.
+        del envs.action_space.tin_gym_origin
         model = noisy(sb3.PPO("MlpPolicy", envs))
         expected = own_loop(model, "TinGym/Fair-v0", utility="sum", **kwargs)
         assert scores(model, "Fair-v0") == scores(model, "FairPower-v0") == pytest.approx(expected)

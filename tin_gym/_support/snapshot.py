@@ -35,6 +35,7 @@ class Snapshot(Generic[Thing]):
         Pickler(stream).dump(thing)
         self._content = stream.getvalue()
         self._shared = shared
+        self.n_bytes = len(self._content)
 
     def __call__(self) -> Thing:
         return cast(Thing, _Unpickler(self._content, self._shared).load())

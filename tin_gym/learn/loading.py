@@ -10,17 +10,23 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+
+from tin_gym._support import checks
+
+# ruff: noqa: E402
+checks.import_extra("stable_baselines3", "train")  # The commands import this module first.
+
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from tin_gym._support import checks
 from tin_gym._support.files import PathLike, atomic_path
 from tin_gym.envs.interface import interface_in, spaces_of, with_interface
 from tin_gym.envs.settings import Settings
 from tin_gym.learn.normalisation import load_normaliser, stored_normaliser
 from tin_gym.learn.recipe import build_model, stored_recipe
 from tin_gym.learn.sb3_agent import prepare_agent
-from tin_gym.scoring.agents import IncompatibleAgent, seeded_torch
+from tin_gym.scoring.agents import IncompatibleAgent
+from tin_gym.scoring.generators import seeded_generators
 
 LAST, BEST = "model.zip", "best.zip"
 _RETURN_STATISTICS = "tin_gym_return_statistics"
@@ -69,7 +75,8 @@ def load_sb3_policy(path: Path, settings: Settings, statistics: PathLike | None 
         "load only files that you trust",
         stacklevel=2,
     )
-    model = load_model(file)
+    with seeded_generators(0):  # Loading seeds the process's generators with the model's own seed.
+        model = load_model(file)
     normaliser = stored_normaliser(model, file) if statistics is None else load_normaliser(Path(str(statistics)), model)
     try:
         return prepare_agent(model, settings, normaliser)
@@ -137,7 +144,7 @@ def _from_weights(file: Path, settings: Settings) -> Any:
         env = _SpacesOnlyEnv(*spaces_of(agent_settings))
     except ValueError as error:
         return IncompatibleAgent(f"does not fit this task: {error}", interface)
-    with seeded_torch(0):  # Creating layers draws random numbers, which must not move the caller's generator.
+    with seeded_generators(0):  # Creating layers draws random numbers, which must not move the caller's generator.
         model = build_model(recipe, env, "cpu", seeded=False)
     try:
         restore_model(model, file)

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 from tin_gym._support.parts import declared
+from tin_gym.envs.adapters.origin import origin_of
 from tin_gym.envs.protocols import SCHEDULER
 from tin_gym.envs.settings import Settings
 
@@ -40,19 +41,12 @@ class Normaliser:
         return np.clip((observation - mean) / deviation, -self._limit, self._limit).astype(np.float32)
 
 
-def normalisers_around(env: Any) -> list[Normaliser]:
-    """Return a `Normaliser` for each `VecNormalize` that wraps a vector env, innermost first."""
-    if not isinstance(env, VecEnvWrapper):
-        return []
-    normalisers = normalisers_around(env.venv)
-    if isinstance(env, VecNormalize):
-        normalisers.append(Normaliser(env))
-    return normalisers
+def saw_changed_observations(model: Any, settings: Settings, frame_space: Any) -> bool:
+    """Return whether the model's last training observations hold values that the env cannot have produced.
 
-
-def saw_changed_observations(model: Any, settings: Settings) -> bool:
-    """Return whether the model's last training observations hold values that the env cannot have produced."""
-    last, raw = _last_observations(model)
+    `frame_space` is that of the env's observations, before any stacking.
+    """
+    last, raw = (_newest_frame(stack, frame_space) for stack in _last_observations(model))
     if last is None:
         return False
     bounds_of = declared(settings.observation_on_bands, "lower_bounds", ("encode",))
@@ -95,20 +89,22 @@ def stored_normaliser(model: Any, file: Path) -> VecNormalize | None:
         except ValueError:
             continue
         theirs = vars(normaliser).get("old_obs")
-        if theirs is not None and np.array_equal(_flat(Normaliser(normaliser)(theirs)), _flat(last)):
+        ours = _newest_frame(last, normaliser.observation_space)
+        if theirs is not None and np.array_equal(_flat(Normaliser(normaliser)(theirs)), _flat(ours)):
             return normaliser
     return None
 
 
 def load_normaliser(path: Path, model: Any) -> VecNormalize:
-    """Unpickle a file from `VecNormalize.save`, and check that it is for the model's observation space."""
+    """Unpickle a file from `VecNormalize.save`, and check that it is for the model's observations or their frames."""
     try:
         normaliser = pickle.loads(path.expanduser().read_bytes())
     except Exception as error:  # Unpickling can raise anything.
         raise ValueError(f"{path} cannot be read ({error}); give a file from VecNormalize.save") from None
     if not isinstance(normaliser, VecNormalize):
         raise ValueError(f"{path} holds a {type(normaliser).__name__}; give a file from VecNormalize.save")
-    if normaliser.observation_space != model.observation_space:
+    origin = origin_of(model.action_space)
+    if normaliser.observation_space not in (model.observation_space, origin and origin.observation_space):
         raise ValueError(
             f"{path} has the statistics of {normaliser.observation_space}, which is not this model's space"
         )
@@ -128,6 +124,19 @@ def _last_observations(model: Any) -> tuple[Any, Any]:
     Either can be None. On-policy algorithms keep the second only when they train under `VecNormalize`.
     """
     return vars(model).get("_last_obs"), vars(model).get("_last_original_obs")
+
+
+def _newest_frame(observations: Any, frame_space: Any) -> Any:
+    """Cut a batch of observations, which may be stacks, down to the last frame of each. None stays None."""
+    if isinstance(observations, dict):
+        return {name: _newest_frame(part, frame_space[name]) for name, part in observations.items()}
+    if observations is None or frame_space.shape is None:
+        return observations
+    while observations.ndim > len(frame_space.shape) + 1:
+        observations = observations[:, -1]
+    if observations.ndim <= len(frame_space.shape):  # They were flattened.
+        return observations
+    return observations[:, *(slice(-size, None) for size in frame_space.shape)]
 
 
 def _flat(observations: Any, batched: bool = True) -> np.ndarray:

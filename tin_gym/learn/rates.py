@@ -1,38 +1,87 @@
-"""Shannon's rate formula in torch, so that rates can be differentiated by powers and gains."""
+"""The simulator's rate models in torch, so that rates can be differentiated by powers and gains."""
 
 import math
 
 import torch
 
+from tin_gym._support import checks
+from tin_gym._support.nr_mcs import EFFICIENCIES, THRESHOLDS
+from tin_gym.network import checked_cap
+from tin_gym.rates import RATE_MODELS
 
-def torch_rates(gain: torch.Tensor, power: torch.Tensor, snr_gap_db: float | torch.Tensor = 0.0) -> torch.Tensor:
-    """Compute each link's Shannon rate on one band, with interference treated as noise and no cap on the SINR.
 
-    The leading axes of the arguments broadcast against each other.
+def torch_rates(
+    gain: torch.Tensor,
+    power: torch.Tensor,
+    snr_gap_db: float | torch.Tensor = 0.0,
+    *,
+    sinr_cap_db: float | None = None,
+    rate_model: str = "shannon",
+    bands: bool = False,
+) -> torch.Tensor:
+    """Compute each link's rate as `Network.scored_rates` does, with interference treated as noise.
+
+    The leading axes of the arguments broadcast against each other. Gradients are finite, also for silent links. A rate
+    has a gradient of zero where it is flat: above the cap, under `"gdof"` where it is 0, and everywhere under `"nr"`,
+    whose rates are steps. To train for `"nr"`, follow Shannon's rates with a gap and a cap.
 
     Args:
         gain: Linear power gains [..., K, K] for K links. `gain[i, j]` is the power that receiver j gets from
             transmitter i at full power, divided by the noise power.
         power: Transmit powers [..., K], as shares of full power from 0 to 1.
-        snr_gap_db: The gap to capacity in dB, by which each SINR is lowered. It is a number, or a tensor [...].
+        snr_gap_db: The gap to capacity in dB, by which `"shannon"` lowers each SINR. It is a number, or a tensor [...].
+        sinr_cap_db: An SINR above this carries no more than one at it. None means that there is no cap.
+        rate_model: `"shannon"`, `"gdof"` or `"nr"`, as for `Network`.
+        bands: Whether the gains are [..., bands, K, K] and the powers [..., bands, K]. A link's rate is then the sum
+            over its bands.
 
     Returns:
         The rates [..., K] in bit/s/Hz.
     """
+    checks.one_of("rate_model", rate_model, RATE_MODELS)
+    sinr_cap_db = checked_cap(sinr_cap_db)
     n_links = power.shape[-1]
     if gain.shape[-2:] != (n_links, n_links):
         raise ValueError(f"gain has shape {tuple(gain.shape)}; for {n_links} powers give [..., {n_links}, {n_links}]")
-    own_path = torch.eye(n_links, dtype=torch.bool, device=gain.device)
-    gap = 10.0 ** (torch.as_tensor(snr_gap_db, dtype=gain.dtype, device=gain.device)[..., None] / 10.0)
-    signal = gain.diagonal(dim1=-2, dim2=-1) / gap
-    cross = gain.masked_fill(own_path, 0.0)
-    return rates_of(cross, signal[..., None, :], power[..., None, :])[..., 0, :]
+    if checks.flag("bands", bands) and (gain.ndim < 3 or gain.shape[-3:-1] != power.shape[-2:]):
+        raise ValueError(
+            f"gain has shape {tuple(gain.shape)} and power {tuple(power.shape)}; "
+            "with bands=True give [..., bands, K, K] and [..., bands, K]"
+        )
+    gap_db = torch.as_tensor(snr_gap_db, dtype=gain.dtype, device=gain.device)[..., None, None]
+    if bands:
+        gap_db = gap_db[..., None]
+    gap = 10.0 ** (gap_db / 10.0) if rate_model == "shannon" else torch.ones_like(gap_db)
+    cap = None if sinr_cap_db is None else 10.0 ** (sinr_cap_db / 10.0) / gap
+    signal = gain.diagonal(dim1=-2, dim2=-1)[..., None, :] / gap
+    cross = gain.masked_fill(torch.eye(n_links, dtype=torch.bool, device=gain.device), 0.0)
+    rates = rates_of(cross, signal, power[..., None, :], rate_model, cap)[..., 0, :]
+    return rates.sum(dim=-2) if bands else rates
 
 
-def rates_of(cross: torch.Tensor, signal: torch.Tensor, powers: torch.Tensor) -> torch.Tensor:
+def rates_of(
+    cross: torch.Tensor,
+    signal: torch.Tensor,
+    powers: torch.Tensor,
+    rate_model: str = "shannon",
+    cap: torch.Tensor | None = None,
+) -> torch.Tensor:
     """Return the rates [..., n, K] in bit/s/Hz of n allocations `powers` [..., n, K] on each network.
 
-    `cross` [..., K, K] holds the gains with a zero diagonal, and `signal` [..., 1, K] the direct gains divided by the
-    SNR gap.
+    `cross` [..., K, K] holds the gains with a zero diagonal. `signal` [..., 1, K] holds the direct gains and `cap` the
+    linear cap on the SINR, both divided by the SNR gap.
     """
-    return torch.log1p(signal * powers / (1.0 + powers @ cross)) / math.log(2.0)
+    if rate_model == "gdof":
+        heard = (powers[..., None] * cross[..., None, :, :]).amax(dim=-2).clamp(min=1.0)
+    else:
+        heard = 1.0 + powers @ cross
+    sinrs = signal * powers / heard
+    if cap is not None:
+        sinrs = torch.minimum(sinrs, cap)
+    if rate_model == "gdof":
+        return torch.log2(sinrs.clamp(min=1.0))
+    if rate_model == "nr":
+        n_supported = torch.bucketize(sinrs.contiguous(), sinrs.new_tensor(THRESHOLDS), right=True)
+        # The second term lets `backward` run, and passes on a NaN.
+        return sinrs.new_tensor(EFFICIENCIES)[n_supported] + 0.0 * sinrs
+    return torch.log1p(sinrs) / math.log(2.0)

@@ -1,5 +1,6 @@
 """The envs that a recipe trains on."""
 
+import contextlib
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any
@@ -69,10 +70,19 @@ class SideBySide(VecEnv):
         return [part.get_attr(attr_name, row)[0] for part, row in self._places(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        for part, row in self._places(indices):
-            part.set_attr(attr_name, value, row)
+        places = self._places(indices)
+        with contextlib.ExitStack() as undo:  # If one part refuses, those before it get their old values back.
+            for part in self._parts:
+                if rows := [row for owner, row in places if owner is part]:
+                    before = part.get_attr(attr_name, rows[0])[0] if part.has_attr(attr_name) else None
+                    part.set_attr(attr_name, value, rows)
+                    undo.callback(part.set_attr, attr_name, before, rows)
+            undo.pop_all()
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name == "set_wrapper_attr":  # A part must be given all its rows at once.
+            self.set_attr(args[0], args[1], indices)
+            return [True for _ in self._places(indices)]
         return [part.env_method(method_name, *args, indices=row, **kwargs)[0] for part, row in self._places(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:

@@ -1,9 +1,8 @@
-"""Agents, which act on observations: Stable-Baselines3's, anything with its `predict`, and plain functions."""
+"""Agents, which act on observations: Stable-Baselines3's, anything with its `predict`, and callables."""
 
-import contextlib
+import functools
 import inspect
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +35,7 @@ def takes_batches(player: Any) -> bool:
     """
     if is_policy(player):
         return decides_on_views(player) and getattr(player, "batched", not hasattr(player, "reset")) is True
-    return getattr(player, "batched", is_sb3(player) or isinstance(player, FunctionAgent)) is True
+    return getattr(player, "batched", is_sb3(player)) is True
 
 
 def is_observation_function(thing: Any, options: Mapping[str, Any]) -> bool:
@@ -44,37 +43,39 @@ def is_observation_function(thing: Any, options: Mapping[str, Any]) -> bool:
     if isinstance(thing, type) or not callable(thing) or can_play(thing):
         return False
     try:
-        parameters = inspect.signature(getattr(thing, "forward", thing)).parameters.values()  # A torch module's.
+        parameters = inspect.signature(_with_own_signature(thing)).parameters.values()
     except (TypeError, ValueError):
         return False
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     return sum(p.default is p.empty and p.name not in options for p in positional) == 1
 
 
+def _with_own_signature(thing: Any) -> Any:
+    """A torch module's `__call__` takes any arguments, so its `forward` stands in for it."""
+    if isinstance(thing, functools.partial):
+        return functools.partial(_with_own_signature(thing.func), *thing.args, **thing.keywords)
+    return getattr(thing, "forward", thing)
+
+
 class FunctionAgent:
-    """A function from an observation to an action or, if it has `batched = True`, from a batch to a batch."""
+    """A callable from an observation to an action or, if it has `batched = True`, from a batch to a batch.
+
+    A plain function serves many episodes side by side. Any other callable may keep state, and so may a function that
+    has a `reset`. Those play one episode at a time.
+    """
 
     def __init__(self, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
-        self._function, self._options = function, options
+        self.bound_function = functools.partial(function, **options) if options else function
+        self.takes_rows = bool(getattr(function, "batched", False))
+        self.batched = self.takes_rows or (inspect.isfunction(function) and not hasattr(function, "reset"))
         for name in ("env_kwargs", "observation_space", "action_space", "reset"):
             if hasattr(function, name):
                 setattr(self, name, getattr(function, name))
 
     def predict(self, observations: Any, state: Any, episode_start: np.ndarray, deterministic: bool) -> tuple[Any, Any]:
-        if getattr(self._function, "batched", False):
-            return self._function(observations, **self._options), None
-        return [self._function(rows_of(observations, n), **self._options) for n in range(len(episode_start))], None
-
-
-@contextlib.contextmanager
-def seeded_torch(seed: int) -> Iterator[None]:
-    """Where torch is loaded, an agent's sampled actions repeat, and the caller's generator is left as it was."""
-    if (torch := sys.modules.get("torch")) is None:
-        yield
-        return
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed)
-        yield
+        if self.batched and not self.takes_rows:
+            return [self.bound_function(rows_of(observations, n)) for n in range(len(episode_start))], None
+        return self.bound_function(observations), None
 
 
 @dataclass(frozen=True)

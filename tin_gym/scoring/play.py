@@ -19,7 +19,9 @@ from tin_gym.envs.simulator import Info
 from tin_gym.network import Network
 from tin_gym.policies.agent import power_at_turn, scoring_an_agent
 from tin_gym.policies.base import decides_on_views
-from tin_gym.scoring.agents import is_agent, seeded_torch, takes_batches
+from tin_gym.scoring.agent_state import SharedState, agents_for_links
+from tin_gym.scoring.agents import is_agent, takes_batches
+from tin_gym.scoring.generators import seeded_generators
 from tin_gym.scoring.tally import Record, Tally
 
 _TIMED_STEPS = 10_000
@@ -42,18 +44,19 @@ class Player:
         self._rows_per_env = batch.settings.n_links if self._acts_by_link else 1
         self._state: Any = None  # A recurrent agent's, for the whole batch or else for each link.
         self._link_states: list[Any] = [None] * self._rows_per_env
+        self._link_agents = [player] * self._rows_per_env
+        self._shared_state: SharedState | None = None
         self._seconds: list[float] = []
 
     @contextmanager
     def seeded(self, seed: int, episode: int) -> Iterator[None]:
-        """Seed the player for this episode: through its `reset` if it has one, and within the block through torch."""
+        """Seed the player for this episode: through its `reset` if it has one, and the process's generators."""
         own_seed = int(np.random.SeedSequence([seed, episode]).generate_state(1)[0])
-        if reset := getattr(self._player, "reset", None):
-            reset(own_seed)
-        with ExitStack() as stack:
-            if self._batched or self._decides or not self._deterministic:
-                stack.enter_context(seeded_torch(own_seed))
+        with seeded_generators(own_seed), ExitStack() as stack:
+            if reset := getattr(self._player, "reset", None):
+                reset(own_seed)
             if self._is_agent:
+                self._link_agents, self._shared_state = agents_for_links(self._player, self._rows_per_env)
                 stack.enter_context(scoring_an_agent())
             yield
 
@@ -97,6 +100,8 @@ class Player:
             actions, self._state = self._player.predict(observations, self._state, is_first, self._deterministic)
         else:
             actions = self._timed(self._predict_each, observations, is_first)
+        if self._shared_state:
+            self._shared_state.check()
         shape = (self._batch.n_envs, *(self._batch.action_space.shape or ()))
         if self._acts_by_link or len(shape) == 1:  # A row's one number may or may not come in an array of its own.
             actions = checks.real_array("action", actions)
@@ -110,9 +115,9 @@ class Player:
 
     def _predict_each(self, observations: Any, is_first: np.ndarray) -> list[Any]:
         actions = []
-        for row, state in enumerate(self._link_states):
+        for row, (agent, state) in enumerate(zip(self._link_agents, self._link_states, strict=True)):
             observation, first = rows_of(observations, row), is_first[row : row + 1]
-            action, self._link_states[row] = self._player.predict(observation, state, first, self._deterministic)
+            action, self._link_states[row] = agent.predict(observation, state, first, self._deterministic)
             actions.append(action)
         return actions
 

@@ -31,6 +31,7 @@ from tin_gym.policies.agent import PolicyAgent
 from tin_gym.policies.learned.files import format_of
 from tin_gym.policies.registry import POLICIES, factory_of, is_builtin
 from tin_gym.scoring.agents import FunctionAgent, can_play, is_observation_function, is_sb3
+from tin_gym.scoring.generators import one_thread_at_a_time
 from tin_gym.tasks.defaults import bench_defaults_of
 
 # For each format of agent file: the class that reads it, and the named policy whose default options it takes.
@@ -110,6 +111,7 @@ def is_player(thing: Any) -> bool:
     return not isinstance(thing, type) and can_play(thing)
 
 
+@one_thread_at_a_time()
 def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> list[TrainingSeed]:
     """The one player that `policy` stands for, or one for each agent that a pattern of paths matches.
 
@@ -265,8 +267,13 @@ def _copies_of(player: Any, make: Callable[[], Any] | None = None, factory_name:
         snapshot = Snapshot(player, is_shared)
         snapshot()
     except Exception:  # It holds something like a lock or a connection.
-        return make or (lambda: player)
+        return functools.partial(_made_anew, make) if make else lambda: player
     return snapshot
+
+
+def _made_anew(make: Callable[[], Any]) -> Any:
+    with one_thread_at_a_time():
+        return make()
 
 
 def _may_hold_a_factorys_variables(code: Any, factory_name: str) -> bool:

@@ -1,7 +1,10 @@
 """What the adapters for Gymnasium, Stable-Baselines3 and PettingZoo have in common."""
 
+import dataclasses
 import functools
-from collections.abc import Callable
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import gymnasium as gym
@@ -11,19 +14,38 @@ from gymnasium.utils import seeding
 
 from tin_gym._support.types import Floats
 from tin_gym.envs.batch import BatchEnv
-from tin_gym.envs.rendering.viewer import Viewer
+from tin_gym.envs.protocols.base import option_names
+from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
+from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.network import Network
 from tin_gym.policies.base import Turn
 from tin_gym.view import View
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+# What `get_attr` gives for each env of a vector env.
+ATTRIBUTES = (
+    *("network", "weights", "turn", "steps_in_slot", "episode_length"),
+    *("render_mode", "metadata", "n_links", "n_bands", "spec"),
+)
+_ONLY_THE_LENGTH = "only episode_length can change once an env is made, so make a new env"
 
 
 class Adapter:
     """One library's form of a batch of envs."""
 
+    _frozen_names: frozenset[str] = frozenset()
+
     def __init__(self, batch: BatchEnv, render_mode: str | None) -> None:
         self._batch, self._viewer = batch, Viewer(render_mode)
+        self.render_mode = self._render_mode = render_mode
+        if type(self).__module__.startswith("tin_gym."):  # A user's subclass may have its own use for these names.
+            self._frozen_names = _kwarg_names(batch.settings) - {"episode_length"}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+        # Libraries assign to `render_mode` the mode that the env has already.
+        if name in self._frozen_names and (name != "render_mode" or value != self._render_mode):
+            self._warn_if_frozen(name)
 
     @property
     def episode_length(self) -> int:
@@ -32,7 +54,7 @@ class Adapter:
 
     @episode_length.setter
     def episode_length(self, n_slots: int) -> None:
-        self._batch.set_length(self._batch.settings.with_length(n_slots, None))
+        self._set_length(n_slots)
 
     @property
     def view(self) -> View:
@@ -47,6 +69,38 @@ class Adapter:
     def policy_options(self, name: str) -> dict[str, Any]:
         """The options that the benchmark gives the named policy in this env."""
         return self._batch.settings.policy_options(name)
+
+    def _set_length(self, n_slots: int) -> None:
+        self._batch.set_length(self._batch.settings.with_length(n_slots, None))
+
+    def _values_of(self, name: str, envs: Sequence[int]) -> list[Any]:
+        """One of `ATTRIBUTES` for each of some envs of the batch."""
+        if name == "network":
+            return [self._started().simulator.network(env) for env in envs]
+        if name == "weights":
+            return [self._started().simulator.weights[env].copy() for env in envs]
+        if name == "turn":
+            return [self._started().turn(env) for env in envs]
+        if name == "steps_in_slot":
+            return self.steps_in_slot[list(envs)].tolist()
+        if name not in ATTRIBUTES:
+            raise AttributeError(f"the envs have no {name!r}; they have {', '.join(ATTRIBUTES)}")
+        others = {"render_mode": self._render_mode, "metadata": RENDER_METADATA, "spec": None}
+        return [others[name] if name in others else getattr(self._batch.settings, name) for _ in envs]
+
+    def _set_for_all(self, name: str, values: Sequence[Any]) -> None:
+        """Set an attribute of the batch's envs, given the value that each of them is to have."""
+        if name != "episode_length":
+            raise AttributeError(f"{name!r} cannot be set; {_ONLY_THE_LENGTH}")
+        if any(value != values[0] for value in values):
+            raise ValueError(
+                "the envs of a batch share one episode_length; set it for all at once, or use separate Gymnasium envs"
+            )
+        self.episode_length = values[0]
+
+    def _warn_if_frozen(self, name: str) -> None:
+        if name in self._frozen_names:
+            warnings.warn(f"setting {name!r} has no effect; {_ONLY_THE_LENGTH}", stacklevel=3)
 
     def _started(self) -> BatchEnv:
         if not self._batch.simulator.started:
@@ -101,6 +155,14 @@ class OneNetworkAdapter(SeededAdapter):
     def close(self) -> None:
         """Close the env's window, if it has one."""
         self._viewer.close()
+
+
+def _kwarg_names(settings: Settings) -> frozenset[str]:
+    """The kwargs that an env with these settings takes."""
+    common = inspect.signature(make_settings).parameters.keys() - {"options"}
+    of_scenario = [field.name for field in dataclasses.fields(settings.scenario)]
+    of_protocol = option_names(type(settings.protocol))
+    return frozenset([*common, *of_scenario, *settings.task.option_names(), *of_protocol, "render_mode"])
 
 
 def all_or_nothing(method: Method) -> Method:

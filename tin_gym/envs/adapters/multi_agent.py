@@ -36,7 +36,6 @@ class _LinkAgents(OneNetworkAdapter):
 
     def __init__(self, batch: BatchEnv, render_mode: str | None) -> None:
         super().__init__(batch, render_mode)
-        self.render_mode = render_mode
         self.possible_agents = [f"link_{link}" for link in range(batch.settings.n_links)]
         self.agents: list[str] = []
         observation_space, action_space = spaces_of(batch.settings)

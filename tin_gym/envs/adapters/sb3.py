@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from tin_gym._support import checks, limits, streams
 from tin_gym._support.batches import rows_of
 from tin_gym._support.types import Floats
-from tin_gym.envs.adapters.base import Adapter, all_or_nothing
+from tin_gym.envs.adapters.base import ATTRIBUTES, Adapter, all_or_nothing
+from tin_gym.envs.adapters.origin import Origin, with_origin
 from tin_gym.envs.adapters.reset_options import checked_options, network_option
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.credit import CREDITS
@@ -20,15 +21,12 @@ from tin_gym.envs.interface import Spaces, spaces_of
 from tin_gym.envs.link_spaces import as_link_rows
 from tin_gym.envs.protocols import ALL_LINKS
 from tin_gym.envs.registration import kwargs_where, registered_kwargs
-from tin_gym.envs.rendering.viewer import RENDER_METADATA
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Info
 
 checks.import_extra("stable_baselines3", "train")
 
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn  # noqa: E402
-
-_LIVE = ("network", "weights", "turn", "steps_in_slot", "episode_length")
 
 
 class SharedNetworksWarning(UserWarning):
@@ -45,9 +43,9 @@ class _Sb3Adapter(Adapter, VecEnv):
         self.rows_per_env = rows_per_env
         self._spreads_seeds = checks.flag("independent_seeds", independent_seeds)
         self._actions: np.ndarray = np.empty(0)
-        sizes = {"n_links": batch.settings.n_links, "n_bands": batch.settings.n_bands}
-        self._shared = {"render_mode": render_mode, "metadata": RENDER_METADATA, **sizes, "spec": None}
-        VecEnv.__init__(self, batch.n_envs * rows_per_env, *spaces)
+        observation_space, action_space = spaces
+        action_space = with_origin(action_space, Origin(observation_space, is_vec_env=True))
+        VecEnv.__init__(self, batch.n_envs * rows_per_env, observation_space, action_space)
 
     @abc.abstractmethod
     def _step(self) -> tuple[Floats, Info]:
@@ -96,30 +94,25 @@ class _Sb3Adapter(Adapter, VecEnv):
         return observations, rewards.astype(np.float32), done, infos
 
     def has_attr(self, attr_name: str) -> bool:
-        return attr_name in (*_LIVE, *self._shared)
+        return attr_name in ATTRIBUTES
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        envs = self._envs_of(indices)
-        if attr_name == "network":
-            return [self._started().simulator.network(env) for env in envs]
-        if attr_name == "weights":
-            return [self._started().simulator.weights[env].copy() for env in envs]
-        if attr_name == "turn":
-            return [self._started().turn(env) for env in envs]
-        if attr_name == "steps_in_slot":
-            return self.steps_in_slot[envs].tolist()
-        if attr_name == "episode_length":
-            return [self.episode_length for _ in envs]
-        if attr_name not in self._shared:
-            raise AttributeError(f"the envs have no {attr_name!r}; they have {', '.join([*_LIVE, *self._shared])}")
-        return [self._shared[attr_name] for _ in envs]
+        return self._values_of(attr_name, self._envs_of(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"{attr_name!r} cannot be set, as an env's settings are frozen; make a new env")
+        """Set `episode_length`. The envs share it, so `indices` must name them all."""
+        chosen = set(self._rows_of(indices))
+        self._set_for_all(attr_name, [value if row in chosen else self.episode_length for row in range(self.num_envs)])
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        checks.one_of("env method", method_name, ("action_for", "render", "get_wrapper_attr", "set_wrapper_attr"))
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], indices)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(args[0], args[1], indices)
+            return [True for _ in self._rows_of(indices)]
         batch = self._started()
-        if checks.one_of("env method", method_name, ("action_for", "render")) == "render":
+        if method_name == "render":
             return [self._viewer.render(batch, env) for env in self._envs_of(indices)]
         return [self._action_for(row, *args, **kwargs) for row in self._get_indices(indices)]
 
@@ -138,7 +131,11 @@ class _Sb3Adapter(Adapter, VecEnv):
         return self._batch.action_for(row, power)
 
     def _envs_of(self, indices: VecEnvIndices) -> list[int]:
-        return [row // self.rows_per_env for row in self._get_indices(indices)]
+        return [row // self.rows_per_env for row in self._rows_of(indices)]
+
+    def _rows_of(self, indices: VecEnvIndices) -> list[int]:
+        """The chosen rows, counted from 0. One that does not exist raises an IndexError."""
+        return [range(self.num_envs)[row] for row in self._get_indices(indices)]
 
 
 class TinVecEnv(_Sb3Adapter):

@@ -1,6 +1,7 @@
 """The Gymnasium env."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tin_gym._support.batches import rows_of
 from tin_gym.envs.adapters.base import OneNetworkAdapter, all_or_nothing
+from tin_gym.envs.adapters.origin import Origin, with_origin
 from tin_gym.envs.adapters.reset_options import checked_options, make_storable, network_option
 from tin_gym.envs.batch import BatchEnv, Step
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
@@ -30,12 +32,13 @@ class TinEnv(OneNetworkAdapter, gym.Env[Any, Any]):
 
     metadata = RENDER_METADATA
     _spec: EnvSpec | None = None
+    _time_limit: int | None = None
 
     def __init__(self, *, render_mode: str | None = None, **kwargs: Any) -> None:
         self._as_made, self._given_length = make_settings(**kwargs), kwargs.get("episode_length")
         super().__init__(BatchEnv(self._as_made), render_mode)
-        self.render_mode = render_mode
-        self.observation_space, self.action_space = self._batch.observation_space, self._batch.action_space
+        self.observation_space = self._batch.observation_space
+        self.action_space = with_origin(self._batch.action_space, Origin(self.observation_space, is_vec_env=False))
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -55,8 +58,23 @@ class TinEnv(OneNetworkAdapter, gym.Env[Any, Any]):
 
     def follow_time_limit(self, max_steps: int | None) -> None:
         """Let episodes last as long as a `TimeLimit` of so many steps allows. `gym.make` calls this."""
-        made = self._as_made
+        made, self._time_limit = self._as_made, max_steps
         self._batch.set_length(made if max_steps is None else made.with_length(self._given_length, max_steps))
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As in Gymnasium, but with a warning for a setting that is frozen, which a wrapper would take in silence."""
+        if not force and not hasattr(self, name):
+            self._warn_if_frozen(name)
+        return super().set_wrapper_attr(name, value, force=force)
+
+    def _set_length(self, n_slots: int) -> None:
+        super()._set_length(n_slots)
+        if self._time_limit is not None and self._batch.max_steps > self._time_limit:
+            warnings.warn(
+                f"episode_length={n_slots} cannot take full effect, as a TimeLimit wrapper ends episodes after "
+                f"{self._time_limit} steps; make the env with episode_length in place of max_episode_steps",
+                stacklevel=3,
+            )
 
     @property
     def n_links(self) -> int:

@@ -53,7 +53,6 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
         self._spreads_seeds = checks.flag("independent_seeds", independent_seeds)
         settings = make_settings(max_episode_steps=max_episode_steps, **kwargs)
         super().__init__(BatchEnv(settings, self.num_envs), render_mode)
-        self.render_mode = render_mode
         self._every_env = np.ones(self.num_envs, np.bool_)
         self.single_action_space = self._batch.action_space
         self.single_observation_space = self._batch.observation_space
@@ -128,6 +127,28 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
         if self.render_mode in (None, "human"):
             return self._viewer.render(batch, 0)
         return tuple(self._viewer.render(batch, row) for row in range(self.num_envs))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each env's value of an attribute, such as `network`, `weights` or `episode_length`."""
+        return tuple(self._values_of(name, range(self.num_envs)))
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set `episode_length`, to one number or to a list that has the same number for each env."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(
+                f"values has {len(values)} entries; give one value, or one for each of {self.num_envs} envs"
+            )
+        self._set_for_all(name, values)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call each env's `render` or `action_for`. As in Gymnasium, the name of an attribute gives its values."""
+        envs = range(self.num_envs)
+        if name == "render":
+            return tuple(self._viewer.render(self._started(), env) for env in envs)
+        if name == "action_for":
+            return tuple(self._started().action_for(env, *args, **kwargs) for env in envs)
+        return self.get_attr(name)
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""

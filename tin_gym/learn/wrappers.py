@@ -1,0 +1,200 @@
+"""Repeating what the wrappers around a model's env did to its observations, or naming one that cannot be repeated."""
+
+import copy
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env.stacked_observations import StackedObservations
+
+from tin_gym.envs.adapters.origin import origin_of
+from tin_gym.learn.normalisation import Normaliser
+
+# These change an episode in ways that a few trial values need not show, and a trial would disturb some of them.
+_WITH_MEMORY = ("DelayObservation", "MaxAndSkipObservation", "NormalizeObservation", "RepeatAction", "StickyAction")
+LOAD_WITH_WRAPPERS = (
+    "pass the model from PPO.load(FILE, env=WRAPPED_ENV) or the like, with no SubprocVecEnv in that env"
+)
+
+
+@dataclass(frozen=True)
+class FrameStack:
+    """Joins an episode's latest observations, oldest first.
+
+    Attributes:
+        n_frames: How many it joins.
+        axis: Where it joins them, counted from the end. A dict of observations has a dict of these.
+        on_new_axis: Whether that axis is a new one, as in Gymnasium. Stable-Baselines3 lengthens one that is there.
+        padding: The observation that stands for those before the episode. None repeats the first.
+    """
+
+    n_frames: int
+    axis: Any
+    on_new_axis: bool
+    padding: Any
+
+    def __call__(self, observation: Any, frames: list[Any] | None) -> tuple[Any, list[Any]]:
+        """Return the stack and its frames, given the frames of the step before, or None in an episode's first."""
+        frames = frames or [observation if self.padding is None else self.padding] * self.n_frames
+        frames = [*frames[1:], observation]
+        return self._joined(frames, self.axis), frames
+
+    def _joined(self, frames: list[Any], axis: Any) -> Any:
+        if isinstance(axis, dict):
+            return {key: self._joined([frame[key] for frame in frames], axis[key]) for key in axis}
+        join = np.stack if self.on_new_axis else np.concatenate
+        return join(np.broadcast_arrays(*frames), axis=axis)
+
+
+@dataclass(frozen=True)
+class Flatten:
+    """Does what Gymnasium's `FlattenObservation` does to observations of `space`, also to a batch of them."""
+
+    space: Any
+
+    def __call__(self, observation: Any) -> np.ndarray:
+        if isinstance(self.space, spaces.Dict):
+            return np.concatenate([Flatten(part)(observation[key]) for key, part in self.space.items()], axis=-1)
+        return observation.reshape(*observation.shape[: observation.ndim - len(self.space.shape)], -1)
+
+
+Transform = Normaliser | FrameStack | Flatten
+
+
+@dataclass
+class Wrapping:
+    """What lay between a model and the env in training.
+
+    Attributes:
+        observation_space: The space before the transforms. It carries the env's interface, if that is known.
+        transforms: What is done to each observation, in order.
+        obstacle: Why the model cannot be scored, as the end of a sentence about it, or None.
+    """
+
+    observation_space: Any
+    transforms: list[Transform]
+    obstacle: str | None = None
+
+
+def wrapping_of(model: Any, normaliser: VecNormalize | None) -> Wrapping:
+    """Read the wrappers from a model's env. If it has none, read them from its spaces and its stored `normaliser`."""
+    env, seen = getattr(model, "env", None), model.observation_space
+    origin = origin_of(model.action_space)
+    if env is None:
+        found = _from_spaces(model, normaliser)
+    else:
+        layers = list(_layers(env))[::-1]
+        found = Wrapping(layers[0].observation_space, [])
+        for inner, wrapper in itertools.pairwise(layers):
+            if (transform := _transform_of(wrapper, inner)) is not None:
+                found.transforms.append(transform)
+            elif _changes_anything(wrapper, inner):
+                found.obstacle = (
+                    f"was trained behind the wrapper {type(wrapper).__name__}; pass a callable that applies it"
+                )
+    found.transforms = [one for one in found.transforms if not isinstance(one, Normaliser) or one.changes_anything]
+    if origin is not None:
+        if found.observation_space != origin.observation_space:
+            found.obstacle = found.obstacle or _unknown_wrapper(origin.observation_space, found.observation_space)
+        found.observation_space = origin.observation_space
+    elif found.observation_space == seen:  # The env may be another than the one that the model was trained on.
+        found.observation_space = seen
+    return found
+
+
+def _from_spaces(model: Any, normaliser: VecNormalize | None) -> Wrapping:
+    """Only `VecFrameStack` can have stacked the frames of our own `VecEnv`s. Other stacks can start in several ways."""
+    seen, origin = model.observation_space, origin_of(model.action_space)
+    normalisers: list[Transform] = [] if normaliser is None else [Normaliser(normaliser)]
+    if origin is None or not origin.is_vec_env or seen == origin.observation_space:
+        return Wrapping(seen, normalisers)
+    frame = origin.observation_space
+    n_frames = spaces.flatdim(seen) // spaces.flatdim(frame)
+    for order in ("last", "first"):
+        stack = StackedObservations(1, max(n_frames, 1), frame, order)
+        if stack.stacked_observation_space == seen:
+            normalised_first = normaliser is not None and normaliser.observation_space == frame
+            return Wrapping(
+                frame, [*normalisers, _vec_stack(stack)] if normalised_first else [_vec_stack(stack), *normalisers]
+            )
+    return Wrapping(seen, normalisers)
+
+
+def _unknown_wrapper(given: spaces.Space[Any], seen: spaces.Space[Any]) -> str:
+    n_frames, rest = divmod(spaces.flatdim(seen), spaces.flatdim(given))
+    if n_frames > 1 and not rest:
+        return (
+            f"seems to have been trained on a stack of {n_frames} frames, and does not record how they were stacked; "
+            f"{LOAD_WITH_WRAPPERS}"
+        )
+    return f"was trained behind a wrapper that turns {given} into {seen}; pass a callable that applies it"
+
+
+def _layers(env: Any) -> Iterator[Any]:
+    """A vector env's wrappers and then its first env's, from the outside in. Envs in other processes stay hidden."""
+    yield env
+    if isinstance(env, VecEnvWrapper):
+        yield from _layers(env.venv)
+    elif isinstance(env, DummyVecEnv):
+        yield from _layers(env.envs[0])
+    elif isinstance(env, gym.Wrapper):
+        yield from _layers(env.env)
+
+
+def _transform_of(wrapper: Any, inner: Any) -> Transform | None:
+    space = inner.observation_space
+    if isinstance(wrapper, VecNormalize):
+        return Normaliser(wrapper)
+    if type(wrapper) is VecFrameStack:  # A subclass may do anything.
+        return _vec_stack(wrapper.stacked_obs)
+    if type(wrapper) is gym.wrappers.FrameStackObservation:
+        padding = None if wrapper.padding_type == "reset" else wrapper.padding_value
+        axis = _for_each_part(space, lambda part: -len(part.shape) - 1)
+        return FrameStack(wrapper.stack_size, axis, on_new_axis=True, padding=padding)
+    if type(wrapper) is gym.wrappers.FlattenObservation and wrapper.observation_space != space:
+        return Flatten(space)
+    return None
+
+
+def _vec_stack(stack: StackedObservations[Any]) -> FrameStack:
+    def axis_of(one: Any) -> Any:
+        if isinstance(one.observation_space, spaces.Dict):
+            return {key: axis_of(part) for key, part in one.sub_stacked_observations.items()}
+        return -len(one.stacked_shape) if one.channels_first else -1
+
+    zeros = _for_each_part(stack.observation_space, lambda part: np.zeros(part.shape, part.dtype))
+    return FrameStack(stack.n_stack, axis_of(stack), on_new_axis=False, padding=zeros)
+
+
+def _for_each_part(space: Any, function: Callable[[Any], Any]) -> Any:
+    return {key: function(part) for key, part in space.items()} if isinstance(space, spaces.Dict) else function(space)
+
+
+def _changes_anything(wrapper: Any, inner: Any) -> bool:
+    """Compare the spaces, and then try the wrapper on a few random observations or actions."""
+    if (wrapper.observation_space, wrapper.action_space) != (inner.observation_space, inner.action_space):
+        return True
+    if type(wrapper).__name__ in _WITH_MEMORY:
+        return True
+    change: Callable[[Any], Any]
+    if isinstance(wrapper, gym.ObservationWrapper):
+        space, change = inner.observation_space, wrapper.observation
+    elif isinstance(wrapper, gym.ActionWrapper):
+        space, change = wrapper.action_space, wrapper.action
+    else:
+        return False
+    space = copy.deepcopy(space)
+    space.seed(0)
+    samples = [space.sample() for _ in range(8)]
+    return not all(_is_same(change(copy.deepcopy(sample)), sample) for sample in samples)
+
+
+def _is_same(ours: Any, theirs: Any) -> bool:
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        return ours.keys() == theirs.keys() and all(_is_same(ours[name], theirs[name]) for name in ours)
+    return bool(np.array_equal(ours, theirs))
