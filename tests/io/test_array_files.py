@@ -196,8 +196,8 @@ def test_without_evidence_a_shape_is_not_guessed(tmp_path):
     np.savetxt(tmp_path / "stack.csv", np.vstack([sample_network(n_links=9, seed=n).gain for n in range(2)]))
     for name, message in (
         ("short.csv", "15 rows of 16 columns"),
-        ("even.csv", "layout='flat-rows'; if they are 2 matrices"),
-        ("stack.csv", "not square; if they are 2 matrices below one another, pass stack_axis='first'$"),
+        ("even.csv", "not square; say what they are.*stack_axis=,.*layout=,"),
+        ("stack.csv", "not square; if they are 2 matrices below one another, pass stack_axis='first'; otherwise"),
     ):
         with pytest.raises(ValueError, match=message):
             load_networks(tmp_path / name)

@@ -14,6 +14,7 @@ from tin_gym._support.types import Floats
 from tin_gym.cli.display import print_table
 from tin_gym.cli.options import FileOptions, as_flags, with_flags
 from tin_gym.gdof.conditions import MAX_TOPOLOGY_LINKS
+from tin_gym.io.advice import direct_gains_are_weak
 from tin_gym.io.loading import read_networks
 from tin_gym.network import Network
 from tin_gym.policies.simple import AllOn
@@ -30,7 +31,8 @@ def inspect(
     picture: Annotated[Path | None, Option(help="The picture's file.  [default: NAME-inspect.png here]")] = None,
 ) -> None:
     """Show how a file of networks is read, its SNR and INR ranges, its TIN conditions and a picture."""
-    networks, facts = read_networks(file, **options.file_options())
+    reading = read_networks(file, **options.file_options())
+    networks, facts = reading
     chosen = networks[checks.integer("--number", number, 1, len(networks)) - 1]
     target = check_output("--picture", picture or f"{file.stem}-inspect.png")
     checks.one_of("picture suffix", target.suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
@@ -41,7 +43,7 @@ def inspect(
     if n_bands != {1}:
         sizes += f" on {_span(n_bands)} bands, each tested as a network of its own"
     bands = [one.band(band) for one in networks[:_MAX_TESTED_NETWORKS] for band in range(one.n_bands)]
-    facts |= {
+    facts = facts | {
         "Networks": sizes,
         "SNR": _range_db(direct),
         "INR": _range_db(cross),
@@ -52,10 +54,11 @@ def inspect(
         },
         "All-on sum rate": f"{np.mean([n.rates(AllOn().allocate(n)).sum() for n in networks]):.6g} bit/s/Hz",
     }
-    if cross.size and np.median(direct) < np.median(cross) / 2:
+    if direct_gains_are_weak(networks):
         facts["Check"] = "direct gains are mostly weaker than cross gains: is the unit right, and the diagonal direct?"
     _draw(chosen, number, direct, cross, target)
     print_table(["File", str(file)], [*((name, as_flags(fact)) for name, fact in facts.items()), ("Picture", target)])
+    print(as_flags(reading.summary))
 
 
 def _span(counts: set[int]) -> str:

@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import io
 import lzma
+import re
 import tempfile
 import zipfile
 import zlib
@@ -18,8 +19,15 @@ from tin_gym.io import arrays, octave_binary, octave_text
 from tin_gym.io.cells import LARGE_TABLE_ADVICE
 from tin_gym.io.variables import LazyArray, Variable
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ\x00": lzma}
-_KINDS = {b"PK\x03\x04": "zip", b"\x93NUMPY": "NumPy", b"\x89HDF": "HDF5", octave_binary.MAGIC: "Octave binary"}
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma, b"]\x00\x00": lzma}
+_PACKERS |= {b"BZh%d" % level: bz2 for level in range(1, 10)}
+_KINDS = {
+    b"PK\x03\x04": "zip",
+    b"\x93NUMPY": "NumPy",
+    b"MATLAB 7.3 MAT": "MATLAB 7.3",
+    b"\x89HDF": "HDF5",
+    octave_binary.MAGIC: "Octave binary",
+}
 _TEXT_KINDS = ("text", "Octave text")
 _START_BYTES = 2**16
 
@@ -67,6 +75,8 @@ def _unpack(packer: Any, file: Path, copy: Path) -> bytes:
 
 def _kind_of(file: Path, start: bytes) -> str:
     """Return the file's kind, and refuse a table that is too large. A zip is either a workbook or NumPy's .npz."""
+    if _has_user_block(file):
+        return "MATLAB 7.3" if re.match(rb"MATLAB \d\.\d MAT", start) else "HDF5"
     kind = _kind_by_start(file.suffix.lower(), start)
     if kind == "zip":
         try:
@@ -85,11 +95,19 @@ def _kind_of(file: Path, start: bytes) -> str:
     return kind
 
 
+def _has_user_block(file: Path) -> bool:
+    """Return whether HDF5 data follow a block of the writer's own, which is 512 bytes long, or 1024, 2048 and so on."""
+    with file.open("rb") as opened:
+        for exponent in range(9, file.stat().st_size.bit_length()):
+            opened.seek(2**exponent)
+            if opened.read(8) == b"\x89HDF\r\n\x1a\n":
+                return True
+    return False
+
+
 def _kind_by_start(suffix: str, start: bytes) -> str:
     if not start:
         raise ValueError("it is empty; save it again")
-    if start[512:].startswith(b"\x89HDF") or start.startswith(b"MATLAB 7.3 MAT"):
-        return "MATLAB 7.3"
     for magic, kind in _KINDS.items():
         if start.startswith(magic):
             return kind

@@ -8,14 +8,17 @@ import numpy as np
 
 from tin_gym._support import limits
 from tin_gym.io import arrays, saved, shapes
+from tin_gym.io.advice import unsettled
 from tin_gym.io.cells import read_grid
-from tin_gym.io.matrix_table import Matrices, find_matrices, find_numbers, with_gaps_as_nan
+from tin_gym.io.headings import names_places
+from tin_gym.io.matrix_table import Matrices, find_matrices, find_numbers, unused_text, with_gaps_as_nan
 from tin_gym.io.options import Options
 from tin_gym.io.path_columns import find_columns, may_be_headless
 from tin_gym.io.path_table import looks_like_paths, read_paths
 from tin_gym.io.position_table import find_positions
-from tin_gym.io.readings import Reading, from_matrices, from_paths, from_positions
+from tin_gym.io.readings import Reading, from_matrices, from_paths, from_positions, with_unused
 from tin_gym.io.rows import Table, array_table, sheet_table, text_table
+from tin_gym.io.summaries import without_summaries
 from tin_gym.io.variables import Variable, Variables, choose_variable
 from tin_gym.network import Network
 
@@ -34,21 +37,25 @@ def read_table_file(file: Path, kind: str, options: Options) -> Reading:
         return reading
     grid = read_grid(table, options.decimal)
     source = grid.description
-    if options.layout in (None, "positions") and (positions := find_positions(grid)):
+    if options.layout in (None, "positions") and (found := find_positions(grid, options.layout == "positions")):
         options.refuse("stack_axis", "a table of positions")
-        return from_positions(positions, options, source)
+        positions, unused = found
+        return with_unused(from_positions(positions, options, source), unused)
+    grid, summaries = without_summaries(grid)
     if options.stack_axis == "last":
         raise ValueError("stack_axis='last' does not fit a table; put the matrices below one another")
     if options.layout == "positions":
-        return from_positions(shapes.as_positions(find_numbers(grid), None), options, source)
+        reading = from_positions(shapes.as_positions(find_numbers(grid), None), options, source)
+        return with_unused(reading, [*summaries, *unused_text(grid)])
     if options.band_axis not in (None, 0):
         raise ValueError("a table's bands are matrices below one another; pass band_axis='first'")
     if options.is_of_nodes:
         grid = with_gaps_as_nan(grid)
     has_bands = options.band_axis == 0
-    matrices = find_matrices(grid, has_bands or options.stack_axis == "first", options.labels, options.layout)
+    matrices = find_matrices(grid, has_bands or options.stack_axis == "first", options)
     del grid  # This frees its memory before the networks are made.
-    return from_matrices(matrices, len(matrices.values) if has_bands else 1, options, source)
+    reading = from_matrices(matrices, len(matrices.values) if has_bands else 1, options, source)
+    return with_unused(reading, [*summaries, *matrices.unused])
 
 
 def read_array_file(file: Path, kind: str, options: Options) -> Reading:
@@ -56,13 +63,29 @@ def read_array_file(file: Path, kind: str, options: Options) -> Reading:
     options.refuse("sheet" if kind == "Octave text" else "sheet decimal labels", f"a {kind} file")
     with arrays.read_variables(file, kind, options.variable) as variables:
         if saved.HEADER in variables and kind == "NumPy":
-            return _read_saved(file, variables, options)
+            return with_unused(_read_saved(file, variables, options), [])
         if ends := _position_variables(variables, options):
             joined = np.concatenate([arrays.load_variable(end, kind)[0] for end in ends.values()], axis=-1)
-            return from_positions(shapes.as_positions(joined, "first"), options, f"{kind}, {' and '.join(ends)}")
+            reading = from_positions(shapes.as_positions(joined, "first"), options, f"{kind}, {' and '.join(ends)}")
+            return with_unused(reading, [repr(name) for name in variables if name not in ends])
         any_shape = options.layout not in (None, "matrices")
         name, variable = choose_variable(variables, options.variable, options.band_axis is not None, any_shape)
         parts = arrays.load_variable(variable, kind)
+    if options.variable is None and options.layout is None and names_places(name):
+        raise unsettled(
+            f"the variable {name!r} {variable} is named like positions or distances, not gains",
+            "positions need tx_x, tx_y, rx_x, rx_y for each link, and gains must be chosen with variable=",
+            shapes.positions_candidate(parts[0]),
+        )
+    loaded = set(map(id, variable.parts))  # A pattern joins the arrays of several variables.
+    unused = [
+        other for other, one in variables.items() if not isinstance(one, Variable) or id(one.parts[0]) not in loaded
+    ]
+    return with_unused(_read_variable(name, variable, parts, kind, options), [repr(other) for other in unused])
+
+
+def _read_variable(name: str, variable: Variable, parts: list[np.ndarray], kind: str, options: Options) -> Reading:
+    """Read the loaded arrays of a variable as positions, as measured paths or as gain matrices."""
     source = f"{kind}, variable {name!r}" if name else kind
     source += f", {variable}" if variable.is_list else f", shape {variable}"
     if options.layout == "positions":
@@ -82,11 +105,11 @@ def _read_paths(table: Table, options: Options) -> Reading | None:
     if options.layout not in (None, "paths"):
         return None
     is_demanded = options.layout == "paths" or options.columns is not None
-    columns = find_columns(table, options.columns or {}, is_demanded)
+    columns = find_columns(table, options, is_demanded)
     # Three columns without a header may also be matrices of three links, so their values must confirm the guess.
     is_guess = columns is None and options.labels is None and may_be_headless(table)
     if is_guess:
-        columns = find_columns(table, {}, is_demanded=True)
+        columns = find_columns(table, options, is_demanded=True)
     if columns is None:
         return None
     try:

@@ -1,10 +1,13 @@
 """Reading users' networks from any supported file."""
 
+import logging
+from pathlib import Path
 from typing import Any
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike
 from tin_gym._support.text import input_file
+from tin_gym.io.advice import UnsettledError, advised
 from tin_gym.io.arrays import LARGE_ARRAY_ADVICE
 from tin_gym.io.formats import opened_as
 from tin_gym.io.layouts import read_array_file, read_table_file
@@ -14,12 +17,16 @@ from tin_gym.network import Network
 
 __all__ = ["Reading", "load_networks", "read_networks"]
 
+_log = logging.getLogger("tin_gym")
+_MAX_RETRIED_BYTES = 2**24  # Advice costs several more readings, so a larger file is refused without it.
+
 
 def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
     """Read networks from a NumPy, MATLAB, Octave, HDF5, text or Excel file.
 
     The file may hold a K x K gain matrix for K links or a stack of such matrices, the positions of each link's
-    transmitter and receiver, or measurements with one path from a sender to a receiver on each line.
+    transmitter and receiver, or measurements with one path from a sender to a receiver on each line. The logger
+    `tin_gym` gets one line at the level INFO that says how the file was read and what was left unused.
 
     Args:
         path: The file. It may be compressed with gzip, bzip2 or xz.
@@ -28,9 +35,9 @@ def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
     Keyword Args:
         rows (str): `"tx"` if a matrix has a row for each transmitter, or `"rx"` if for each receiver. By default the
             labels decide, and without labels it is `"tx"`.
-        unit (str): The unit of the values: `"linear"` power gains (the default), `"amplitude"`, `"db"`, `"dbm"` for
-            received powers, `"path-loss"` in dB, or `"alpha"` for GDoF levels. Complex values are always read as
-            channel coefficients.
+        unit (str): The unit of the values: `"linear"` power gains (the default), `"amplitude"`, `"db"`,
+            `"path-loss"` in dB, `"alpha"` for GDoF levels, or for received powers `"dbm"`, `"dbw"`, `"w"`, `"mw"`,
+            `"uw"`, `"nw"` or `"pw"`. Complex values are always read as channel coefficients.
         tx_power_dbm (float): The full transmit power in dBm. Give it and `noise_dbm` if the values are path gains, and
             neither if they are already divided by the noise.
         noise_dbm (float): The receivers' noise power in dBm. Received powers need only this.
@@ -83,16 +90,29 @@ def read_networks(path: PathLike, **options: Any) -> Reading:
         **options: The options of `load_networks`.
 
     Returns:
-        The `networks`, and the `facts` about the reading that `tin-gym inspect` prints.
+        The `networks`, the `facts` about the reading that `tin-gym inspect` prints, and their one-line `summary`.
     """
     checked_options = checks.build("load_networks", Options, options)
     file = input_file(path)
     try:
         with opened_as(file) as (unpacked, kind):
-            read = read_table_file if kind in ("text", "xlsx") else read_array_file
-            return read(unpacked, kind, checked_options)
+            reading = _read(unpacked, kind, checked_options)
+        _log.info("%s: %s", file, reading.summary)
+        return reading
     except ValueError as error:
         raise ValueError(str(error) if str(error).startswith(str(file)) else f"{file}: {error}") from None
     except MemoryError:
         pass  # The traceback keeps what was read alive, so the error is raised after this block has freed it.
     raise ValueError(f"{file}: the memory ran out while reading it; {LARGE_ARRAY_ADVICE}")
+
+
+def _read(file: Path, kind: str, options: Options) -> Reading:
+    """Read an unpacked file. If it leaves something open, try the likely answers before advising any."""
+    read = read_table_file if kind in ("text", "xlsx") else read_array_file
+    try:
+        return read(file, kind, options)
+    except UnsettledError as error:
+        if file.stat().st_size > _MAX_RETRIED_BYTES:
+            raise
+        question = error.question
+    raise ValueError(advised(question, lambda tried: read(file, kind, tried).networks, options))

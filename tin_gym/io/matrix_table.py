@@ -11,6 +11,7 @@ import numpy as np
 from tin_gym.io import shapes
 from tin_gym.io.cells import Grid, Line, filled_columns
 from tin_gym.io.numbers import GAPS, Cell
+from tin_gym.io.options import Options
 
 _ENDS = {"tx": r"tx|transmitters?|senders?|from", "rx": r"rx|receivers?|to"}
 
@@ -25,6 +26,7 @@ class Matrices(NamedTuple):
         headings: The titles or the variable's name, which may mention a unit.
         arrangement: How the matrices were stacked or flattened, in words, where that needs saying.
         names: The labels of the first matrix's rows, if it has any.
+        unused: What to call each column or row of the file that was not read.
     """
 
     values: np.ndarray
@@ -33,6 +35,7 @@ class Matrices(NamedTuple):
     headings: str
     arrangement: str = ""
     names: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
 
 
 class _Body(NamedTuple):
@@ -46,36 +49,59 @@ class _Body(NamedTuple):
 
 def find_numbers(grid: Grid) -> np.ndarray:
     """Return the table's numbers as [lines, columns], without text columns or a first line that counts the columns."""
+    return grid.numbers_in(*_numeric_cells(grid))
+
+
+def unused_text(grid: Grid) -> tuple[str, ...]:
+    """Return what to call the columns and rows that `find_numbers` leaves out."""
+    return _unused(grid, *_numeric_cells(grid), None)
+
+
+def _numeric_cells(grid: Grid) -> tuple[list[Line], list[int]]:
     data = _data_lines(grid)
     columns = [c for c in range(max(map(len, data))) if not all(isinstance(line[c], str) for line in data)]
     top = [cell for cell in data[0] if not isinstance(cell, str)]
-    if len(data) > 1 and len(top) > 2 and _counts_up(top):
-        data = data[1:]
-    return grid.numbers_in(data, columns)
+    return data[1:] if len(data) > 1 and len(top) > 2 and _counts_up(top) else data, columns
 
 
-def find_matrices(grid: Grid, stacked: bool, labels: bool | None, layout: str | None = None) -> Matrices:
+def _unused(grid: Grid, data: list[Line], used: Sequence[int | None], header: Line | None) -> tuple[str, ...]:
+    """Name the other columns that the data fill, and the other rows with numbers below the first of the data."""
+    heads = header or Line(0, ())
+    columns = sorted(set(filled_columns(data)).difference(used))
+    names = [f"column {grid.column_numbers[c]}" + (f" ({heads[c]!r})" if heads[c] != "" else "") for c in columns]
+    taken = {line.number for line in data}
+    others = (line for line in grid.lines if line.number > data[0].number and line.number not in taken)
+    return (*names, *(f"row {line.number}" for line in others if line.n_numbers and not line.repeats(heads)))
+
+
+def find_matrices(grid: Grid, stacked: bool, options: Options) -> Matrices:
     """Find one matrix, several below one another, or a flattened one in each line or column.
 
-    Matrices below one another need lines between them or repeating labels, unless `stacked` is set. `labels` and
-    `layout` are the options of `load_networks`.
+    Matrices below one another need lines between them or repeating labels, unless `stacked` is set.
     """
+    layout = options.layout
     if layout in shapes.FLAT:
-        return _flattened(grid, find_numbers(grid), layout, None)
-    data, columns, header, name_column = _find_body(grid, labels)
+        return _flattened(grid, *_numeric_cells(grid), layout, None)
+    data, columns, header, name_column = _find_body(grid, options.labels)
     if layout is None and header and (named := shapes.entries_named({c: str(header[c]) for c in columns})):
-        return _flattened(grid, grid.numbers_in(data, named), "flat-rows", header)
+        return _flattened(grid, data, named, "flat-rows", header)
 
     values = grid.numbers_in(data, columns)
     size = len(columns)
     heads = [header[column] for column in columns] if header else []
     names = [line[name_column] for line in data] if name_column is not None else []
+    if layout is None and options.labels is None:
+        # A first column that counts up was taken for labels, and may as well be the senders.
+        numbered = [name_column, *columns] if name_column is not None and all(map(_is_whole, names)) else columns
+        numbers = values if numbered is columns else grid.numbers_in(data, numbered)
+        shapes.refuse_node_numbers(numbers, [grid.column_numbers[column] for column in numbered])
     divides = bool(size and data) and len(data) % size == 0
     if not divides:
         _refuse_mistyped_line(grid, data, columns, header)
     if not (divides and (stacked or _shows_blocks(data, names, size))):
         numbers = find_numbers(grid) if size else values
-        return _flattened(grid, numbers, shapes.flat_layout_of(numbers, "C", layout is None and not stacked), header)
+        layout = shapes.flat_layout_of(numbers, "C", layout is None and not stacked, options.unit)
+        return _flattened(grid, *_numeric_cells(grid), layout, header)
 
     matrices = values.reshape(-1, size, size)
     row_orders = np.arange(len(data)).reshape(-1, size)
@@ -94,7 +120,9 @@ def find_matrices(grid: Grid, stacked: bool, labels: bool | None, layout: str | 
     corner = header[name_column] if header and name_column is not None else ""
     link_labels = [names[row] for row in row_orders[0]] if names else heads
     link_names = tuple(map(_label_text, link_labels))
-    return Matrices(matrices, locate, _row_end(names, heads, corner), _headings(grid, data[0], heads), names=link_names)
+    row_end, headings = _row_end(names, heads, corner), _headings(grid, data[0], heads)
+    unused = _unused(grid, data, [name_column, *columns], header)
+    return Matrices(matrices, locate, row_end, headings, names=link_names, unused=unused)
 
 
 def with_gaps_as_nan(grid: Grid) -> Grid:
@@ -116,10 +144,10 @@ def _shows_blocks(data: list[Line], names: list[Cell], size: int) -> bool:
     return is_set_apart or (bool(names) and names[size:] == names[:-size])
 
 
-def _flattened(grid: Grid, numbers: np.ndarray, layout: str, header: Line | None) -> Matrices:
-    values, words = shapes.unflattened(numbers, layout, "C")
+def _flattened(grid: Grid, data: list[Line], columns: list[int], layout: str, header: Line | None) -> Matrices:
+    values, words = shapes.unflattened(grid.numbers_in(data, columns), layout, "C")
     headings = _headings(grid, _data_lines(grid)[0], list(header or ()))
-    return Matrices(values, shapes.place_in_stack, None, headings, words)
+    return Matrices(values, shapes.place_in_stack, None, headings, words, unused=_unused(grid, data, columns, header))
 
 
 def _headings(grid: Grid, first: Line, heads: list[Cell]) -> str:

@@ -55,6 +55,8 @@ class Options:
         given = {name: value for name, value in vars(self).items() if value is not None}
         for name in given.keys() & _CHOICES.keys():
             spelled = str(given[name]).lower().replace("_", "-").replace("pathloss", "path-loss")
+            if name == "unit" and spelled in ("watt", "watts"):
+                spelled = "w"
             if name == "stack_axis":
                 spelled = {"0": "first", "2": "last", "-1": "last"}.get(spelled, spelled)
             vars(self)[name] = checks.one_of(name, spelled, _CHOICES[name])

@@ -8,8 +8,9 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.types import Ints
+from tin_gym.io.advice import unsettled
 from tin_gym.io.options import Options
-from tin_gym.io.units import NODE_ADVICE
+from tin_gym.io.units import ANY_LINKS, NODE_ADVICE
 
 _TRIES = 100
 _END_PREFIX = re.compile(r"^(?:tx|rx|t|r|s|d|transmitter|receiver|sender|src|dst)(?![a-z])[\W_]*", re.IGNORECASE)
@@ -63,9 +64,8 @@ def _own_links(names: list[str], measured: Ints) -> dict[str, tuple[int, int]]:
             return {link: (tx_of[link], rx_of[link]) for link in tx_of}
     direct = set(measured[measured[:, 0] == measured[:, 1], 0].tolist())
     if not direct:
-        raise ValueError(
-            f"the table is of paths between {len(names)} nodes, and does not say which are links; {NODE_ADVICE}"
-        )
+        finding = f"the table is of paths between {len(names)} nodes, and does not say which are links"
+        raise unsettled(finding, NODE_ADVICE, stand_ins=ANY_LINKS)
     if lacking := sorted({*senders, *receivers} - direct):
         raise ValueError(
             f"no line gives the direct path of the link {names[lacking[0]]!r}; add it or, "

@@ -22,6 +22,9 @@ from tin_gym.io.rows import Table
 # The peak memory of reading, in bytes: for each line, and for each cell that differs from all above it.
 _LINE_BYTES, _DISTINCT_BYTES = 170, 180
 _CHECKED_LINES = 2**18  # After this many lines, the share of distinct cells is known well enough to check the memory.
+_TERMINAL_CODES = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\x00-\x08\x0e-\x1f]")
+_YEAR_FIRST = re.compile(r"(\d{4})([./-])(\d\d?)\2(\d\d?)")
+_CLOCK = re.compile(r"^[T_ -]+(\d\d?)([:._-])(\d\d)(?:\2(\d\d))?")
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4})")
 
 
@@ -91,7 +94,9 @@ def read_paths(table: Table, columns: Columns, decimal: str | None, with_times: 
     row_numbers = column.row_numbers
     if decimal is None:
         padding = [""] * column.place  # With it, an error message names the right column.
-        decimal = decimal_mark(((row_numbers[0], [*padding, cell]) for cell in column.distinct), columns.delimiter)
+        first_lines = np.unique(column.codes, return_index=True)[1]
+        rows = ((row_numbers[line], [*padding, cell]) for line, cell in zip(first_lines, column.distinct, strict=True))
+        decimal = decimal_mark(rows, columns.delimiter)
     problem = "which is not a number; put a number there, or nothing"
     values = column.by_line(column.parse(functools.partial(_value, decimal=decimal), problem))
     kept = np.flatnonzero(~np.isnan(values))
@@ -146,7 +151,7 @@ def _read_columns(table: Table, columns: Columns, places: dict[str, int]) -> dic
     row_numbers = array("q")
     read = {role: _Column(place, row_numbers) for role, place in places.items()}
     width = max(places.values()) + 1
-    header = None
+    header, nameless = None, []
     for number, row in table.rows(columns.delimiter):
         if number == columns.header_number:
             header = row
@@ -157,6 +162,9 @@ def _read_columns(table: Table, columns: Columns, places: dict[str, int]) -> dic
             if is_comment(row) or is_decoration(row) or sum(cleaned(cell) != "" for cell in row) < 2:
                 continue
             row = [*row, *[""] * (width - len(row))]
+            if cleaned(row[places["sender"]]) == cleaned(row[places["receiver"]]) == "":
+                nameless.append(number)
+                continue
         row_numbers.append(number)
         for column in read.values():
             column.codes.append(column.distinct.setdefault(row[column.place], len(column.distinct)))
@@ -164,6 +172,8 @@ def _read_columns(table: Table, columns: Columns, places: dict[str, int]) -> dic
             _check_memory(table, sum(len(column.distinct) for column in read.values()) / _CHECKED_LINES)
     if not row_numbers:
         raise ValueError("no paths follow the header; give one a line")
+    if nameless:
+        warnings.warn(f"{len(nameless):,} lines name no node and are left out, first row {nameless[0]}", stacklevel=2)
     return read
 
 
@@ -183,12 +193,26 @@ def _indexed(read: dict[str, _Column], *roles: str) -> tuple[list[str], list[Int
         role: read[role].parse(_name, f"where the {role} belongs; name it, or delete the line") for role in roles
     }
     names = sorted(set().union(*spelled.values()), key=natural_order)
+    _warn_of_spellings(names)
     index = {name: place for place, name in enumerate(names)}
     return names, [read[role].by_line([index[name] for name in spelled[role]]) for role in roles]
 
 
+def _warn_of_spellings(names: list[str]) -> None:
+    """Warn of names that differ only in letter case, punctuation or leading zeros. They may or may not be one."""
+    by_words: dict[tuple[str, ...], str] = {}
+    for name in names:
+        words = tuple(word.lstrip("0") for word in re.findall(r"\d+|[^\W\d_]+", name.casefold()))
+        if words and (other := by_words.setdefault(words, name)) != name:
+            message = (
+                f"{other!r} and {name!r} are kept apart, with their own measurements; if they are one, spell them alike"
+            )
+            warnings.warn(message, stacklevel=2)
+            return
+
+
 def _name(cell: Any) -> str | None:
-    text = cleaned(cell)
+    text = cleaned(_TERMINAL_CODES.sub("", cell) if isinstance(cell, str) else cell)
     if isinstance(text, str) and re.fullmatch(r"\d\.\d+e\+\d\d", text):  # NumPy writes whole numbers like this.
         text = float(text)
     return as_name(text) or None
@@ -212,10 +236,13 @@ def _seconds(cell: Any, decimal: str, day_first: bool | None) -> float | None:
     """Return a number unchanged, a date or a time of day in seconds, and None for anything else."""
     if isinstance(time := parsed(cell, decimal), float):
         return time if math.isfinite(time) else None
-    text = re.sub(r"^(\d{4})[/.](\d\d)[/.](\d\d)", r"\1-\2-\3", str(time)).replace("_", "T")
+    text = str(time)
     if day_first is not None and (date := _YEAR_LAST.match(text)):
         day, month = (date[1], date[3]) if day_first else (date[3], date[1])
-        text = f"{date[4]}-{month:0>2}-{day:0>2}" + re.sub(r" (\d:)", r" 0\1", text[date.end() :])
+        text = f"{date[4]}-{month}-{day}{text[date.end() :]}"
+    if date := _YEAR_FIRST.match(text):
+        clock = _CLOCK.sub(lambda parts: f"T{parts[1]:0>2}:{parts[3]}:{parts[4] or '00'}", text[date.end() :])
+        text = f"{date[1]}-{date[3]:0>2}-{date[4]:0>2}{clock}"
     try:
         moment = datetime.datetime.fromisoformat(f"1970-01-01T{text}" if re.match(r"\d\d:", text) else text)
     except ValueError:

@@ -9,7 +9,9 @@ import numpy as np
 
 from tin_gym._support.types import Floats
 from tin_gym.io.cells import Grid, Line
+from tin_gym.io.headings import level_column
 from tin_gym.io.numbers import Cell, letters
+from tin_gym.io.summaries import EXTREMES, is_summary, statistic_of
 
 _COLUMNS = ("tx_x", "tx_y", "rx_x", "rx_y")
 _GROUPS = ("network", "networkid", "layout", "drop", "slot", "time")  # Headings of a column that numbers networks.
@@ -19,8 +21,11 @@ _END = r"(?P<end>tx|rx|transmitter|receiver)(?:pos(?:ition)?)?"
 _HEADS = [re.compile(rf"{form}(?P<unit>[a-z]*)") for form in (rf"{_END}(?P<axis>[xyz])", rf"(?P<axis>[xyz]){_END}")]
 
 
-def find_positions(grid: Grid) -> list[Floats] | None:
-    """Return each network's positions [(tx, rx), K, (x, y)] in metres, or None if no header names coordinates."""
+def find_positions(grid: Grid, is_demanded: bool = False) -> tuple[list[Floats], list[str]] | None:
+    """Return each network's positions [(tx, rx), K, (x, y)] in metres, and what to call the unused columns and rows.
+
+    The result is None if no header names coordinates. Measured levels beside them get a warning unless `is_demanded`.
+    """
     header = next((line for line in grid.lines if line.others and names_coordinates(line.texts)), None)
     if header is None:
         return None
@@ -28,6 +33,13 @@ def find_positions(grid: Grid) -> list[Floats] | None:
     if any(coordinate[0].endswith("z") for coordinate in map(_coordinate, header) if coordinate):
         warnings.warn("z columns are ignored; set tx_height_m and rx_height_m in the scenario", stacklevel=4)
     group = next((n for n, cell in enumerate(header) if letters(cell) in _GROUPS), None)
+    if not is_demanded and (level := level_column(list(header))) is not None:
+        warnings.warn(
+            f"the column {header[level]!r} is not used, and the gains follow from the positions; "
+            "confirm that with layout=, or name the ends of measured paths with columns=",
+            stacklevel=4,
+        )
+    unused = [repr(cell) for column, cell in enumerate(header) if cell != "" and column not in (*columns, group)]
 
     networks: dict[Cell, list[list[float]]] = {}
     for line in grid.lines:
@@ -35,8 +47,9 @@ def find_positions(grid: Grid) -> list[Floats] | None:
         is_note = not line.n_numbers and sum(cell != "" for cell in line) < 3
         if line.number <= header.number or line.repeats(header) or is_note or first.startswith("# "):
             continue
-        if re.fullmatch(r"(grand )?(totals?|sum|mean|average):?", first):
-            raise ValueError(f"row {line.number} is a summary, not a link; delete it")
+        if is_summary(first) or (letters(first) in EXTREMES and _summarises(line, columns, networks.values())):
+            unused.append(f"row {line.number} ({first!r})")
+            continue
         numbers = [grid.number_at(line, column) for column in columns]
         if not all(isinstance(number, float) and np.isfinite(number) for number in numbers):
             raise ValueError(f"row {line.number} has a coordinate that is not a finite real number; correct it")
@@ -45,7 +58,14 @@ def find_positions(grid: Grid) -> list[Floats] | None:
         networks.setdefault("" if group is None else line[group], []).append([n.real for n in numbers])
     if not networks:
         raise ValueError("no positions follow the header; give one link a line")
-    return [(np.array(links) * scales).reshape(-1, 2, 2).swapaxes(0, 1) for links in networks.values()]
+    return [(np.array(links) * scales).reshape(-1, 2, 2).swapaxes(0, 1) for links in networks.values()], unused
+
+
+def _summarises(line: Line, columns: list[int], networks: Iterable[list[list[float]]]) -> bool:
+    """Return whether the line's coordinates are a statistic of those of the links so far."""
+    cells = [line[column] for column in columns]
+    links = np.array([link for network in networks for link in network])
+    return all(isinstance(cell, float) for cell in cells) and statistic_of(np.array(cells), links) is not None
 
 
 def names_coordinates(cells: Iterable[Any]) -> bool:

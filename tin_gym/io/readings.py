@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +11,18 @@ from tin_gym._support import checks, limits
 from tin_gym._support.types import Floats
 from tin_gym.channels import Radio, make_scenario
 from tin_gym.io import shapes, units
+from tin_gym.io.advice import unsettled
 from tin_gym.io.matrix_table import Matrices
 from tin_gym.io.measured import measured_gains
 from tin_gym.io.options import PAIRING_OPTIONS, PATH_OPTIONS, Options, as_name
 from tin_gym.io.path_columns import Columns
 from tin_gym.io.path_table import Paths
+from tin_gym.io.summaries import refuse_summary_link
 from tin_gym.network import Network
 
 _DEFAULT_SNR_DB = 30.0
 _BYTES_PER_NODE_PATH = 200
+_SHOWN_UNUSED = 12
 
 
 class Reading(NamedTuple):
@@ -28,10 +31,27 @@ class Reading(NamedTuple):
     Attributes:
         networks: The networks, as `load_networks` returns them.
         facts: A short text for each topic that applies, such as `"Format"`, `"Rows"`, `"Values"` and `"Power"`.
+            `"Unused"` names the columns, rows or variables that were not read.
     """
 
     networks: tuple[Network, ...]
     facts: dict[str, str]
+
+    @property
+    def summary(self) -> str:
+        """One line that says how the file was read, and what was left unused."""
+        topics = [topic for topic in ("Format", "Rows", "Columns", "Values", "Power", "Unused") if topic in self.facts]
+        return " ".join(" | ".join(f"{topic}: {self.facts[topic]}" for topic in topics).split())
+
+
+def with_unused(reading: Reading, names: Sequence[str]) -> Reading:
+    """Add these columns, rows or variables to those that the reading's facts call unused."""
+    shown = list(names[:_SHOWN_UNUSED])
+    if len(names) > _SHOWN_UNUSED:
+        shown.append(f"{len(names) - _SHOWN_UNUSED:,} more")
+    if (known := reading.facts.get("Unused", "nothing")) != "nothing":
+        shown.insert(0, known)
+    return reading._replace(facts=reading.facts | {"Unused": ", ".join(shown) or "nothing"})
 
 
 class _Convention(NamedTuple):
@@ -44,6 +64,12 @@ class _Convention(NamedTuple):
 
     def gains(self, values: np.ndarray, locate: Callable[[np.ndarray], str]) -> Floats:
         return units.to_gains(values, self.unit, self.budget_db, self.network_kwargs.get("snr_db"), locate)
+
+    def checked_gains(self, values: np.ndarray, locate: Callable[[np.ndarray], str]) -> Floats:
+        """Convert all the values of a file, which together must also make physical sense."""
+        gains = self.gains(values, locate)
+        units.check_levels(values, gains, self.unit, self.budget_db)
+        return gains
 
     def networks(self, gains: Floats) -> tuple[Network, ...]:
         return tuple(Network(gain, **self.network_kwargs) for gain in gains)
@@ -72,10 +98,12 @@ def from_matrices(found: Matrices, n_bands: int, options: Options, source: str) 
     values = found.values
     if options.layout is None:
         units.check_diagonal(values, options.unit, _budget_db(options, options.unit))
+        if not np.iscomplexobj(values):
+            refuse_summary_link(values[0])
         if values.shape == (1, 4, 4) and not found.names and shapes.looks_like_positions(values[0]):
             warnings.warn("these may be the positions of 4 links; if so, pass layout='positions'", stacklevel=2)
     convention = _convention(options, units.choose_unit(values, options.unit, found.headings), np.iscomplexobj(values))
-    gains = convention.gains(values, found.locate)
+    gains = convention.checked_gains(values, found.locate)
     units.check_snrs(gains.diagonal(axis1=1, axis2=2), convention.budget_db)
     if options.links:
         kept = _kept_links(options, found.names or range(gains.shape[1]))
@@ -91,10 +119,10 @@ def from_paths(paths: Paths, columns: Columns, options: Options, source: str) ->
     value_name = columns.heads[columns.places["value"]] if columns.heads else ""
     unit = options.unit or columns.unit or units.choose_unit(paths.values, None, value_name)
     convention = _convention(options, unit, is_named=columns.unit is not None)
-    if columns.unit == "dbm" and unit == "db" and options.tx_power_dbm:
-        warnings.warn(
-            f"{value_name} already holds the transmit power, which unit='db' adds again; leave unit out", stacklevel=2
-        )
+    if columns.unit in units.RECEIVED_DBM and unit not in units.RECEIVED_DBM and options.tx_power_dbm:
+        warnings.warn(f"{value_name} already holds the transmit power, which unit={unit!r} adds again", stacklevel=2)
+    elif (stated := units.power_unit_in(value_name)) and unit != stated:
+        warnings.warn(f"{value_name} holds {units.UNITS[stated]}, which unit={unit!r} overrides", stacklevel=2)
     is_own = paths.senders == paths.receivers
     if options.is_of_nodes or (unit in units.DECIBEL_UNITS and not paths.values[is_own].any()):
         paths = _only(paths, np.flatnonzero(~is_own))  # A node's path to itself is only a placeholder.
@@ -102,8 +130,12 @@ def from_paths(paths: Paths, columns: Columns, options: Options, source: str) ->
         loud = np.flatnonzero(paths.values >= 0)
         message = f"{len(loud):,} values are 0 dBm or more, first in {paths.locate(loud)}"
         warnings.warn(f"{message}; if they mark no signal, clear them", stacklevel=2)
-    roles = ", ".join(f"{role} {columns.name(role)}" for role in columns.places)
-    return _measured(paths, convention, options, {"Format": f"{source}, one path a line", "Columns": roles})
+    roles = [role for role in columns.places if role != "time" or options.time_step is not None]
+    facts = {
+        "Format": f"{source}, one path a line",
+        "Columns": ", ".join(f"{role} {columns.name(role)}" for role in roles),
+    }
+    return with_unused(_measured(paths, convention, options, facts), columns.unused(roles))
 
 
 def from_positions(positions: list[Floats], options: Options, source: str) -> Reading:
@@ -162,7 +194,7 @@ def _measured(paths: Paths, convention: _Convention, options: Options, facts: di
     missing_gain = None
     if isinstance(options.missing, float):
         missing_gain = convention.gains(np.array([options.missing]), lambda _: "missing").item()
-    over_noise = paths._replace(values=convention.gains(paths.values, paths.locate))
+    over_noise = paths._replace(values=convention.checked_gains(paths.values, paths.locate))
     if options.pairs_nodes:  # Otherwise the pairing would fail first, with a message that hides the cause.
         units.check_snrs(over_noise.values.max(keepdims=True), convention.budget_db)
     gains, assembly_facts = measured_gains(over_noise, missing_gain, options)
@@ -194,7 +226,7 @@ def _budget_db(options: Options, unit: str | None) -> float | None:
     """Return the dB to add to a value to get an SNR. A received power already includes the transmit power."""
     if options.noise_dbm is None:
         return None
-    return (0.0 if unit == "dbm" else options.tx_power_dbm or 0.0) - options.noise_dbm
+    return units.RECEIVED_DBM.get(unit or "", options.tx_power_dbm or 0.0) - options.noise_dbm
 
 
 def _convention(options: Options, unit: str, is_complex: bool = False, is_named: bool = False) -> _Convention:
@@ -203,10 +235,17 @@ def _convention(options: Options, unit: str, is_complex: bool = False, is_named:
         options.refuse("tx_power_dbm noise_dbm", "unit='alpha', which takes snr_db")
     else:
         options.refuse("snr_db", f"unit={unit!r}, only on unit='alpha'")
-    if unit == "dbm" and options.noise_dbm is None:
-        raise ValueError("the values are received powers in dBm; give the receivers' noise, as in noise_dbm=-100")
-    if unit != "dbm" and (options.tx_power_dbm is None) != (options.noise_dbm is None):
-        raise ValueError("give both tx_power_dbm= and noise_dbm=, or neither if the gains are already over the noise")
+    is_received = unit in units.RECEIVED_DBM
+    if is_received and options.noise_dbm is None:
+        request = "give the receivers' noise, as in noise_dbm=-100"
+        raise unsettled(f"the values are {units.UNITS[unit]}", request, stand_ins={"noise_dbm": -100.0})
+    if not is_received and (options.tx_power_dbm is None) != (options.noise_dbm is None):
+        raise unsettled(
+            f"the values are taken for {units.UNITS[unit]}",
+            "give both tx_power_dbm= and noise_dbm=, or neither if the gains are already over the noise, "
+            "or the unit of received powers with unit=",
+            stand_ins={"tx_power_dbm": 0.0} if options.tx_power_dbm is None else {"noise_dbm": -100.0},
+        )
     network_kwargs = _given(options, "tx_power_dbm", "snr_gap_db", "bandwidth_hz", "snr_db")
     if unit == "alpha":
         network_kwargs.setdefault("snr_db", _DEFAULT_SNR_DB)
@@ -216,6 +255,6 @@ def _convention(options: Options, unit: str, is_complex: bool = False, is_named:
         values += " (from the column's name)" if is_named else " (assumed)"
     power = "already over the noise"
     if options.noise_dbm is not None:
-        sent = "as measured" if unit == "dbm" else f"{options.tx_power_dbm:g} dBm"
+        sent = "as measured" if is_received else f"{options.tx_power_dbm:g} dBm"
         power = f"{sent}, noise {options.noise_dbm:g} dBm"
     return _Convention(unit, _budget_db(options, unit), network_kwargs, {"Values": values, "Power": power})

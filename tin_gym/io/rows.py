@@ -65,6 +65,10 @@ def text_table(file: Path) -> Table:
     def lines() -> Iterator[str]:
         for number, line in enumerate(text_lines(file, encoding)):
             if "\x00" in line:
+                if line.replace("\x00", "").replace("\t", "").strip().isprintable() and line.isascii():
+                    raise ValueError(
+                        f"row {number + 1} holds a zero byte (NUL), as damaged text does; correct that row"
+                    )
                 raise ValueError("the format is unknown; save it as .npy, .npz, .mat, .h5, .csv, .tsv or .xlsx")
             is_metadata = number == 0 and (_declared_delimiter(line) or _JSON_OBJECT.match(line))
             yield "\n" if is_metadata else line

@@ -3,10 +3,12 @@
 import itertools
 import math
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from tin_gym._support.types import Floats
+from tin_gym.io.advice import Settings, unsettled
 from tin_gym.io.options import Options
 from tin_gym.io.units import cross_gains
 
@@ -17,6 +19,9 @@ _ENTRY_HEADING = re.compile(r"[^\W\d][^\d]*(?:(\d)(\d)|(\d+)\D+(\d+))\D*")  # Su
 _SQUARE_ADVICE = "give a square K x K matrix, or N x K x K or K x K x N"
 _SAMPLED_LINKS = 200
 _FEWEST_DIRECT_GAINS = 8  # Fewer could stand out by chance.
+_FEWEST_TO_ADVISE = 4
+_LEAST_LOSS_DB = 25.0
+_MOST_PATH_COLUMNS = 16
 
 
 def matrix_size(shape: Shape) -> int:
@@ -74,20 +79,22 @@ def _as_stack(values: np.ndarray, order: str, options: Options) -> tuple[np.ndar
         raise ValueError(f"the array has shape {given}; {_SQUARE_ADVICE}")
     if options.layout in FLAT and values.ndim < 3:
         return unflattened(values.reshape(given) if len(given) == 2 else np.atleast_2d(values), options.layout, order)
+    if values.ndim == 2 and options.layout is None:
+        refuse_node_numbers(values, range(1, shape[1] + 1))
     if values.ndim == 2 and matrix_size(shape):
         return values[None], ""
     if values.ndim == 2 and options.stack_axis == "first" and shape[0] % shape[1] == 0:
         return values.reshape(-1, shape[1], shape[1]), "matrices below one another"
     if values.ndim < 3:
         values = np.atleast_2d(values)
-        return unflattened(values, flat_layout_of(values, order, options.layout is None), order)
+        return unflattened(values, flat_layout_of(values, order, options.layout is None, options.unit), order)
     if not matrix_size(shape):
-        advice = _SQUARE_ADVICE
+        request = _SQUARE_ADVICE
         if matrix_size_in_any_form(shape):
-            advice = "if one axis counts bands, name it with band_axis="
+            request = "if one axis counts bands, name it with band_axis="
         elif values.ndim == 3 and 4 in shape[1:]:
-            advice += "; for positions as tx_x, tx_y, rx_x, rx_y, pass layout='positions'"
-        raise ValueError(f"the array has shape {given}; {advice}")
+            request += ", or declare positions with layout="
+        raise unsettled(f"the array has shape {given}", request, positions_candidate(values))
     fitting = [axis for axis, (rows, columns) in (("first", shape[1:]), ("last", shape[:2])) if rows == columns]
     if options.stack_axis is None and len(fitting) == 2 and shape[0] > 1:
         raise _ambiguous_axis(given)
@@ -112,11 +119,13 @@ def unflattened(table: np.ndarray, layout: str, order: str) -> tuple[np.ndarray,
     size = math.isqrt(lines.shape[1])
     matrices = lines.reshape(-1, size, size)
     words = f"a network a {FLAT[layout]}, flattened {'column by column' if order == 'F' else 'row by row'}"
+    if lines.size < table.size:
+        words += ", after its number"
     return (matrices.swapaxes(1, 2) if order == "F" else matrices), words
 
 
-def flat_layout_of(table: np.ndarray, order: str, may_choose: bool) -> str:
-    """Return the layout in `FLAT` of a table that is not square, or raise a ValueError that lists the possible ones.
+def flat_layout_of(table: np.ndarray, order: str, may_choose: bool, unit: str | None = None) -> str:
+    """Return the layout in `FLAT` of a table that is not square, or raise a ValueError that asks what it holds.
 
     A layout is chosen only if `may_choose` is set and it is the only reading in which the direct gains stand out.
     """
@@ -126,25 +135,54 @@ def flat_layout_of(table: np.ndarray, order: str, may_choose: bool) -> str:
     }
     if n_rows > n_columns > 0 and n_rows % n_columns == 0:
         readings["stack"] = table.reshape(-1, n_columns, n_columns)
-    likely = [layout for layout, matrices in readings.items() if direct_gains_stand_out(matrices)]
+    likely = [layout for layout, matrices in readings.items() if direct_gains_stand_out(matrices, unit)]
     if may_choose and len(likely) == 1 and likely[0] in FLAT:
         return likely[0]
 
-    if n_columns == 4 and not likely and looks_like_positions(table):
-        readings.clear()
-    advice = []
-    for layout in likely or readings:
-        count, size, _ = readings[layout].shape
-        if layout == "stack":
-            advice.append(f"if they are {count} matrices below one another, pass stack_axis='first'")
-        else:
-            advice.append(f"if each {FLAT[layout]} is a flattened {size} x {size} matrix, pass layout={layout!r}")
-    if n_columns == 4 and not likely:
-        advice.append(
-            "positions must be a table with the header tx_x, tx_y, rx_x, rx_y, or in that order with layout='positions'"
-        )
-    advice = advice or ["a gain matrix has a row and a column for each link, and other tables need a header"]
-    raise ValueError(f"the numbers form {n_rows} rows of {n_columns} columns, which is not square; {'; '.join(advice)}")
+    candidates = {} if likely else positions_candidate(table)
+    for layout, matrices in readings.items():
+        if direct_gains_stand_out(matrices, unit, _FEWEST_TO_ADVISE if layout == "stack" else _FEWEST_DIRECT_GAINS):
+            count, size, _ = matrices.shape
+            if layout == "stack":
+                candidates[f"they are {count} matrices below one another"] = {"stack_axis": "first"}
+            else:
+                candidates[f"each {FLAT[layout]} is a flattened {size} x {size} matrix"] = {"layout": layout}
+    kinds = ["a gain matrix has a row and a column for each link"]
+    kinds += ["matrices below one another need stack_axis="] * ("stack" in readings)
+    kinds += ["flattened matrices need layout="] * bool(readings.keys() & FLAT)
+    kinds += ["a table of one path a line needs a header or columns="] * (n_columns > 2)
+    kinds += ["positions need the header tx_x, tx_y, rx_x, rx_y" + " or layout=" * (n_columns == 4)]
+    finding = f"the numbers form {n_rows} rows of {n_columns} columns, which is not square"
+    raise unsettled(finding, f"say what they are: {', '.join(kinds[:-1])}, and {kinds[-1]}", candidates)
+
+
+def refuse_node_numbers(table: np.ndarray, column_numbers: Sequence[int]) -> None:
+    """Refuse a table in which two neighbouring columns number the ends of paths, while another holds their levels.
+
+    `column_numbers` gives each column's place in the file, from 1.
+    """
+    if not 2 < table.shape[1] <= _MOST_PATH_COLUMNS or len(table) < 2 or np.iscomplexobj(table):
+        return
+    table = table.astype(np.float64)
+    is_whole = ((table >= 0) & (table == np.floor(table))).all(axis=0)
+    is_level = (
+        (table < 0).all(axis=0) | (table >= _LEAST_LOSS_DB).all(axis=0) | ((table > 0) & (table < 1e-3)).all(axis=0)
+    )
+    for first in np.flatnonzero(is_whole[:-1] & is_whole[1:]):
+        ends = table[:, first : first + 2]
+        n_names, n_in_both = len(np.unique(ends)), len(np.intersect1d(*ends.T))
+        is_path_list = (ends[:, 0] != ends[:, 1]).all() or len(np.unique(ends, axis=0)) == len(ends)
+        # In a matrix of whole decibels, all columns are levels alike.
+        has_level = is_level.any() and not is_level[first : first + 2].any()
+        if has_level and is_path_list and n_names <= min(len(table), 2 * n_in_both):
+            sender, receiver = column_numbers[first : first + 2]
+            levels = [column_numbers[column] for column in np.flatnonzero(is_level)]
+            columns = f"sender={sender},receiver={receiver},value={levels[0]}"
+            raise unsettled(
+                f"columns {sender} and {receiver} share a few whole numbers, like the nodes of a list of paths",
+                "number its sender, receiver and value with columns=, or name another layout with layout=",
+                {"they are senders and receivers in that order": {"columns": columns}} if len(levels) == 1 else None,
+            )
 
 
 def entries_named(heads: dict[int, str]) -> list[int]:
@@ -164,25 +202,35 @@ def entries_named(heads: dict[int, str]) -> list[int]:
     return [column for _, column in entries] if [index for index, _ in entries] in complete else []
 
 
-def direct_gains_stand_out(matrices: np.ndarray) -> bool:
-    """Return whether 90% of the diagonal lies above its matrix's other entries, as gains do, or below, as losses do."""
+def direct_gains_stand_out(matrices: np.ndarray, unit: str | None = None, fewest: int = _FEWEST_DIRECT_GAINS) -> bool:
+    """Return whether 90% of the diagonal lies above its matrix's other entries or, if these may be losses, below."""
     size = matrices.shape[1]
     sample = matrices[: max(1, _SAMPLED_LINKS // size)]
     sample = np.abs(sample) if np.iscomplexobj(sample) else sample
     direct = sample.diagonal(axis1=1, axis2=2)
-    if size < 2 or direct.size < _FEWEST_DIRECT_GAINS:
+    if size < 2 or direct.size < fewest:
         return False
     usual = np.median(cross_gains(sample), axis=1, keepdims=True)
-    return bool(max((direct > usual).mean(), (direct < usual).mean()) >= 0.9)
+    may_be_losses = unit == "path-loss" or (unit is None and sample.min() >= _LEAST_LOSS_DB)
+    are_gains = unit != "path-loss" and (direct > usual).mean() >= 0.9
+    return bool(are_gains or (may_be_losses and (direct < usual).mean() >= 0.9))
 
 
-def looks_like_positions(table: np.ndarray) -> bool:
-    """Return whether, read as tx_x, tx_y, rx_x, rx_y, every link is far shorter than the distances between links."""
+def positions_candidate(values: np.ndarray) -> dict[str, Settings]:
+    """Return the option for positions as a candidate, if the table or the first of a stack looks like them."""
+    tables = [values[0], values[..., 0]] if values.ndim == 3 else [values]
+    if any(table.shape[1:] == (4,) and looks_like_positions(table, 0.5) for table in tables):
+        return {"they are positions as tx_x, tx_y, rx_x, rx_y": {"layout": "positions"}}
+    return {}
+
+
+def looks_like_positions(table: np.ndarray, share: float = 1.0) -> bool:
+    """Return whether, read as tx_x, tx_y, rx_x, rx_y, this share of the links is far shorter than the cross paths."""
     if np.iscomplexobj(table) or len(table) < 2 or not np.isfinite(table).all():
         return False
     tx, rx = np.split(table[:_SAMPLED_LINKS].astype(np.float64), 2, axis=1)
     distances = np.linalg.norm(tx[:, None] - rx, axis=2)
-    return bool(distances.diagonal().max() < 0.5 * np.median(cross_gains(distances)))
+    return bool(np.quantile(distances.diagonal(), share) < 0.5 * np.median(cross_gains(distances)))
 
 
 def as_positions(values: np.ndarray, stack_axis: str | None) -> list[Floats]:

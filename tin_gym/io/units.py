@@ -9,6 +9,7 @@ import numpy as np
 
 from tin_gym._support import limits
 from tin_gym._support.types import Floats
+from tin_gym.io.advice import UnsettledError, unsettled
 
 UNITS = {
     "linear": "linear power gains",
@@ -17,17 +18,37 @@ UNITS = {
     "dbm": "received powers in dBm",
     "path-loss": "path losses in dB",
     "alpha": "strength levels, as P ** alpha",
+    "dbw": "received powers in dBW",
+    "w": "received powers in watts",
+    **{f"{prefix}w": f"received powers in {prefix}W" for prefix in "munp"},
 }
-DECIBEL_UNITS = ("db", "dbm", "path-loss")
+DECIBEL_UNITS = ("db", "dbm", "dbw", "path-loss")
+# The units of received power, each with the dBm that its reference power has.
+RECEIVED_DBM = {"dbm": 0.0, "dbw": 30.0, "w": 30.0, "mw": 0.0, "uw": -30.0, "nw": -60.0, "pw": -90.0}
+_POWER_UNIT = re.compile(
+    r"(?:[(\[/] ?|\bin |(?<=\w\w)_|(?<=p)_|(?:power|pwr|rssi?|prx|level) ?)"
+    r"(dbw|[munp]?w|(?:milli|micro|nano|pico)?watts?)(?![a-z\d])"
+)
+_IMPOSSIBLE_SNR_DB = 200.0
 _IMPLAUSIBLE_SNR_DB = -20.0
 _REAL_BUDGET_DB = 60.0  # A transmit power this far above the noise implies physical path gains, which are never 0 dB.
 _REAL_PATH_DB = 40.0  # So do cross gains this far from 0 dB.
 NODE_ADVICE = "list the links with links='a>b,c>d', or draw them with pairing_seed=0"
+ANY_LINKS = {"pairing_seed": 0, "min_snr_db": -300.0, "missing": "reverse"}  # These stand in for the user's links.
 
 
 def cross_gains(matrices: np.ndarray) -> np.ndarray:
     """Return the entries off the diagonal of matrices [..., K, K], as [..., K * (K - 1)]."""
     return matrices[..., ~np.eye(matrices.shape[-1], dtype=bool)]
+
+
+def power_unit_in(heading: str) -> str | None:
+    """Return the unit of received power other than dBm that a heading states, as `rx_power_w` and `RSS [mW]` do."""
+    text = re.sub("[\u00b5\u03bc]", "u", heading.lower())
+    found = _POWER_UNIT.search(text)
+    if not found or re.search(r"(tx|transmit\w*)[ _]?(power|pwr)|p_?tx|noise", text):
+        return None
+    return re.sub(r"(illi|ano|ico)?watts?", "w", found[1].replace("micro", "u"))
 
 
 def choose_unit(values: np.ndarray, unit: str | None, headings: str) -> str:
@@ -43,15 +64,22 @@ def choose_unit(values: np.ndarray, unit: str | None, headings: str) -> str:
         return "amplitude"
     if unit is not None:
         return unit
+    if stated := power_unit_in(headings):
+        raise _unit_error(f"its heading or name speaks of {UNITS[stated]}", stated)
     if hint := re.search(r"(?<![a-z])(dbm?|path.?loss|amplitudes?|alpha)(?![a-z])", headings, re.IGNORECASE):
-        raise ValueError(f"its heading or name mentions {hint[0]!r}; say which with unit= ({', '.join(UNITS)})")
+        meant = [name for name in UNITS if name[:2] == hint[0][:2].lower() and name != "dbw"]
+        meant += ["path-loss"] if hint[0].lower() == "db" else []
+        raise _unit_error(f"its heading or name mentions {hint[0]!r}", *meant)
     direct = values.diagonal(axis1=1, axis2=2) if values.ndim == 3 else values
     if values.size and values.min() >= 25 and values.max() <= 250 and direct.mean() < values.mean():
-        raise ValueError(
-            "the values lie between 25 and 250 and are least on the diagonal, like path losses in dB; "
-            "pass unit='path-loss', or unit='linear' if they are gains"
-        )
+        finding = "the values lie between 25 and 250 and are least on the diagonal, like path losses in dB"
+        raise _unit_error(finding, "path-loss")
     return "linear"
+
+
+def _unit_error(finding: str, *candidates: str) -> UnsettledError:
+    conditions = {f"they are {UNITS[unit]}": {"unit": unit} for unit in candidates}
+    return unsettled(finding, f"name their unit with unit= ({', '.join(UNITS)})", conditions)
 
 
 def to_gains(
@@ -64,32 +92,57 @@ def to_gains(
     """
     numbers = np.abs(values.astype(np.complex128)) if np.iscomplexobj(values) else values.astype(np.float64)
 
-    def refuse(wrong: np.ndarray, problem: str) -> None:
+    def refuse(wrong: np.ndarray, problem: str, *candidates: str) -> None:
         if wrong.any():
             index = np.argwhere(wrong)[0]
-            raise ValueError(f"{locate(index)} is {numbers[tuple(index)]:g}, {problem}".replace(" is nan,", " is NaN,"))
+            finding = f"{locate(index)} is {numbers[tuple(index)]:g}, {problem}".replace(" is nan,", " is NaN,")
+            raise _unit_error(finding, *candidates) if candidates else ValueError(finding)
 
+    is_linear = unit not in (*DECIBEL_UNITS, "amplitude", "alpha")
     refuse(np.isnan(numbers), "which is not a number; put a number there")
-    if unit in ("linear", "alpha"):
-        refuse(numbers < 0, f"but {UNITS[unit]} cannot be negative; for decibels pass unit='db', or unit='dbm'")
+    if is_linear or unit == "alpha":
+        refuse(numbers < 0, f"but {UNITS[unit]} cannot be negative", "db", "dbm")
     elif unit == "amplitude" and (numbers < 0).all():
-        refuse(numbers < 0, "and all values are negative; for decibels pass unit='db'")
+        refuse(numbers < 0, "and all values are negative", "db", "dbm")
     elif unit == "path-loss" and np.median(numbers) < 0:
-        refuse(numbers < 0, "and most values are negative, like gains; pass unit='db'")
+        refuse(numbers < 0, "and most values are negative, like gains", "db")
     elif unit == "dbm" and np.median(numbers) > 20:
-        refuse(numbers > 20, "and most values are as far above any received power; for losses pass unit='path-loss'")
+        refuse(numbers > 20, "and most values are as far above any received power", "path-loss")
 
     with np.errstate(over="ignore"):
-        if unit == "linear":
+        if is_linear:
             gains = numbers
         elif unit == "amplitude":
             gains = numbers**2
         else:
-            db_per_unit = {"db": 1.0, "dbm": 1.0, "path-loss": -1.0, "alpha": snr_db or 0.0}[unit]
+            db_per_unit = {"path-loss": -1.0, "alpha": snr_db or 0.0}.get(unit, 1.0)
             gains = 10.0 ** (numbers * db_per_unit / 10.0)
         gains = gains * 10.0 ** ((budget_db or 0.0) / 10.0)
     refuse(~(gains <= limits.MAX_GAIN), f"which is too large for {UNITS[unit]}; check the value and unit=")
     return gains
+
+
+def check_levels(values: np.ndarray, gains: Floats, unit: str, budget_db: float | None) -> None:
+    """Refuse or warn if the values, which gave these gains over the noise, make no physical sense in their unit."""
+    if unit in DECIBEL_UNITS and values.min() >= 0 and 0 < values.max() < 1 and np.median(values) < 0.01:
+        finding = (
+            f"all values lie between 0 and {values.max():.3g}, like watts or linear gains and unlike {UNITS[unit]}"
+        )
+        raise _unit_error(finding)
+    if unit in DECIBEL_UNITS and gains.max() > 10.0 ** (_IMPOSSIBLE_SNR_DB / 10.0):
+        level = f"{10 * math.log10(gains.max()):.0f} dB"
+        warnings.warn(f"as {UNITS[unit]}, the values reach {level} over the noise; check unit=", stacklevel=2)
+    if budget_db is None:
+        return
+    full_db = budget_db - RECEIVED_DBM.get(unit, 0.0)  # This is the SNR of 1 mW, or of a path without any loss.
+    if full_db < _REAL_BUDGET_DB or 2 * np.count_nonzero(gains >= 10.0 ** (full_db / 10.0)) <= gains.size:
+        return
+    if unit in RECEIVED_DBM:
+        raise ValueError(
+            f"as {UNITS[unit]}, most values are 1 mW or more, which radios do not receive; they may be linear, or "
+            "numbers of nodes or channels, so check unit= and, in a table of one path a line, columns="
+        )
+    warnings.warn(f"as {UNITS[unit]}, most paths deliver more power than is sent; check unit=", stacklevel=2)
 
 
 def check_snrs(direct_gains: Floats, budget_db: float | None) -> None:
@@ -97,9 +150,10 @@ def check_snrs(direct_gains: Floats, budget_db: float | None) -> None:
     typical = float(np.median(direct_gains))
     if budget_db is None and typical < 10.0 ** (_IMPLAUSIBLE_SNR_DB / 10.0):
         level = f"{10 * math.log10(typical):.0f} dB" if typical else "zero"
-        raise ValueError(
-            f"the median direct SNR would be {level}, so these look like path gains without power and noise; "
-            "pass tx_power_dbm= and noise_dbm= (0 and 0 keep the values as they are)"
+        raise unsettled(
+            f"the median direct SNR would be {level}, so these look like path gains without power and noise",
+            "pass tx_power_dbm= and noise_dbm= (0 and 0 keep the values as they are)",
+            stand_ins={"tx_power_dbm": 0.0, "noise_dbm": -100.0},
         )
 
 
@@ -123,9 +177,10 @@ def check_diagonal(values: np.ndarray, unit: str | None, budget_db: float | None
     else:
         is_filler = not filler > 0 or (filler == 1 and is_real and unit != "alpha")
     if is_filler and cross.any():
-        raise ValueError(
-            f"every entry of the diagonal is {filler:g}, like the filler of a matrix between nodes; {NODE_ADVICE}, "
-            "or pass layout='matrices' if these are the direct gains"
+        raise unsettled(
+            f"every entry of the diagonal is {filler:g}, like the filler of a matrix between nodes",
+            f"{NODE_ADVICE}, or pass layout='matrices' if these are the direct gains",
+            stand_ins=ANY_LINKS,
         )
 
 
