@@ -9,7 +9,7 @@ import itertools
 
 import tin_gym
 
-SENSING = {"chance": [0.35, 0.5, 0.7, 0.85, 1.0], "margin_db": [0, 3, 6, 10]}
+SENSING = {"chance": [0.35, 0.5, 0.7, 0.85, 1.0], "margin_db": [0, 3, 6, 10], "silences_idle": [True]}
 BEST_RESPONSE = {"chance": [0.2, 0.35, 0.5, 0.7, 0.85], "harm": [0.7, 1.0, 1.3, 1.7, 2.2, 3.0]}
 STUDIES = [
     ("sensing", SENSING, "V2X-v0", {"payload_bytes": 6360}, 200),

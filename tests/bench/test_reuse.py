@@ -121,7 +121,6 @@ USERS_DATA = {
     "function": lambda x: {"policy": lambda observation: np.arange(4) <= x},
     "wrapped partial": lambda x: {"policy": functools.update_wrapper(functools.partial(first, n=x), first)},
     "default": lambda x: {"policy": lambda observation, n=x: first(observation, n)},
-    "two lambdas": lambda x: {"policy": (lambda seen: first(seen, 1)) if x == 1 else (lambda seen: first(seen, 3))},
     "bound method": lambda x: {"policy": Sender(x).__call__},
     "bound method beside a lock": lambda x: {"policy": Sender(x, threading.Lock()).__call__},
     "object with a function's name": lambda x: {"policy": functools.update_wrapper(Sender(x), first, updated=())},

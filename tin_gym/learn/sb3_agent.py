@@ -104,7 +104,8 @@ def _possible_interfaces(settings: Settings) -> list[dict[str, Any]]:
 
     The env's own are tried first, and then one agent for every link. Each is also tried with on/off actions.
     """
-    per_link: dict[str, Any] = {"protocol": "simultaneous", "observation": "local"}
+    # Every model that is newer than version 1 of the interface records its own.
+    per_link: dict[str, Any] = {"protocol": "simultaneous", "observation": "local", "interface_version": 1}
     with contextlib.suppress(ValueError):  # Raised unless the env's own observation has a row for each link.
         link_observation_space(settings.observation_on_bands, settings.n_links)
         if settings.who_acts != ONE_LINK:

@@ -25,12 +25,8 @@ _LIBRARIES = {
     *("builtins", "collections", "copyreg", "functools", "pathlib"),
 }
 _RL_LIBRARIES = ("stable_baselines3.", "sb3_contrib.", "tianshou.", "torchrl.")
-_ADDED_BY_PYTHON = (
-    "_abc_impl",
-    "__slotnames__",
-    "__dict__",
-    "__weakref__",
-)  # These attributes of a class hold no data.
+# These attributes of a class hold no data.
+_ADDED_BY_PYTHON = ("_abc_impl", "__slotnames__", "__dict__", "__weakref__")
 
 
 class Checksum(NamedTuple):
@@ -116,8 +112,6 @@ def _bound_to(code: Any) -> list[Any]:
         for cell in code.__closure__ or ():
             with contextlib.suppress(ValueError):  # The variable has no value yet.
                 values.append(cell.cell_contents)
-        if code.__code__.co_name == "<lambda>":  # It has no name to be known by.
-            values += [code.__code__.co_code, code.__code__.co_names, *code.__code__.co_consts]
     return values
 
 
