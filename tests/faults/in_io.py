@@ -22,7 +22,7 @@ FAULTS = {
         "io/units.py", "if is_filler and", "if False and", "io/test_measured.py between_nodes"
     ),
     "transmit power added to an RSSI": Fault(
-        "io/readings.py", '0.0 if unit == "dbm" else options', "options", "io/test_measured.py already_holds"
+        "io/readings.py", 'RECEIVED_DBM.get(unit or "", ', 'RECEIVED_DBM.get("", ', "io/test_measured.py already_holds"
     ),
     "a pair heard one way": Fault("io/pairing.py", " and (b, a) in paths", "", "io/test_measured.py hear_each_other"),
     "an array loaded before its check": Fault(

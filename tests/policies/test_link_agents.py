@@ -5,7 +5,7 @@ import torch
 from numpy.testing import assert_allclose
 from scipy.special import log_softmax
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from tin_gym import evaluate
 from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
@@ -33,6 +33,7 @@ def test_an_exported_agent_has_its_models_odds_and_score(tmp_path):
         (lambda: TinVecEnv("TinGym/FairTurns-v0", 4), RELU, "TinLinkVecEnv"),
         (lambda: TinLinkVecEnv("TinGym/V2X-v0", 1), {"n_steps": 16}, "ReLU"),
         (lambda: VecNormalize(TinLinkVecEnv("TinGym/V2X-v0", 1)), RELU, "norm_obs=False"),
+        (lambda: VecFrameStack(TinLinkVecEnv("TinGym/V2X-v0", 1), 2), RELU, "frame stack"),
     ],
 )
 def test_a_model_that_would_act_otherwise_is_not_exported(envs, options, message, tmp_path):

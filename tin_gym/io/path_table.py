@@ -159,9 +159,10 @@ def _read_columns(table: Table, columns: Columns, places: dict[str, int]) -> dic
             continue
         # A quick test keeps the slow ones away from the ordinary lines.
         if len(row) < width or not row[places["sender"]] or (isinstance(row[0], str) and row[0][:1] in "#%-=[("):
-            if is_comment(row) or is_decoration(row) or sum(cleaned(cell) != "" for cell in row) < 2:
-                continue
             row = [*row, *[""] * (width - len(row))]
+            is_note = sum(cleaned(cell) != "" for cell in row) < 2 and cleaned(row[places["value"]]) == ""
+            if is_note or is_comment(row) or is_decoration(row):
+                continue
             if cleaned(row[places["sender"]]) == cleaned(row[places["receiver"]]) == "":
                 nameless.append(number)
                 continue

@@ -165,10 +165,9 @@ def refuse_node_numbers(table: np.ndarray, column_numbers: Sequence[int]) -> Non
         return
     table = table.astype(np.float64)
     is_whole = ((table >= 0) & (table == np.floor(table))).all(axis=0)
-    is_level = (
-        (table < 0).all(axis=0) | (table >= _LEAST_LOSS_DB).all(axis=0) | ((table > 0) & (table < 1e-3)).all(axis=0)
-    )
-    for first in np.flatnonzero(is_whole[:-1] & is_whole[1:]):
+    like_levels = table < 0, table >= _LEAST_LOSS_DB, (table > 0) & (table < 1e-3)  # dBm, losses, or linear values.
+    is_level = np.logical_or.reduce([like.all(axis=0) for like in like_levels])
+    for first in np.flatnonzero(is_whole[:-1] & is_whole[1:]).tolist():
         ends = table[:, first : first + 2]
         n_names, n_in_both = len(np.unique(ends)), len(np.intersect1d(*ends.T))
         is_path_list = (ends[:, 0] != ends[:, 1]).all() or len(np.unique(ends, axis=0)) == len(ends)
@@ -176,7 +175,7 @@ def refuse_node_numbers(table: np.ndarray, column_numbers: Sequence[int]) -> Non
         has_level = is_level.any() and not is_level[first : first + 2].any()
         if has_level and is_path_list and n_names <= min(len(table), 2 * n_in_both):
             sender, receiver = column_numbers[first : first + 2]
-            levels = [column_numbers[column] for column in np.flatnonzero(is_level)]
+            levels = [column_numbers[column] for column in np.flatnonzero(is_level).tolist()]
             columns = f"sender={sender},receiver={receiver},value={levels[0]}"
             raise unsettled(
                 f"columns {sender} and {receiver} share a few whole numbers, like the nodes of a list of paths",

@@ -1,6 +1,7 @@
 """Recognising the totals and averages that spreadsheets put beside a table, so that they are not read as links."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,13 @@ _SUMMARY = re.compile(
     r"(grand|sub|row|col|column)?(totals?|sums?|means?|averages?|avg|median|std|stdd?ev|count|minimum|maximum)|all"
 )
 EXTREMES = {"min", "max"}  # These are also people's names, so the word alone does not make a summary.
-_STATISTICS = {"sums": np.sum, "means": np.mean, "medians": np.median, "maxima": np.max, "minima": np.min}
+_STATISTICS: dict[str, Any] = {
+    "sums": np.sum,
+    "means": np.mean,
+    "medians": np.median,
+    "maxima": np.max,
+    "minima": np.min,
+}
 _ROUNDING = 2e-3
 
 

@@ -9,7 +9,8 @@ from gymnasium import spaces
 from tin_gym._support.files import PathLike
 from tin_gym.envs.interface import interface_of
 from tin_gym.envs.protocols.base import ALL_LINKS, protocol_class
-from tin_gym.learn.normalisation import normalisers_around
+from tin_gym.learn.normalisation import Normaliser
+from tin_gym.learn.wrappers import wrapping_of
 from tin_gym.policies.learned.link_agent import save_link_agent
 
 
@@ -20,11 +21,16 @@ def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mappin
 
     Args:
         model: A PPO or A2C model that was trained on a `TinLinkVecEnv` with discrete actions. It must have
-            `activation_fn=torch.nn.ReLU`, and its observations must not be normalised.
+            `activation_fn=torch.nn.ReLU`, and its observations must not be normalised or stacked.
         path: Where to write. The two files differ in their suffix.
         n_bands: The number of bands of the env that it was trained on.
         training: Notes on how it was trained, such as the steps and the seed. They are stored as JSON.
     """
+    wrapping = wrapping_of(model, None)
+    if any(isinstance(transform, Normaliser) for transform in wrapping.transforms):
+        raise ValueError("the model normalises its observations; train it with norm_obs=False")
+    if wrapping.transforms or wrapping.obstacle:
+        raise ValueError("a wrapper such as a frame stack changes what the model observes; train it without")
     interface = interface_of(model)
     extractor = getattr(model.policy, "mlp_extractor", None)
     who_acts = protocol_class(interface.get("protocol") or "central").who_acts
@@ -32,8 +38,6 @@ def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mappin
         raise ValueError("only an agent of TinLinkVecEnv with discrete actions can be exported")
     if extractor is None or model.policy.activation_fn is not torch.nn.ReLU:
         raise ValueError("only an actor-critic perceptron with activation_fn=torch.nn.ReLU can be exported")
-    if any(one.changes_anything for one in normalisers_around(model.env)):
-        raise ValueError("the model normalises its observations; train it with norm_obs=False")
     layers = []
     for linear in [*extractor.policy_net[::2], model.policy.action_net]:  # Every second module is a ReLU.
         weights_then_bias = torch.vstack([linear.weight.T, linear.bias])

@@ -5,7 +5,6 @@ import contextlib
 import functools
 import io
 import itertools
-import os
 import random
 import site
 import sys
@@ -23,6 +22,7 @@ from tin_gym._support.snapshot import Snapshot
 from tin_gym.network import Network
 from tin_gym.scoring.agents import FunctionAgent, is_sb3, takes_batches
 
+_PACKAGE = str(Path(__file__).parents[1])
 _CODE = type | types.FunctionType
 _GENERATORS = np.random.Generator | np.random.RandomState | random.Random
 _MOST_COPIED_BYTES = 2**28
@@ -180,10 +180,5 @@ def _is_users(module: str | None) -> bool:
     if module == "__main__" or module not in sys.modules:
         return True
     path = getattr(sys.modules[module], "__file__", None)
-    folders = [
-        sysconfig.get_path("stdlib"),
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-        Path(__file__).parents[1],
-    ]
-    return path is not None and not any(Path(path).resolve().is_relative_to(os.path.realpath(one)) for one in folders)
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), _PACKAGE]
+    return path is not None and not any(Path(path).resolve().is_relative_to(Path(one).resolve()) for one in folders)
