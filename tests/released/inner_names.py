@@ -28,6 +28,7 @@ INNER = {
     "tin_gym.envs.tasks": {"FixedWeights", "RealQueues", "VirtualQueues", "make_rule"},
     "tin_gym.envs.time_limit": {"limit_asked_of_make"},
     "tin_gym.gdof.matching": {"broken_cycles"},
+    "tin_gym.learn.normalisation": {"normalisers_around"},
     "tin_gym.io.arrays": {"as_stack", "choose_variable"},
     "tin_gym.io.cells": {"read_delimited", "read_workbook"},
     "tin_gym.policies.band_kernels": {

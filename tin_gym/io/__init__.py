@@ -7,8 +7,8 @@ A file is read in three stages, which `loading` joins and `options` steers.
 2. Finding the layout. `layouts` decides whether the numbers are gain matrices (`shapes`, `matrix_table`), positions
    (`position_table`), or measurements of single paths (`path_columns`, `path_table`). `headings` knows what
    columns are called, and `summaries` keeps totals from being read as links.
-3. Making networks. `readings` converts the values' `units`. For measurements, `pairing` chooses the links and
-   `measured` fills their matrices.
+3. Making networks. `readings` converts the values' `units` and checks their `plausibility`. For measurements,
+   `pairing` chooses the links and `measured` fills their matrices.
 
 Where a file leaves something open, `advice` tries the likely options on it before an error recommends any.
 

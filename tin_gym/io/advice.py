@@ -40,6 +40,15 @@ class UnsettledError(ValueError):
         self.question = question
 
 
+class DoubtfulReading(UserWarning):
+    """A file was read, but in a way that is unlikely to be right."""
+
+
+def doubt(message: str) -> None:
+    """Warn of a doubtful reading. Options that lead to one are never advised."""
+    warnings.warn(message, DoubtfulReading, stacklevel=2)
+
+
 def unsettled(
     finding: str, request: str, candidates: dict[str, Settings] | None = None, stand_ins: Settings | None = None
 ) -> UnsettledError:
@@ -71,10 +80,11 @@ def _tried(read: Reader, options: Any, added: Settings) -> Settings | None:
     """Read the file with more options, answering any further question. Return all that were added, if that works."""
     try:
         with warnings.catch_warnings(action="ignore"):
+            warnings.simplefilter("error", DoubtfulReading)
             networks = read(dataclasses.replace(options, **added))
     except UnsettledError as error:
         question = error.question
-    except (ValueError, MemoryError):
+    except (ValueError, MemoryError, DoubtfulReading):
         return None
     else:
         return added if "pairing_seed" in added or not direct_gains_are_weak(networks) else None

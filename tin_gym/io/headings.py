@@ -31,7 +31,7 @@ _LEVELS = (
 )
 _OTHER_QUANTITY = re.compile(
     r"(?:.*(?:chan|channel|freq|frequency|time|seq|sequence|count|packets|pdr|prr|lqi|etx|dist|distance|delay|hops)"
-    rf"|tx(?:power|pwr).*|noise.*){_AFFIX}(?:[kmg]?hz|k?m|m?s)?"
+    rf"|tx(?:power|pwr|dbm).*|noise.*){_AFFIX}(?:[kmg]?hz|k?m|m?s)?"
 )
 _PLACES = re.compile(r"(?<![a-z])(pos|locs?|xyz?|dist)(?![a-z])|position|location|coord|distance")
 
@@ -62,9 +62,22 @@ def names_other_quantity(head: str) -> bool:
     return _OTHER_QUANTITY.fullmatch(letters(head)) is not None
 
 
-def names_places(variable: str) -> bool:
-    """Return whether a variable is named like positions or distances, and not like gains."""
-    name = variable.rpartition(".")[2].lower()
+def names_received_power(text: str) -> bool:
+    """Return whether a heading, a title or a variable's name speaks of a power at the receiver."""
+    return re.search(r"(?<![a-z])(rssi?|rsrp|p_?rx)(?![a-z])|(rx|received?)[ _]?(power|pwr)", text.lower()) is not None
+
+
+def names_coordinate(head: str) -> bool:
+    """Return whether a heading is like `x`, `pos_y` or `tx_lat`."""
+    return (
+        re.search(r"(?<![a-z])([xyz]|lat|lon|lng)(?![a-z])|latitude|longitude|easting|northing", head.lower())
+        is not None
+    )
+
+
+def names_places(text: str) -> bool:
+    """Return whether a title or a variable's name speaks of positions or distances, and not of gains."""
+    name = text.lower()
     return _PLACES.search(name) is not None and not re.search(r"gain|loss|snr|rss|chan|^(g|h|pl)_", name)
 
 

@@ -71,7 +71,7 @@ def read_array_file(file: Path, kind: str, options: Options) -> Reading:
         any_shape = options.layout not in (None, "matrices")
         name, variable = choose_variable(variables, options.variable, options.band_axis is not None, any_shape)
         parts = arrays.load_variable(variable, kind)
-    if options.variable is None and options.layout is None and names_places(name):
+    if options.variable is None and options.layout is None and names_places(name.rpartition(".")[2]):
         raise unsettled(
             f"the variable {name!r} {variable} is named like positions or distances, not gains",
             "positions need tx_x, tx_y, rx_x, rx_y for each link, and gains must be chosen with variable=",

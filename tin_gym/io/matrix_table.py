@@ -25,7 +25,9 @@ class Matrices(NamedTuple):
         rows: "tx" or "rx" if the labels show which of them the rows are, and otherwise None.
         headings: The titles or the variable's name, which may mention a unit.
         arrangement: How the matrices were stacked or flattened, in words, where that needs saying.
-        names: The labels of the first matrix's rows, if it has any.
+        names: The labels of the first matrix's rows, or else of its columns, if it has any.
+        heads: The labels of its columns, in the same order.
+        has_row_labels: Whether `names` are the rows' own.
         unused: What to call each column or row of the file that was not read.
     """
 
@@ -35,6 +37,8 @@ class Matrices(NamedTuple):
     headings: str
     arrangement: str = ""
     names: tuple[str, ...] = ()
+    heads: tuple[str, ...] = ()
+    has_row_labels: bool = False
     unused: tuple[str, ...] = ()
 
 
@@ -118,11 +122,17 @@ def find_matrices(grid: Grid, stacked: bool, options: Options) -> Matrices:
         return f"row {line_numbers[index[0], index[1]]}, column {column_numbers[index[0], index[2]]}"
 
     corner = header[name_column] if header and name_column is not None else ""
-    link_labels = [names[row] for row in row_orders[0]] if names else heads
-    link_names = tuple(map(_label_text, link_labels))
-    row_end, headings = _row_end(names, heads, corner), _headings(grid, data[0], heads)
-    unused = _unused(grid, data, [name_column, *columns], header)
-    return Matrices(matrices, locate, row_end, headings, names=link_names, unused=unused)
+    column_labels = tuple(_label_text(heads[column]) for column in column_orders[0]) if heads else ()
+    return Matrices(
+        matrices,
+        locate,
+        _row_end(names, heads, corner),
+        _headings(grid, data[0], heads),
+        names=tuple(_label_text(names[row]) for row in row_orders[0]) if names else column_labels,
+        heads=column_labels,
+        has_row_labels=bool(names),
+        unused=_unused(grid, data, [name_column, *columns], header),
+    )
 
 
 def with_gaps_as_nan(grid: Grid) -> Grid:
@@ -283,16 +293,17 @@ def _row_end(names: list[Cell], heads: list[Cell], corner: Cell) -> str | None:
     return _end_named(corner)
 
 
+def link_of(label: Cell) -> str:
+    """Return the label without a leading Tx or Rx and without marks, so that a link's row and column compare equal."""
+    return re.sub(rf"^({'|'.join(_ENDS.values())})(?![a-z])|[\W_]", "", _label_text(label).lower())
+
+
 def _aligned(names: list[Cell], heads: list[Cell]) -> tuple[np.ndarray, np.ndarray]:
     """Return the orders of a matrix's rows and columns that put each link's direct gain on the diagonal.
 
     If rows and columns label the same links in different orders, the rows' order wins, unless the columns are sorted.
     """
-
-    def link(label: Cell) -> str:
-        return re.sub(rf"^({'|'.join(_ENDS.values())})(?![a-z])|[\W_]", "", _label_text(label).lower())
-
-    rows, columns = [*map(link, names)], [*map(link, heads)]
+    rows, columns = [*map(link_of, names)], [*map(link_of, heads)]
     if len(set(rows)) < len(rows) or sorted(rows) != sorted(columns):
         return np.arange(len(rows)), np.arange(len(rows))
     links = columns if columns == sorted(columns, key=lambda name: (len(name), name)) else rows

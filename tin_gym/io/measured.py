@@ -7,6 +7,7 @@ import numpy as np
 
 from tin_gym._support import checks, limits
 from tin_gym._support.types import Floats, Ints
+from tin_gym.io.advice import unsettled
 from tin_gym.io.options import Options
 from tin_gym.io.pairing import Links, choose_links
 from tin_gym.io.path_table import Paths
@@ -153,10 +154,8 @@ def _require_direct_paths(gain: Floats, names: list[str], links: Links) -> None:
     if unmeasured.any():
         link = unmeasured.argmax()
         sender, receiver = names[links.senders[0, link]], names[links.receivers[0, link]]
-        raise ValueError(
-            f"the path from {sender!r} to {receiver!r} was never measured, so it cannot be a link; choose another, "
-            "or pass missing='reverse' if the way back was"
-        )
+        finding = f"the path from {sender!r} to {receiver!r} was never measured, so it cannot be a link"
+        raise unsettled(finding, "choose another", {"the way back may stand in": {"missing": "reverse"}})
 
 
 def _describe_links(links: Links, names: list[str]) -> str:

@@ -79,9 +79,10 @@ def _drawn(heard: Ints, options: Options) -> Links:
     paths = set(map(tuple, heard.tolist()))
     mutual = np.array(sorted((a, b) for a, b in paths if a != b and (b, a) in paths))
     if not len(mutual):
-        raise ValueError(
-            f"no two nodes hear each other both ways at an SNR of {options.min_snr_db or 0:g} dB; lower min_snr_db=, "
-            "check noise_dbm=, or pass missing='reverse' if each pair was measured one way"
+        raise unsettled(
+            f"no two nodes hear each other both ways at an SNR of {options.min_snr_db or 0:g} dB",
+            "lower min_snr_db=, or check noise_dbm=",
+            {"each pair was measured one way": {"missing": "reverse"}},
         )
     seed = options.pairing_seed or 0
     rngs = (np.random.default_rng([seed, number]) for number in range(options.n_pairings or 1))

@@ -255,7 +255,7 @@ def _value_column(heads: list[str], taken: list[int], unit: str | None) -> int:
     if len(others) != 1 or names_other_quantity(head := heads[others[0]]):
         listed = ", ".join(heads[place] for place in others) or "it has no other"
         raise ValueError(f"no column is named like an RSSI or a loss ({listed}); choose with columns='value=NAME'")
-    if not (unit or implied_unit(head)):
+    if not (unit or implied_unit(head) or letters(head) == "value"):
         warnings.warn(f"the column {head!r} is taken for linear gains; confirm that with unit=", stacklevel=2)
     return others[0]
 
@@ -271,10 +271,28 @@ def _by_number(table: Table, options: Options) -> Columns:
         places[role] = checks.integer(f"the {role}'s column", int(name), 1) - 1
     rows = _sample(table, table.delimiter, 0)
     width = max(map(len, rows), default=0)
+    if width > 3 and named.keys().isdisjoint(ENDS):
+        _refuse_other_ends(rows)
     free = sorted(set(range(width)) - {place for role, place in places.items() if role != "value"})
     if "value" not in named and free:
         places["value"] = _unnamed_value_column(rows, free, options.unit) if len(free) > 1 else free[0]
     return Columns(table.delimiter, 0, [], places, None, width)
+
+
+def _refuse_other_ends(rows: list[list[str]]) -> None:
+    """Refuse if two later columns share their nodes as senders and receivers do, while the first two do not."""
+
+    def share_nodes(first: int) -> bool:
+        senders, receivers = (set(_cells_of(rows, place)) - {""} for place in (first, first + 1))
+        return 2 * len(senders & receivers) > len(senders | receivers) > 1 and all(map(_is_name, senders))
+
+    first = next(filter(share_nodes, range(3)), 0)
+    if first:
+        raise unsettled(
+            f"columns {first + 1} and {first + 2} share their nodes, and columns 1 and 2 do not",
+            "number the sender, receiver and value with columns=",
+            {"they are senders and receivers in that order": {"columns": f"sender={first + 1},receiver={first + 2}"}},
+        )
 
 
 def _unnamed_value_column(rows: list[list[str]], free: list[int], unit: str | None) -> int:
@@ -288,7 +306,8 @@ def _unnamed_value_column(rows: list[list[str]], free: list[int], unit: str | No
         return next(iter(numbers))
     third = numbers.get(2, [])
     n_paths = len({tuple(row[:2]) for row in rows})
-    if all(map(_is_name, third)) and (negative or len(set(third)) <= max(1, min(n_paths // 4, 16))):
+    is_like_count = all(map(_is_name, third)) and (negative or len(set(third)) <= min(n_paths // 4, 16))
+    if is_like_count or len(set(third)) == 1 < n_paths:
         listed = ", ".join(str(place + 1) for place in free)
         raise ValueError(
             f"no header tells the value from a channel or a count among the columns {listed}; "

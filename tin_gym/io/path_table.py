@@ -18,6 +18,7 @@ from tin_gym.io.numbers import GAPS, cleaned, decimal_mark, parsed
 from tin_gym.io.options import as_name
 from tin_gym.io.path_columns import Columns, is_comment, is_decoration
 from tin_gym.io.rows import Table
+from tin_gym.io.summaries import is_summary
 
 # The peak memory of reading, in bytes: for each line, and for each cell that differs from all above it.
 _LINE_BYTES, _DISTINCT_BYTES = 170, 180
@@ -147,7 +148,7 @@ def _check_memory(table: Table, distinct_per_line: float) -> None:
 
 
 def _read_columns(table: Table, columns: Columns, places: dict[str, int]) -> dict[str, _Column]:
-    """Collect the cells of these columns by role, skipping comments, notes and repeats of the header."""
+    """Collect the cells of these columns by role, skipping comments, notes, totals and repeats of the header."""
     row_numbers = array("q")
     read = {role: _Column(place, row_numbers) for role, place in places.items()}
     width = max(places.values()) + 1
@@ -166,6 +167,9 @@ def _read_columns(table: Table, columns: Columns, places: dict[str, int]) -> dic
             if cleaned(row[places["sender"]]) == cleaned(row[places["receiver"]]) == "":
                 nameless.append(number)
                 continue
+        if row[places["sender"]] not in read["sender"].distinct and is_summary(cleaned(row[places["sender"]])):
+            nameless.append(number)
+            continue
         row_numbers.append(number)
         for column in read.values():
             column.codes.append(column.distinct.setdefault(row[column.place], len(column.distinct)))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support.types import Floats
+from tin_gym.io.advice import doubt, unsettled
 from tin_gym.io.cells import Grid, Line
 from tin_gym.io.headings import level_column
 from tin_gym.io.numbers import Cell, letters
@@ -24,7 +25,7 @@ _HEADS = [re.compile(rf"{form}(?P<unit>[a-z]*)") for form in (rf"{_END}(?P<axis>
 def find_positions(grid: Grid, is_demanded: bool = False) -> tuple[list[Floats], list[str]] | None:
     """Return each network's positions [(tx, rx), K, (x, y)] in metres, and what to call the unused columns and rows.
 
-    The result is None if no header names coordinates. Measured levels beside them get a warning unless `is_demanded`.
+    The result is None if no header names coordinates. Unless `is_demanded`, signs of another layout are checked.
     """
     header = next((line for line in grid.lines if line.others and names_coordinates(line.texts)), None)
     if header is None:
@@ -56,9 +57,25 @@ def find_positions(grid: Grid, is_demanded: bool = False) -> tuple[list[Floats],
         if group is not None and line[group] == "":
             grid.number_at(line, group)  # This raises the error for an empty cell.
         networks.setdefault("" if group is None else line[group], []).append([n.real for n in numbers])
+        last = line
     if not networks:
         raise ValueError("no positions follow the header; give one link a line")
+    if not is_demanded:
+        _check_links([np.array(links) for links in networks.values()], last.number)
     return [(np.array(links) * scales).reshape(-1, 2, 2).swapaxes(0, 1) for links in networks.values()], unused
+
+
+def _check_links(networks: list[Floats], last_row: int) -> None:
+    """Refuse or warn if the lines [links, 4] of the networks are not each a link."""
+    n_tx, n_rx, n_pairs = (len(np.unique(ends, axis=0)) for ends in (*np.split(networks[0], 2, axis=1), networks[0]))
+    if min(n_tx, n_rx) > 1 and n_pairs >= 2 * max(n_tx, n_rx):
+        raise unsettled(
+            f"{n_pairs} lines join the same {n_tx} transmitters and {n_rx} receivers, like paths and unlike links",
+            "name the sender, receiver and value of measured paths with columns=, or confirm the links with layout=",
+        )
+    links = np.concatenate(networks)
+    if (statistic := statistic_of(links[-1], links[:-1])) in ("sums", "means"):
+        doubt(f"row {last_row} is read as a link, but holds the {statistic} of the others; confirm that with layout=")
 
 
 def _summarises(line: Line, columns: list[int], networks: Iterable[list[list[float]]]) -> bool:

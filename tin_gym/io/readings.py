@@ -10,7 +10,7 @@ import numpy as np
 from tin_gym._support import checks, limits
 from tin_gym._support.types import Floats
 from tin_gym.channels import Radio, make_scenario
-from tin_gym.io import shapes, units
+from tin_gym.io import plausibility, shapes, units
 from tin_gym.io.advice import unsettled
 from tin_gym.io.matrix_table import Matrices
 from tin_gym.io.measured import measured_gains
@@ -68,8 +68,13 @@ class _Convention(NamedTuple):
     def checked_gains(self, values: np.ndarray, locate: Callable[[np.ndarray], str]) -> Floats:
         """Convert all the values of a file, which together must also make physical sense."""
         gains = self.gains(values, locate)
-        units.check_levels(values, gains, self.unit, self.budget_db)
+        plausibility.check_levels(values, gains, self.unit, self.budget_db)
         return gains
+
+    def check_direct(self, direct_gains: Floats) -> None:
+        """Refuse links that are too weak for this to be the right reading."""
+        units.check_snrs(direct_gains, self.budget_db)
+        plausibility.check_links_are_heard(direct_gains, self.unit)
 
     def networks(self, gains: Floats) -> tuple[Network, ...]:
         return tuple(Network(gain, **self.network_kwargs) for gain in gains)
@@ -104,7 +109,10 @@ def from_matrices(found: Matrices, n_bands: int, options: Options, source: str) 
             warnings.warn("these may be the positions of 4 links; if so, pass layout='positions'", stacklevel=2)
     convention = _convention(options, units.choose_unit(values, options.unit, found.headings), np.iscomplexobj(values))
     gains = convention.checked_gains(values, found.locate)
-    units.check_snrs(gains.diagonal(axis1=1, axis2=2), convention.budget_db)
+    convention.check_direct(gains.diagonal(axis1=1, axis2=2))
+    plausibility.check_transmit_power(found.headings, convention.unit, options.tx_power_dbm)
+    if options.layout is None:
+        plausibility.check_matrices(found, gains)
     if options.links:
         kept = _kept_links(options, found.names or range(gains.shape[1]))
         gains = gains[:, kept][:, :, kept]
@@ -119,10 +127,11 @@ def from_paths(paths: Paths, columns: Columns, options: Options, source: str) ->
     value_name = columns.heads[columns.places["value"]] if columns.heads else ""
     unit = options.unit or columns.unit or units.choose_unit(paths.values, None, value_name)
     convention = _convention(options, unit, is_named=columns.unit is not None)
-    if columns.unit in units.RECEIVED_DBM and unit not in units.RECEIVED_DBM and options.tx_power_dbm:
-        warnings.warn(f"{value_name} already holds the transmit power, which unit={unit!r} adds again", stacklevel=2)
-    elif (stated := units.power_unit_in(value_name)) and unit != stated:
+    if (stated := units.power_unit_in(value_name)) and unit != stated:
         warnings.warn(f"{value_name} holds {units.UNITS[stated]}, which unit={unit!r} overrides", stacklevel=2)
+    else:
+        heading = f"{value_name}, a received power," if columns.unit == "dbm" else value_name
+        plausibility.check_transmit_power(heading, unit, options.tx_power_dbm)
     is_own = paths.senders == paths.receivers
     if options.is_of_nodes or (unit in units.DECIBEL_UNITS and not paths.values[is_own].any()):
         paths = _only(paths, np.flatnonzero(~is_own))  # A node's path to itself is only a placeholder.
@@ -130,6 +139,10 @@ def from_paths(paths: Paths, columns: Columns, options: Options, source: str) ->
         loud = np.flatnonzero(paths.values >= 0)
         message = f"{len(loud):,} values are 0 dBm or more, first in {paths.locate(loud)}"
         warnings.warn(f"{message}; if they mark no signal, clear them", stacklevel=2)
+    if len(paths.values) > 3 and (paths.values == paths.values[0]).all():
+        warnings.warn(
+            f"{columns.name('value')} is the same for every path, like a setting; check columns=", stacklevel=2
+        )
     roles = [role for role in columns.places if role != "time" or options.time_step is not None]
     facts = {
         "Format": f"{source}, one path a line",
@@ -168,6 +181,7 @@ def _from_node_matrices(found: Matrices, rows: str, n_bands: int, options: Optio
     index, measured = np.argwhere(is_measured), values[is_measured]
     unit = units.choose_unit(measured, options.unit, found.headings)
     convention = _convention(options, unit, np.iscomplexobj(values))
+    plausibility.check_transmit_power(found.headings, unit, options.tx_power_dbm)
     names = [as_name(name) for name in found.names] or [str(node) for node in range(n_nodes)]
     if not measured.size:
         raise ValueError("no path has a value")
@@ -196,9 +210,9 @@ def _measured(paths: Paths, convention: _Convention, options: Options, facts: di
         missing_gain = convention.gains(np.array([options.missing]), lambda _: "missing").item()
     over_noise = paths._replace(values=convention.checked_gains(paths.values, paths.locate))
     if options.pairs_nodes:  # Otherwise the pairing would fail first, with a message that hides the cause.
-        units.check_snrs(over_noise.values.max(keepdims=True), convention.budget_db)
+        convention.check_direct(over_noise.values.max(keepdims=True))
     gains, assembly_facts = measured_gains(over_noise, missing_gain, options)
-    units.check_snrs(gains.diagonal(axis1=2, axis2=3).max(axis=1), convention.budget_db)
+    convention.check_direct(gains.diagonal(axis1=2, axis2=3).max(axis=1))
     return Reading(convention.networks(gains), facts | convention.facts | assembly_facts)
 
 

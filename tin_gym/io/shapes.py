@@ -172,10 +172,11 @@ def refuse_node_numbers(table: np.ndarray, column_numbers: Sequence[int]) -> Non
         n_names, n_in_both = len(np.unique(ends)), len(np.intersect1d(*ends.T))
         is_path_list = (ends[:, 0] != ends[:, 1]).all() or len(np.unique(ends, axis=0)) == len(ends)
         # In a matrix of whole decibels, all columns are levels alike.
-        has_level = is_level.any() and not is_level[first : first + 2].any()
-        if has_level and is_path_list and n_names <= min(len(table), 2 * n_in_both):
+        is_value = is_level if is_level.any() else (table > ends.max()).all(axis=0)
+        has_value = is_value.any() and not is_value[first : first + 2].any()
+        if has_value and is_path_list and n_names <= min(len(table), 2 * n_in_both):
             sender, receiver = column_numbers[first : first + 2]
-            levels = [column_numbers[column] for column in np.flatnonzero(is_level).tolist()]
+            levels = [column_numbers[column] for column in np.flatnonzero(is_value).tolist()]
             columns = f"sender={sender},receiver={receiver},value={levels[0]}"
             raise unsettled(
                 f"columns {sender} and {receiver} share a few whole numbers, like the nodes of a list of paths",

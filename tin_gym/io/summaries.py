@@ -36,21 +36,28 @@ def statistic_of(line: np.ndarray, others: np.ndarray) -> str | None:
 
 
 def refuse_summary_link(matrix: np.ndarray) -> None:
-    """Refuse a matrix whose last row and last column are both a statistic of the others, whatever their labels."""
+    """Refuse a matrix whose first or last row and column are a statistic of the others, whatever their labels."""
+    for place, turned in (("last", matrix), ("first", matrix[::-1, ::-1])):
+        if statistic := _statistic_at_the_end(turned):
+            raise ValueError(
+                f"the {place} row and column are the {statistic} of the others, like a summary of totals; "
+                "delete them, or say with layout= that the matrix is whole"
+            )
+
+
+def _statistic_at_the_end(matrix: np.ndarray) -> str | None:
     links = matrix[:-1, :-1]
     # The first column alone rules out almost every matrix, which saves time on a large one.
-    if len(matrix) < 3 or not any(
-        np.isclose(matrix[-1, 0], of(links[:, 0]), _ROUNDING, 0) for of in _STATISTICS.values()
+    if (
+        len(matrix) < 3
+        or not np.isclose(matrix[-1, 0], [of(links[:, 0]) for of in _STATISTICS.values()], _ROUNDING, 0).any()
     ):
-        return
+        return None
     if 2 * len(np.unique(links)) <= links.size:  # A few small whole numbers can fit by chance.
-        return
+        return None
     statistic = statistic_of(matrix[-1, :-1], links)
-    if statistic and statistic == statistic_of(matrix[:-1, -1], links.T) and _fits_corner(matrix, statistic):
-        raise ValueError(
-            f"the last row and column are the {statistic} of the others, like a summary of totals; delete them, "
-            "or say with layout= that the matrix is whole"
-        )
+    fits = statistic and statistic == statistic_of(matrix[:-1, -1], links.T) and _fits_corner(matrix, statistic)
+    return statistic if fits else None
 
 
 def _fits_corner(matrix: np.ndarray, statistic: str) -> bool:

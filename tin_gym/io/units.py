@@ -26,12 +26,11 @@ DECIBEL_UNITS = ("db", "dbm", "dbw", "path-loss")
 # The units of received power, each with the dBm that its reference power has.
 RECEIVED_DBM = {"dbm": 0.0, "dbw": 30.0, "w": 30.0, "mw": 0.0, "uw": -30.0, "nw": -60.0, "pw": -90.0}
 _POWER_UNIT = re.compile(
-    r"(?:[(\[/] ?|\bin |(?<=\w\w)_|(?<=p)_|(?:power|pwr|rssi?|prx|level) ?)"
+    r"(?:^(?=[a-z]*watt)|[(\[/] ?|\bin |(?<=\w\w)_|(?<=p)_|(?:power|pwr|rssi?|prx|level) ?)"
     r"(dbw|[munp]?w|(?:milli|micro|nano|pico)?watts?)(?![a-z\d])"
 )
-_IMPOSSIBLE_SNR_DB = 200.0
 _IMPLAUSIBLE_SNR_DB = -20.0
-_REAL_BUDGET_DB = 60.0  # A transmit power this far above the noise implies physical path gains, which are never 0 dB.
+REAL_BUDGET_DB = 60.0  # A transmit power this far above the noise implies physical path gains, which are never 0 dB.
 _REAL_PATH_DB = 40.0  # So do cross gains this far from 0 dB.
 NODE_ADVICE = "list the links with links='a>b,c>d', or draw them with pairing_seed=0"
 ANY_LINKS = {"pairing_seed": 0, "min_snr_db": -300.0, "missing": "reverse"}  # These stand in for the user's links.
@@ -65,19 +64,20 @@ def choose_unit(values: np.ndarray, unit: str | None, headings: str) -> str:
     if unit is not None:
         return unit
     if stated := power_unit_in(headings):
-        raise _unit_error(f"its heading or name speaks of {UNITS[stated]}", stated)
+        raise unit_error(f"its heading or name speaks of {UNITS[stated]}", stated)
     if hint := re.search(r"(?<![a-z])(dbm?|path.?loss|amplitudes?|alpha)(?![a-z])", headings, re.IGNORECASE):
         meant = [name for name in UNITS if name[:2] == hint[0][:2].lower() and name != "dbw"]
         meant += ["path-loss"] if hint[0].lower() == "db" else []
-        raise _unit_error(f"its heading or name mentions {hint[0]!r}", *meant)
+        raise unit_error(f"its heading or name mentions {hint[0]!r}", *meant)
     direct = values.diagonal(axis1=1, axis2=2) if values.ndim == 3 else values
     if values.size and values.min() >= 25 and values.max() <= 250 and direct.mean() < values.mean():
         finding = "the values lie between 25 and 250 and are least on the diagonal, like path losses in dB"
-        raise _unit_error(finding, "path-loss")
+        raise unit_error(finding, "path-loss")
     return "linear"
 
 
-def _unit_error(finding: str, *candidates: str) -> UnsettledError:
+def unit_error(finding: str, *candidates: str) -> UnsettledError:
+    """Return the error that asks for `unit=`. Of the candidates, those that work on the file will be advised."""
     conditions = {f"they are {UNITS[unit]}": {"unit": unit} for unit in candidates}
     return unsettled(finding, f"name their unit with unit= ({', '.join(UNITS)})", conditions)
 
@@ -96,7 +96,7 @@ def to_gains(
         if wrong.any():
             index = np.argwhere(wrong)[0]
             finding = f"{locate(index)} is {numbers[tuple(index)]:g}, {problem}".replace(" is nan,", " is NaN,")
-            raise _unit_error(finding, *candidates) if candidates else ValueError(finding)
+            raise unit_error(finding, *candidates) if candidates else ValueError(finding)
 
     is_linear = unit not in (*DECIBEL_UNITS, "amplitude", "alpha")
     refuse(np.isnan(numbers), "which is not a number; put a number there")
@@ -122,29 +122,6 @@ def to_gains(
     return gains
 
 
-def check_levels(values: np.ndarray, gains: Floats, unit: str, budget_db: float | None) -> None:
-    """Refuse or warn if the values, which gave these gains over the noise, make no physical sense in their unit."""
-    if unit in DECIBEL_UNITS and values.min() >= 0 and 0 < values.max() < 1 and np.median(values) < 0.01:
-        finding = (
-            f"all values lie between 0 and {values.max():.3g}, like watts or linear gains and unlike {UNITS[unit]}"
-        )
-        raise _unit_error(finding)
-    if unit in DECIBEL_UNITS and gains.max() > 10.0 ** (_IMPOSSIBLE_SNR_DB / 10.0):
-        level = f"{10 * math.log10(gains.max()):.0f} dB"
-        warnings.warn(f"as {UNITS[unit]}, the values reach {level} over the noise; check unit=", stacklevel=2)
-    if budget_db is None:
-        return
-    full_db = budget_db - RECEIVED_DBM.get(unit, 0.0)  # This is the SNR of 1 mW, or of a path without any loss.
-    if full_db < _REAL_BUDGET_DB or 2 * np.count_nonzero(gains >= 10.0 ** (full_db / 10.0)) <= gains.size:
-        return
-    if unit in RECEIVED_DBM:
-        raise ValueError(
-            f"as {UNITS[unit]}, most values are 1 mW or more, which radios do not receive; they may be linear, or "
-            "numbers of nodes or channels, so check unit= and, in a table of one path a line, columns="
-        )
-    warnings.warn(f"as {UNITS[unit]}, most paths deliver more power than is sent; check unit=", stacklevel=2)
-
-
 def check_snrs(direct_gains: Floats, budget_db: float | None) -> None:
     """Refuse direct gains so small that they must be path gains, unless the power and the noise were given."""
     typical = float(np.median(direct_gains))
@@ -168,7 +145,7 @@ def check_diagonal(values: np.ndarray, unit: str | None, budget_db: float | None
     filler = direct.flat[0]
     cross = cross_gains(values[0])
     cross = cross[np.isfinite(cross)]
-    is_real = (budget_db or 0.0) >= _REAL_BUDGET_DB
+    is_real = (budget_db or 0.0) >= REAL_BUDGET_DB
     if unit in DECIBEL_UNITS:
         weaker = np.greater if unit == "path-loss" else np.less
         is_unheard = not np.isfinite(filler) or (is_real and cross.size > 2 and weaker(filler, cross).all())
