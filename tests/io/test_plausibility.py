@@ -116,3 +116,15 @@ def test_the_way_back_is_advised_only_if_it_was_measured(tmp_path):
     path = written(tmp_path, "src,dst,rssi\nb,a,-50\nb,c,-70")
     assert advice_in(refusal(path, noise_dbm=-95, links="a>b")) == [{"missing": "reverse"}]
     assert advice_in(refusal(path, noise_dbm=-95, links="a>c")) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",A,B\nA,9,1\nB,2,8\nSumme,11,9", "the row 'Summe' has no column"),
+        (",rx1,rx2,weight\ntx1,9,1,1\ntx2,2,8,3", "the column 'weight' has no row"),
+        ("src,dst,rssi\na,b,(60)\nb,a,(61)", "row 2, column 3 holds '(60)'"),
+    ],
+)
+def test_a_refusal_names_what_is_in_the_way(tmp_path, text, message):
+    assert message in refusal(written(tmp_path, text))

@@ -102,6 +102,7 @@ def find_matrices(grid: Grid, stacked: bool, options: Options) -> Matrices:
     divides = bool(size and data) and len(data) % size == 0
     if not divides:
         _refuse_mistyped_line(grid, data, columns, header)
+        _refuse_extra_labels(names, heads)
     if not (divides and (stacked or _shows_blocks(data, names, size))):
         numbers = find_numbers(grid) if size else values
         layout = shapes.flat_layout_of(numbers, "C", layout is None and not stacked, options.unit)
@@ -196,6 +197,18 @@ def _refuse_mistyped_line(grid: Grid, data: list[Line], columns: list[int], head
     for line in grid.lines:
         if data[0].number < line.number and line.number not in taken and not (header and line.repeats(header)):
             grid.number_at(line, next((c for c in columns if isinstance(line[c], str)), 0))
+
+
+def _refuse_extra_labels(names: list[Cell], heads: list[Cell]) -> None:
+    """Name the rows or columns that keep a labelled matrix from being square."""
+    for kind, more, other, fewer in (("row", names, "column", heads), ("column", heads, "row", names)):
+        links = set(map(link_of, fewer))
+        extra = [_label_text(label) for label in more if link_of(label) not in links]
+        if 0 < len(extra) == len(more) - len(fewer) < len(fewer):
+            raise ValueError(
+                f"the matrix is not square, as the {kind} {extra[0]!r} has no {other}; "
+                f"delete it if it is a summary or a note, or else add its {other}"
+            )
 
 
 def _is_data(line: Line, widest: int) -> bool:

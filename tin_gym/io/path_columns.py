@@ -179,8 +179,8 @@ def _has_paths_below(heads: list[str], ends: list[int], rows: list[list[str]], d
         return has_names and (delimiter != " " or len(row) == len(heads))
 
     numeric = [row for row in rows if any(map(is_number, row))]
-    if not numeric:
-        return False
+    if not numeric:  # Reading the paths will name the first value that is no number.
+        return level_column(heads) is not None and any(map(is_path, rows))
     # The first path may lack its value, but other text under the words shows that they are no header.
     has_gap = len(rows[0]) < len(heads) or any(cell.lower() in GAPS or cell.startswith("#") for cell in rows[0])
     if rows[0] is not numeric[0] and not has_gap and level_column(heads) is None:
