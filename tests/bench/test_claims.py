@@ -66,3 +66,22 @@ def test_an_agent_is_listed_as_knowing_the_most_that_its_protocol_or_row_does(pr
     kwargs = {"scenario": "streets", "n_bands": 1, "episode_length": 2}
     agent = Silent(*spaces_of(make_settings(protocol=protocol, observation=observation, **kwargs)))
     assert evaluate("Fair-v0", {"agent": agent}, episodes=1, env_kwargs=kwargs).row("agent")["knowledge"] == knowledge
+
+
+@pytest.mark.parametrize("alpha", [0.5, 4.0])
+def test_the_optimum_is_that_of_the_tasks_own_alpha(alpha):
+    gain, time_shares = np.array([[1e3, 1e6], [1e6, 3.0]]), np.linspace(0, 1, 100_001)[1:-1]
+    throughputs = np.log2(1 + np.diag(gain)) * np.stack([time_shares, 1 - time_shares], axis=1)
+    best = (np.mean(throughputs ** (1 - alpha), axis=1) ** (1 / (1 - alpha))).max()
+    kwargs = {"network": gain, "utility": "alpha-fair", "fairness_alpha": alpha, "episode_length": 2}
+    (task,) = evaluate("Fair-v0", "tdma", env_kwargs=kwargs).tasks.values()
+    assert np.mean(task["optimum"]) == pytest.approx(best, rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("env", "changes", "can_differ"),
+    [("Queue-v0", {}, True), ("Fair-v0", {"fading": "rayleigh"}, True), ("Fair-v0", {}, False)],
+)
+def test_one_network_is_played_many_times_only_if_its_episodes_can_differ(env, changes, can_differ):
+    results = evaluate(env, "tdma", env_kwargs={"network": GAIN, "episode_length": 20, **changes})
+    assert (len(set(results.results[0]["episode_scores"][0])) > 1) == can_differ

@@ -6,6 +6,7 @@ from numpy.testing import assert_equal
 
 from tests.envs.helpers import random_actions
 from tin_gym import sample_network
+from tin_gym.envs import TinEnv
 from tin_gym.envs.sb3 import TinLinkVecEnv
 
 
@@ -23,3 +24,12 @@ def test_credit_follows_the_true_channel(credit, n_victims, n_bands, knowledge):
         )
         assert_equal((misled_rewards, misled_infos), (rewards, infos))
         assert (misled_seen != seen).any()
+
+
+@pytest.mark.parametrize("changes", [{"csi_error_db": 6.0, "fading": None}, {"csi_delay_slots": 1}], ids=str)
+def test_the_links_of_one_site_share_its_paths_also_as_they_are_known(changes):
+    env = TinEnv(scenario="hex-cells", n_cells=2, n_links=6, n_bands=2, **{"fading": "rayleigh", **changes})
+    env.reset(seed=0)
+    for _ in range(2):
+        assert len(np.unique(env.network.gain.swapaxes(0, 1), axis=0)) == 2
+        env.step(np.zeros(env.action_space.shape, int))

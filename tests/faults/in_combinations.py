@@ -39,17 +39,26 @@ FAULTS = {
         "channels/channel.py", "if self._trace_peak is None else", "if True else", SINGLE
     ),
     "errors that differ between the links of one site": Fault(
-        "channels/channel.py", "error.factors(slots), antennas,", "error.factors(slots), None,", SINGLE
+        "channels/channel.py",
+        "error.factors(slots), antennas,",
+        "error.factors(slots), None,",
+        "cellular/test_knowledge_and_credit.py one_site",
     ),
     "a delayed trace starts with its end": Fault("channels/channel.py", "np.maximum(ages, 0) %", "ages %", SINGLE),
     "positions known without the delay": Fault(
-        "channels/channel.py", "moved_m if past_positions_m is None else", "moved_m if True else", SINGLE
+        "channels/channel.py",
+        "moved_m if past_positions_m is None else",
+        "moved_m if True else",
+        "envs/test_conventions.py as_old",
     ),
     "a task's memory moves on in envs whose slot goes on": Fault(
         "envs/simulator.py", '"_last_power", "memory", "_last_gain"', '"_last_power", "_last_gain"', VECTOR
     ),
     "a reset's network lasts only until the next is due": Fault(
-        "envs/simulator.py", "rows.tolist()] if self._given else ()", "rows.tolist()] if False else ()", SINGLE
+        "envs/simulator.py",
+        "rows.tolist()] if self._given else ()",
+        "rows.tolist()] if False else ()",
+        "envs/test_api.py given_networks",
     ),
     "a user's reward gets the first band's power": Fault(
         "envs/simulator.py", "Transition(weights, total_power,", "Transition(weights, power[:, 0],", SINGLE
@@ -58,37 +67,55 @@ FAULTS = {
         "envs/batch.py", 'credit in ("link", "difference")', 'credit == "link"', "literal/test_envs.py difference"
     ),
     "action_for on the true channel": Fault(
-        "envs/batch.py", "self.simulator.known_gain[rows]", "self.simulator.channel.true[rows]", SINGLE
+        "envs/batch.py",
+        "self.simulator.known_gain[rows]",
+        "self.simulator.channel.true[rows]",
+        "envs/test_batches_of_networks.py action_for",
     ),
     "the rates so far in a slot of turns ignore the cap": Fault(
         "envs/protocols/turns.py", "if model.sinr_cap is not None:", "if False:", SINGLE
     ),
     "a fused step shows the last network after a new one is drawn": Fault(
-        "envs/protocols/fused.py", "if simulator.channel_moves", "if simulator.settings.variation.active", SINGLE
+        "envs/protocols/fused.py",
+        "if simulator.channel_moves",
+        "if simulator.settings.variation.active",
+        "envs/test_fast_paths.py fused",
     ),
     "reset options taken by link and not by network": Fault(
-        "envs/adapters/sb3.py", "self._options[:: self.rows_per_env]", "self._options[:n_envs]", SINGLE
+        "envs/adapters/sb3.py",
+        "self._options[:: self.rows_per_env]",
+        "self._options[:n_envs]",
+        "envs/test_batches_of_networks.py reset_options",
     ),
     "uplinks on Shannon's rates under any model": Fault(
         "v2x/channel.py", "rate_model.solo_rates(sinrs, state.gaps)", "np.log2(1.0 + sinrs)", SINGLE
     ),
     "vehicles move again while their slot goes on": Fault("v2x/channel.py", " & (ages > slots)", "", VECTOR),
     "only the first band's power is measured": Fault(
-        "scoring/tally.py", 'info["power"].sum(axis=1)', 'info["power"][:, 0]', SINGLE
+        "scoring/tally.py", 'info["power"].sum(axis=1)', 'info["power"][:, 0]', "v2x/test_silence.py circuit"
     ),
     "a recurrent agent starts afresh in every slot": Fault(
-        "scoring/play.py", "(self._batch.steps == 0)", "(self._batch.steps_in_slot == 0)", SINGLE
+        "scoring/play.py",
+        "(self._batch.steps == 0)",
+        "(self._batch.steps_in_slot == 0)",
+        "scoring/test_agents.py own_predict",
     ),
     "one env's new slot replaces every env's plan": Fault(
-        "policies/agent.py", "elif is_due.any():", "elif (is_due := is_due | is_due.any()).any():", SINGLE
+        "policies/agent.py",
+        "elif is_due.any():",
+        "elif (is_due := is_due | is_due.any()).any():",
+        "envs/test_batches_of_networks.py plan",
     ),
     "arrivals on a given network count as no chance": Fault(
-        "envs/episodes.py", "self.task.traffic is not None or self.variation", "self.variation", SINGLE
+        "envs/episodes.py",
+        "self.task.traffic is not None or self.variation",
+        "self.variation",
+        "bench/test_claims.py many_times",
     ),
     "Cellular's optimum is a sum and its score a mean": Fault(
-        "cellular/task.py", "upper_bound / network.n_links", "upper_bound", SINGLE
+        "cellular/task.py", "upper_bound / network.n_links", "upper_bound", "cellular/test_cellular.py mean_rate"
     ),
     "the optimum ignores fairness_alpha": Fault(
-        "tasks/fair.py", "fairness_alpha=alpha)", "fairness_alpha=None)", SINGLE
+        "tasks/fair.py", "fairness_alpha=alpha)", "fairness_alpha=None)", "bench/test_claims.py alpha"
     ),
 }
