@@ -195,6 +195,8 @@ def test_functions_of_one_name_never_share_episodes(reuse):
     kept = {"journal": "journal", "reuse": reuse}
     rows = evaluate("Fair-v0", {"a": one, "b": [two, three]}, episodes=2, env_kwargs=SMALL, **kept).results
     assert [row["power"] for row in rows] == [1, 2.5]
+    nameless = [lambda seen: first(seen, 0), lambda seen: first(seen, 3)]
+    assert evaluate("Fair-v0", {"c": nameless}, episodes=2, env_kwargs=SMALL, **kept).results[0]["power"] == 2.5
 
 
 @pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
