@@ -117,7 +117,7 @@ def _joined(
                 out[_POWER, env, link] = out[_KEPT_POWER, env, link]
         rule(weights, out[_POWER], out[_RATES], arrivals, arguments, out[_RULE:])
         if len(seen):
-            update_observations(out[_RULE + NEXT_WEIGHTS], scale, seen[None])
+            update_observations(out[_RULE + NEXT_WEIGHTS], scale, seen.reshape(1, len(seen)))
         total = 0.0
         for env in range(n_envs - 1, -1, -1):
             total = 0.0
