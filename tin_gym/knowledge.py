@@ -6,18 +6,19 @@ from typing import Any
 from tin_gym._support import checks
 from tin_gym._support.parts import declared
 
-EVERYTHING, SIGNALLING, MEASUREMENTS = KNOWLEDGE = "everything", "signalling", "measurements"
+EVERYTHING, SIGNALLING, TONES, MEASUREMENTS = KNOWLEDGE = "everything", "signalling", "tones", "measurements"
 
 MEANINGS = {
     EVERYTHING: "every gain and weight, in one place",
     SIGNALLING: "a link's own paths, and what links announce in the slot",
+    TONES: "what a link measures itself, and two sums over the other links' tones in each round",
     MEASUREMENTS: "at most a link's own weight, what it measures itself, and what it was told of earlier slots",
 }
 
 # The methods through which a policy, an observation, an action or a protocol is handed the whole network.
 _READERS = (
     *("allocate", "take_turn", "decide", "encode", "decode", "first_memory", "remember"),
-    *("start_slot", "step", "shown"),
+    *("start_slot", "next_slot", "step", "shown"),
 )
 
 

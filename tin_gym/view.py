@@ -42,7 +42,7 @@ class View:
     wrong. Powers are shares of full power. With several bands, gains and powers have an axis of bands after that of the
     envs. Read a view during the call that hands it to you, and do not change it.
 
-    A protocol may add attributes of its own, as links that take turns add `turn`.
+    A protocol may add attributes of its own, as the built-in ones add `turn` and `tones`.
     """
 
     gain: Floats  #: [envs, K, K]
@@ -67,6 +67,7 @@ class View:
     #: they do not depend on the batch, and a second call in the same slot gives the same ones.
     uniforms: Callable[[int], Floats] = field(default=_MISSING, repr=False)
     turn: Any = None  #: Where links take turns, a `TurnView` of who decides now and what the others chose.
+    tones: Any = None  #: Where links signal in rounds, the `Tones` that each sent and read in the step before.
 
     def __post_init__(self) -> None:
         self._derived_from: Floats | None = None
@@ -99,7 +100,7 @@ class View:
         """A view with arrays of its own, which can be kept or changed without harm to the env."""
         other = copy.copy(self)
         for name, value in vars(self).items():
-            if not name.startswith("_") and isinstance(value, np.ndarray | dict):
+            if not name.startswith("_") and isinstance(value, np.ndarray | dict | tuple):
                 setattr(other, name, copy.deepcopy(value))
         other.slot = copy.copy(self.slot)
         other.__post_init__()

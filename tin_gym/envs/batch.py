@@ -26,7 +26,7 @@ from tin_gym.tasks.defaults import training_defaults_of
 from tin_gym.view import View
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
-_PROTOCOL_METHODS = "steps_per_slot", "start_slot", "step", "shown", "blank_info", "deciding_links"
+_PROTOCOL_METHODS = "steps_per_slot", "start_slot", "next_slot", "step", "shown", "blank_info", "deciding_links"
 
 
 class BatchEnv:
@@ -152,17 +152,16 @@ class BatchEnv:
 
         power = self._decoded(actions)
         played = self.protocol.step(self.state, power, self.simulator)
+        own_rewards = self._own_rewards(played) if self.settings.protocol_rewards else None
         if self._has_steps_within_slots:
             rewards, info, ending = self._step_within_slots(played)
         else:
             rewards, info = self._run_slot(power if played.power is power else self._checked_power(played))
             info, ending = {**played.info, **info} if played.info else info, self.simulator.all_rows
-        if self.settings.protocol_rewards:
-            rewards = self._own_rewards(played.reward)
         self.state, self._clock = played.state, self._clock + 1
         if len(ending):
             self._start_slots(ending)
-        return rewards, info
+        return rewards if own_rewards is None else own_rewards, info
 
     def fused_single_step(self, action: Any) -> Step | None:
         """Gymnasium's whole step for a batch of one, if there is a fused way. If this raises, nothing has changed."""
@@ -234,7 +233,7 @@ class BatchEnv:
         if self._has_steps_within_slots:  # The steps between slots carry blanks under the same keys.
             self.simulator.required_info_keys = set(self._slot_shapes)
         fuse = declared(self.protocol, "fused_step", _PROTOCOL_METHODS)
-        if fuse and not (self._credit or self._remembering or of_channel):
+        if fuse and settings.data_share == 1.0 and not (self._credit or self._remembering or of_channel):
             self._fused = fuse(self.simulator, self._action, self._observation, settings.protocol_rewards)
 
     def _decoded(self, actions: np.ndarray) -> Floats:
@@ -308,15 +307,19 @@ class BatchEnv:
         )
 
     def _run_slot(self, power: Floats, moving: Bools | None = None) -> tuple[Floats, Info]:
-        harm = harm_to_others(self.simulator, power, self._n_victims) if self._credit == "difference" else None
+        needs_harm = self._credit == "difference" and not self.settings.protocol_rewards
+        harm = harm_to_others(self.simulator, power, self._n_victims) if needs_harm else None
         terms, info = self.simulator.step(power, moving)
         return self._credited(terms if harm is None else terms - harm), info
 
-    def _own_rewards(self, reward: Any) -> Floats:
-        if self._credit is None and np.shape(reward) == (self.n_envs,):  # Sharing it out would round it.
-            return np.array(reward, np.float64)
+    def _own_rewards(self, played: ProtocolStep) -> Floats:
+        if self._credit is None and np.shape(played.reward) == (self.n_envs,):  # Sharing it out would round it.
+            return np.array(played.reward, np.float64)
         what = f"the reward of {type(self.protocol).__name__}"
-        return self._credited(reward_terms(what, reward, self.simulator.weights.shape))
+        terms = reward_terms(what, played.reward, self.simulator.weights.shape)
+        if self._credit == "difference":
+            terms = terms - self.protocol.harm_to_others(played.power, self.simulator)
+        return self._credited(terms)
 
     def _credited(self, terms: Floats) -> Floats:
         if self._credit is None:
@@ -325,7 +328,7 @@ class BatchEnv:
 
     def _start_slots(self, rows: Ints) -> None:
         """Let the protocol and the parts that remember move on to the next slot of these envs."""
-        self.state = self._merged(self.state, rows, self.protocol.start_slot(self.simulator))
+        self.state = self._merged(self.state, rows, self.protocol.next_slot(self.state, self.simulator))
         for kind, part in self._remembering.items():
             view, before = self.view(), self._memories[kind]
             view.memory = copied(before)

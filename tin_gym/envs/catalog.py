@@ -15,6 +15,15 @@ _ENVS: dict[str, tuple[str, dict[str, Any]]] = {
     "FairPower": ("Fair with power control", {"task": "fair", "action": "power"}),
     "FairTurns": ("Fair, with links that take turns", {"task": "fair", "protocol": "turns"}),
     "FairPowerTurns": ("FairTurns with power control", {"task": "fair", "action": "power", "protocol": "turns"}),
+    "FairRounds": (
+        "Fair, with links that signal at once in a few rounds",
+        {
+            "task": "fair",
+            "protocol": "rounds",
+            "n_rounds": 3,
+            "action": {"name": "levels", "n_levels": 6, "step_db": 10},
+        },
+    ),
     "FairTiny": ("Fair on one fixed 8-link network", {"task": "fair", "network": _TINY_NETWORK}),
     "SumRate": ("sum rate, on a new network every slot", {"task": "fixed"}),
     "SumRatePower": ("SumRate with power control", {"task": "fixed", "action": "power"}),

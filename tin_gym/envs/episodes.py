@@ -27,6 +27,17 @@ class EpisodeSettings:
     sinr_cap_db: float | None
     reward: Reward | None  # None is the task's own.
     circuit_power_w: float
+    round_cost: float = 0.0  # The share of a slot that one round of signalling takes.
+
+    @property
+    def rounds(self) -> int:
+        """The rounds of signalling in each slot."""
+        return 0
+
+    @property
+    def data_share(self) -> float:
+        """The share of a slot that signalling leaves for data. Every rate is multiplied by it."""
+        return max(0.0, 1.0 - self.rounds * self.round_cost) if self.round_cost else 1.0
 
     @property
     def power_shape(self) -> tuple[int, ...]:

@@ -17,7 +17,7 @@ from tin_gym._support.parts import options_of
 from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.base import OBSERVATIONS
-from tin_gym.envs.protocols.base import PROTOCOLS, SCHEDULER, option_names, protocol_class
+from tin_gym.envs.protocols.base import PROTOCOLS, SCHEDULER, agent_option_names, option_names, protocol_class
 from tin_gym.envs.settings import INTERFACE_VERSION, Settings, interface_parts
 from tin_gym.knowledge import EVERYTHING, most_knowledge, stated_knowledge
 
@@ -36,7 +36,7 @@ def labelled(space: Space, settings: Settings) -> Space:
     """
     kwargs: dict[str, Any] = {
         "protocol": PROTOCOLS.name_of(type(settings.protocol)),
-        **(options_of(settings.protocol) or {}),
+        **{name: getattr(settings.protocol, name) for name in agent_option_names(type(settings.protocol))},
         "interface_version": settings.interface_version,
     }
     for kind, registry in (("action", ACTIONS), ("observation", OBSERVATIONS)):
@@ -64,7 +64,7 @@ def interface_in(env_kwargs: Mapping[str, Any]) -> dict[str, Any]:
     """The interface of an env with these kwargs."""
     interface = {name: env_kwargs.get(name, default) for name, default in _DEFAULTS.items()}
     interface["interface_version"] = env_kwargs.get("interface_version", INTERFACE_VERSION)
-    options = [] if interface["protocol"] is None else option_names(protocol_class(interface["protocol"]))
+    options = [] if interface["protocol"] is None else agent_option_names(protocol_class(interface["protocol"]))
     return interface | {name: env_kwargs.get(name) for name in options}
 
 

@@ -57,6 +57,7 @@ class Settings(EpisodeSettings):
     joint: bool = False  # Whether one agent holds every link's row and acts for them all, where all links act.
     max_steps: int | None = None  # Truncates as Gymnasium's TimeLimit does, even in the middle of a slot.
     interface_version: int = INTERFACE_VERSION
+    policy_rounds: int | None = None  # The rounds of a policy that does its own signalling, in place of the protocol's.
 
     @property
     def protocol_name(self) -> str:
@@ -79,6 +80,16 @@ class Settings(EpisodeSettings):
         """The agents' steps in one slot."""
         name = f"{type(self.protocol).__name__}.steps_per_slot"
         return checks.integer(name, self.protocol.steps_per_slot(self.n_links), 1)
+
+    @property
+    def rounds(self) -> int:
+        if self.policy_rounds is not None:
+            return self.policy_rounds
+        return checks.integer(f"{type(self.protocol).__name__}.rounds", self.protocol.rounds(self.n_links))
+
+    @property
+    def draws_in_episodes(self) -> bool:
+        return super().draws_in_episodes or self.protocol.is_random
 
     @property
     def action_on_bands(self) -> Action:
@@ -144,6 +155,7 @@ def make_settings(
     n_bands: int | None = None,
     sinr_cap_db: float | None = None,
     interface_version: int = INTERFACE_VERSION,
+    round_cost: float = 0.0,
     **options: Any,
 ) -> Settings:
     """Check an env's kwargs, which the manual lists. `options` are those of the task, the scenario and the protocol."""
@@ -195,6 +207,7 @@ def make_settings(
         sinr_cap_db=sinr_cap_db,
         reward=resolve_reward(reward, kind.reward_name),
         circuit_power_w=checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
+        round_cost=checks.number("round_cost", round_cost, 0.0, 1.0),
         protocol_rewards=interface["protocol"].has_own_reward and reward is None,
         interface_version=checks.integer("interface_version", interface_version, 1, INTERFACE_VERSION),
         **interface,

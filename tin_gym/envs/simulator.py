@@ -53,6 +53,7 @@ class Simulator:
         n_links, task = settings.n_links, settings.task
         self.settings, self.n_envs, self.all_rows = settings, n_envs, np.arange(n_envs)
         self.rate_model = rate_model_of(settings.rate_model, settings.sinr_cap_db)
+        self.data_share = settings.data_share  #: What `round_cost` leaves of a slot, and so of every rate.
         self.weight_scale = checks.number("weight_scale", task.weight_scale(n_links), above=0.0)
         self._first_weights = checks.link_vector("first_weights", task.first_weights(n_links), n_links, 0, MAX_WEIGHT)
         self._rule: Any = task if offers_kernel(task) else CheckedRule(task)
@@ -248,6 +249,8 @@ class Simulator:
         """The reward's terms, the info and the task's outcome, if the links sent at these powers."""
         channel, weights, arrivals = self.channel, self.weights, self.arrivals()
         rates = self.rate_model.rates(channel.true, power, channel.gaps)
+        if self.data_share < 1.0:
+            rates *= self.data_share
         of_channel = self._channel_model.slot_arrays(channel, power, self.rate_model)
         total_power = summed_over_bands(power)
         slot = Slot(weights, total_power, rates, arrivals, self.memory, self._per_link, channel=of_channel)

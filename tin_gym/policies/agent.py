@@ -65,7 +65,7 @@ class PolicyAgent:
         env = self.env.unwrapped
         if not (hasattr(env, "action_for") or hasattr(env, "env_method")):
             raise ValueError("PolicyAgent needs the native vector env; call make_vec without vectorization_mode")
-        powers = self._decided(env) if decides_on_views(self.policy) else self._allocated(env, episode_start)
+        powers = self._decided(env) if self._asks_decide(env) else self._allocated(env, episode_start)
         if hasattr(env, "networks"):
             return env.action_for(powers), state
         if hasattr(env, "network"):
@@ -77,6 +77,13 @@ class PolicyAgent:
             return (np.array([action]) if np.ndim(observation) > len(space.shape) else action), state
         rows, rows_per_env = range(env.num_envs), getattr(env, "rows_per_env", 1)
         return np.array([env.env_method("action_for", powers[n // rows_per_env], indices=[n])[0] for n in rows]), state
+
+    def _asks_decide(self, env: Any) -> bool:
+        """A policy that has both methods is asked through `decide` only under its own protocol."""
+        if not (decides_on_views(self.policy) and hasattr(self.policy, "allocate")):
+            return decides_on_views(self.policy)
+        protocol = env.protocol_name if hasattr(type(env), "protocol_name") else env.get_attr("protocol_name")[0]
+        return bool(protocol == self.policy.env_kwargs["protocol"])
 
     def _decided(self, env: Any) -> list[Floats]:
         """Each network's powers. A VecEnv of single envs has a view for each, and each gets a copy of the policy."""

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from tin_gym._support import checks
 from tin_gym._support.compile import kernel
+from tin_gym._support.parts import declared
 from tin_gym._support.types import Floats, Ints
-from tin_gym.knowledge import EVERYTHING, MEASUREMENTS
+from tin_gym.knowledge import EVERYTHING, MEASUREMENTS, TONES, stated_knowledge
 from tin_gym.network import Network
 from tin_gym.policies.bands import like_network
 
@@ -36,12 +37,15 @@ class Policy(Protocol):
     These members are optional:
 
     - `power_control = True`, if any power lies between silence and full power.
-    - `knowledge`, for the tables: `"signalling"` or `"measurements"`, if the policy uses less than everything. A
-      subclass that overrides `allocate` or `decide` must say so again.
+    - `knowledge`, for the tables: `"signalling"`, `"tones"` or `"measurements"`, if the policy uses less than
+      everything. A subclass that overrides `allocate` or `decide` must say so again.
+    - `signalling_rounds`, the rounds that it needs in a slot, each of which costs the env's `round_cost`. Without it, a
+      policy that knows only measurements needs none, and any other one for each link.
     - `one_band = True`, if it cannot take several bands.
     - `reset(seed)`, which `evaluate` calls before each episode. One seed serves one episode, so a `decide` policy that
       has this method is handed one episode at a time, unless it sets `batched = True`.
     - `env_kwargs`, such as `{"protocol": "turns"}`, if `decide` is to be asked in every step of that protocol.
+      With that, a policy may have both methods, and `allocate` serves under the other protocols.
     - `options_for(settings)` on the class, which returns the options that suit an env where it is given by name.
     - `takes_suite_task = True` on the class, if the benchmark is to pass it `task`, the name of the nearest suite task.
     """
@@ -57,8 +61,21 @@ class Policy(Protocol):
 
 
 def decides_on_views(policy: object) -> bool:
-    """Whether it has `decide(view)`. Beside `allocate` or `predict`, a method of that name is only its own helper."""
-    return hasattr(policy, "decide") and not (hasattr(policy, "allocate") or hasattr(policy, "predict"))
+    """Whether it has `decide(view)`.
+
+    Beside `predict`, a method of that name is only a helper. So it is beside `allocate`, unless the policy names the
+    protocol in which it decides.
+    """
+    if not hasattr(policy, "decide") or hasattr(policy, "predict"):
+        return False
+    return not hasattr(policy, "allocate") or "protocol" in declared(policy, "env_kwargs", ("allocate",), ())
+
+
+def rounds_of(policy: object, n_links: int) -> int:
+    """The rounds of signalling in each slot of a policy that is handed the whole network."""
+    if (stated := declared(policy, "signalling_rounds", ("allocate", "decide"))) is not None:
+        return checks.integer("signalling_rounds", stated)
+    return 0 if stated_knowledge(policy) == MEASUREMENTS else n_links
 
 
 def is_policy(player: object) -> bool:
@@ -80,19 +97,22 @@ class BuiltinPolicy(abc.ABC):
         Args:
             network: The gains, as far as they are known.
             weights: A number of at least 0 for each link. Weights that are omitted count as equal. So do weights that
-                are all zero, unless the policy knows only measurements, where no link could tell that they are.
+                are all zero, unless the policy knows only measurements or tones, where no link could tell.
 
         Returns:
             Each link's share of full power, [K]. On several bands it is [bands, K], with at most one band a link.
         """
         if not isinstance(network, Network):
             raise ValueError(f"network is a {type(network).__name__}; wrap gains as tin_gym.Network(gain)")
-        if self.one_band and network.n_bands > 1:
+        self._refuse_bands(network.n_bands)
+        return like_network(network, self._allocate(network, self._checked(weights, network.n_links)))
+
+    def _refuse_bands(self, n_bands: int) -> None:
+        if self.one_band and n_bands > 1:
             raise ValueError(
-                f"{type(self).__name__} takes one band, and the network has {network.n_bands}; "
+                f"{type(self).__name__} takes one band, and the network has {n_bands}; "
                 "pass network.band(0), or use local-search"
             )
-        return like_network(network, self._allocate(network, self._checked(weights, network.n_links)))
 
     def _checked(self, weights: ArrayLike | None, n_links: int) -> Floats:
         if weights is None:
@@ -101,7 +121,7 @@ class BuiltinPolicy(abc.ABC):
         largest = _largest_if_valid(checked) if checked.shape == (n_links,) else math.nan
         if math.isnan(largest):
             checks.link_vector("weights", checked, n_links)  # Raises an error that names what is wrong.
-        if self.knowledge == MEASUREMENTS:  # What follows would tell each link of the others' weights.
+        if self.knowledge in (MEASUREMENTS, TONES):  # What follows would tell each link of the others' weights.
             return checked
         if largest == 0.0:
             return np.ones(n_links)
@@ -198,6 +218,11 @@ def power_levels(n_levels: int, step_db: float) -> Floats:
 def checked_rounds(rounds: int) -> int:
     """Check the option `rounds` of an iterative policy."""
     return checks.integer("rounds", rounds, 1, 10**7)
+
+
+def checked_n_rounds(n_rounds: int) -> int:
+    """Check a number of rounds of signalling in parallel."""
+    return checks.integer("n_rounds", n_rounds, 0, 1000)
 
 
 @kernel

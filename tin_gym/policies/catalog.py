@@ -6,6 +6,7 @@ _REFERENCE_POLICIES = {
     "flashlinq": ("linq.rules:FlashLinQ", "9 dB signal-to-interference tests, by falling weight"),
     "itlinq": ("linq.rules:ITLinQ", "every INR at most M SNR^eta, by falling weight"),
     "itlinq+": ("linq.rules:ITLinQPlus", "Yi and Caire's relaxed tests, by falling weight"),
+    "flashlinq-parallel": ("linq.parallel:ParallelFlashLinQ", "FlashLinQ's tests by all links at once, in a few rounds"),
     "flashlinq-tuned": ("tuned:flashlinq", "FlashLinQ, tuned on validation networks"),
     "itlinq-tuned": ("tuned:itlinq", "ITLinQ, tuned on validation networks"),
     "itlinq+-tuned": ("tuned:itlinq_plus", "ITLinQ+, tuned on validation networks"),
@@ -25,6 +26,7 @@ _REFERENCE_POLICIES = {
         "distributed.best_response:BestResponse",
         "now and then, a link's best reply to the last slot's reports",
     ),
+    "pricing": ("distributed.pricing:Pricing", "Huang, Berry and Honig's interference prices, in a few rounds"),
     "priced-ascent": (
         "power_control.priced:PricedAscent",
         "power control that counts the price on power, as in Energy",
@@ -45,6 +47,7 @@ _REFERENCE_POLICIES = {
     "learned-power": ("learned.central:LearnedPower", "the shipped power-control agent"),
     "learned-local": ("learned.local:LearnedLocal", "the shipped on/off agent that needs only signalling"),
     "learned-local-power": ("learned.local:LearnedLocalPower", "the same with power control"),
+    "learned-rounds": ("learned.rounds:LearnedRounds", "the shipped agent that needs two tones in 0, 1 or 3 rounds"),
 }
 
 for name, (target, summary) in _REFERENCE_POLICIES.items():

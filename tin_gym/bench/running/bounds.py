@@ -14,6 +14,8 @@ _CERTIFIED_LINKS = 20
 def has_certificate(settings: Settings) -> bool:
     """Whether the task's bound holds for every on/off policy here, and the network is small enough to compute it."""
     is_small = settings.n_links <= min(_CERTIFIED_LINKS, most_certified_links(settings.n_bands))
+    if settings.round_cost > 0.0:  # Policies then keep different shares of a slot, and no one optimum is theirs.
+        return False
     return settings.has_static_channel and is_small and settings.task.has_bound(settings.episode_length)
 
 

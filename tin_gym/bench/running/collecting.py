@@ -41,7 +41,9 @@ def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
     for row, entry in zip(rows, plan.entries, strict=True):
         if references is None and is_alone:  # It would be a share of the policy's own score.
             row["share"] = row["intervals"]["share"] = None
-        row |= {"task": plan.name, **_how_it_played(entry, jobs.by_label[entry.label][0].settings)}
+        own_settings = jobs.by_label[entry.label][0].settings
+        row |= {"task": plan.name, **_how_it_played(entry, own_settings)}
+        row.setdefault("rounds", own_settings.rounds)  # A user's task may have a measure of this name.
         # The certified bound is on on/off policies only.
         clip_intervals(row, can_pass_one=best_is_stored or (bool(bounds) and entry.mode.power_control))
 

@@ -11,7 +11,7 @@ from tin_gym.bench.running.players import TrainingSeed, is_player, name_of, seed
 from tin_gym.envs.interface import interface_obstacle, interface_of, knowledge_under, with_interface
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import most_knowledge, stated_knowledge
-from tin_gym.policies.base import decides_on_views
+from tin_gym.policies.base import decides_on_views, rounds_of
 from tin_gym.scoring.agents import FunctionAgent, IncompatibleAgent, is_agent, takes_batches
 from tin_gym.tasks.defaults import bench_defaults_of
 
@@ -31,6 +31,7 @@ class PlayMode:
         sampled: Whether its actions are drawn from its distribution, in place of the likeliest.
         batched: Whether it plays many episodes side by side.
         can_sample: Whether `sampled` is open to choice.
+        policy_rounds: The rounds of signalling of a policy that plays centrally. None leaves them to the protocol.
     """
 
     interface: dict[str, Any]
@@ -40,6 +41,7 @@ class PlayMode:
     sampled: bool
     batched: bool
     can_sample: bool = False
+    policy_rounds: int | None = None
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Entry:
 
     def settings_for(self, settings: Settings) -> Settings:
         """The same episodes, under this entry's own protocol, observation and action."""
-        return with_interface(settings, self.mode.interface)
+        return replace(with_interface(settings, self.mode.interface), policy_rounds=self.mode.policy_rounds)
 
     def check_fit(self) -> None:
         """Raise ValueError if it cannot run the task."""
@@ -119,25 +121,31 @@ def _entry(label: str, seeds: tuple[TrainingSeed, ...], settings: Settings, dete
                 "decide(view), or must be a function of (network, weights) or of one observation"
             )
         wish = deterministic if seed.deterministic is None else seed.deterministic
-        modes.append(_agent_mode(player, settings, wish) if is_agent(player) else _policy_mode(player, seed.turns))
+        modes.append(
+            _agent_mode(player, settings, wish) if is_agent(player) else _policy_mode(player, seed.turns, settings)
+        )
     for player, mode in zip(players, modes, strict=True):
         if reason := _why_left_out(player, mode, settings):
             return Entry(label, seeds, mode, reason)  # The row is left out, so its seeds need not agree.
     return Entry(label, seeds, _common_mode(label, modes, settings), None)
 
 
-def _policy_mode(policy: Any, turns: Mapping[str, Any]) -> PlayMode:
+def _policy_mode(policy: Any, turns: Mapping[str, Any], settings: Settings) -> PlayMode:
     asked = interface_of(policy) if decides_on_views(policy) else {}
-    # A policy chooses powers, so it keeps the env's action, and it is shown no observation.
-    protocol = {name: value for name, value in {**asked, **turns}.items() if name not in ("action", "observation")}
+    # A policy is shown no observation. It chooses powers, so it keeps the env's action unless it names another.
+    dropped = {"observation"} if "action" in getattr(policy, "env_kwargs", ()) else {"observation", "action"}
+    protocol = {"protocol": "central"} | {
+        name: value for name, value in {**asked, **turns}.items() if name not in dropped
+    }
     priority = protocol.get("priority") or getattr(policy, "priority", None)
     return PlayMode(
-        interface={"protocol": "central", **protocol},
+        interface=protocol,
         knowledge=stated_knowledge(policy),
         priority=priority if isinstance(priority, str) else None,
         power_control=bool(getattr(policy, "power_control", False)),
         sampled=False,
         batched=takes_batches(policy),
+        policy_rounds=rounds_of(policy, settings.n_links) if protocol["protocol"] == "central" else None,
     )
 
 
@@ -164,9 +172,9 @@ def _common_mode(label: str, modes: list[PlayMode], settings: Settings) -> PlayM
     for other in modes:
         # A folder and a model, or two releases, spell one interface differently.
         is_alike = other.interface == first.interface or _as_it_runs(other, settings) == _as_it_runs(first, settings)
-        if not is_alike or other.sampled != first.sampled:
+        if not is_alike or (other.sampled, other.policy_rounds) != (first.sampled, first.policy_rounds):
             raise ValueError(
-                f"the seeds of {label!r} differ in protocol, observation, action or sampling; give each a row"
+                f"the seeds of {label!r} differ in protocol, rounds, observation, action or sampling; give each a row"
             )
     knowledge = most_knowledge(mode.knowledge for mode in modes)
     return replace(first, knowledge=knowledge, batched=all(mode.batched for mode in modes))

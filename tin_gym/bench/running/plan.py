@@ -84,7 +84,7 @@ def plan_for(
     if deterministic is not None:
         deterministic = checks.flag("deterministic", deterministic)
     defaults = bench_defaults_of(settings.task)
-    usual = list(dict.fromkeys((*defaults.policies, *defaults.own_rivals)))
+    usual = list(dict.fromkeys((*defaults.policies, *defaults.own_rivals, *settings.protocol.policies)))
     given = make_entries(usual if policies is None else policies, settings, deterministic, tuned_for)
     if leave_out_unfit and settings.n_bands > 1:
         given = [_tried_on_bands(entry, settings) for entry in given]

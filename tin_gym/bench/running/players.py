@@ -38,6 +38,7 @@ from tin_gym.tasks.defaults import bench_defaults_of
 _AGENT_FORMATS = {
     "tin-gym-agent": ("central:Learned", "learned"),
     "tin-gym-local-agent": ("local:LearnedLocal", "learned-local"),
+    "tin-gym-rounds-agent": ("rounds:LearnedRounds", ""),
     "tin-gym-link-agent": ("link_agent:LinkAgent", ""),
 }
 _WITH_OPTIONS = re.compile(r"([^()]+)\((.*)\)", re.DOTALL)

@@ -57,6 +57,11 @@ class Adapter:
         self._set_length(n_slots)
 
     @property
+    def protocol_name(self) -> str:
+        """The name of the env's protocol."""
+        return self._batch.settings.protocol_name
+
+    @property
     def view(self) -> View:
         """A copy of what a policy's `decide` gets before the next step. It has a row for each network."""
         return self._started().view().copy()

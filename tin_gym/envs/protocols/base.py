@@ -49,21 +49,29 @@ class Protocol:
     array, or a dict of arrays, with a row for each env. Return a new state and leave the old one as it is. The envs
     keep it, so it follows their resets and survives a failed step.
 
-    Set `knowledge` to `"signalling"` or `"measurements"` if the protocol reveals no more than that to a link. An agent
-    counts as knowing the most that its protocol, observation and action know.
+    Set `knowledge` to `"signalling"`, `"tones"` or `"measurements"` if the protocol reveals no more than that to a
+    link. An agent counts as knowing the most that its protocol, observation and action know.
     """
 
     who_acts: ClassVar[str] = SCHEDULER  #: `SCHEDULER`, `ALL_LINKS` or `ONE_LINK`. It decides which adapters fit.
     observation: ClassVar[Any] = "flat"  #: The default observation, in any form that `observation=` takes.
     has_own_reward: ClassVar[bool] = False  #: Whether `step` gives the reward, unless the env has a `reward=`.
     training: ClassVar[ProtocolTraining] = ProtocolTraining()  #: The defaults of `tin-gym train`.
+    policies: ClassVar[tuple[str, ...]] = ()  #: Policies made for this protocol, which join a benchmark's usual ones.
+    #: The fields that describe the radio and not the agent. An agent is scored under the env's, whatever it trained on.
+    conditions: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the protocol draws random numbers, so that two episodes on one network can differ."""
+        return False
 
     def steps_per_slot(self, n_links: int) -> int:
         """The agents' steps in one slot. The links send data after the last."""
         return 1
 
     def rounds(self, n_links: int) -> int:
-        """The exchanges of signalling that must follow one another before the links can send data."""
+        """The exchanges of signalling that must follow one another before the data. Each costs `round_cost`."""
         return self.steps_per_slot(n_links) - 1
 
     def default_observation(self, task: Task) -> Any:
@@ -73,6 +81,10 @@ class Protocol:
     def start_slot(self, simulator: Simulator) -> Any:
         """The state of every env before a slot's first step."""
         return {}
+
+    def next_slot(self, state: Any, simulator: Simulator) -> Any:
+        """The state once a slot has ended in `state`. Override this to carry something over within an episode."""
+        return self.start_slot(simulator)
 
     def step(self, state: Any, power: Floats, simulator: Simulator) -> ProtocolStep:
         """Play one step.
@@ -84,6 +96,17 @@ class Protocol:
             simulator: The slot's weights, its true and known gains, and its rate model.
         """
         return ProtocolStep(state, power)
+
+    def harm_to_others(self, power: Floats, simulator: Simulator) -> Floats | float:
+        """[envs, K], what the other links' terms of the protocol's own reward would gain if each link were silent.
+
+        `credit="difference"` subtracts it. `power` is that of the `ProtocolStep`, and the slot has not yet ended.
+        """
+        return 0.0
+
+    def drawn(self, state: Any, row: int) -> tuple[Floats, str] | None:
+        """One env's powers, [bands, K], and a caption, if `render` is to show those and not the last slot's data."""
+        return None
 
     def shown(self, state: Any, simulator: Simulator) -> dict[str, Any]:
         """The attributes that the protocol adds to the `View`, by name."""
@@ -127,3 +150,8 @@ def protocol_class(protocol: Any) -> type[Protocol]:
 def option_names(protocol: type[Protocol]) -> list[str]:
     """The env kwargs that belong to this protocol."""
     return [field.name for field in dataclasses.fields(protocol)]
+
+
+def agent_option_names(protocol: type[Protocol]) -> list[str]:
+    """Those of them that an agent keeps from its training."""
+    return [name for name in option_names(protocol) if name not in protocol.conditions]

@@ -107,6 +107,8 @@ class Turns(Protocol):
         rates = after[:, :, INFO_RATES]
         if model.sinr_cap is not None:
             rates = np.minimum(rates, model.top_rates(channel.gaps)[:, None, None])
+        if simulator.data_share < 1.0:
+            rates, rewards = simulator.data_share * rates, _rewards_after_cost(state, after, power, simulator)
         so_far = after[:, :, INFO_POWER]
         info = {"rates": summed_over_bands(rates), "power": without_lone_band(so_far), "link": links}
         return ProtocolStep(after, so_far, rewards, info)
@@ -281,6 +283,17 @@ def _joined(decode: Callable[..., bool], observe: Callable[..., None]) -> Callab
 def _rules(simulator: Simulator) -> tuple[Any, ...]:
     """What the kernels need of the env: the rate model's code, the price of full power and the scale of the weights."""
     return simulator.rate_model.code, float(simulator.settings.task.power_price), simulator.weight_scale
+
+
+def _rewards_after_cost(before: Floats, after: Floats, power: Floats, simulator: Simulator) -> Floats:
+    """The turns' rewards as `_play` gives them, but for rates that `round_cost` has lowered."""
+    task, weights = simulator.settings.task, simulator.weights[:, None]
+    top_rates = simulator.rate_model.top_rates(simulator.channel.gaps)[:, None, None]
+    rates = simulator.data_share * np.minimum([before[:, :, TRUE_RATE], after[:, :, TRUE_RATE]], top_rates)
+    useful = np.minimum(rates, weights) if task.weights_cap_rates else rates
+    rise = (weights * (useful[1] - useful[0])).sum(axis=(1, 2)) - task.power_price * power.sum(axis=1)
+    largest = before[:, 0, SOLO_WEIGHTED_RATE].max(axis=1)
+    return rise / np.where(largest > 0.0, largest, 1.0)
 
 
 @kernel

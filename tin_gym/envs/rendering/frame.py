@@ -20,12 +20,13 @@ class Frame(NamedTuple):
     weight_scale: float
     bands: Ints  # Each link's loudest band.
     power: Floats  # Each link's share of full power.
+    caption: str = ""  # What the powers are, if they are not those of the last slot's data.
 
     @classmethod
     def of(cls, batch: BatchEnv, row: int) -> "Frame":
         """The frame of one of the batch's envs as it is now."""
         simulator, settings = batch.simulator, batch.settings
-        by_band = simulator.last_power[row]
+        by_band, caption = batch.protocol.drawn(batch.state, row) or (simulator.last_power[row], "")
         return cls(
             slot=int(simulator.slots[row]),
             network=simulator.channel.networks(simulator.channel.known).network(row),
@@ -35,9 +36,11 @@ class Frame(NamedTuple):
             weight_scale=simulator.weight_scale,
             bands=by_band.argmax(axis=0),
             power=by_band.sum(axis=0),
+            caption=caption,
         )
 
     @property
     def title(self) -> str:
         """The slot, and how many links sent."""
-        return f"slot {self.slot}: {(self.power > 0.0).sum()} of {len(self.power)} links on"
+        when = f"slot {self.slot}, {self.caption}" if self.caption else f"slot {self.slot}"
+        return f"{when}: {(self.power > 0.0).sum()} of {len(self.power)} links on"

@@ -62,7 +62,7 @@ def _schedule(
             if step < n_given:
                 is_admitted = power[band, new] > 0.0
             elif kind == FLASHLINQ:
-                is_admitted = _passes_sir_tests(gain, scheduled, band, count, new, factor)
+                is_admitted = passes_sir_tests(gain, scheduled, band, count, new, factor)
             else:
                 snr = gain[band, new, new]
                 allowed = factor * (snr if kind == ITLINQ or snr > 1.0 else 1.0) ** eta
@@ -77,7 +77,7 @@ def _schedule(
 
 
 @kernel_part
-def _passes_sir_tests(gain: Floats, scheduled: Indices, band: int, count: int, new: int, threshold: float) -> bool:
+def passes_sir_tests(gain: Floats, scheduled: Indices, band: int, count: int, new: int, threshold: float) -> bool:
     """FlashLinQ's test of a new link against a band's first `count` scheduled links."""
     incoming = 0.0
     for place in range(count):

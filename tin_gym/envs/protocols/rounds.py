@@ -1,0 +1,217 @@
+"""All links signal at once with two summed tones, for a few rounds, and then send data."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from gymnasium import spaces
+
+from tin_gym._support import checks, streams
+from tin_gym._support.batches import summed_over_bands, without_lone_band
+from tin_gym._support.compile import kernel, reassociating_kernel
+from tin_gym._support.types import Floats, Ints, Keys
+from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.scaling import box
+from tin_gym.envs.protocols.base import ALL_LINKS, Protocol, ProtocolStep
+from tin_gym.envs.protocols.training import DQN, SAC, AlgorithmDefaults, ProtocolTraining
+from tin_gym.envs.simulator import Info, Simulator
+from tin_gym.knowledge import TONES
+from tin_gym.policies.base import checked_n_rounds
+from tin_gym.policies.distributed.tones import ROW_ENTRIES, Tones, exchange_tones, tone_rows
+from tin_gym.rates import adds_interference, gap_of, heard_with, rate_of
+from tin_gym.view import View
+
+State = dict[str, np.ndarray]  # `power`, `heard` and `echo`, each [envs, bands, K], and the number of the next `step`.
+
+_ERRORS_START = 1 << 43  # The tones' errors use a key's subkeys from here on, past those of `Simulator.uniforms`.
+_PPO = {
+    "n_steps": 16,
+    "batch_size": 1024,
+    "n_epochs": 2,
+    "learning_rate": 3e-3,
+    "ent_coef": 0.01,
+    "policy_kwargs": {"activation_fn": "ReLU", "net_arch": {"pi": [64, 64], "vf": [64]}},
+}
+
+
+@dataclass(frozen=True)
+class Rounds(Protocol):
+    """In every step, each link picks a power and sends at it: a tone at first, and data in the slot's last step.
+
+    Each receiver hears the sum of the other links' tones, and echoes the price that it puts on interference. Each
+    transmitter hears the sum of those echoes. Tones cross the true channel, band by band.
+
+    A step's reward is the weighted rate that each link would have at the powers just chosen, less the price of its
+    power, over the mean weight.
+
+    Args:
+        n_rounds: The rounds of tones before the data. With 0, links have only the readings of the last slot's data.
+        tone_error_db: The standard deviation of a log-normal error, which each reading gets on its own.
+    """
+
+    n_rounds: int = 3
+    tone_error_db: float = 0.0
+
+    who_acts = ALL_LINKS
+    observation = "tones"
+    knowledge = TONES
+    has_own_reward = True
+    conditions = ("tone_error_db",)
+    policies = ("pricing", "flashlinq-parallel", "learned-rounds")
+    training = ProtocolTraining(
+        ppo=AlgorithmDefaults(32, 4_000_000, _PPO),
+        sac=AlgorithmDefaults(2, 300_000, SAC),
+        dqn=AlgorithmDefaults(4, 1_000_000, DQN),
+        discount=0.0,  # Each step's reward already says what its powers are worth, and foresight only adds noise.
+        rival="pricing",
+    )
+
+    def __post_init__(self) -> None:
+        vars(self)["n_rounds"] = checked_n_rounds(self.n_rounds)
+        vars(self)["tone_error_db"] = checks.number("tone_error_db", self.tone_error_db, 0.0, 100.0)
+
+    @property
+    def is_random(self) -> bool:
+        return self.tone_error_db > 0.0
+
+    def steps_per_slot(self, n_links: int) -> int:
+        return self.n_rounds + 1
+
+    def start_slot(self, simulator: Simulator) -> State:
+        shape = simulator.last_power.shape
+        first_step = np.zeros(simulator.n_envs, np.int64)
+        return {"power": np.zeros(shape), "heard": np.ones(shape), "echo": np.ones(shape), "step": first_step}
+
+    def next_slot(self, state: State, simulator: Simulator) -> State:
+        return {**state, "step": np.zeros(simulator.n_envs, np.int64)}
+
+    def step(self, state: State, power: Floats, simulator: Simulator) -> ProtocolStep:
+        power = np.ascontiguousarray(simulator.allowed(power))
+        heard, echo = exchange_tones(simulator.channel.true, power, simulator.weights, simulator.weight_scale)
+        if self.tone_error_db > 0.0:
+            numbers = simulator.slots * (self.n_rounds + 1) + state["step"]
+            _add_errors(simulator.keys, numbers, self.tone_error_db * math.log(10.0) / 10.0, heard, echo)
+        after = {"power": power, "heard": heard, "echo": echo, "step": state["step"] + 1}
+        return ProtocolStep(after, power, _rewards(power, simulator), self._info(after, has_stepped=True))
+
+    def harm_to_others(self, power: Floats, simulator: Simulator) -> Floats:
+        model, settings = simulator.rate_model, simulator.settings
+        rules = model.code, model.sinr_cap or math.inf, simulator.data_share, bool(settings.task.weights_cap_rates)
+        harm, room = np.zeros(simulator.weights.shape), np.empty((4, settings.n_links))
+        _add_harm(simulator.channel.true, power, simulator.weights, simulator.channel.gaps, rules, room, harm)
+        return harm / _mean_weights(simulator)
+
+    def shown(self, state: State, simulator: Simulator) -> dict[str, Any]:
+        power, heard, echo = (without_lone_band(state[name]) for name in ("power", "heard", "echo"))
+        return {"tones": Tones(power, heard, echo, self.n_rounds)}
+
+    def drawn(self, state: State, row: int) -> tuple[Floats, str] | None:
+        step = int(state["step"][row])
+        return (state["power"][row], f"round {step} of {self.n_rounds}") if step else None
+
+    def blank_info(self, simulator: Simulator) -> Info:
+        return self._info(self.start_slot(simulator), has_stepped=False)
+
+    def _info(self, state: State, has_stepped: bool) -> Info:
+        info = {name: without_lone_band(state[name]).copy() for name in ("heard", "echo")}
+        if self.n_rounds == 0:  # The envs add this key only where a slot has several steps.
+            info["slot_ended"] = np.full(len(state["step"]), has_stepped)
+        return info
+
+
+@dataclass(frozen=True)
+class TonesObservation(AnyBands):
+    """A row for each link, from its own weight, gain and power, its two readings and the number of the step.
+
+    On several bands, a row holds that of each band in turn.
+    """
+
+    knowledge = TONES
+    entries = ROW_ENTRIES  #: The names of one band's entries, in their order.
+
+    def for_env(self, settings: Any) -> Self:
+        """Refuse a protocol that has no tones."""
+        if not isinstance(settings.protocol, Rounds):
+            raise ValueError("observation='tones' shows what links read in rounds of tones; pass protocol='rounds'")
+        return self
+
+    def space(self, n_links: int) -> spaces.Space[Any]:
+        """A Box with a row for each link."""
+        return box(n_links, self.n_bands * len(ROW_ENTRIES))
+
+    def encode(self, view: View) -> Any:
+        """The rows as float32, [envs, K, entries]."""
+        return tone_rows(view).reshape(*view.weights.shape, -1)
+
+    def lower_bounds(self, n_links: int) -> Any:
+        """The least value that each entry of one env's observation can have."""
+        row = [0.0 if name.endswith(("rate", "step")) else -2.0 for name in ROW_ENTRIES]
+        return np.tile(row, (n_links, self.n_bands))
+
+
+def _rewards(power: Floats, simulator: Simulator) -> Floats:
+    task, weights, channel = simulator.settings.task, simulator.weights, simulator.channel
+    rates = simulator.data_share * simulator.rate_model.rates(channel.true, power, channel.gaps)
+    useful = np.minimum(rates, weights) if task.weights_cap_rates else rates
+    return (weights * useful - task.power_price * summed_over_bands(power)) / _mean_weights(simulator)
+
+
+def _mean_weights(simulator: Simulator) -> Floats:
+    """[envs, 1]. It is 1 where all weights are zero."""
+    means = simulator.weights.sum(axis=1, keepdims=True) / simulator.weights.shape[1]
+    return means + (means == 0.0)
+
+
+@kernel
+def _add_errors(keys: Keys, numbers: Ints, deviation: float, heard: Floats, echo: Floats) -> None:
+    """`numbers` counts each env's steps, so that an error does not depend on the batch or on what the links did."""
+    n_envs, n_bands, n_links = heard.shape
+    for env in range(n_envs):
+        key = streams.subkey(keys[env], _ERRORS_START + numbers[env])
+        for band in range(n_bands):
+            for link in range(n_links):
+                place = 4 * (band * n_links + link)
+                heard[env, band, link] *= math.exp(deviation * streams.normal(key, place))
+                echo[env, band, link] *= math.exp(deviation * streams.normal(key, place + 2))
+
+
+@reassociating_kernel
+def _add_harm(
+    gain: Floats, power: Floats, weights: Floats, gaps: Floats, rules: tuple[Any, ...], room: Floats, harm: Floats
+) -> None:
+    """Add to `harm`, [envs, K], the weighted rate that the other links would gain if each link were silent.
+
+    Each sender is taken out of what the receivers hear, which takes time in proportion to K^2.
+    """
+    model, sinr_cap, data_share, weights_cap_rates = rules
+    n_envs, n_bands, n_links = power.shape
+    signal, heard, runner_up, rates = room[0], room[1], room[2], room[3]
+    for env in range(n_envs):
+        gap = gap_of(model, gaps[env])
+        for band in range(n_bands):
+            for rx in range(n_links):
+                signal[rx] = gain[env, band, rx, rx] * power[env, band, rx]
+                heard[rx] = runner_up[rx] = 1.0
+            for tx in range(n_links):
+                for rx in range(n_links):
+                    part = gain[env, band, tx, rx] * power[env, band, tx] if rx != tx else 0.0
+                    # Under the GDoF model only the loudest counts, and without it, the second loudest.
+                    runner_up[rx] = max(runner_up[rx], min(heard[rx], part))
+                    heard[rx] = heard_with(model, heard[rx], part)
+            for rx in range(n_links):
+                rates[rx] = data_share * rate_of(model, min(sinr_cap, signal[rx] / heard[rx]) / gap)
+            for tx in range(n_links):
+                if power[env, band, tx] == 0.0:
+                    continue
+                total = 0.0
+                for rx in range(n_links):
+                    part = gain[env, band, tx, rx] * power[env, band, tx] if rx != tx else 0.0
+                    if adds_interference(model):
+                        rest = max(1.0, heard[rx] - part)
+                    else:
+                        rest = runner_up[rx] if part == heard[rx] else heard[rx]
+                    relieved = data_share * rate_of(model, min(sinr_cap, signal[rx] / rest) / gap)
+                    most = weights[env, rx] if weights_cap_rates else math.inf
+                    total += weights[env, rx] * (min(most, relieved) - min(most, rates[rx]))
+                harm[env, tx] += total

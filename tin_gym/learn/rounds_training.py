@@ -1,0 +1,255 @@
+"""Training the agents that signal in rounds, by following the gradient of the weighted sum rate.
+
+The tones and the rates are smooth in the powers, so the gradient passes through every round of a slot. In this way a
+link learns what its tones should tell the others. The simulator then plays the slot, which gives the next weights.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tin_gym._support import checks, streams
+from tin_gym.envs.settings import make_settings
+from tin_gym.envs.simulator import Simulator
+from tin_gym.policies.base import checked_n_rounds
+from tin_gym.policies.distributed.tones import ECHO_GAIN, HIGHEST_ENTRY, LOWEST_ENTRY
+from tin_gym.policies.learned.rounds import LEAST_POWER, Layers, layer_shapes
+
+
+class Part(NamedTuple):
+    """One kind of network in the training mix. Its task is Fair."""
+
+    kwargs: dict[str, Any]  # The env's options.
+    n_envs: int
+
+
+_FADING = {"shadowing_db": 8, "fading": {"model": "gauss-markov"}}
+MIX = (  # Parts of one size must follow one another.
+    Part({"n_links": 16}, 14),
+    Part({"n_links": 16, "links_per_km2": 60}, 1),
+    Part({"n_links": 16, "links_per_km2": 600}, 1),
+    Part({"n_links": 16, **_FADING}, 2),
+    Part({"n_links": 64}, 2),
+    Part({"n_links": 64, "links_per_km2": 600}, 1),
+    Part({"n_links": 160}, 1),
+)
+TONE_ERRORS_DB = 0.0, 0.0, 0.0, 0.0, 0.5, 1.0, 1.0, 2.0  # Each episode draws one of these.
+_EPISODE_SLOTS = 200  # On average.
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoundsRecipe:
+    """The settings of `train_rounds`.
+
+    Args:
+        n_rounds: The rounds of tones before a slot's data.
+        n_units: The size of a link's memory.
+        width: The width of the layers before and after the memory.
+        updates: The number of gradient steps.
+        slots: The slots that the agent plays for one gradient step. The gradient passes through all of them.
+        learning_rate: The first learning rate, which falls to 0 along a cosine.
+        seed: The seed of the first weights, the networks and the tones' errors.
+    """
+
+    n_rounds: int = 3
+    n_units: int = 48
+    width: int = 48
+    updates: int = 30_000
+    slots: int = 1
+    learning_rate: float = 0.01
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checked_n_rounds(self.n_rounds)
+        for name in ("n_units", "width", "updates", "slots"):
+            checks.integer(name, getattr(self, name), 1)
+        checks.integer("seed", self.seed)
+        checks.number("learning_rate", self.learning_rate, above=0.0)
+
+
+class Links(NamedTuple):
+    """What holds for a slot, for all links of all networks in a row. Each tensor is [links]."""
+
+    direct: Tensor  # The gain of the link's own path.
+    gap: Tensor  # The linear gap to capacity.
+    weight: Tensor  # Over the task's scale.
+
+
+def train_rounds(recipe: RoundsRecipe, report: Callable[[int, Layers], None] | None = None) -> Layers:
+    """Train an agent that signals in rounds.
+
+    Args:
+        recipe: The settings.
+        report: Called after each gradient step with the number of steps done and the layers so far.
+
+    Returns:
+        The layers, which `save_rounds_agent` can write.
+    """
+    rng = np.random.default_rng(recipe.seed)
+    shapes = layer_shapes(recipe.n_units, recipe.width)
+    layers = {name: _first_layer(rng, name, shape) for name, shape in shapes.items()}
+    arrays = {name: layer.detach().numpy() for name, layer in layers.items()}  # They share the tensors' memory.
+    momenta = {name: torch.zeros(shape) for name, shape in shapes.items()}
+    networks = _Networks(recipe, rng)
+    for done in range(recipe.updates):
+        loss = -sum(networks.play_slot(layers) for _ in range(recipe.slots))
+        gradients = torch.autograd.grad(loss, list(layers.values()))  # type: ignore[arg-type]
+        networks.cut_gradients()
+        step_size = recipe.learning_rate * math.cos(done / recipe.updates * math.pi / 2) ** 2
+        _muon_step(layers, dict(zip(layers, gradients, strict=True)), momenta, step_size)
+        if report:
+            report(done + 1, arrays)
+    return arrays
+
+
+def torch_row(links: Links, power: Tensor, heard: Tensor, echo: Tensor, progress: float) -> Tensor:
+    """The rows of `tone_rows` under Shannon's rates, [links, entries]. `progress` is the step over the rounds."""
+    full_sinr, balancing = links.direct / heard / links.gap, ECHO_GAIN * links.weight / echo
+    levels = torch.stack([links.weight, links.direct, power, heard, echo, balancing]).clamp(min=1e-30)
+    weight_db, gain_db, power_db, heard_db, echo_db, balancing_db = 10.0 * levels.log10()
+    sinrs = torch.stack([full_sinr * power, full_sinr, full_sinr * balancing.clamp(max=1.0)])
+    rate, full_power_rate, balancing_rate = sinrs.log1p() / (5.0 * math.log(2.0))
+    entries = (
+        4.0 * links.weight / (1.0 + links.weight) - 2.0,
+        weight_db / 5.0,
+        gain_db / 20.0 - 2.0,
+        power_db / 20.0 + 1.0,
+        heard_db / 20.0 - 1.0,
+        echo_db / 20.0 - 1.0,
+        rate,
+        full_power_rate,
+        torch.where(power > 0.0, (power_db - balancing_db) / 30.0, LOWEST_ENTRY),
+        balancing_db / 20.0 + 1.0,
+        balancing_rate,
+        torch.full_like(power, progress),
+    )
+    return torch.stack(entries, dim=1).clamp(LOWEST_ENTRY, HIGHEST_ENTRY)
+
+
+def torch_cell(layers: dict[str, Tensor], row: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+    """One step of `LearnedRounds`: the links' powers, [links], and their next memory."""
+
+    def through(name: str, values: Tensor) -> Tensor:
+        return torch.addmm(layers[name][-1], values, layers[name][:-1])
+
+    of_row, of_memory = layers["from_row"], layers["from_memory"]
+    seen = through("first", row).relu()
+    memory = torch.gru_cell(seen, memory, of_row[:-1].T, of_memory[:-1].T, of_row[-1], of_memory[-1])
+    power = torch.sigmoid(-4.0 * through("last", through("hidden", memory).relu())[:, 0] - 2.0)
+    return power * (power >= LEAST_POWER), memory
+
+
+class _Networks:
+    """The running episodes of the whole mix. Their links lie in one row, so that one call of the cell serves all."""
+
+    def __init__(self, recipe: RoundsRecipe, rng: np.random.Generator) -> None:
+        self._n_rounds, self._rng = recipe.n_rounds, rng
+        self._simulators = [_started(part, streams.spread_seed(recipe.seed, n)) for n, part in enumerate(MIX)]
+        self._sizes = [simulator.weights.size for simulator in self._simulators]
+        self._links_by_env = np.concatenate([[one.settings.n_links] * one.n_envs for one in self._simulators])
+        self._errors_db = rng.choice(TONE_ERRORS_DB, len(self._links_by_env))
+        n_links = sum(self._sizes)
+        # Each link's last power, its two readings and its memory.
+        self._first = (
+            torch.zeros(n_links),
+            torch.ones(n_links),
+            torch.ones(n_links),
+            torch.zeros(n_links, recipe.n_units),
+        )
+        self._state: tuple[Tensor, ...] = self._first
+
+    def play_slot(self, layers: dict[str, Tensor]) -> Tensor:
+        """Play one slot of every network, and return the links' mean weighted rate."""
+        links, cross_gains = self._slot()
+        deviations = _tensor(self._errors_db.repeat(self._links_by_env) * math.log(10.0) / 10.0)
+        power, heard, echo, memory = self._state
+        for step in range(self._n_rounds + 1):
+            row = torch_row(links, power, heard, echo, step / max(1, self._n_rounds))
+            power, memory = torch_cell(layers, row, memory)
+            power = power * (links.weight > 0.0)
+            heard = _summed(power, cross_gains)
+            sinr = links.direct * power / heard
+            price = (ECHO_GAIN * links.weight * sinr / (1.0 + sinr) / heard).clamp(max=1.0)
+            echo = _summed(price, [cross.mT for cross in cross_gains])
+            errors = (deviations * _tensor(self._rng.standard_normal((2, len(power))))).exp()
+            heard, echo = heard * errors[0], echo * errors[1]
+        self._state = power, heard, echo, memory
+        self._advance(power.detach())
+        return (links.weight * torch.log2(1.0 + sinr / links.gap)).mean()
+
+    def cut_gradients(self) -> None:
+        """Keep later gradients from reaching back to the slots so far."""
+        self._state = tuple(values.detach() for values in self._state)
+
+    def _slot(self) -> tuple[Links, list[Tensor]]:
+        """The slot's links, and the gains between them: [envs, K, K] for each size of network, with zero diagonals."""
+        direct, gaps, weights, by_size = [], [], [], dict[int, list[np.ndarray]]()
+        for simulator in self._simulators:
+            gain, n_links = simulator.channel.true[:, 0], simulator.settings.n_links
+            direct.append(gain.diagonal(axis1=1, axis2=2).ravel())
+            gaps.append(simulator.channel.gaps.repeat(n_links))
+            weights.append(simulator.weights.ravel() / simulator.weight_scale)
+            by_size.setdefault(n_links, []).append(gain)
+        cross_gains = [_tensor(np.concatenate(gains)) for gains in by_size.values()]
+        for cross in cross_gains:
+            cross.diagonal(dim1=1, dim2=2).zero_()
+        return Links(*(_tensor(np.concatenate(part)) for part in (direct, gaps, weights))), cross_gains
+
+    def _advance(self, power: Tensor) -> None:
+        """Send the data. Episodes end by chance, so that their ages spread out."""
+        ended = []
+        for simulator, part in zip(self._simulators, power.double().split(self._sizes), strict=True):
+            simulator.step(part.numpy().reshape(simulator.last_power.shape))
+            ended.append(self._rng.random(simulator.n_envs) < 1.0 / _EPISODE_SLOTS)
+            if ended[-1].any():
+                simulator.reset(np.flatnonzero(ended[-1]))
+        if (is_new := np.concatenate(ended)).any():
+            self._errors_db[is_new] = self._rng.choice(TONE_ERRORS_DB, is_new.sum())
+            starts = (torch.from_numpy(np.flatnonzero(is_new.repeat(self._links_by_env))),)
+            pairs = zip(self._state, self._first, strict=True)
+            self._state = tuple(now.index_put(starts, first[starts]) for now, first in pairs)
+
+
+def _summed(powers: Tensor, gains: list[Tensor]) -> Tensor:
+    """The noise plus the tones of the other links in each link's network."""
+    parts = powers.split([gain.shape[0] * gain.shape[1] for gain in gains])
+    sums = [torch.bmm(part.view(len(gain), 1, -1), gain).ravel() for part, gain in zip(parts, gains, strict=True)]
+    return 1.0 + torch.cat(sums)
+
+
+@torch.no_grad()
+def _muon_step(
+    layers: dict[str, Tensor], gradients: dict[str, Tensor], momenta: dict[str, Tensor], step_size: float
+) -> None:
+    """A step of the Muon optimiser (Jordan et al., 2024), which sets all singular values of the momentum to 1.
+
+    It learns several times as fast as Adam here. Torch's own Muon needs a newer torch, and computes in a precision
+    that is slow on most processors.
+    """
+    length = float(torch.cat([gradient.ravel() for gradient in gradients.values()]).norm())
+    if not 0.0 < length < math.inf:
+        return
+    for name, layer in layers.items():
+        momenta[name].mul_(0.95).add_(gradients[name], alpha=1.0 / length)  # So no one slot can drown the others.
+        left, _, right = torch.linalg.svd(momenta[name], full_matrices=False)
+        layer.sub_(left @ right, alpha=step_size * (0.2 if name == "last" else 1.0))
+
+
+def _first_layer(rng: np.random.Generator, name: str, shape: tuple[int, int]) -> Tensor:
+    deviation = (0.1 if name == "last" else 0.6) * (shape[0] - 1) ** -0.5
+    return _tensor(np.vstack([rng.normal(0.0, deviation, (shape[0] - 1, shape[1])), np.zeros(shape[1])])).requires_grad_()
+
+
+def _started(part: Part, seed: int) -> Simulator:
+    simulator = Simulator(make_settings(episode_length=10**9, **part.kwargs), part.n_envs)
+    simulator.reset(simulator.all_rows, [seed + env for env in range(part.n_envs)])
+    return simulator
+
+
+def _tensor(values: np.ndarray) -> Tensor:
+    return torch.from_numpy(values.astype(np.float32))
