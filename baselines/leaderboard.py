@@ -15,7 +15,7 @@ import turn_greedy
 from tin_gym._support import charts
 from tin_gym._support.files import write_json, write_text
 from tin_gym.bench import Results, evaluate_suite, load_results
-from tin_gym.bench.reports.trade_off import trade_off_chart
+from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
 from tin_gym.bench.results import joined
 from tin_gym.bench.suites import BEST_KNOWN, SUITES, best_known
 from tin_gym.cli.display import progress_bars

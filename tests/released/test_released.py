@@ -139,5 +139,7 @@ def test_a_benchmark_gives_the_results_of_0_2(case, expected, monkeypatch):
         expected["results"][1]["members"] = ["sensing(silences_idle=true)"]
     old, new = expected, behaviour_0_2.benchmark(*behaviour_0_2.BENCHMARKS[case])
     assert str(Results(old["results"], old["tasks"], old["versions"])) == old["table"]
-    assert re.sub(r" (Options added for|Left out:) .*", "", str(new)) == old["table"]  # These notes were missing.
+    without_rounds = [{name: value for name, value in row.items() if name != "rounds"} for row in new.results]
+    table = str(Results(without_rounds, new.tasks, new.versions))
+    assert re.sub(r" (Options added for|Left out:) .*", "", table) == old["table"]  # These notes were missing.
     assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])

@@ -58,6 +58,7 @@ class Results(Comparison):
     - `weight_curve`: The links' mean weight at every `curve_stride`-th slot.
     - `never_served`, `silent`: The share of links that carried nothing in an episode, and whether that was all.
     - `protocol`, `priority`, `knowledge`: How it played, in which order it took the links, and what it knew.
+    - `rounds`: Its rounds of signalling in a slot, each of which costs `round_cost`. Releases up to 0.2.0 lack it.
     - `power_control`: Whether it chooses powers between off and full.
     - `sampled`, `can_sample`: Whether its actions were sampled, and whether they could have been.
     - `delay_by_load`: A [load, mean delay in slots] for each further load, if any was asked for.

@@ -18,7 +18,7 @@ from tin_gym.envs.rendering.frame import Frame
 from tin_gym.envs.rendering.viewer import Viewer
 from tin_gym.scoring.play import Player
 
-_MAX_FRAMES = 2000
+_MAX_SLOTS = 2000
 
 
 @with_flags(EnvOptions)
@@ -26,7 +26,7 @@ def show(
     options: EnvOptions,
     env: Annotated[str, Option(help="An env ID.")] = HEADLINE_ENV,
     policy: Annotated[str, Option(help="A policy, in any form that bench takes.")] = "itlinq+",
-    slots: Annotated[int, Option(help="Frames, one a slot.")] = 60,
+    slots: Annotated[int, Option(help="Slots to draw. Each gets a frame, and one more for each round of tones.")] = 60,
     seed: Annotated[int, Option(help="Chooses the episode, as in bench.")] = 0,
     fps: Annotated[float, Option(help="Frames a second.")] = 4.0,
     out: Annotated[Path, Option(help="The GIF to write.")] = Path("tin-gym.gif"),
@@ -36,7 +36,7 @@ def show(
 
     target = check_output("--out", out)
     checks.one_of("--out suffix", target.suffix.lower(), (".gif",))
-    checks.integer("--slots", slots, 1, _MAX_FRAMES)
+    checks.integer("--slots", slots, 1, _MAX_SLOTS)
     checks.number("--fps", fps, 0.1, 50.0)
     settings = bench_settings(env, options.env_kwargs())
     (entry,) = make_entries(policy, settings)
@@ -52,14 +52,22 @@ def show(
     player = Player(entry.seeds[0].build(), batch, entry.mode.sampled)
     with progress_bars() as progress, player.seeded(seed, 0):
         for slot in range(slots):
-            before = Frame.of(batch, 0)
             with naming_the_part(batch.settings, entry.label, [0]):
-                player.play_slot()
-            # A SumRate slot moves on to a new network, so each frame pairs a decision with what it was made on.
-            after = Frame.of(batch, 0)
-            pixels = viewer.show(before._replace(bands=after.bands, power=after.power))
-            frames.append(Image.fromarray(pixels).quantize(64, dither=Image.Dither.NONE))
+                of_slot = _frames_of_slot(player, batch)
+            frames += [Image.fromarray(viewer.show(one)).quantize(64, dither=Image.Dither.NONE) for one in of_slot]
             progress("drawing", slot + 1, slots)
     with atomic_path(target) as temporary:
         frames[0].save(temporary, save_all=True, append_images=frames[1:], duration=1000 / fps, loop=0)
     print(f"Wrote {target}, of {entry.seeds[0].description}")
+
+
+def _frames_of_slot(player: Player, batch: BatchEnv) -> list[Frame]:
+    """Play one slot. There is a frame for each step that the protocol draws, and one for the data."""
+    before, frames = Frame.of(batch, 0), []
+    for _ in range(batch.steps_per_slot):
+        batch.step(player.act())
+        if batch.protocol.drawn(batch.state, 0):
+            frames.append(Frame.of(batch, 0))
+    # A SumRate slot moves on to a new network, so each frame pairs a decision with what it was made on.
+    after = Frame.of(batch, 0)
+    return [*frames, before._replace(bands=after.bands, power=after.power)]

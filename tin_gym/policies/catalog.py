@@ -27,6 +27,7 @@ _REFERENCE_POLICIES = {
         "now and then, a link's best reply to the last slot's reports",
     ),
     "pricing": ("distributed.pricing:Pricing", "Huang, Berry and Honig's interference prices, in a few rounds"),
+    "power-law-pricing": ("distributed.pricing:PowerLawPricing", "the same with tuned exponents on weight and price"),
     "priced-ascent": (
         "power_control.priced:PricedAscent",
         "power control that counts the price on power, as in Energy",

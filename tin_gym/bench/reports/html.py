@@ -8,13 +8,14 @@ from typing import Any
 import jinja2
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tin_gym._support import charts
 from tin_gym.bench.records import Comparison, Row
 from tin_gym.bench.reports.layout import Layout
-from tin_gym.bench.reports.tables import has_overview, overview_of, table_of, tasks_not_run
-from tin_gym.bench.reports.trade_off import trade_off_chart
+from tin_gym.bench.reports.tables import has_overview, overview_of, rounds_in, table_of, tasks_not_run
+from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
 
 
 def as_html(results: Comparison) -> str:
@@ -23,27 +24,32 @@ def as_html(results: Comparison) -> str:
         {
             "name": name,
             "table": table_of(results, name),
-            "chart": base64.b64encode(_chart(results.rows_of(name), task)).decode(),
+            "chart": _embedded(_chart(results.rows_of(name), task)),
             "settings": json.dumps(task, indent=1),
         }
         for name, task in results.tasks.items()
     ]
     template = resources.files("tin_gym.bench.reports").joinpath("report.html").read_text(encoding="utf-8")
     overview = overview_of(results) if has_overview(results) else None
-    has_shares = any(row["share"] is not None for row in results.results)
-    trade_off = base64.b64encode(charts.as_svg(trade_off_chart(results))).decode() if has_shares else None
+    shared = [row for row in results.results if row["share"] is not None]
+    has_rounds = any(rounds_in(row) is not None for row in shared)
     page = jinja2.Environment(autoescape=True).from_string(template)
     return page.render(
         overview=overview,
-        trade_off=trade_off,
+        trade_off=_embedded(trade_off_chart(results)) if shared else None,
+        by_rounds=_embedded(rounds_chart(results)) if has_rounds else None,
         sections=sections,
         not_run=tasks_not_run(results),
         versions=results.versions,
     )
 
 
-def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
-    """One task's panels as an SVG picture, with a legend that they share."""
+def _embedded(figure: Figure) -> str:
+    return base64.b64encode(charts.as_svg(figure)).decode()
+
+
+def _chart(rows: list[Row], task: dict[str, Any]) -> Figure:
+    """One task's panels, with a legend that they share."""
     rows = sorted(rows, key=lambda row: -row["score"])
     painters = [_rate_cdf, _energy]
     if Layout.stored_in(task).weights_change:
@@ -60,7 +66,7 @@ def _chart(rows: list[Row], task: dict[str, Any]) -> bytes:
     legend = figure.legend(keys, names, loc="outside lower center", ncols=n_columns, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
-    return charts.as_svg(figure)
+    return figure
 
 
 def _rate_cdf(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:

@@ -54,12 +54,15 @@ def table_of(results: Comparison, name: str) -> Table:
     own = {name: name for name in rows[0]["intervals"] if name not in ("score", *COMMON_MEASURES, *layout.columns)}
     details = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
     columns = {"score": "score", "share": f"of {task['share_of']}", **paired, **layout.columns, **own, **details}
-    header = ["policy", "knows", *list(columns.values())[:4], "ms/decision", *list(columns.values())[4:]]
+    has_rounds = all(rounds_in(row) is not None for row in rows)
+    about = ["policy", "knows", *["rounds"] * has_rounds]
+    header = [*about, *list(columns.values())[:4], "ms/decision", *list(columns.values())[4:]]
     cells = []
     for row in rows:
         numbers = [_cell(row, column) for column in columns]
         decision_ms = Cell(f"{row['decision_s'] * 1e3:.3g}")
-        cells.append([Cell(_name(row)), Cell(knowledge_of(row)), *numbers[:4], decision_ms, *numbers[4:]])
+        of_policy = [Cell(_name(row)), Cell(knowledge_of(row)), *[Cell(str(rounds_in(row)))] * has_rounds]
+        cells.append([*of_policy, *numbers[:4], decision_ms, *numbers[4:]])
 
     episodes = f"{task['episodes']} episode{'s' * (task['episodes'] != 1)}"
     if given := task["settings"].get("networks"):
@@ -67,7 +70,7 @@ def table_of(results: Comparison, name: str) -> Table:
         episodes += f" on {n_networks} given network{'s' * (n_networks != 1)}"
     settings = task["settings"]
     title = f"{name}: {settings['n_links']} links, {episodes}, seed {task['seed']}, {settings['split']} split"
-    return Table(title, _notes(task, rows), header, cells, 7)
+    return Table(title, _notes(task, rows), header, cells, len(about) + 5)
 
 
 def knowledge_of(row: Row) -> str:
@@ -79,6 +82,11 @@ def knowledge_of(row: Row) -> str:
         return str(row["knowledge"])
     name = row["members"][0].partition("(")[0]
     return getattr(make_policy(name), "knowledge", EVERYTHING) if name in BUILTIN_POLICIES else EVERYTHING
+
+
+def rounds_in(row: Row) -> int | None:
+    """A row's rounds of signalling in a slot. It is None in older results, or if a task's own measure has the name."""
+    return None if "rounds" in row["intervals"] else row.get("rounds")
 
 
 def _name(row: Row) -> str:
@@ -99,6 +107,8 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
         )
     kinds = {knowledge_of(row) for row in rows}
     notes += [f"Knows {kind}: {meaning}." for kind, meaning in KNOWLEDGE_MEANINGS.items() if kind in kinds]
+    if cost := task["settings"].get("round_cost"):
+        notes.append(f"Each round of signalling takes {100 * cost:.3g}% of a slot from the data.")
     if sampled := [row["policy"] for row in rows if row.get("sampled")]:
         notes.append(f"Sampled actions: {', '.join(sampled)}.")
     by_priority: dict[str, list[str]] = {}
@@ -251,13 +261,13 @@ def as_csv(results: Comparison) -> str:
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
     leading = ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds"]
-    trailing = ["knowledge", "split", "never_served", "added_options", "left_out"]
+    trailing = ["knowledge", "split", "never_served", "added_options", "left_out", "signalling_rounds"]
     writer.writerow([*leading, *map(text, numbers), *trailing])
     for row in results.results:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
         values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
         details = [text(knowledge_of(row)), text(task["settings"]["split"]), row.get("never_served")]
-        details += [text(_added_options(row)), " ".join([*_left_out(task), *tasks_not_run(results)])]
+        details += [text(_added_options(row)), " ".join([*_left_out(task), *tasks_not_run(results)]), rounds_in(row)]
         writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values, *details])
     return out.getvalue()

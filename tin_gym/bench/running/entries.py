@@ -9,6 +9,7 @@ from typing import Any
 from tin_gym.bench.running.checksums import checksum_of
 from tin_gym.bench.running.players import TrainingSeed, is_player, name_of, seeds_of
 from tin_gym.envs.interface import interface_obstacle, interface_of, knowledge_under, with_interface
+from tin_gym.envs.protocols.base import Protocol
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import most_knowledge, stated_knowledge
 from tin_gym.policies.base import decides_on_views, rounds_of
@@ -31,7 +32,7 @@ class PlayMode:
         sampled: Whether its actions are drawn from its distribution, in place of the likeliest.
         batched: Whether it plays many episodes side by side.
         can_sample: Whether `sampled` is open to choice.
-        policy_rounds: The rounds of signalling of a policy that plays centrally. None leaves them to the protocol.
+        policy_rounds: Its rounds of signalling, if it knows more than the protocol's rounds reveal. Otherwise None.
     """
 
     interface: dict[str, Any]
@@ -138,15 +139,22 @@ def _policy_mode(policy: Any, turns: Mapping[str, Any], settings: Settings) -> P
         name: value for name, value in {**asked, **turns}.items() if name not in dropped
     }
     priority = protocol.get("priority") or getattr(policy, "priority", None)
+    knowledge, is_central = stated_knowledge(policy), protocol["protocol"] == "central"
+    signals_itself = is_central or _knows_more(knowledge, with_interface(settings, protocol).protocol)
     return PlayMode(
         interface=protocol,
-        knowledge=stated_knowledge(policy),
+        knowledge=knowledge,
         priority=priority if isinstance(priority, str) else None,
         power_control=bool(getattr(policy, "power_control", False)),
         sampled=False,
         batched=takes_batches(policy),
-        policy_rounds=rounds_of(policy, settings.n_links) if protocol["protocol"] == "central" else None,
+        policy_rounds=rounds_of(policy, settings.n_links) if signals_itself else None,
     )
+
+
+def _knows_more(knowledge: str, protocol: Protocol) -> bool:
+    revealed = stated_knowledge(protocol)
+    return most_knowledge((knowledge, revealed)) != revealed
 
 
 def _agent_mode(agent: Any, settings: Settings, deterministic: bool | None) -> PlayMode:
@@ -154,10 +162,12 @@ def _agent_mode(agent: Any, settings: Settings, deterministic: bool | None) -> P
     own = with_interface(settings, interface)
     if deterministic is None:
         deterministic = getattr(agent, "deterministic", None)
-    can_sample = not isinstance(agent, FunctionAgent)
+    can_sample, knowledge = not isinstance(agent, FunctionAgent), knowledge_under(own)
     return PlayMode(
         interface=interface,
-        knowledge=knowledge_under(own),
+        knowledge=knowledge,
+        # What the protocol does not reveal would have to be gathered from every link.
+        policy_rounds=max(own.rounds, own.n_links) if _knows_more(knowledge, own.protocol) else None,
         priority=getattr(own.protocol, "priority", None),
         power_control=bool(getattr(own.action, "power_control", True)),
         sampled=can_sample and deterministic is not None and not deterministic,

@@ -38,7 +38,7 @@ from tin_gym.tasks.defaults import bench_defaults_of
 _AGENT_FORMATS = {
     "tin-gym-agent": ("central:Learned", "learned"),
     "tin-gym-local-agent": ("local:LearnedLocal", "learned-local"),
-    "tin-gym-rounds-agent": ("rounds:LearnedRounds", ""),
+    "tin-gym-rounds-agent": ("rounds:LearnedRounds", "learned-rounds"),
     "tin-gym-link-agent": ("link_agent:LinkAgent", ""),
 }
 _WITH_OPTIONS = re.compile(r"([^()]+)\((.*)\)", re.DOTALL)
@@ -73,7 +73,7 @@ class FunctionPolicy:
 
     def __init__(self, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
         self._function, self._options = function, options
-        for name in ("power_control", "knowledge", "one_band", "max_links", "priority", "reset"):
+        for name in ("power_control", "knowledge", "one_band", "max_links", "priority", "reset", "signalling_rounds"):
             if hasattr(function, name):
                 setattr(self, name, getattr(function, name))
 
@@ -205,7 +205,8 @@ def _stored_agent(path: Path, options: dict[str, Any], settings: Settings) -> Tr
         return _stored_sb3_agent(path, options, settings)
     # The first class explains what is wrong with a file of no known format.
     reader, name = _AGENT_FORMATS.get(format_of(path), _AGENT_FORMATS["tin-gym-agent"])
-    added = {option: value for option, value in settings.policy_options(name).items() if option not in options}
+    fixed = {*options, "n_rounds"}  # An agent's file states its rounds.
+    added = {option: value for option, value in settings.policy_options(name).items() if option not in fixed}
     options = added | options
     factory = pkgutil.resolve_name(f"tin_gym.policies.learned.{reader}")
     agent = checks.build("agent", factory, {**options, "path": str(path.resolve())})

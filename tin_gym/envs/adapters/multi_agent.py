@@ -12,9 +12,12 @@ from tin_gym._support import checks
 from tin_gym._support.batches import rows_of
 from tin_gym.envs.adapters.base import OneNetworkAdapter, all_or_nothing
 from tin_gym.envs.adapters.reset_options import network_option
+from tin_gym.envs.bands import on_bands
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.credit import CREDITS
 from tin_gym.envs.interface import spaces_of
+from tin_gym.envs.observations.central import FlatObservation
+from tin_gym.envs.observations.scaling import box
 from tin_gym.envs.protocols import ALL_LINKS, ONE_LINK
 from tin_gym.envs.registration import kwargs_where
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
@@ -34,6 +37,8 @@ Space = spaces.Space[Any]
 class _LinkAgents(OneNetworkAdapter):
     """One network whose links are the agents `link_0`, `link_1` and so on."""
 
+    _power: np.ndarray  # The `power` of the last step's info.
+
     def __init__(self, batch: BatchEnv, render_mode: str | None) -> None:
         super().__init__(batch, render_mode)
         self.possible_agents = [f"link_{link}" for link in range(batch.settings.n_links)]
@@ -41,6 +46,26 @@ class _LinkAgents(OneNetworkAdapter):
         observation_space, action_space = spaces_of(batch.settings)
         self.observation_spaces = {agent: copy.deepcopy(observation_space) for agent in self.possible_agents}
         self.action_spaces = {agent: copy.deepcopy(action_space) for agent in self.possible_agents}
+        settings = batch.settings
+        self._flat = on_bands("observation", FlatObservation(), settings.n_bands)
+        self.state_space: Space = box(settings.n_links * (2 + settings.n_bands * (settings.n_links + 1)) + 1)
+
+    def state(self) -> np.ndarray:
+        """The whole network as one float32 vector, for a central critic. Agents must not act on it.
+
+        In this order, it holds:
+
+        - The `"flat"` observation: K weights, and then bands x K x K known gains.
+        - bands x K powers, as they stood after the last step. They run from 0 at -100 dB or silence to 1 at full power.
+        - K entries that are 1 for the links that act next, and otherwise 0.
+        - The share of the slot's steps that have been taken.
+        """
+        batch, acts = self._started(), np.ones(self._batch.settings.n_links)
+        if batch.settings.who_acts == ONE_LINK:
+            acts = np.arange(len(acts)) == batch.protocol.deciding_links(batch.state)[0]
+        levels = 1.0 + 0.1 * np.log10(np.maximum(1e-10, self._power))
+        parts = self._flat.encode(batch.view()), levels, acts, batch.steps_in_slot / batch.steps_per_slot
+        return np.concatenate(parts, axis=None, dtype=np.float32)
 
     def observation_space(self, agent: str) -> Space:
         """The space of one link's observation."""
@@ -53,6 +78,10 @@ class _LinkAgents(OneNetworkAdapter):
     def _start(self, seed: int | None, options: dict[str, Any] | None) -> None:
         # PettingZoo's API test passes options of its own, so unknown ones cannot be refused here.
         self._batch.reset(self._batch.simulator.all_rows, [self._seed_for_reset(seed)], [network_option(options)])
+
+    def _follow(self, seed: Any) -> None:
+        super()._follow(seed)
+        self._power = np.zeros(self._batch.settings.power_shape)
 
     def _require_episode(self) -> None:
         if not self.agents:
@@ -77,6 +106,8 @@ class TinParallelEnv(_LinkAgents, ParallelEnv):
             observation is then `"local"`, if the task has none of its own.
         credit: A link's reward. It is the whole reward (`"shared"`), its own term of it (`"link"`), or that term less
             what the others would gain if it were silent (`"difference"`).
+        state: What `state()` gives: the whole `"network"`, or all agents' `"observations"` one after another. The
+            default is the latter under the simultaneous protocol, and the former under any other.
         render_mode: `"rgb_array"`, `"human"`, `"ansi"` or None.
         kwargs: Env kwargs that replace those of the ID.
     """
@@ -84,15 +115,24 @@ class TinParallelEnv(_LinkAgents, ParallelEnv):
     metadata = {**RENDER_METADATA, "name": "tin_gym_v0", "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(
-        self, env_id: str = "TinGym/Fair-v0", *, credit: str = "shared", render_mode: str | None = None, **kwargs: Any
+        self,
+        env_id: str = "TinGym/Fair-v0",
+        *,
+        credit: str = "shared",
+        state: str | None = None,
+        render_mode: str | None = None,
+        **kwargs: Any,
     ) -> None:
         merged = kwargs_where(ALL_LINKS, "simultaneous", env_id, kwargs)
         if merged["protocol"] == "simultaneous":
             of_task = training_defaults_of(task_class(merged.get("task", "fair")))
             merged.setdefault("observation", of_task.link_observation or "local")
+            state = "observations" if state is None else state
+        self._state_kind = "network" if state is None else checks.one_of("state", state, ("network", "observations"))
         batch = BatchEnv(make_settings(**merged), credit=checks.one_of("credit", credit, CREDITS))
         super().__init__(batch, render_mode)
-        self.state_space = spaces.flatten_space(batch.observation_space)
+        if self._state_kind == "observations":
+            self.state_space = spaces.flatten_space(batch.observation_space)
 
     @all_or_nothing
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
@@ -110,14 +150,16 @@ class TinParallelEnv(_LinkAgents, ParallelEnv):
             return {}, {}, {}, {}, {}
         self._require_episode()
         rewards, info = batch.step(self._joint_action(actions)[None])
-        ended, observations = batch.any_truncated, self._observations()
+        ended, observations, self._power = batch.any_truncated, self._observations(), info["power"].copy()
         if ended:
             self.agents = []
         by_agent = dict(zip(agents, rewards[0].tolist(), strict=True))
         return observations, by_agent, dict.fromkeys(agents, False), dict.fromkeys(agents, ended), self._infos(info)
 
     def state(self) -> np.ndarray:
-        """All agents' observations as one vector, for a central critic."""
+        """One vector for a central critic: the whole network as in `TinAECEnv.state`, or all agents' observations."""
+        if self._state_kind == "network":
+            return super().state()
         return np.asarray(spaces.flatten(self._batch.observation_space, rows_of(self._started().observe(), 0)))
 
     def _observations(self) -> ByAgent:
@@ -181,6 +223,7 @@ class TinAECEnv(_LinkAgents, AECEnv):
             return
         rewards, info = batch.step(batch.checked_action(action, ())[None])
         self._hand_over(self._observe())
+        self._power = info["power"].copy()
         self.rewards = {name: rewards.item() * (self._shares_reward or name == agent) for name in self.agents}
         self._cumulative_rewards[agent] = 0.0
         self._accumulate_rewards()

@@ -58,13 +58,13 @@ class Rounds(Protocol):
     knowledge = TONES
     has_own_reward = True
     conditions = ("tone_error_db",)
-    policies = ("pricing", "flashlinq-parallel", "learned-rounds")
+    policies = ("pricing", "power-law-pricing", "flashlinq-parallel", "learned-rounds")
     training = ProtocolTraining(
         ppo=AlgorithmDefaults(32, 4_000_000, _PPO),
         sac=AlgorithmDefaults(2, 300_000, SAC),
         dqn=AlgorithmDefaults(4, 1_000_000, DQN),
         discount=0.0,  # Each step's reward already says what its powers are worth, and foresight only adds noise.
-        rival="pricing",
+        rival="power-law-pricing",
     )
 
     def __post_init__(self) -> None:
