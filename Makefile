@@ -5,7 +5,7 @@ TORCH := torch==2.13.0
 BIN := .venv/bin
 PYTEST := -m pytest --numprocesses $(JOBS)
 
-.PHONY: bench train train-power train-mixed test test-slow test-ray faults lint docs leaderboard speed
+.PHONY: bench train train-power train-mixed train-rounds test test-slow test-ray faults lint docs leaderboard speed
 
 bench: .venv/.core
 	$(BIN)/tin-gym bench $(FLAGS)
@@ -21,6 +21,9 @@ train-power: .venv/.train
 
 train-mixed: .venv/.train
 	$(TRAIN) --env TinGym/FairTurns-v0 --sizes 16,32,64 --steps 3000000 $(FLAGS)
+
+train-rounds: .venv/.train
+	$(TRAIN) --env TinGym/FairRounds-v0 --episode-length 60 $(FLAGS)
 
 test: .venv/.dev
 	$(BIN)/python $(PYTEST) -m "not slow and not ray"

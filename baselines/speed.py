@@ -57,7 +57,7 @@ STEP_GOALS = {
 SIZE_PROBE = """
 import resource, sys, time, tracemalloc, gymnasium as gym, numpy as np, tin_gym
 def episode(n_links):
-    env = gym.make("TinGym/Fair-v0", n_links=n_links, observation="local")
+    env = gym.make(f"TinGym/{sys.argv[1]}-v0", n_links=n_links, observation=sys.argv[2])
     env.reset(seed=0)
     for action in np.random.default_rng(0).integers(2, size=(50, n_links)):
         env.step(action)
@@ -66,9 +66,9 @@ def episode(n_links):
 episode(30)
 times = []
 for _ in range(5):
-    began = time.perf_counter(); episode(int(sys.argv[1])); times.append(time.perf_counter() - began)
+    began = time.perf_counter(); episode(int(sys.argv[3])); times.append(time.perf_counter() - began)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-tracemalloc.start(); episode(int(sys.argv[1]))
+tracemalloc.start(); episode(int(sys.argv[3]))
 print(np.median(times), tracemalloc.get_traced_memory()[1], peak)
 """
 FIRST_STEP = """
@@ -114,6 +114,19 @@ def stepping() -> Iterator[Line]:
         pair = stepper(gym.make("mobile_env:mobile-medium-central-v0"), 100), stepper(gym.make("CartPole-v1"), 2000)
         mobile, cart_pole = np.median(seconds(*pair, rounds=3), axis=1) / (100, 2000)
         yield "mobile-env, 15 users", f"1/{mobile / cart_pole:.0f} x CartPole ({1 / mobile:,.0f} steps/s)", ""
+
+
+def signalling() -> Iterator[Line]:
+    """Compare the link-steps of FairRounds with CartPole's steps, and measure how its time and memory grow."""
+    env, n_steps = make("TinGym/FairRounds-v0", 256), 501
+    ours, theirs = seconds(stepper(env, n_steps), stepper(make("CartPole-v1", 256), n_steps))
+    rates = [f"{256 * n_steps / np.median(times):,.0f}" for times in (ours / 16, theirs)]
+    measured = f"{np.median(16 * theirs / ours):.2f} x CartPole ({rates[0]} against {rates[1]} steps/s)"
+    yield "FairRounds, 256 envs, in link-steps", measured, "at least 1.0"
+    small, large = (np.array(python(SIZE_PROBE, "FairRounds", "tones", str(n)).split(), float) for n in (64, 640))
+    time_power, memory_power, _ = np.log10(large / small)
+    yield "FairRounds: time from 64 to 640 links", f"K^{time_power:.2f} ({large[0] * 1e3:.0f} ms)", "at most K^2"
+    yield "FairRounds: memory from 64 to 640 links", f"K^{memory_power:.2f}", "at most K^2"
 
 
 def numpy_fplinq(gain: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -299,7 +312,8 @@ def python(*arguments: str) -> str:
 
 def scaling() -> Iterator[Line]:
     """Measure how time and memory grow with the number of links, and the start-up with a warm cache."""
-    small, large, largest = (np.array(python(SIZE_PROBE, str(n)).split(), float) for n in (400, 4000, 4096))
+    probes = [python(SIZE_PROBE, "Fair", "local", str(n_links)) for n_links in (400, 4000, 4096)]
+    small, large, largest = (np.array(printed.split(), float) for printed in probes)
     time_power, memory_power, _ = np.log10(large / small)
     yield "Time from 400 to 4000 links (make, 2 resets, 50 steps)", f"K^{time_power:.2f} ({large[0]:.2f} s)", "K^2"
     yield "Memory from 400 to 4000 links", f"K^{memory_power:.2f}", "K^2"
@@ -323,7 +337,7 @@ def setting() -> str:
 
 if __name__ == "__main__":
     # Scaling comes first, because a child's peak memory starts at its parent's.
-    in_order = scaling, stepping, deciding, solving, first_runs, release_steps, release_decisions
+    in_order = scaling, stepping, signalling, deciding, solving, first_runs, release_steps, release_decisions
     studies = {study.__name__: study for study in in_order}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--study", action="append", choices=studies, help="run only these, and keep the other rows")

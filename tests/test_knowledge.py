@@ -5,6 +5,7 @@ row and power must then be the same in both. The tests take their parts from the
 them by being registered.
 """
 
+import copy
 import functools
 import itertools
 from dataclasses import dataclass
@@ -18,13 +19,14 @@ from tin_gym import Network, make_policy
 from tin_gym._support.batches import rows_of
 from tin_gym.envs.actions import PowerAction
 from tin_gym.envs.actions.base import ACTIONS
+from tin_gym.envs.bands import on_bands
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.observations import DelayedObservation, LocalObservation
 from tin_gym.envs.observations.base import OBSERVATIONS
 from tin_gym.envs.protocols import ONE_LINK, SCHEDULER
 from tin_gym.envs.protocols.base import PROTOCOLS
 from tin_gym.envs.settings import make_settings
-from tin_gym.knowledge import EVERYTHING, MEASUREMENTS, SIGNALLING, most_knowledge, stated_knowledge
+from tin_gym.knowledge import EVERYTHING, MEASUREMENTS, SIGNALLING, TONES, most_knowledge, stated_knowledge
 from tin_gym.policies.base import falling_order, is_policy, on_best_band
 from tin_gym.policies.registry import POLICIES, factory_of
 from tin_gym.tasks import Outcome, Task
@@ -103,12 +105,62 @@ def hidden_at_its_turn(policy, run, link, scoring, rng):
 
 def claims_less(name):
     policy = make_policy(name)
-    return is_policy(policy) and stated_knowledge(policy) != EVERYTHING
+    return is_policy(policy) and stated_knowledge(policy) not in (EVERYTHING, TONES)
 
 
 @pytest.mark.parametrize("name", [*filter(claims_less, POLICIES)])
 def test_a_policy_uses_only_what_it_claims_to_know(name):
     assert policy_leaks(make_policy(name)) == []
+
+
+def without_tones(view, link, rng):
+    """A link keeps its own weight, direct gain, power and two readings. Every other array of the view changes."""
+    other = view.copy()
+
+    def scrambled(values, *own):
+        factors = rng.uniform(0.01, 1, values.shape)
+        factors[..., *own] = 1
+        return values * factors
+
+    other.gain, other.weights = scrambled(view.gain, link, link), scrambled(view.weights, link)
+    other.last_power, other.last_rates = scrambled(view.last_power, link), scrambled(view.last_rates, link)
+    other.last_gain, other.last_weights = scrambled(view.last_gain, link, link), scrambled(view.last_weights, link)
+    other.tones = type(view.tones)(*(scrambled(values, link) for values in view.tones[:3]), view.tones.n_rounds)
+    return other
+
+
+def tone_leaks(part, of_link, n_bands):
+    """The steps in which `of_link(part, view, link)` shows more than the tones tell. A copy of the part is misled."""
+    rng, leaks = np.random.default_rng(0), []
+    batch = BatchEnv(make_settings(protocol="rounds", n_links=N_LINKS, n_bands=n_bands, action="power"), 2)
+    batch.reset(batch.simulator.all_rows, [0, 1])
+    for step in range(N_SEEDS):
+        view, link = batch.view().copy(), step % N_LINKS
+        misled = of_link(copy.deepcopy(part), without_tones(view, link, rng), link)
+        if not np.array_equal(misled, of_link(part, view, link)):
+            leaks.append(step)
+        batch.step(rng.uniform(0.5, 1, (2, n_bands * N_LINKS)))
+    return leaks
+
+
+def decision(policy, view, link):
+    return policy.decide(view)[..., link]
+
+
+def own_row(observation, view, link):
+    return observation.encode(view)[:, link]
+
+
+@pytest.mark.parametrize("name", [name for name in POLICIES if stated_knowledge(make_policy(name)) == TONES])
+def test_a_policy_that_claims_tones_uses_no_more(name):
+    for n_bands in (1,) if make_policy(name).one_band else (1, 3):
+        assert tone_leaks(make_policy(name), decision, n_bands) == []
+
+
+@pytest.mark.parametrize("name", [name for name, kind in OBSERVATIONS.items() if stated_knowledge(kind()) == TONES])
+def test_an_observation_that_claims_tones_uses_no_more(name):
+    for n_bands in (1, 3):
+        assert tone_leaks(on_bands("observation", OBSERVATIONS[name](), n_bands), own_row, n_bands) == []
 
 
 @dataclass(frozen=True)
@@ -185,11 +237,10 @@ def part_leaks(kind, part, protocol):
         if claimed == EVERYTHING:
             return None
         *usual, senders = play(run, kwargs, seed, link)
-        hide = (
-            without_measurements if claimed == MEASUREMENTS else functools.partial(without_signalling, senders=senders)
-        )
+        # A slot's first step comes before its tones, so they have told a link nothing yet.
+        hide = functools.partial(without_signalling, senders=senders) if claimed == SIGNALLING else without_measurements
         other = hide(run, link=link, rng=rng)
-        with fading_of(other if claimed == MEASUREMENTS else run, run, link):
+        with fading_of(run if claimed == SIGNALLING else other, run, link):
             changed = play(other, kwargs, seed, link)
         if not np.array_equal(changed[kind == "action"], usual[kind == "action"]):
             leaks.append(seed)
@@ -230,5 +281,6 @@ def test_a_false_claim_is_noticed():
     assert part_leaks("observation", ModestRows(), "simultaneous")
     assert part_leaks("observation", TotalGain(), "turns")
     assert part_leaks("action", ModestScale(), "simultaneous")
+    assert tone_leaks(LocalObservation(), own_row, 1) and tone_leaks(DelayedObservation(), own_row, 1)
     for name, claim in (("tdma", MEASUREMENTS), ("local-search", SIGNALLING)):
         assert policy_leaks(type("Modest", (factory_of(name),), {"knowledge": claim})())

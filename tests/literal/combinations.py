@@ -49,7 +49,9 @@ def combination(rng, protocol, task):
         reward=(ABSENT,) * 5 + (OWN_REWARDS[task], "sum_rate", "weighted_rate", mixed_reward),
     )
     kwargs |= channel_kwargs(rng, kwargs)
-    return kwargs | task_kwargs(rng, kwargs) | interface_kwargs(rng, kwargs)
+    kwargs |= task_kwargs(rng, kwargs) | interface_kwargs(rng, kwargs)
+    n_rounds = (0, 1, 2) if protocol == "rounds" else (ABSENT,)
+    return kwargs | some(rng, n_rounds=n_rounds, round_cost=(ABSENT,) * 5 + (0.03, 0.11, 0.6))
 
 
 def channel_kwargs(rng, kwargs):
@@ -115,6 +117,8 @@ def interface_kwargs(rng, kwargs):
         rows += [{"name": "flat"}, {"name": "dict"}]
     if protocol == "turns":
         rows += [{"name": "turn"}, {"name": "turn", "n_rivals": 1}] * 3
+    if protocol == "rounds":
+        rows += [{"name": "tones"}] * 8
     if scenario == "streets":
         actions += [{"name": "sidelink"}, {"name": "sidelink", "levels_db": [0, -10, -100]}] * 2
         rows += [{"name": "sidelink"}, {"name": "sidelink", "n_neighbours": 1, "own_choices": False}] * 2

@@ -8,6 +8,7 @@ from tests.literal.actions import power_of
 from tests.literal.draws import draws_of
 from tests.literal.radio import Radio, heard
 from tests.literal.tasks import TASKS, Slot
+from tests.literal.tones import readings
 
 
 class Past(NamedTuple):
@@ -29,7 +30,10 @@ class Episode:
     def __init__(self, kwargs, seed, number=0):
         self.kwargs, self.seed, self.number = kwargs, seed, number
         self.n_links, self.n_bands = kwargs["n_links"], kwargs["n_bands"]
-        self.in_turns = kwargs["protocol"] == "turns"
+        self.in_turns, self.in_rounds = kwargs["protocol"] == "turns", kwargs["protocol"] == "rounds"
+        rounds = {"simultaneous": 0, "rounds": kwargs.get("n_rounds")}.get(kwargs["protocol"], self.n_links)
+        self.data_share = max(0, 1 - rounds * kwargs.get("round_cost", 0))
+        self.tones = np.zeros((self.n_bands, self.n_links)), *np.ones((2, self.n_bands, self.n_links))
         given = kwargs["trace"][0] if "trace" in kwargs else kwargs.get("network")
         gap_db = given.snr_gap_db if given else kwargs["scenario"].get("snr_gap_db", 0)
         self.radio = Radio(kwargs["rate_model"], gap_db, kwargs.get("sinr_cap_db"))
@@ -52,7 +56,7 @@ class Episode:
     def start_slot(self):
         self.true, self.known, self.streets = self.draws.channels[self.slot]
         self.power = np.zeros((self.n_bands, self.n_links))
-        self.waiting = self.order() if self.in_turns else []
+        self.waiting, self.step = self.order() if self.in_turns else [], 0
 
     def order(self):
         """Links go by falling priority, and ties go to the lower index."""
@@ -72,13 +76,13 @@ class Episode:
 
     def choose(self, link, choice):
         direct = self.known.diagonal(axis1=1, axis2=2)
-        largest_gain = direct[:, link].max() if self.kwargs["protocol"] == "simultaneous" else direct.max()
+        largest_gain = direct[:, link].max() if self.kwargs["protocol"] in ("simultaneous", "rounds") else direct.max()
         if self.weights[link] > 0 or not self.task.silences_finished:
             self.power[:, link] = power_of(self.kwargs["action"], choice, self.n_bands, largest_gain)
 
     def outcome_at(self, power):
         """Each link's term of the reward, the next weights and the info, if the slot had these powers."""
-        rates = self.radio.rates(self.true, power)
+        rates = self.data_share * self.radio.rates(self.true, power)
         uplink_rates = self.streets and self.streets.uplink_rates(self.radio, power)
         slot = Slot(self.slot, self.weights, power.sum(axis=0), rates, self.draws.arrivals[self.slot], uplink_rates)
         terms, next_weights, arrivals, info = self.task.advance(slot)
@@ -94,6 +98,8 @@ class Episode:
 
     def blank_info(self):
         info = {name: 0 * values for name, values in self.outcome_at(self.power)[2].items()}
+        if self.in_rounds:
+            return info | {"heard": info["power"] + 1, "echo": info["power"] + 1, "slot_ended": False}
         return info | ({"link": -1, "slot_ended": False} if self.in_turns else {})
 
     def end_slot(self):
@@ -112,6 +118,36 @@ class Episode:
         if credit in ("link", "difference"):
             return terms - harms, info
         return terms.sum() if credit is None else np.full(self.n_links, terms.sum()), info
+
+    def play_all(self, choices, credit=None):
+        return self.play_round(choices, credit) if self.in_rounds else self.play_slot(choices, credit)
+
+    def play_round(self, choices, credit=None):
+        """All links send a tone, or in the slot's last step their data. Returns what `play_slot` does."""
+        self.power = np.zeros((self.n_bands, self.n_links))
+        for link, choice in enumerate(choices):
+            self.choose(link, choice)
+        self.tones = self.power.copy(), *readings(self.true, self.power, self.weights / self.task.scale)
+        own_reward, has_ended = self.round_reward(credit), self.step == self.kwargs["n_rounds"]
+        power, heard, echo = (values[0] if self.n_bands == 1 else values for values in self.tones)
+        if has_ended:
+            reward, info = self.play_slot(choices, credit)
+        else:
+            reward, info, self.step = 0 * own_reward, self.blank_info() | {"power": power}, self.step + 1
+        info |= {"heard": heard, "echo": echo, "slot_ended": has_ended}
+        return reward if "reward" in self.kwargs else own_reward, info
+
+    def round_reward(self, credit):
+        def terms_at(power):
+            rates = self.data_share * self.radio.rates(self.true, power)
+            weighted = np.array([self.weighted_rate(*pair) for pair in enumerate(rates)])
+            return (weighted - self.task.power_price * power.sum(axis=0)) / (self.weights.mean() or 1)
+
+        terms = terms_at(self.power)
+        if credit == "difference":
+            without = [self.power * (np.arange(self.n_links) != link) for link in range(self.n_links)]
+            return np.array([terms.sum() - terms_at(power).sum() for power in without])
+        return {None: terms.sum(), "link": terms, "shared": np.full(self.n_links, terms.sum())}[credit]
 
     def harm_by(self, link):
         without = self.power.copy()
@@ -132,7 +168,7 @@ class Episode:
         return sorted(victims, key=lambda other: -received[other] / heard(gain, power, other))[:n_victims]
 
     def priced_weighted_sum_rate(self):
-        rates = self.radio.rates(self.true, self.power)
+        rates = self.data_share * self.radio.rates(self.true, self.power)
         return sum(self.weighted_rate(*pair) for pair in enumerate(rates)) - self.task.power_price * self.power.sum()
 
     def play_turn(self, choice):

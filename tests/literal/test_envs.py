@@ -8,16 +8,18 @@ from tests.literal.actions import joint_action, random_choice
 from tests.literal.cellular_row import cellular
 from tests.literal.combinations import TASKS, combination, one_of
 from tests.literal.episode import Episode
+from tests.literal.tones import tones
 from tests.literal.turn_row import turn
 from tin_gym.envs import TinEnv, TinVectorEnv
 from tin_gym.envs.multi_agent import TinAECEnv, TinParallelEnv
 from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
 
-PROTOCOLS = "central", "turns", "simultaneous"
+PROTOCOLS = "central", "turns", "simultaneous", "rounds"
 CREDITS = "shared", "link", "difference"
-ROWS = {row.__name__: row for row in (rows.local, rows.delayed, rows.prospects, rows.sidelink, cellular, turn)}
+ROWS = {row.__name__: row for row in (rows.local, rows.delayed, rows.prospects, rows.sidelink, cellular, turn, tones)}
 FLOAT32 = 2e-5
 each_task, each_protocol = pytest.mark.parametrize("task", TASKS), pytest.mark.parametrize("protocol", PROTOCOLS)
+where_all_act = pytest.mark.parametrize("protocol", ["simultaneous", "rounds"])
 
 
 def cases(count, protocol, task, *labels):
@@ -76,7 +78,7 @@ def random_action(rng, episode):
 
 
 def play(episode, choices):
-    return episode.play_turn(choices) if episode.in_turns else episode.play_slot(choices)
+    return episode.play_turn(choices) if episode.in_turns else episode.play_all(choices)
 
 
 def row_of(batch, row):
@@ -87,11 +89,11 @@ def row_of(batch, row):
 
 def of_link(info, link):
     """A link gets its own entry of each array, and all the uplinks' rates."""
-    return {name: values if name == "uplink_rates" else values[..., link] for name, values in info.items()}
+    return {name: values if name in ("uplink_rates", "slot_ended") else values[..., link] for name, values in info.items()}
 
 
 def steps_per_episode(kwargs):
-    return kwargs["episode_length"] * (kwargs["n_links"] if kwargs["protocol"] == "turns" else 1)
+    return kwargs["episode_length"] * (kwargs["n_links"] if kwargs["protocol"] == "turns" else 1 + kwargs.get("n_rounds", 0))
 
 
 @each_task
@@ -178,17 +180,18 @@ def test_a_stable_baselines_env(protocol, task):
 
 @pytest.mark.parametrize("credit", CREDITS)
 @each_task
-def test_links_as_stable_baselines_envs(task, credit):
-    for rng, kwargs, seed in cases(6 if credit == "difference" else 2, "simultaneous", task, "sb3", credit):
+@where_all_act
+def test_links_as_stable_baselines_envs(protocol, task, credit):
+    for rng, kwargs, seed in cases(6 if credit == "difference" else 2, protocol, task, "sb3", credit):
         envs, n_links = TinLinkVecEnv("Fair-v0", 2, credit, **kwargs), kwargs["n_links"]
         envs.seed(seed + 2), envs.reset()
         episodes = [Episode(kwargs, seed + 2 + n) for n in range(2)]
-        for _ in range(kwargs["episode_length"] + 1):
+        for _ in range(steps_per_episode(kwargs) + 1):
             choices = [random_choices(rng, episode) for episode in episodes]
             observations, rewards, dones, infos = envs.step(np.concatenate(choices))
             for n, episode in enumerate(episodes):
                 own = slice(n * n_links, (n + 1) * n_links)
-                expected_rewards, info = episode.play_slot(choices[n], credit)
+                expected_rewards, info = episode.play_all(choices[n], credit)
                 truncations = [one.pop("TimeLimit.truncated") for one in infos[own]]
                 assert dones[own].tolist() == truncations == [episode.is_over] * n_links
                 if episode.is_over:
@@ -202,14 +205,15 @@ def test_links_as_stable_baselines_envs(task, credit):
 
 @pytest.mark.parametrize("credit", CREDITS)
 @each_task
-def test_links_that_act_at_once_in_pettingzoo(task, credit):
-    for rng, kwargs, seed in cases(16 if credit == "difference" else 4, "simultaneous", task, "pettingzoo", credit):
+@where_all_act
+def test_links_that_act_at_once_in_pettingzoo(protocol, task, credit):
+    for rng, kwargs, seed in cases(16 if credit == "difference" else 4, protocol, task, "pettingzoo", credit):
         env, episode = TinParallelEnv(credit=credit, **kwargs), Episode(kwargs, seed)
         assert_observes(list(env.reset(seed=seed)[0].values()), episode)
         while not episode.is_over:
             choices = random_choices(rng, episode)
             observations, rewards, _, truncations, infos = env.step(dict(zip(env.agents, choices, strict=True)))
-            expected_rewards, info = episode.play_slot(choices, credit)
+            expected_rewards, info = episode.play_all(choices, credit)
             for link in range(episode.n_links):
                 assert_close(infos[f"link_{link}"], of_link(info, link), "a link's info")
             assert_close(list(rewards.values()), expected_rewards, "the rewards")
