@@ -21,46 +21,20 @@ LEAST_POWER = 1e-8  # A link that chooses less stays silent.
 Layers = Mapping[str, Floats32]
 
 
-class LearnedRounds(RoundsPolicy):
-    """The shipped agent with power control that knows only the two tones. It takes one band.
+class RecurrentRounds(RoundsPolicy):
+    """In each step, a link feeds its `"tones"` row to a gated recurrent unit (GRU), and reads its next power from it.
 
-    In each step, a link feeds its row of the `"tones"` observation to a gated recurrent unit (GRU), and reads its next
-    power from it. The unit's memory lasts through the episode.
-
-    Args:
-        n_rounds: The rounds of tones before the data. There is an agent for each of 0, 1 and 3, and the default is 3.
-        path: The file of another such agent, as `train/learned_rounds.py` writes it. The file states its rounds.
-        weight_scale: For `allocate`, the task's constant by which the echoes are scaled. The default is Fair's.
+    The unit's memory lasts through the episode. A layer with a first axis of envs gives each env weights of its own.
     """
 
     one_band = True
 
-    def __init__(
-        self, *, n_rounds: int | None = None, path: PathLike | None = None, weight_scale: float = FAIR_WEIGHT_SCALE
-    ) -> None:
-        asked = None if n_rounds is None else checked_n_rounds(n_rounds)
-        if path is None:
-            if asked not in (None, *SHIPPED_ROUNDS):
-                raise ValueError(
-                    f"learned-rounds is shipped for n_rounds of 0, 1 and 3, and not {asked}; "
-                    "train/learned_rounds.py trains an agent for any other number"
-                )
-            path = SHIPPED / f"learned-rounds-{3 if asked is None else asked}"
-        trained_for, self._layers = load_rounds_agent(path)
-        if asked not in (None, trained_for):
-            raise ValueError(f"{path} was trained for n_rounds={trained_for}, and not {asked}; leave that option out")
-        super().__init__(trained_for, weight_scale)
-
-    @classmethod
-    def options_for(cls, settings: Any) -> dict[str, Any]:
-        """The shipped agent with the most rounds that the env has time for, and the task's scale of weights."""
-        options = super().options_for(settings)
-        if "n_rounds" in options:
-            options["n_rounds"] = max(rounds for rounds in SHIPPED_ROUNDS if rounds <= options["n_rounds"])
-        return options
+    def __init__(self, n_rounds: int, layers: Layers, weight_scale: float = FAIR_WEIGHT_SCALE) -> None:
+        self._layers = layers
+        super().__init__(n_rounds, weight_scale)
 
     def _first_memory(self, n_envs: int, n_links: int) -> Floats32:
-        return np.zeros((n_envs, n_links, len(self._layers["from_memory"]) - 1), np.float32)
+        return np.zeros((n_envs, n_links, self._layers["from_memory"].shape[-2] - 1), np.float32)
 
     def _choose(self, view: View, memory: Floats32) -> tuple[Floats, Floats32]:
         layers = self._layers
@@ -76,9 +50,45 @@ class LearnedRounds(RoundsPolicy):
         return (power * (power >= LEAST_POWER))[:, None], memory
 
 
+class LearnedRounds(RecurrentRounds):
+    """The shipped agent with power control that knows only the two tones. It takes one band.
+
+    Every link runs its own copy of one small recurrent network.
+
+    Args:
+        n_rounds: The rounds of tones before the data. There is an agent for each of 0, 1 and 3, and the default is 3.
+        path: The file of another such agent, as `train/learned_rounds.py` writes it. The file states its rounds.
+        weight_scale: For `allocate`, the task's constant by which the echoes are scaled. The default is Fair's.
+    """
+
+    def __init__(
+        self, *, n_rounds: int | None = None, path: PathLike | None = None, weight_scale: float = FAIR_WEIGHT_SCALE
+    ) -> None:
+        asked = None if n_rounds is None else checked_n_rounds(n_rounds)
+        if path is None:
+            if asked not in (None, *SHIPPED_ROUNDS):
+                raise ValueError(
+                    f"learned-rounds is shipped for n_rounds of 0, 1 and 3, and not {asked}; "
+                    "train/learned_rounds.py trains an agent for any other number"
+                )
+            path = SHIPPED / f"learned-rounds-{3 if asked is None else asked}"
+        trained_for, layers = load_rounds_agent(path)
+        if asked not in (None, trained_for):
+            raise ValueError(f"{path} was trained for n_rounds={trained_for}, and not {asked}; leave that option out")
+        super().__init__(trained_for, layers, weight_scale)
+
+    @classmethod
+    def options_for(cls, settings: Any) -> dict[str, Any]:
+        """The shipped agent with the most rounds that the env has time for, and the task's scale of weights."""
+        options = super().options_for(settings)
+        if "n_rounds" in options:
+            options["n_rounds"] = max(rounds for rounds in SHIPPED_ROUNDS if rounds <= options["n_rounds"])
+        return options
+
+
 def _through(layer: Floats32, values: Floats32) -> Floats32:
     """NumPy multiplies each env's rows on their own, so the size of the batch does not change how they are rounded."""
-    return values @ layer[:-1] + layer[-1]
+    return values @ layer[..., :-1, :] + layer[..., -1:, :]
 
 
 def layer_shapes(n_units: int, width: int) -> dict[str, tuple[int, int]]:

@@ -1,75 +1,26 @@
-"""Training the agents that signal in rounds, by following the gradient of the weighted sum rate.
+"""Gradient steps for the agents that signal in rounds, on the weighted sum rate or towards a teacher.
 
 The tones and the rates are smooth in the powers, so the gradient passes through every round of a slot. In this way a
 link learns what its tones should tell the others. The simulator then plays the slot, which gives the next weights.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from tin_gym._support import checks, streams
+from tin_gym._support import streams
+from tin_gym._support.types import Floats32
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
-from tin_gym.policies.base import checked_n_rounds
-from tin_gym.policies.distributed.tones import ECHO_GAIN, HIGHEST_ENTRY, LOWEST_ENTRY
-from tin_gym.policies.learned.rounds import LEAST_POWER, Layers, layer_shapes
-
-
-class Part(NamedTuple):
-    """One kind of network in the training mix. Its task is Fair."""
-
-    kwargs: dict[str, Any]  # The env's options.
-    n_envs: int
-
-
-_FADING = {"shadowing_db": 8, "fading": {"model": "gauss-markov"}}
-MIX = (  # Parts of one size must follow one another.
-    Part({"n_links": 16}, 14),
-    Part({"n_links": 16, "links_per_km2": 60}, 1),
-    Part({"n_links": 16, "links_per_km2": 600}, 1),
-    Part({"n_links": 16, **_FADING}, 2),
-    Part({"n_links": 64}, 2),
-    Part({"n_links": 64, "links_per_km2": 600}, 1),
-    Part({"n_links": 160}, 1),
-)
-TONE_ERRORS_DB = 0.0, 0.0, 0.0, 0.0, 0.5, 1.0, 1.0, 2.0  # Each episode draws one of these.
-_EPISODE_SLOTS = 200  # On average.
-
-
-@dataclass(frozen=True, kw_only=True)
-class RoundsRecipe:
-    """The settings of `train_rounds`.
-
-    Args:
-        n_rounds: The rounds of tones before a slot's data.
-        n_units: The size of a link's memory.
-        width: The width of the layers before and after the memory.
-        updates: The number of gradient steps.
-        slots: The slots that the agent plays for one gradient step. The gradient passes through all of them.
-        learning_rate: The first learning rate, which falls to 0 along a cosine.
-        seed: The seed of the first weights, the networks and the tones' errors.
-    """
-
-    n_rounds: int = 3
-    n_units: int = 48
-    width: int = 48
-    updates: int = 30_000
-    slots: int = 1
-    learning_rate: float = 0.01
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        checked_n_rounds(self.n_rounds)
-        for name in ("n_units", "width", "updates", "slots"):
-            checks.integer(name, getattr(self, name), 1)
-        checks.integer("seed", self.seed)
-        checks.number("learning_rate", self.learning_rate, above=0.0)
+from tin_gym.learn.rounds.mix import EPISODE_SLOTS, GRADIENT_MIX, TONE_ERRORS_DB, Part
+from tin_gym.policies.distributed.pricing import PricingRule
+from tin_gym.policies.distributed.tones import ECHO_GAIN, HIGHEST_ENTRY, LOWEST_ENTRY, Tones
+from tin_gym.policies.learned.rounds import LEAST_POWER
+from tin_gym.view import View
 
 
 class Links(NamedTuple):
@@ -80,31 +31,24 @@ class Links(NamedTuple):
     weight: Tensor  # Over the task's scale.
 
 
-def train_rounds(recipe: RoundsRecipe, report: Callable[[int, Layers], None] | None = None) -> Layers:
-    """Train an agent that signals in rounds.
-
-    Args:
-        recipe: The settings.
-        report: Called after each gradient step with the number of steps done and the layers so far.
-
-    Returns:
-        The layers, which `save_rounds_agent` can write.
-    """
-    rng = np.random.default_rng(recipe.seed)
-    shapes = layer_shapes(recipe.n_units, recipe.width)
-    layers = {name: _first_layer(rng, name, shape) for name, shape in shapes.items()}
-    arrays = {name: layer.detach().numpy() for name, layer in layers.items()}  # They share the tensors' memory.
-    momenta = {name: torch.zeros(shape) for name, shape in shapes.items()}
-    networks = _Networks(recipe, rng)
-    for done in range(recipe.updates):
-        loss = -sum(networks.play_slot(layers) for _ in range(recipe.slots))
-        gradients = torch.autograd.grad(loss, list(layers.values()))  # type: ignore[arg-type]
-        networks.cut_gradients()
-        step_size = recipe.learning_rate * math.cos(done / recipe.updates * math.pi / 2) ** 2
+def descend(
+    arrays: dict[str, Floats32],
+    episodes: "Episodes",
+    updates: int,
+    slots: int,
+    learning_rate: float,
+    teacher: PricingRule | None = None,
+) -> Iterator[None]:
+    """Change the arrays of the layers in place, and yield after each gradient step."""
+    layers = {name: torch.from_numpy(array).requires_grad_() for name, array in arrays.items()}
+    momenta = {name: torch.zeros(array.shape) for name, array in arrays.items()}
+    for done in range(updates):
+        loss = torch.stack([episodes.play_slot(layers, teacher) for _ in range(slots)]).sum()
+        gradients = torch.autograd.grad(loss, list(layers.values()))
+        episodes.cut_gradients()
+        step_size = learning_rate * math.cos(done / updates * math.pi / 2) ** 2
         _muon_step(layers, dict(zip(layers, gradients, strict=True)), momenta, step_size)
-        if report:
-            report(done + 1, arrays)
-    return arrays
+        yield
 
 
 def torch_row(links: Links, power: Tensor, heard: Tensor, echo: Tensor, progress: float) -> Tensor:
@@ -144,33 +88,35 @@ def torch_cell(layers: dict[str, Tensor], row: Tensor, memory: Tensor) -> tuple[
     return power * (power >= LEAST_POWER), memory
 
 
-class _Networks:
+class Episodes:
     """The running episodes of the whole mix. Their links lie in one row, so that one call of the cell serves all."""
 
-    def __init__(self, recipe: RoundsRecipe, rng: np.random.Generator) -> None:
-        self._n_rounds, self._rng = recipe.n_rounds, rng
-        self._simulators = [_started(part, streams.spread_seed(recipe.seed, n)) for n, part in enumerate(MIX)]
+    def __init__(self, n_rounds: int, n_units: int, seed: int, rng: np.random.Generator) -> None:
+        self._n_rounds, self._rng = n_rounds, rng
+        self._simulators = [_started(part, streams.spread_seed(seed, n)) for n, part in enumerate(GRADIENT_MIX)]
         self._sizes = [simulator.weights.size for simulator in self._simulators]
         self._links_by_env = np.concatenate([[one.settings.n_links] * one.n_envs for one in self._simulators])
         self._errors_db = rng.choice(TONE_ERRORS_DB, len(self._links_by_env))
         n_links = sum(self._sizes)
         # Each link's last power, its two readings and its memory.
-        self._first = (
-            torch.zeros(n_links),
-            torch.ones(n_links),
-            torch.ones(n_links),
-            torch.zeros(n_links, recipe.n_units),
-        )
+        self._first = torch.zeros(n_links), torch.ones(n_links), torch.ones(n_links), torch.zeros(n_links, n_units)
         self._state: tuple[Tensor, ...] = self._first
 
-    def play_slot(self, layers: dict[str, Tensor]) -> Tensor:
-        """Play one slot of every network, and return the links' mean weighted rate."""
+    def play_slot(self, layers: dict[str, Tensor], teacher: PricingRule | None) -> Tensor:
+        """Play one slot of every network, and return the loss.
+
+        It is minus the links' mean weighted rate, or else how far their powers are from the teacher's, in logarithms.
+        """
         links, cross_gains = self._slot()
         deviations = _tensor(self._errors_db.repeat(self._links_by_env) * math.log(10.0) / 10.0)
         power, heard, echo, memory = self._state
+        distances = []
         for step in range(self._n_rounds + 1):
             row = torch_row(links, power, heard, echo, step / max(1, self._n_rounds))
+            taught = None if teacher is None else _reply(teacher, links, power, heard, echo)
             power, memory = torch_cell(layers, row, memory)
+            if taught is not None:
+                distances.append((power.clamp(min=LEAST_POWER) / taught.clamp(min=LEAST_POWER)).log().abs().mean())
             power = power * (links.weight > 0.0)
             heard = _summed(power, cross_gains)
             sinr = links.direct * power / heard
@@ -180,7 +126,7 @@ class _Networks:
             heard, echo = heard * errors[0], echo * errors[1]
         self._state = power, heard, echo, memory
         self._advance(power.detach())
-        return (links.weight * torch.log2(1.0 + sinr / links.gap)).mean()
+        return torch.stack(distances).mean() if distances else -(links.weight * torch.log2(1.0 + sinr / links.gap)).mean()
 
     def cut_gradients(self) -> None:
         """Keep later gradients from reaching back to the slots so far."""
@@ -205,7 +151,7 @@ class _Networks:
         ended = []
         for simulator, part in zip(self._simulators, power.double().split(self._sizes), strict=True):
             simulator.step(part.numpy().reshape(simulator.last_power.shape))
-            ended.append(self._rng.random(simulator.n_envs) < 1.0 / _EPISODE_SLOTS)
+            ended.append(self._rng.random(simulator.n_envs) < 1.0 / EPISODE_SLOTS)
             if ended[-1].any():
                 simulator.reset(np.flatnonzero(ended[-1]))
         if (is_new := np.concatenate(ended)).any():
@@ -213,6 +159,15 @@ class _Networks:
             starts = (torch.from_numpy(np.flatnonzero(is_new.repeat(self._links_by_env))),)
             pairs = zip(self._state, self._first, strict=True)
             self._state = tuple(now.index_put(starts, first[starts]) for now, first in pairs)
+
+
+def _reply(teacher: PricingRule, links: Links, power: Tensor, heard: Tensor, echo: Tensor) -> Tensor:
+    """The teacher's next powers. It reads nothing of other links, so each link can be shown as a network of its own."""
+    direct, gap, weight, *readings = (one.detach().double().numpy()[:, None] for one in (*links, power, heard, echo))
+    zeros = np.zeros(len(direct), np.int64)
+    view = View(direct[:, None], weight, readings[0], 1.0, gaps=gap[:, 0], slot=zeros, step=zeros)
+    view.tones = Tones(readings[0], readings[1], readings[2], teacher.n_rounds)
+    return _tensor(teacher.decide(view)[:, 0])
 
 
 def _summed(powers: Tensor, gains: list[Tensor]) -> Tensor:
@@ -238,11 +193,6 @@ def _muon_step(
         momenta[name].mul_(0.95).add_(gradients[name], alpha=1.0 / length)  # So no one slot can drown the others.
         left, _, right = torch.linalg.svd(momenta[name], full_matrices=False)
         layer.sub_(left @ right, alpha=step_size * (0.2 if name == "last" else 1.0))
-
-
-def _first_layer(rng: np.random.Generator, name: str, shape: tuple[int, int]) -> Tensor:
-    deviation = (0.1 if name == "last" else 0.6) * (shape[0] - 1) ** -0.5
-    return _tensor(np.vstack([rng.normal(0.0, deviation, (shape[0] - 1, shape[1])), np.zeros(shape[1])])).requires_grad_()
 
 
 def _started(part: Part, seed: int) -> Simulator:
