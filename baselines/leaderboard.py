@@ -26,6 +26,13 @@ LINQ = ["itlinq+", "itlinq", "flashlinq"]  # The first is the baseline.
 RULES = [*LINQ, *(f"{rule}-tuned" for rule in LINQ), "greedy", "greedy-tuned"]
 TRIVIAL = ["tdma", "all-on", "random", "random-access-tuned"]
 POWER = ["wmmse", "wmmse-restarts", "gp", "assignment", "gp+assignment", "itlinq+pc"]
+WITH_TONES = [
+    "pricing",
+    "power-law-pricing",
+    "learned-rounds",
+    "learned-rounds(n_rounds=1)",
+    "learned-rounds(n_rounds=0)",
+]
 
 
 def v1_policies(task: str) -> list[str]:
@@ -45,9 +52,10 @@ def v1_policies(task: str) -> list[str]:
 
 def v2_policies(task: str) -> dict[str, object]:
     """The policies that the leaderboard of suite v2 runs on this task, by label."""
-    names = [*RULES, *TRIVIAL, "learned-local"]
+    names = [*RULES, "flashlinq-parallel", *TRIVIAL, "learned-local"]
     if "power" in task:
         names += ["wmmse", "wmmse-restarts", "assignment", "itlinq+pc", "learned-power", "learned-local-power"]
+        names += WITH_TONES if task.startswith("fair") else []  # In SumRate's one slot, they have no past to go on.
     elif task == "v2x":
         names += ["local-search", "max-v2v", "drain", "sensing", "best-response", "learned-local-power", "learned-v2x"]
     elif task == "cellular":
@@ -85,10 +93,12 @@ def write(results: Results, suite: str) -> None:
     for suffix in (".json", ".csv", ".html"):
         results.save(stem.with_suffix(suffix))
     charts.save(trade_off_chart(results), stem.with_suffix(".png"))
+    charts.save(rounds_chart(results), stem.with_name(f"{stem.name}-rounds.png"))
     overview, _, tables = str(results).partition("\n## ")
     opening = f"[Suite {suite}](../docs/benchmarking.md#suites), on {results.versions['hardware']}."
     opening += f" [{stem.name}.html]({stem.name}.html) adds charts of each task."
     chart = f"## Score against decision time\n\n![Each task's shares against decision times]({stem.name}.png)\n"
+    chart += f"\n## Score against rounds of signalling\n\n![The shares against rounds]({stem.name}-rounds.png)\n"
     write_text(
         stem.with_suffix(".md"), f"# Leaderboard of suite {suite}\n\n{opening}\n\n{overview}\n{chart}\n## {tables}"
     )

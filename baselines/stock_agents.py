@@ -20,11 +20,13 @@ from tin_gym.learn import Sb3Recipe, train_sb3
 SEEDS = (0, 1, 2)
 LEVELS = {"action": {"name": "levels", "n_levels": 6, "step_db": 8}}
 ONE_LINERS = {"default-ppo": PPO, "default-dqn": DQN}
-# The first three are what the Makefile's targets of those names run.
+# The first four are what the Makefile's targets of those names run.
 RECIPES = {
     "train": ({"env": "FairTurns-v0"}, None),
     "train-power": ({"env": "FairPowerTurns-v0", "env_kwargs": LEVELS}, 3_000_000),
     "train-mixed": ({"env": "FairTurns-v0", "sizes": (16, 32, 64)}, 3_000_000),
+    "train-rounds": ({"env": "FairRounds-v0", "env_kwargs": {"episode_length": 60}}, None),
+    "no-rounds": ({"env": "FairRounds-v0", "env_kwargs": {"episode_length": 60, "n_rounds": 0}}, None),
     "simultaneous": ({"env": "Fair-v0", "env_kwargs": {"protocol": "simultaneous"}}, None),
 }
 EPISODES = {16: 32, 64: 10, 256: 5}  # The first two are suite v1's episodes.

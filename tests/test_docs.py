@@ -38,6 +38,7 @@ CUTS = {
     r"python train/record_minari.*": r"\g<0> --episodes 1",
     r"python train/learned_agents.*": r"\g<0> --updates 2",
     r"python train/learned_local.*": r"\g<0> --rounds 1",
+    r"python train/learned_rounds.*": r"\g<0> --imitation-updates 1 --updates 1 --generations 1",
     r"python train/rllib_ppo.*": "true",  # It needs Ray's environment, in which test_recipes.py runs it.
     r"python -m rl_zoo3.*": r"\g<0> -n 2048",
     r"pip install \./docs/example_package": r"\g<0> --no-deps --target installed",

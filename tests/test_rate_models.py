@@ -36,6 +36,11 @@ def test_nr_is_the_best_scheme_of_either_table(reference_dir):
         assert rate_of(None, snr) == exact_rate_of(None, snr) == expected
 
 
+def test_nr_has_no_gap_in_an_env():
+    env = started("TinGym/SumRate-v0", network=Network([[10.0]], snr_gap_db=6), rate_model="nr")
+    assert env.step([1])[4]["rates"].tolist() == [2.5703]
+
+
 def test_nr_counts_interference():
     # SINRs of 20, 10 and -3 dB.
     gain = [[1000, 9, 0], [9, 100, 0], [0, 0, 0.5]]

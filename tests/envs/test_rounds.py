@@ -32,7 +32,10 @@ def test_the_tones_of_two_links_by_hand():
 
 @pytest.mark.parametrize("n_rounds", [0, 1, 3])
 def test_only_a_slots_last_step_sends_data(n_rounds):
-    env, central = started(n_rounds=n_rounds), started("TinGym/Fair-v0", action={"name": "levels", "n_levels": 6, "step_db": 10})
+    env, central = (
+        started(n_rounds=n_rounds),
+        started("TinGym/Fair-v0", action={"name": "levels", "n_levels": 6, "step_db": 10}),
+    )
     for slot in np.random.default_rng(0).integers(6, size=(4, n_rounds + 1, 16)):
         infos = [env.step(action)[4] for action in slot]
         assert [info["slot_ended"] for info in infos] == [False] * n_rounds + [True]

@@ -1,6 +1,6 @@
 """All the deliberate faults."""
 
-from tests.faults import in_bench, in_combinations, in_envs, in_io, in_learn, in_policies, in_rates
+from tests.faults import in_bench, in_combinations, in_envs, in_io, in_learn, in_policies, in_rates, in_rounds
 
 FAULTS = in_bench.FAULTS | in_envs.FAULTS | in_io.FAULTS | in_learn.FAULTS | in_policies.FAULTS | in_rates.FAULTS
-FAULTS |= in_combinations.FAULTS
+FAULTS |= in_combinations.FAULTS | in_rounds.FAULTS

@@ -9,7 +9,7 @@ FAULTS = {
         "by_env = rates.reshape(n_envs, -1).copy()",
         "test_rate_models.py before_the_gap",
     ),
-    "NR with a gap": Fault("rates.py", "np.ones(len(gaps)), sinrs)", "gaps, sinrs)", "test_rate_models.py best_scheme"),
+    "NR with a gap": Fault("rates.py", "np.ones(len(gaps)), sinrs)", "gaps, sinrs)", "test_rate_models.py no_gap"),
     "GDoF with summed interference": Fault(
         "rates.py", "heard_with(_GDOF, ratios", "heard_with(_SHANNON, ratios", "test_network.py gdof_rates", True
     ),

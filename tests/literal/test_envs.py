@@ -89,11 +89,15 @@ def row_of(batch, row):
 
 def of_link(info, link):
     """A link gets its own entry of each array, and all the uplinks' rates."""
-    return {name: values if name in ("uplink_rates", "slot_ended") else values[..., link] for name, values in info.items()}
+    return {
+        name: values if name in ("uplink_rates", "slot_ended") else values[..., link] for name, values in info.items()
+    }
 
 
 def steps_per_episode(kwargs):
-    return kwargs["episode_length"] * (kwargs["n_links"] if kwargs["protocol"] == "turns" else 1 + kwargs.get("n_rounds", 0))
+    return kwargs["episode_length"] * (
+        kwargs["n_links"] if kwargs["protocol"] == "turns" else 1 + kwargs.get("n_rounds", 0)
+    )
 
 
 @each_task

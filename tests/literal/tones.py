@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from tests.literal.radio import heard
+from tests.literal import radio
 
 
 def readings(gains, powers, scaled_weights):
     """Each link's `heard` and `echo`, both [bands, K]."""
     links, all_heard, echoes = range(len(scaled_weights)), [], []
     for gain, power in zip(gains, powers, strict=True):
-        sums = [heard(gain, power, j) for j in links]
+        sums = [radio.heard(gain, power, j) for j in links]
         sinrs = [gain[j, j] * power[j] / sums[j] for j in links]
         prices = [min(1, 100 * scaled_weights[j] * sinrs[j] / (1 + sinrs[j]) / sums[j]) for j in links]
         all_heard.append(sums)
@@ -25,7 +25,9 @@ def db(value):
 
 def tones(episode, link):
     row, rate_at, weight = [], episode.radio.rate_at, episode.weights[link] / episode.task.scale
-    for gain, power, heard, echo in zip(episode.known[:, link, link], *(x[:, link] for x in episode.tones), strict=True):
+    for gain, power, heard, echo in zip(
+        episode.known[:, link, link], *(x[:, link] for x in episode.tones), strict=True
+    ):
         balancing = 100 * weight / echo
         row += [4 * weight / (1 + weight) - 2, db(weight) / 5, db(gain) / 20 - 2, db(power) / 20 + 1]
         row += [db(heard) / 20 - 1, db(echo) / 20 - 1, rate_at(gain * power / heard) / 5, rate_at(gain / heard) / 5]

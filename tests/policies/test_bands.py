@@ -101,10 +101,10 @@ def test_the_searches_against_brute_force(problem):
 
 @pytest.mark.parametrize("n_bands", [1, 2])
 def test_local_search_settles_where_no_single_move_pays(n_bands):
-    policy, links = make_policy("local-search", starts=1), np.eye(24)
-    for seed in range(10):
-        network = sample_network(n_links=24, seed=seed, n_bands=n_bands, links_per_km2=100 * n_bands)
-        weights = np.random.default_rng(seed).uniform(1, 2, 24)
+    policy, links = make_policy("local-search", starts=1), np.eye(64)  # Too many links for kicks to mend a bad climb.
+    for seed in range(5):
+        network = sample_network(n_links=64, seed=seed, n_bands=n_bands, links_per_km2=100 * n_bands)
+        weights = np.random.default_rng(seed).uniform(1, 2, 64)
         found = np.atleast_2d(policy.allocate(network, weights))
         moved = [found * (1 - link) + np.outer(band, link) for link in links for band in np.eye(n_bands + 1, n_bands)]
         best = max(objective(network, weights, power) for power in moved)

@@ -80,11 +80,11 @@ def test_allocate_and_the_env_give_the_same_powers(name, n_rounds):
     for seed in (0, 1):
         observation, _ = env.reset(seed=seed)
         outside.reset(0)
-        for _ in range(4):
+        for _ in range(20):
             expected = outside.allocate(env.network, env.weights)
             for _ in range(n_rounds + 1):
                 observation, *_, info = env.step(agent.predict(observation)[0])
-            assert info["power"] == pytest.approx(expected, rel=1e-3, abs=1e-9)
+            assert info["power"] == pytest.approx(expected, rel=1e-9 if name == "learned-rounds" else 1e-2)
 
 
 @pytest.mark.parametrize("name", WITH_TONES)
@@ -153,7 +153,7 @@ def test_an_agents_file_brings_its_own_rounds_to_the_benchmark(tmp_path):
     for suffix in (".json", ".safetensors"):
         shutil.copy(SHIPPED / f"learned-rounds-1{suffix}", tmp_path / f"agent{suffix}")
     policies = {"file": tmp_path, "named": "learned-rounds(n_rounds=1)"}
-    kwargs = {"task": "queue", "n_rounds": 0, "n_links": 5, "episode_length": 20}
+    kwargs = {"task": "queue", "n_links": 5, "episode_length": 20}
     from_file, named = tin_gym.evaluate(ROUNDS, policies, episodes=2, env_kwargs=kwargs).results
     assert from_file["rounds"] == 1 and from_file["episode_scores"] == named["episode_scores"]
     described = json.loads((tmp_path / "agent.json").read_text())

@@ -6,7 +6,10 @@ _REFERENCE_POLICIES = {
     "flashlinq": ("linq.rules:FlashLinQ", "9 dB signal-to-interference tests, by falling weight"),
     "itlinq": ("linq.rules:ITLinQ", "every INR at most M SNR^eta, by falling weight"),
     "itlinq+": ("linq.rules:ITLinQPlus", "Yi and Caire's relaxed tests, by falling weight"),
-    "flashlinq-parallel": ("linq.parallel:ParallelFlashLinQ", "FlashLinQ's tests by all links at once, in a few rounds"),
+    "flashlinq-parallel": (
+        "linq.parallel:ParallelFlashLinQ",
+        "FlashLinQ's tests by all links at once, in a few rounds",
+    ),
     "flashlinq-tuned": ("tuned:flashlinq", "FlashLinQ, tuned on validation networks"),
     "itlinq-tuned": ("tuned:itlinq", "ITLinQ, tuned on validation networks"),
     "itlinq+-tuned": ("tuned:itlinq_plus", "ITLinQ+, tuned on validation networks"),

@@ -126,7 +126,9 @@ class Episodes:
             heard, echo = heard * errors[0], echo * errors[1]
         self._state = power, heard, echo, memory
         self._advance(power.detach())
-        return torch.stack(distances).mean() if distances else -(links.weight * torch.log2(1.0 + sinr / links.gap)).mean()
+        return (
+            torch.stack(distances).mean() if distances else -(links.weight * torch.log2(1.0 + sinr / links.gap)).mean()
+        )
 
     def cut_gradients(self) -> None:
         """Keep later gradients from reaching back to the slots so far."""

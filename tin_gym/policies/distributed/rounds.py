@@ -19,6 +19,7 @@ from tin_gym.rates import rate_model_of
 from tin_gym.view import View
 
 FAIR_WEIGHT_SCALE = 30.0
+RANGE_DB = 100  # How far below full power the action of these policies reaches.
 
 
 class RoundsPolicy(RememberingPolicy):
@@ -55,7 +56,7 @@ class RoundsPolicy(RememberingPolicy):
     @property
     def env_kwargs(self) -> dict[str, Any]:
         """The benchmark plays it under the rounds protocol, with any power down to -100 dB."""
-        return {"protocol": "rounds", "n_rounds": self.n_rounds, "action": {"name": "power", "range_db": 100}}
+        return {"protocol": "rounds", "n_rounds": self.n_rounds, "action": {"name": "power", "range_db": RANGE_DB}}
 
     def forget(self) -> None:
         super().forget()

@@ -10,7 +10,7 @@ from tin_gym._support import checks
 from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.policies.base import checked_n_rounds
-from tin_gym.policies.distributed.rounds import FAIR_WEIGHT_SCALE, RoundsPolicy
+from tin_gym.policies.distributed.rounds import FAIR_WEIGHT_SCALE, RANGE_DB, RoundsPolicy
 from tin_gym.policies.distributed.tones import ROW_ENTRIES, tone_rows
 from tin_gym.policies.learned.files import SHIPPED, load_arrays, save_arrays
 from tin_gym.view import View
@@ -18,6 +18,9 @@ from tin_gym.view import View
 FORMAT, VERSION = "tin-gym-rounds-agent", 1
 SHIPPED_ROUNDS = 0, 1, 3
 LEAST_POWER = 1e-8  # A link that chooses less stays silent.
+# Powers are multiples of this, which an env's float32 action holds exactly. The tones would amplify any rounding there,
+# and `allocate` would drift away from the env.
+_STEP_DB = RANGE_DB / 2**21
 Layers = Mapping[str, Floats32]
 
 
@@ -46,7 +49,8 @@ class RecurrentRounds(RoundsPolicy):
         new = np.tanh(of_row[..., 2 * n_units :] + reset * of_memory[..., 2 * n_units :])
         memory = new + keep * (memory - new)
         output = _through(layers["last"], np.maximum(0.0, _through(layers["hidden"], memory)))[..., 0]
-        power = np.exp(-np.logaddexp(0.0, 4.0 * output.astype(np.float64) + 2.0))  # A sigmoid, exact near 0.
+        power_db = -10.0 / np.log(10.0) * np.logaddexp(0.0, 4.0 * output.astype(np.float64) + 2.0)  # Of a sigmoid.
+        power = 10.0 ** (np.round(power_db / _STEP_DB) * _STEP_DB / 10.0)
         return (power * (power >= LEAST_POWER))[:, None], memory
 
 
