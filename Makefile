@@ -23,7 +23,7 @@ train-mixed: .venv/.train
 	$(TRAIN) --env TinGym/FairTurns-v0 --sizes 16,32,64 --steps 3000000 $(FLAGS)
 
 train-rounds: .venv/.train
-	$(TRAIN) --env TinGym/FairRounds-v0 --episode-length 60 $(FLAGS)
+	$(TRAIN) --env TinGym/FairRounds-v0 $(FLAGS)
 
 test: .venv/.dev
 	$(BIN)/python $(PYTEST) -m "not slow and not ray"

@@ -25,8 +25,8 @@ RECIPES = {
     "train": ({"env": "FairTurns-v0"}, None),
     "train-power": ({"env": "FairPowerTurns-v0", "env_kwargs": LEVELS}, 3_000_000),
     "train-mixed": ({"env": "FairTurns-v0", "sizes": (16, 32, 64)}, 3_000_000),
-    "train-rounds": ({"env": "FairRounds-v0", "env_kwargs": {"episode_length": 60}}, None),
-    "no-rounds": ({"env": "FairRounds-v0", "env_kwargs": {"episode_length": 60, "n_rounds": 0}}, None),
+    "train-rounds": ({"env": "FairRounds-v0"}, None),
+    "no-rounds": ({"env": "FairRounds-v0", "env_kwargs": {"n_rounds": 0}}, None),
     "simultaneous": ({"env": "Fair-v0", "env_kwargs": {"protocol": "simultaneous"}}, None),
 }
 EPISODES = {16: 32, 64: 10, 256: 5}  # The first two are suite v1's episodes.

@@ -21,7 +21,7 @@ CASES = [
     ("TinGym/Cellular-v0", {"n_bands": 2, "n_links": 7, "observation": "prospects"}),
     ("TinGym/V2X-v0", {"n_vehicles": 6, "n_bands": 3, "deadline_slots": 2, "uplink_weight": 0.1}),
 ]
-TURN_CASES = [
+MULTI_STEP_CASES = [
     ("TinGym/FairTurns-v0", {"n_links": 3}),
     ("TinGym/FairPowerTurns-v0", {"n_links": 3, "reward": "drift", "priority": "random", **CHANGING}),
     ("TinGym/Queue-v0", {"n_links": 3, "protocol": "turns", "action": "levels"}),
@@ -31,6 +31,8 @@ TURN_CASES = [
     ("TinGym/FairTurns-v0", {"n_links": 3, "n_bands": 2, "rate_model": "nr", **CHANGING}),
     ("TinGym/FairPowerTurns-v0", {"n_links": 3, "n_bands": 3, "sinr_cap_db": 20}),
     ("TinGym/V2X-v0", {"n_links": 3, "protocol": "turns", "payload_bytes": 1000, "deadline_slots": 3}),
+    ("TinGym/FairRounds-v0", {"n_links": 3, "n_rounds": 2, "tone_error_db": 1.0, "round_cost": 0.1, **CHANGING}),
+    ("TinGym/Queue-v0", {"n_links": 3, "protocol": "rounds", "n_rounds": 2, "n_bands": 2, "rate_model": "nr"}),
 ]
 
 

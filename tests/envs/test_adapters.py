@@ -12,7 +12,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
-from tests.envs.helpers import CASES, IDS, LINK_IDS, TURN_CASES, follow, random_actions, started
+from tests.envs.helpers import CASES, IDS, LINK_IDS, MULTI_STEP_CASES, follow, random_actions, started
 from tin_gym import PolicyAgent, make_policy
 from tin_gym.envs.multi_agent import TinAECEnv, TinParallelEnv
 from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
@@ -29,7 +29,7 @@ def plain(value):
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize(("env_id", "kwargs"), CASES + TURN_CASES)
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES + MULTI_STEP_CASES)
 def test_the_vector_env_equals_single_envs(env_id, kwargs, mode):
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, episode_length=4, **kwargs)
     separate = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, episode_length=4, **kwargs)
@@ -60,7 +60,7 @@ def test_the_vector_env_refuses_bad_calls_whole():
         gym.make_vec("TinGym/Fair-v0", 10**6, n_links=1000)
 
 
-@pytest.mark.parametrize(("env_id", "kwargs"), CASES + TURN_CASES)
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES + MULTI_STEP_CASES)
 def test_the_sb3_vec_env_equals_dummy_vec_env(env_id, kwargs):
     native = TinVecEnv(env_id, 3, episode_length=3, **kwargs)
     separate = DummyVecEnv([lambda: gym.make(env_id, episode_length=3, **kwargs)] * 3)

@@ -12,7 +12,7 @@ from gymnasium.utils.env_checker import check_env
 from numpy.testing import assert_equal
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
 
-from tests.envs.helpers import CASES, IDS, LINK_IDS, TURN_CASES, random_actions, started
+from tests.envs.helpers import CASES, IDS, LINK_IDS, MULTI_STEP_CASES, random_actions, started
 from tin_gym import Network, make_policy, make_scenario, sample_network
 
 
@@ -21,7 +21,7 @@ def test_checkers_pass_without_a_warning(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(gym.make(env_id).unwrapped)
-        if env_id in LINK_IDS:  # Their observation has a row a link, which its perceptrons flatten.
+        if env_id in (*LINK_IDS, "TinGym/FairRounds-v0"):  # Its perceptrons flatten their rows, one for each link.
             warnings.filterwarnings("ignore", ".*unconventional shape")
         check_sb3_env(gym.make(env_id))
 
@@ -46,7 +46,7 @@ def test_seeds_repeat_and_copies_continue_identically(env_id, kwargs):
     assert all(step[0] in env.observation_space for step in expected[0])
 
 
-@pytest.mark.parametrize(("env_id", "kwargs"), CASES + TURN_CASES)
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES + MULTI_STEP_CASES)
 def test_outputs_share_nothing_with_the_state(env_id, kwargs):
     env, twin = started(env_id, **kwargs), started(env_id, **kwargs)
     for action in random_actions(env.action_space, 4):
@@ -70,7 +70,7 @@ def test_a_seed_fixes_the_world_whatever_the_policy_does(env_id, kwargs):
 
 
 @pytest.mark.parametrize(
-    ("env_id", "kwargs"), [*CASES, *TURN_CASES, ("TinGym/Fair-v0", {"scenario": make_scenario("rayleigh")})]
+    ("env_id", "kwargs"), [*CASES, *MULTI_STEP_CASES, ("TinGym/Fair-v0", {"scenario": make_scenario("rayleigh")})]
 )
 def test_kwargs_survive_json(env_id, kwargs):
     env = gym.make(env_id, **kwargs)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_equal
 
 import tin_gym
-from tests.envs.helpers import CASES, TURN_CASES, started
+from tests.envs.helpers import CASES, MULTI_STEP_CASES, started
 from tin_gym import Network, make_policy, make_scenario
 from tin_gym.envs import TinEnv, TinVectorEnv
 from tin_gym.envs.multi_agent import TinParallelEnv
@@ -111,7 +111,7 @@ def test_independent_seeds_share_no_network():
         assert len(networks(0) & networks(1)) == 3
 
 
-@pytest.mark.parametrize(("env_id", "kwargs"), CASES + TURN_CASES)
+@pytest.mark.parametrize(("env_id", "kwargs"), CASES + MULTI_STEP_CASES)
 def test_a_reset_has_the_info_keys_of_a_step(env_id, kwargs):
     env = gym.make(env_id, **kwargs)
     blank, info = env.reset(seed=0)[1], env.step(env.action_space.sample())[4]

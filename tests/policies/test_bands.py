@@ -13,7 +13,7 @@ from tests.strategies import banded_problems, generators
 from tin_gym import Network, evaluate, make_policy, sample_network
 from tin_gym.policies.registry import BUILTIN_POLICIES
 
-ONE_BAND = ["gdof-exact", "learned", "learned-power"]
+ONE_BAND = ["gdof-exact", "learned", "learned-power", "learned-rounds"]
 GAIN = sample_network(n_links=7, seed=0, side_m=110).gain * np.random.default_rng(0).exponential(size=(3, 7, 7))
 
 

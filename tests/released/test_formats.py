@@ -114,6 +114,12 @@ def test_local_agent_v1():
     assert power.tolist() == pytest.approx([0.1, 1.0, 0.1])
 
 
+def test_rounds_agent_v1():
+    agent = tin_gym.make_policy("learned-rounds", path=FIXTURES / "rounds-agent-v1")
+    assert agent.n_rounds == 2
+    assert agent.allocate(NETWORK, [1.0, 30.0, 200.0]) == pytest.approx([0.021168, 0.023234, 0.024574], rel=1e-3)
+
+
 def test_link_agent_v1():
     agent = LinkAgent(path=FIXTURES / "link-agent-v1")
     assert agent.logits(np.ones(13)).tolist() == pytest.approx([0.5864, -5.53, 7.2267], abs=1e-5)

@@ -64,11 +64,15 @@ class Sb3Recipe:
                 "the graph network is a central actor-critic for PPO; use algorithm 'ppo' and that protocol"
             )
         if self._protocol.who_acts == SCHEDULER and self.sizes:
-            raise ValueError(f"sizes={list(self.sizes)} needs one agent for every link; use protocol 'turns'")
+            raise ValueError(
+                f"sizes={list(self.sizes)} needs one agent for every link; use protocol 'turns' or 'rounds'"
+            )
         if self.credit is not None:
             checks.one_of("credit", self.credit, CREDITS)
             if self._protocol.who_acts != ALL_LINKS:
-                raise ValueError(f"credit={self.credit!r} has no effect here; it belongs to protocol 'simultaneous'")
+                raise ValueError(
+                    f"credit={self.credit!r} has no effect here; it belongs to protocol 'simultaneous' or 'rounds'"
+                )
         try:
             json.dumps([self.env_kwargs, self.hyperparameters])
         except TypeError as error:

@@ -27,11 +27,11 @@ TONE_ERRORS_DB = 0.0, 0.0, 0.0, 0.0, 0.5, 1.0, 1.0, 2.0  # Each episode of that 
 # The generations of the evolution strategy play these in turn.
 EVOLUTION_MIX = (
     Part({"n_links": 16}, 64),
+    Part({"n_links": 64}, 24),
     Part({"n_links": 16, "tone_error_db": 1.0}, 64),
-    Part({"n_links": 48}, 24),
-    Part({"n_links": 16}, 64),
+    Part({"n_links": 64}, 24),
     Part({"n_links": 16, "links_per_km2": 600}, 64),
-    Part({"n_links": 48, "tone_error_db": 0.5}, 24),
+    Part({"n_links": 64, "tone_error_db": 0.5}, 24),
 )
 
 EPISODE_SLOTS = 200
