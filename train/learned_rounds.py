@@ -16,8 +16,8 @@ from tin_gym.learn.rounds import RoundsRecipe, train_rounds
 from tin_gym.policies.learned.rounds import save_rounds_agent
 
 RECIPES = {  # Any other number of rounds takes the last one.
-    0: RoundsRecipe(imitation_updates=2500, generations=360),
-    1: RoundsRecipe(imitation_updates=1500, generations=360),
+    0: RoundsRecipe(imitation_updates=3000, generations=600),
+    1: RoundsRecipe(imitation_updates=3000, generations=600),
     3: RoundsRecipe(updates=16_000),
 }
 STAGES = "imitation_updates", "updates", "generations"

@@ -65,7 +65,7 @@ class Sb3Recipe:
             )
         if self._protocol.who_acts == SCHEDULER and self.sizes:
             raise ValueError(
-                f"sizes={list(self.sizes)} needs one agent for every link; use protocol 'turns' or 'rounds'"
+                f"sizes={list(self.sizes)} needs one agent for every link, as in 'turns' or 'rounds'"
             )
         if self.credit is not None:
             checks.one_of("credit", self.credit, CREDITS)
