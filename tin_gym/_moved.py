@@ -38,4 +38,6 @@ keep_module("envs.vector", "envs.adapters.vector")
 keep_module("envs.picture", "envs.rendering.picture")
 keep_module("envs.viewer", "envs.rendering.viewer")
 keep_module("envs.tasks", "tasks", "tasks.registry")
-keep_names("scoring.agents", Misfit="scoring.agents:IncompatibleAgent")
+keep_names(
+    "scoring.agents", Misfit="scoring.agents:IncompatibleAgent", seeded_torch="scoring.generators:seeded_generators"
+)

@@ -105,3 +105,9 @@ def test_every_report_shows_the_rounds(tmp_path):
     assert named == {row["policy"]: (ticks[str(row["rounds"])], row["share"]) for row in results.results}
     results.save(tmp_path / "report.html")
     assert "Score against rounds of signalling" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_row_of_several_seeds_pays_for_the_most_rounds_that_any_needs():
+    kwargs = {"n_links": 4, "episode_length": 2}
+    results = tin_gym.evaluate("Fair-v0", {"seeds": ["all-on", "tdma"]}, episodes=1, env_kwargs=kwargs)
+    assert results.row("seeds")["rounds"] == 4

@@ -184,7 +184,7 @@ def test_a_table_ranks_rounds_and_shows_the_wider_side():
     results = evaluate("SumRate-v0", {"low": Only(1), "high": Only(0)}, env_kwargs={"network": networks})
     first, second = (line.split(" | ") for line in str(results).splitlines()[4:6])
     margin = results.row("high")["intervals"]["score"][1] - 4
-    assert (first[0], first[2], second[2]) == ("| high", f"4.000 ±{margin:.3f}", "1.000")
+    assert (first[0], first[3], second[3]) == ("| high", f"4.000 ±{margin:.3f}", "1.000")
 
 
 def test_a_policy_gets_its_own_seed_in_each_episode_and_no_live_state():

@@ -208,7 +208,7 @@ def test_a_small_report_names_every_policy_and_crops_no_legend(monkeypatch, tmp_
     figures = []
     monkeypatch.setattr(charts, "as_svg", lambda figure: figures.append(figure) or b"")
     results.save(tmp_path / "page.html")
-    assert len(figures) == 2
+    assert len(figures) == 3
     for figure in figures:
         figure.draw_without_rendering()
         assert figure.legends[0].get_window_extent().width <= figure.bbox.width

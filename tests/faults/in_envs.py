@@ -37,7 +37,10 @@ FAULTS = {
         "v2x/rivals.py", "if self.silences_idle:", "if True:", "test_knowledge.py sensing"
     ),
     "weights scaled by a far link's": Fault(
-        "policies/base.py", "if self.knowledge == MEASUREMENTS:", "if False:", "test_knowledge.py best-response"
+        "policies/base.py",
+        "if self.knowledge in (MEASUREMENTS, TONES):",
+        "if False:",
+        "test_knowledge.py best-response",
     ),
     "best-response weighs harm by this slot": Fault(
         "policies/distributed/best_response.py",

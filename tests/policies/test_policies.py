@@ -13,6 +13,7 @@ from tin_gym import Network, gdof, make_policy, register_policy, sample_network
 from tin_gym.policies.registry import POLICIES
 
 NAMES = [name for name in POLICIES if name not in ("learned-v2x", "learned-cellular")]  # These act on observations.
+WITH_TONES = "pricing", "power-law-pricing", "learned-rounds"  # They compare a weight with the task's scale.
 
 
 def objective(network, weights, power):
@@ -39,19 +40,21 @@ def test_every_policy_gives_a_usable_allocation(name, one_band_examples):
         assert power.shape == (network.n_links,) and power.dtype == np.float64
         assert ((power >= 0) & (power <= 1)).all() and (weights == before).all()
         assert policy.power_control or set(power) <= {0.0, 1.0}
-        if not name.startswith(("random", "fplinq", "priced")) and (weights * network.gain.diagonal()).any():
+        may_be_silent = name.startswith(("random", "fplinq", "priced", "learned-rounds"))
+        if not may_be_silent and (weights * network.gain.diagonal()).any():
             assert power.any()
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if not name.startswith("random")])
 def test_one_link_ties_and_extreme_weights(name):
-    weight = 1 if name in ("best-response", "sensing") else 0  # Their links cannot tell that all weights are zero.
+    # These policies' links cannot tell that all weights are zero.
+    weight = 10 if name in ("best-response", "sensing", *WITH_TONES) else 0
     assert Network([[100]]).rates(make_policy(name).allocate(Network([[100]]), [weight]))[0] > 6
     twins = Network(np.full((3, 3), 1e4))
     assert twins.rates(make_policy(name).allocate(twins, np.ones(3))).sum() > 0
     network, weights = sample_network(n_links=5, seed=0), np.arange(1.0, 6.0)
     for scale in (2.0**-1000, 2.0**1000):
-        if name in ("drain", "priced-ascent"):  # To these, the weights' size matters.
+        if name in ("drain", "priced-ascent", *WITH_TONES):  # To these, the weights' size matters.
             assert np.isfinite(make_policy(name).allocate(network, weights * scale)).all()
             continue
         assert (

@@ -64,9 +64,7 @@ class Sb3Recipe:
                 "the graph network is a central actor-critic for PPO; use algorithm 'ppo' and that protocol"
             )
         if self._protocol.who_acts == SCHEDULER and self.sizes:
-            raise ValueError(
-                f"sizes={list(self.sizes)} needs one agent for every link, as in 'turns' or 'rounds'"
-            )
+            raise ValueError(f"sizes={list(self.sizes)} needs one agent for every link, as in 'turns' or 'rounds'")
         if self.credit is not None:
             checks.one_of("credit", self.credit, CREDITS)
             if self._protocol.who_acts != ALL_LINKS:

@@ -177,17 +177,18 @@ def _agent_mode(agent: Any, settings: Settings, deterministic: bool | None) -> P
 
 
 def _common_mode(label: str, modes: list[PlayMode], settings: Settings) -> PlayMode:
-    """The mode of a row of several seeds. The row counts as knowing as much as its best-informed seed."""
+    """The mode of a row of several seeds. It counts as knowing, and signalling, as much as any of its seeds."""
     first = max(modes, key=lambda mode: mode.power_control)
     for other in modes:
         # A folder and a model, or two releases, spell one interface differently.
         is_alike = other.interface == first.interface or _as_it_runs(other, settings) == _as_it_runs(first, settings)
-        if not is_alike or (other.sampled, other.policy_rounds) != (first.sampled, first.policy_rounds):
+        if not is_alike or other.sampled != first.sampled:
             raise ValueError(
-                f"the seeds of {label!r} differ in protocol, rounds, observation, action or sampling; give each a row"
+                f"the seeds of {label!r} differ in protocol, observation, action or sampling; give each a row"
             )
     knowledge = most_knowledge(mode.knowledge for mode in modes)
-    return replace(first, knowledge=knowledge, batched=all(mode.batched for mode in modes))
+    rounds = max((mode.policy_rounds for mode in modes if mode.policy_rounds is not None), default=None)
+    return replace(first, knowledge=knowledge, policy_rounds=rounds, batched=all(mode.batched for mode in modes))
 
 
 def _as_it_runs(mode: PlayMode, settings: Settings) -> str:

@@ -35,7 +35,7 @@ def load_arrays(path: Path, format_name: str, newest: int) -> tuple[dict[str, An
         raise ValueError(f"{numbers} cannot be read ({error}); keep it beside its .json file") from None
     for name, values in arrays.items():
         checks.in_range(f"{numbers}: {name}", values, low=-np.inf)
-    return described, arrays
+    return described, dict(sorted(arrays.items()))  # The library's order changes from call to call.
 
 
 def format_of(path: Path) -> str:
