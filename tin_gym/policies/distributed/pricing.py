@@ -42,7 +42,8 @@ class PricingRule(RoundsPolicy):
 
     def _choose(self, view: View, memory: np.ndarray) -> tuple[Floats, np.ndarray]:
         last, heard, echo = (with_band_axis(readings, 3) for readings in view.tones[:3])
-        weight, price = view.weights[:, None] / view.weight_scale, self.harm * echo / ECHO_GAIN
+        weight = np.minimum(view.weights[:, None] / view.weight_scale, 1e30)  # An exponent must not overflow it.
+        price = self.harm * echo / ECHO_GAIN
         direct = np.maximum(1e-100, view.band_gains.diagonal(axis1=2, axis2=3))
         noise = view.gaps[:, None, None] * heard / direct
         power = np.clip(self._reply(weight, price, noise), 10.0 ** (self.least_db / 10.0), 1.0)
