@@ -5,7 +5,7 @@ TORCH := torch==2.13.0
 BIN := .venv/bin
 PYTEST := -m pytest --numprocesses $(JOBS)
 
-.PHONY: bench train train-power train-mixed train-rounds test test-slow test-ray faults lint docs leaderboard speed
+.PHONY: bench train train-power train-mixed train-rounds train-foresight test test-slow test-ray faults lint docs leaderboard speed
 
 bench: .venv/.core
 	$(BIN)/tin-gym bench $(FLAGS)
@@ -24,6 +24,12 @@ train-mixed: .venv/.train
 
 train-rounds: .venv/.train
 	$(TRAIN) --env TinGym/FairRounds-v0 $(FLAGS)
+
+# The channel of the suite's fair-stale.
+STALE := --n-links 32 --set 'fading={"name": "rayleigh", "speed_m_s": 3.0}' --set csi_delay_slots=5
+
+train-foresight: .venv/.train
+	$(TRAIN) --env TinGym/FairTurns-v0 $(STALE) --set csi_history=24 --steps 6000000 $(FLAGS)
 
 test: .venv/.dev
 	$(BIN)/python $(PYTEST) -m "not slow and not ray"

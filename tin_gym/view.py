@@ -58,6 +58,11 @@ class View:
     last_rates: Floats = _MISSING  #: [envs, K], the last slot's true rates in bit/s/Hz. They are zero at first.
     slot: _OnDemand = _OnDemand()  #: [envs], the slots since the reset, from 0.
     step: Ints = _MISSING  #: [envs], the steps since the slot began, from 0. Some protocols take several.
+    network_age: _OnDemand = _OnDemand()  #: [envs], the slots since the network was drawn. Some tasks draw several.
+    csi_delay_slots: int = 0  #: How many slots old the known gains are.
+    #: With `csi_history=N`, [envs, N, K, K]: the known gains of this slot and of those before it, newest first. A
+    #: network's first gains stand in for the slots before it was drawn.
+    history: Any = None
     task: dict[str, np.ndarray] = field(default_factory=dict)  #: The task's memory, under the keys in its `shown`.
     channel: dict[str, Any] = field(default_factory=dict)  #: What the channel shows beside its gains, by name.
     memory: dict[str, np.ndarray] = field(default_factory=dict)  #: What this observation or action has remembered.
@@ -102,6 +107,6 @@ class View:
         for name, value in vars(self).items():
             if not name.startswith("_") and isinstance(value, np.ndarray | dict | tuple):
                 setattr(other, name, copy.deepcopy(value))
-        other.slot = copy.copy(self.slot)
+        other.slot, other.network_age = copy.copy(self.slot), copy.copy(self.network_age)
         other.__post_init__()
         return other

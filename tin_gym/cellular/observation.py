@@ -43,6 +43,7 @@ class CellularObservation(AnyBands):
 
     n_neighbours: int = 5
     knowledge = MEASUREMENTS
+    shows_history = True
 
     def __post_init__(self) -> None:
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)

@@ -11,6 +11,13 @@ from tin_gym.network import Network
 from tin_gym.rates import RateModel
 
 
+class History(NamedTuple):
+    """The known gains of a batch's last slots."""
+
+    gains: Floats  #: [envs, slots, bands, K, K], newest first.
+    ages: Ints  #: [envs], how many slots old each network was when the newest were known.
+
+
 class ChannelState(NamedTuple):
     """One slot of a batch's channel, which is never changed in place.
 
@@ -26,6 +33,7 @@ class ChannelState(NamedTuple):
     scalars: Floats  #: [envs, (snr_gap_db, tx_power_dbm, bandwidth_hz, snr_db or NaN)], as in a `Network`.
     shown: dict[str, Any]  #: What observations and policies get as `view.channel`. The simulator does not read it.
     processes: Any = None  #: Whatever else the channel needs in order to advance, with a row for each env.
+    history: Any = None  #: A `History`, which an env with `csi_history` fills in.
 
     def networks(self, gain: Floats) -> NetworkBatch:
         """The mean, true or known gains, with the true positions and the rest of each network."""

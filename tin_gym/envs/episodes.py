@@ -28,6 +28,7 @@ class EpisodeSettings:
     reward: Reward | None  # None is the task's own.
     circuit_power_w: float
     round_cost: float = 0.0  # The share of a slot that one round of signalling takes.
+    csi_history: int = 0  # The slots of known gains that are kept.
 
     @property
     def rounds(self) -> int:
@@ -69,6 +70,7 @@ class EpisodeSettings:
         per_path = 24  # The gains, a batch that is being drawn, and `env.network`.
         per_path += self.observation_bytes_per_path + self.scenario.bytes_per_path
         per_path += self.variation.bytes_per_path(self.n_links, self.network_slots)
+        per_path += 24 * self.csi_history  # Those of two slots, and a policy's copy.
         per_link = 400 if self.task.traffic is None else 2900
         return n_envs * self.n_bands * self.n_links * (per_path * self.n_links + per_link)
 
@@ -77,4 +79,5 @@ class EpisodeSettings:
         bands = f" on {self.n_bands} bands" if self.n_bands > 1 else ""
         envs = "1 env" if n_envs == 1 else f"{n_envs} envs"
         advice = "use fewer links or envs" + (", or observation='local'" if self.observation_bytes_per_path else "")
+        advice += ", or a shorter csi_history" if self.csi_history else ""
         limits.check_memory(f"n_links={self.n_links}{bands} in {envs}", self.memory_bytes(n_envs), advice)

@@ -18,7 +18,7 @@ from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.base import OBSERVATIONS
 from tin_gym.envs.protocols.base import PROTOCOLS, SCHEDULER, agent_option_names, option_names, protocol_class
-from tin_gym.envs.settings import INTERFACE_VERSION, Settings, interface_parts
+from tin_gym.envs.settings import INTERFACE_VERSION, Settings, checked_csi_history, interface_parts
 from tin_gym.knowledge import EVERYTHING, most_knowledge, stated_knowledge
 
 Space = TypeVar("Space")
@@ -43,6 +43,8 @@ def labelled(space: Space, settings: Settings) -> Space:
         part = getattr(settings, kind)
         name, options = registry.name_of(type(part)), options_of(part)
         kwargs[kind] = None if name is None or options is None else {"name": name, **options}
+    if settings.csi_history:
+        kwargs["csi_history"] = settings.csi_history
     if settings.joint:
         kwargs["joint"] = True
     unregistered = {kind: type(getattr(settings, kind)).__name__ for kind in _DEFAULTS if kwargs[kind] is None}
@@ -64,6 +66,8 @@ def interface_in(env_kwargs: Mapping[str, Any]) -> dict[str, Any]:
     """The interface of an env with these kwargs."""
     interface = {name: env_kwargs.get(name, default) for name, default in _DEFAULTS.items()}
     interface["interface_version"] = env_kwargs.get("interface_version", INTERFACE_VERSION)
+    if "csi_history" in env_kwargs:
+        interface["csi_history"] = env_kwargs["csi_history"]
     options = [] if interface["protocol"] is None else agent_option_names(protocol_class(interface["protocol"]))
     return interface | {name: env_kwargs.get(name) for name in options}
 
@@ -72,12 +76,16 @@ def with_interface(settings: Settings, kwargs: Mapping[str, Any]) -> Settings:
     """The same episodes through another interface, always with the reward of the slot.
 
     What `kwargs` leave open stays as it is. Under another protocol, though, the observation is that protocol's default.
+    The history is part of what an agent observes, so `kwargs` that name an observation and no history have none.
     """
     options = dict(kwargs)
     named, joint = options.pop("protocol", None), options.pop("joint", False)
     version = options.pop("interface_version", settings.interface_version)
+    history = options.pop("csi_history", 0 if "observation" in options else settings.csi_history)
     settings = dataclasses.replace(
-        settings, interface_version=checks.integer("interface_version", version, 1, INTERFACE_VERSION)
+        settings,
+        interface_version=checks.integer("interface_version", version, 1, INTERFACE_VERSION),
+        csi_history=checked_csi_history(history),
     )
     kind = type(settings.protocol) if named is None else protocol_class(named)
     is_same = kind is type(settings.protocol)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tin_gym._support import checks, limits, streams
-from tin_gym._support.parts import resolve_part
+from tin_gym._support.parts import declared, resolve_part
 from tin_gym.channels import Scenario, make_scenario
 from tin_gym.channels.fading import FADING
 from tin_gym.channels.mobility import MOBILITY
@@ -19,6 +19,7 @@ from tin_gym.envs.episodes import EpisodeSettings
 from tin_gym.envs.given_networks import bands_and_cap, given_networks
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.base import OBSERVATIONS, Observation
+from tin_gym.envs.observations.history import WithHistory
 from tin_gym.envs.protocols.base import (
     ALL_LINKS,
     ONE_LINK,
@@ -99,7 +100,10 @@ class Settings(EpisodeSettings):
     @property
     def observation_on_bands(self) -> Observation:
         """The observation as it runs in this env. It raises a ValueError if it cannot."""
-        return self._as_it_runs("observation", self.observation)
+        observation = self._as_it_runs("observation", self.observation)
+        if self.csi_history and declared(observation, "shows_history", ("space", "encode")):
+            return WithHistory(observation, self.csi_history, self.n_bands)
+        return observation
 
     @property
     def observation_bytes_per_path(self) -> int:
@@ -156,6 +160,7 @@ def make_settings(
     sinr_cap_db: float | None = None,
     interface_version: int = INTERFACE_VERSION,
     round_cost: float = 0.0,
+    csi_history: int = 0,
     **options: Any,
 ) -> Settings:
     """Check an env's kwargs, which the manual lists. `options` are those of the task, the scenario and the protocol."""
@@ -208,6 +213,7 @@ def make_settings(
         reward=resolve_reward(reward, kind.reward_name),
         circuit_power_w=checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
         round_cost=checks.number("round_cost", round_cost, 0.0, 1.0),
+        csi_history=checked_csi_history(csi_history),
         protocol_rewards=interface["protocol"].has_own_reward and reward is None,
         interface_version=checks.integer("interface_version", interface_version, 1, INTERFACE_VERSION),
         **interface,
@@ -222,6 +228,11 @@ def make_settings(
         link_observation_space(settings.observation_on_bands, n_links)
         link_action_space(settings.action_on_bands, n_links)
     return settings.with_length(episode_length, None if isinstance(max_episode_steps, OwnLimit) else max_episode_steps)
+
+
+def checked_csi_history(n_slots: int) -> int:
+    """Check the number of slots whose known gains an env keeps."""
+    return checks.integer("csi_history", n_slots, 0, limits.MAX_EPISODE_LENGTH)
 
 
 def interface_parts(task: Task, protocol: Protocol, action: Any, observation: Any) -> dict[str, Any]:

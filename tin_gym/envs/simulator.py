@@ -14,6 +14,7 @@ from tin_gym._support.types import Bools, Floats, Ints, Keys
 from tin_gym.channels.catalog import StoredScenario
 from tin_gym.channels.channel import Channel
 from tin_gym.channels.effects import EffectContext
+from tin_gym.channels.history import ChannelWithHistory
 from tin_gym.channels.model import ChannelModel, ChannelState
 from tin_gym.envs.episodes import EpisodeSettings
 from tin_gym.envs.given_networks import check_network_option
@@ -59,6 +60,8 @@ class Simulator:
         self._rule: Any = task if offers_kernel(task) else CheckedRule(task)
         self._per_link = per_link
         self._channel_model = _channel_model_of(settings)
+        if settings.csi_history:
+            self._channel_model = ChannelWithHistory(self._channel_model, settings.csi_history)
         self.channel_moves = self._channel_model.varies or task.slots_per_network is not None
         self._zeros, self._all_moving = np.zeros((n_envs, n_links)), np.ones(n_envs, np.bool_)
 
@@ -97,9 +100,11 @@ class Simulator:
 
         The simulator keeps none, because the two would refer to each other and hold their memory after the env is gone.
         """
+        settings = self.settings
         view = View(self._zeros, self._zeros, self._zeros, self.weight_scale, rate_model=self.rate_model)
-        view.period_slots = self.settings.task.period_slots
+        view.period_slots, view.csi_delay_slots = settings.task.period_slots, settings.variation.csi_delay_slots
         view.network, view.uniforms, view.slot = self.network, self.uniforms, self._count_slots
+        view.network_age = self._network_ages
         return self.updated(view)
 
     def updated(self, view: View) -> View:
@@ -107,6 +112,8 @@ class Simulator:
         view.gain, view.gaps, view.channel = self.known_gain, self.channel.gaps, self.channel.shown
         view.weights, view.last_power = self.weights, self._last_power
         view.last_gain, view.last_weights, view.last_rates = self._last_gain, self._last_weights, self._last_rates
+        if (history := self.channel.history) is not None:
+            view.history = history.gains[:, :, 0] if self.settings.n_bands == 1 else history.gains
         if shown := self.settings.task.shown:
             view.task = {name: self.memory[name] for name in shown}
         return view
@@ -223,6 +230,10 @@ class Simulator:
 
     def _count_slots(self) -> Ints:
         return self._clock - self._began
+
+    def _network_ages(self) -> Ints:
+        lifetime = self.settings.task.slots_per_network
+        return self.slots if lifetime is None else self.slots % lifetime
 
     def _first_slot(self, keys: Keys, networks: Sequence[Network | None]) -> dict[str, Any]:
         """The attributes of new episodes, by name."""

@@ -49,7 +49,8 @@ class GraphPolicy(ActorCriticPolicy):
         has_rows = len(observation_space.shape or ()) > 1
         if not n_links or has_rows or spaces.flatdim(observation_space) != n_links + n_links**2:
             raise ValueError(
-                f"GraphPolicy cannot read {observation_space}; use observation='flat' or 'dict', on one band"
+                f"GraphPolicy cannot read {observation_space}; "
+                "use observation='flat' or 'dict', on one band and without csi_history"
             )
         if kwargs.get("use_sde"):
             raise ValueError("use_sde=True ties the policy to one number of links; leave it out")

@@ -36,6 +36,7 @@ class SidelinkObservation(AnyBands):
 
     n_neighbours: int = 3
     own_choices: bool = True
+    shows_history = True
     # Vehicles without payload are not heard where the task silences them. The first interface never heard them.
     hears_idle = False
     idle_are_silent = True

@@ -18,13 +18,14 @@ class Observation(Protocol):
     These members are optional:
 
     - `knowledge`: what a row makes use of. `encode` is handed the whole view, so it counts as `"everything"` unless it
-      says `"signalling"` or `"measurements"`. A subclass that overrides a method must say so again.
+      says `"signalling"`, `"tones"` or `"measurements"`. A subclass that overrides a method must say so again.
     - `first_memory(view)` and `remember(view)`: state for each env, as a dict of arrays with a row for each env. The
       first is called at a reset. The second is called after every slot, and returns the next memory. The present one
       is `view.memory`. The envs keep it, so it follows their resets and survives a failed step.
     - `on_bands(n_bands)`: returns the observation for several bands, where gains and powers have an axis for them.
     - `for_env(settings)`: returns the observation as it runs in this env, or raises a ValueError if it cannot.
     - `deciding_link_only = True`: in turns, `space` and `encode` give the row of the deciding link and no other.
+    - `shows_history = True`: under `csi_history`, the env adds entries on how each link's own gain has been moving.
     - `lower_bounds(n_links)`: the least value of each entry. A model that has seen less was trained behind a wrapper.
     - `bytes_per_path`: the memory that it needs for each gain, by which an env refuses sizes that cannot fit.
     - `turn_kernel(announcements, gain, rules, rows)`: `encode` as a Numba kernel, which a single env fuses with a turn.

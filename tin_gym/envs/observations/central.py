@@ -25,6 +25,7 @@ class FlatObservation(AnyBands):
     """One vector: the K weights, then the K x K gains row by row, for one band after another."""
 
     bytes_per_path = 18  # The observation, the scaled gains that it is copied from, and the bounds of its space.
+    shows_history = True
     weights_kernel = staticmethod(_fill_weights)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
@@ -45,6 +46,8 @@ class FlatObservation(AnyBands):
 @dataclass(frozen=True)
 class DictObservation(FlatObservation):
     """The flat observation's two parts as a dict: `weights` is [K], and `gain` is [K, K] or [bands, K, K]."""
+
+    shows_history = True
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Dict of the Boxes `gain` and `weights`."""

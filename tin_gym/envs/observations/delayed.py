@@ -45,6 +45,7 @@ class DelayedObservation(AnyBands):
 
     n_neighbours: int = 6
     knowledge = MEASUREMENTS
+    shows_history = True
     has_true_rates = True  # The first interface showed log2(1 + SINR) in every env.
 
     def __post_init__(self) -> None:

@@ -39,6 +39,7 @@ class LocalObservation(AnyBands):
 
     n_neighbours: int = 4
     knowledge = SIGNALLING
+    shows_history = True
 
     def __post_init__(self) -> None:
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)

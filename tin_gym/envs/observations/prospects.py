@@ -30,6 +30,7 @@ class ProspectObservation(AnyBands):
     """
 
     knowledge = MEASUREMENTS
+    shows_history = True
     has_true_rates = True  # The first interface added interference up under the GDoF model too.
 
     def for_env(self, settings: Any) -> Self:

@@ -128,6 +128,7 @@ class TonesObservation(AnyBands):
     """
 
     knowledge = TONES
+    shows_history = True
     entries = ROW_ENTRIES  #: The names of one band's entries, in their order.
 
     def for_env(self, settings: Any) -> Self:

@@ -175,7 +175,7 @@ class TurnObservation(AnyBands):
     n_rivals: int = 4
 
     knowledge = SIGNALLING
-    deciding_link_only = True
+    deciding_link_only = shows_history = True
     turn_kernel = staticmethod(fill_turn_observations)  # `encode` as a kernel, which a single env fuses with the turn.
 
     def __post_init__(self) -> None:
