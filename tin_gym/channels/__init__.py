@@ -6,7 +6,9 @@ from tin_gym.channels.fading import RayleighFading, RicianFading
 from tin_gym.channels.hotspots import HotspotScenario
 from tin_gym.channels.mobility import RandomDirection
 from tin_gym.channels.model import ChannelModel, ChannelState
+from tin_gym.channels.naderializadeh import NaderializadehScenario
 from tin_gym.channels.radio import Radio
+from tin_gym.channels.sampling import SamplingScenario
 from tin_gym.channels.scenarios import AlphaScenario, RayleighScenario, Scenario, SquareScenario
 
 __all__ = [
@@ -17,11 +19,13 @@ __all__ = [
     "EffectContext",
     "EffectProcess",
     "HotspotScenario",
+    "NaderializadehScenario",
     "Radio",
     "RandomDirection",
     "RayleighFading",
     "RayleighScenario",
     "RicianFading",
+    "SamplingScenario",
     "Scenario",
     "SquareScenario",
     "make_scenario",

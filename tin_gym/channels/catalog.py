@@ -14,7 +14,9 @@ from tin_gym._support.files import PathLike
 from tin_gym._support.registry import Registry
 from tin_gym._support.types import Ints, Keys
 from tin_gym.channels.hotspots import HotspotScenario
+from tin_gym.channels.naderializadeh import NaderializadehScenario
 from tin_gym.channels.network_batch import NetworkBatch
+from tin_gym.channels.sampling import SamplingScenario
 from tin_gym.channels.scenario_file import SUFFIXES, read_scenario_file
 from tin_gym.channels.scenarios import AlphaScenario, RayleighScenario, Scenario, SquareScenario
 from tin_gym.network import Network
@@ -29,25 +31,13 @@ _AMBIGUOUS = "rayleigh"  # Another family has all of its parameters too.
 
 
 @dataclass(frozen=True, kw_only=True)
-class SampledScenario(Scenario):
+class SampledScenario(SamplingScenario):
     """A user's `sampler(rng, n_links) -> Network`."""
 
     sampler: Sampler
 
-    _fills_bands = True
-
-    def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
-        n_links, n_bands = batch.gain.shape[-1], batch.gain[0].size // batch.gain.shape[-1] ** 2
-        networks = [self.sampler(streams.generator(key, streams.Purpose.NETWORK), n_links) for key in keys]
-        for network in networks:
-            if not isinstance(network, Network) or network.n_links != n_links:
-                raise ValueError(f"the scenario returned {network!r:.60}; return a Network of {n_links} links")
-            if network.n_bands not in (1, n_bands):
-                raise ValueError(f"the scenario returned {network.n_bands} bands; pass n_bands={network.n_bands}")
-            if network.sinr_cap_db is not None:
-                raise ValueError("the scenario returned a network with sinr_cap_db; give that to the env instead")
-        for row, network in zip(rows, networks, strict=True):
-            batch.put(row, network)
+    def sample(self, rng: np.random.Generator, n_links: int) -> Network:
+        return self.sampler(rng, n_links)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,3 +162,4 @@ register_scenario(
 )
 register_scenario("rayleigh", RayleighScenario())
 register_scenario("hotspots", HotspotScenario())
+register_scenario("naderializadeh", NaderializadehScenario())

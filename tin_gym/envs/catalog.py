@@ -10,6 +10,13 @@ _TINY_NETWORK = {
     "rx_positions_m": [[15, 40], [21, 191], [159, 114], [81, 168], [168, 90], [192, 173], [78, 154], [164, 4]],
 }
 
+_MIN_RATE = {
+    "task": "min-rate",
+    "scenario": "naderializadeh",
+    "fading": {"name": "rayleigh", "doppler_hz": 8.0},
+    "slot_s": 0.001,
+}
+
 _ENVS: dict[str, tuple[str, dict[str, Any]]] = {
     "Fair": ("fair on/off scheduling by virtual queues", {"task": "fair"}),
     "FairPower": ("Fair with power control", {"task": "fair", "action": "power"}),
@@ -29,6 +36,8 @@ _ENVS: dict[str, tuple[str, dict[str, Any]]] = {
     "SumRatePower": ("SumRate with power control", {"task": "fixed", "action": "power"}),
     "Queue": ("delay and drops under real arrivals", {"task": "queue"}),
     "QueuePower": ("Queue with power control", {"task": "queue", "action": "power"}),
+    "MinRate": ("sum rate, with a floor on each link's mean rate", _MIN_RATE),
+    "MinRatePower": ("MinRate with power control", {**_MIN_RATE, "action": "power"}),
     "Energy": (
         "sum rate less a price on power",
         {"task": "fixed", "action": "power", "scenario": "yi-caire-gdof", "power_price": 1.0},

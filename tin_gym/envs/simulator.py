@@ -207,13 +207,12 @@ class Simulator:
             check_info_key("the channel", name)
         if isinstance(self._rule, CheckedRule):
             slot = Slot(self.weights, self._zeros, self._zeros, self.arrivals(), self.memory, False, channel=of_channel)
-            task_keys = tuple(self._rule.advance(slot).info or ())
+            of_task = {name: values.shape[1:] for name, values in (self._rule.advance(slot).info or {}).items()}
         else:
-            task_keys = self._rule.info_keys
-        for name in task_keys:
+            of_task = dict.fromkeys(self._rule.info_keys, (self.settings.n_links,))
+        for name in of_task:
             check_info_key(type(self.settings.task).__name__, name, *of_channel)
-        shapes = {name: values.shape[1:] for name, values in of_channel.items()}
-        return shapes, dict.fromkeys(task_keys, (self.settings.n_links,))
+        return {name: values.shape[1:] for name, values in of_channel.items()}, of_task
 
     def arrivals(self) -> Floats:
         """What the task's traffic brings in this slot, [envs, K]."""

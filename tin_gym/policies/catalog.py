@@ -40,6 +40,12 @@ _REFERENCE_POLICIES = {
     "exhaustive": ("search.schedulers:Exhaustive", "the exact on/off max-weight schedule"),
     "power-search": ("search.schedulers:PowerSearch", "local search over bands and power levels"),
     "drain": ("search.schedulers:Drain", "for Queue: search that counts only the rate that a backlog can use"),
+    "predictive": ("wrappers.predictive:Predictive", "any scheduler, on a linear prediction of gains that are late"),
+    "paced": ("wrappers.paced:Paced", "for V2X: any scheduler, with weights from the payloads and the deadline"),
+    "proportional-fair": (
+        "wrappers.proportional_fair:ProportionalFair",
+        "for Fair: any scheduler, with weights from each link's mean rate so far",
+    ),
     "all-on": ("simple:AllOn", "every link at full power"),
     "random": ("distributed.random_access:Random", "a coin toss for each link"),
     "random-access": (

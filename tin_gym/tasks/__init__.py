@@ -5,6 +5,7 @@ from tin_gym.tasks.compiled import CompiledTask
 from tin_gym.tasks.defaults import BenchDefaults, TrainingDefaults
 from tin_gym.tasks.fair import FairTask
 from tin_gym.tasks.fixed import FixedTask
+from tin_gym.tasks.min_rate import MinRateTask
 from tin_gym.tasks.queue import QueueTask
 from tin_gym.tasks.registry import register_task
 
@@ -24,3 +25,4 @@ __all__ = [
 register_task("fair", FairTask)
 register_task("fixed", FixedTask)
 register_task("queue", QueueTask)
+register_task("min-rate", MinRateTask)

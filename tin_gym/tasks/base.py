@@ -48,7 +48,8 @@ class Outcome:
 
     weights: Floats  #: [envs, links], the next slot's weights. None may be negative.
     reward: Floats  #: [envs] totals, or [envs, links] terms that add up to them.
-    info: dict[str, Floats] | None = None  #: More [envs, links] arrays for the info, under the same keys in every slot.
+    #: More arrays for the info, each [envs, links] or [envs], under the same keys in every slot.
+    info: dict[str, Floats] | None = None
     memory: Memory | None = None  #: The next slot's memory. None keeps `slot.memory`, with any changes made to it.
     arrivals: Floats | None = None  #: [envs, links], what a reward function gets as arrivals, if not the traffic's.
 

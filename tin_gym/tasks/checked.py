@@ -43,10 +43,15 @@ class CheckedRule:
         return Outcome(
             self._by_link("weights", outcome.weights, shape, low=0.0),
             reward_terms(f"the reward of {self._name}", outcome.reward, shape),
-            {name: self._by_link(f"info {name!r}", values, shape) for name, values in info.items()},
+            {name: self._info(name, values, shape) for name, values in info.items()},
             checked_memory(self._name, memory if outcome.memory is None else outcome.memory, shape[0], slot.memory),
             None if outcome.arrivals is None else self._by_link("arrivals", outcome.arrivals, shape),
         )
+
+    def _info(self, name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+        what = f"info {name!r}"
+        is_total = checks.real_array(f"the {what} of {self._name}", values).shape == shape[:1]
+        return self._by_link(what, values, shape[:1] if is_total else shape)
 
     def _by_link(self, what: str, values: ArrayLike, shape: tuple[int, ...], low: float = -MAX_WEIGHT) -> Floats:
         array = checks.real_array(f"the {what} of {self._name}", values).copy()

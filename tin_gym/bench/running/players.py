@@ -145,10 +145,7 @@ def _named_policy(name: str, options: dict[str, Any], settings: Settings, tuned_
     if not callable(factory):
         raise ValueError(f"the policy {name!r} is not callable; name a class or a function that returns a policy")
     given = set(options)
-    if getattr(factory, "takes_suite_task", False):
-        nearest = bench_defaults_of(settings.task).nearest_suite_task
-        options.setdefault("task", tuned_for or nearest(settings.n_links, settings.variation))
-    options = settings.policy_options(name) | options
+    options = _suited_options(name, factory, options, settings, tuned_for)
     added = {option: value for option, value in options.items() if option not in given}
     description = name + _in_brackets(options)
     if is_imported and (player := _function_as_player(factory, options)) is not None:
@@ -159,6 +156,21 @@ def _named_policy(name: str, options: dict[str, Any], settings: Settings, tuned_
     checksum = checksum_of(player) if is_builtin(name) else _of_users_code(factory)
     build = _copies_of(player, make, name_of(factory))
     return TrainingSeed(build, description, checksum=checksum, added_options=added)
+
+
+def _suited_options(
+    name: str, factory: Any, options: dict[str, Any], settings: Settings, tuned_for: str | None
+) -> dict[str, Any]:
+    """The options that were given, and those that suit the policy, and any scheduler inside it, to the task."""
+    suited = settings.policy_options(name)
+    scheduler = options.get("scheduler", getattr(factory, "default_scheduler", None))
+    if hasattr(factory, "default_scheduler") and isinstance(scheduler, str) and scheduler in POLICIES:
+        suited |= settings.policy_options(scheduler) if getattr(factory, "keeps_weights", False) else {}
+        factory = factory_of(scheduler)
+    if getattr(factory, "takes_suite_task", False) and "task" not in options:
+        nearest = bench_defaults_of(settings.task).nearest_suite_task
+        options = options | {"task": tuned_for or nearest(settings.n_links, settings.variation)}
+    return suited | options
 
 
 def _of_users_code(thing: Any) -> Checksum:

@@ -218,7 +218,7 @@ class _FusedTurn:
         self._parts = protocol, simulator, action, observation, own_reward
         self._kernel = _joined(action.decode_kernel, observation.turn_kernel)
         self._rules, self._shape = _rules(simulator), (1, *observation.space(1).shape)
-        self._task_keys = tuple(simulator.info_shapes()[1])
+        self._task_shapes = tuple(simulator.info_shapes()[1].items())
         self._token: object = None
 
     def step(self, state: Floats, actions: Any, single: bool) -> tuple[Any, Any, Any, Info] | None:
@@ -242,8 +242,8 @@ class _FusedTurn:
             reward = reward if own_reward else total_rewards(terms).item()
         else:
             info = {"rates": after[0, 0, INFO_RATES], "power": after[0, 0, INFO_POWER]}
-            for name in self._task_keys:
-                info[name] = np.zeros(state.shape[-1])
+            for name, shape in self._task_shapes:
+                info[name] = np.zeros(shape) if shape else 0.0
         info["link"], info["slot_ended"] = link, ends
         return after, seen[0], reward, info
 

@@ -1,0 +1,94 @@
+"""Scheduling on a guess of the present gains, where the known ones are some slots old."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from tin_gym._support import checks, limits
+from tin_gym._support.types import Floats
+from tin_gym.knowledge import SIGNALLING
+from tin_gym.network import Network
+from tin_gym.policies.wrappers.base import Wrapper
+from tin_gym.view import View
+
+_MEAN_SLOTS = 200  # About how far back a path's mean reaches, so that it follows links that move.
+_RIDGE = 1e-9  # Keeps the fit solvable where the taps repeat each other, as on a static channel.
+_HIGHEST_FLOOR = 0.1
+
+
+class Predictive(Wrapper):
+    """Any scheduler, on gains that a linear filter predicts over the env's `csi_delay_slots`.
+
+    The filter is fitted by least squares as the episode runs, so it needs no model of the channel. It learns from the
+    links' direct gains alone, which they can announce, and each link can then apply it to its own paths. So the policy
+    knows what its scheduler knows, and at least signalling.
+
+    Args:
+        scheduler: A policy, or the name of one.
+        n_taps: How many slots of a path's past the filter reads.
+        forgetting: The share by which the past counts less with each slot.
+        options: The options of a scheduler that is given by name.
+    """
+
+    keeps_weights = True
+    _own_knowledge = SIGNALLING
+
+    def __init__(
+        self, scheduler: Any = Wrapper.default_scheduler, *, n_taps: int = 24, forgetting: float = 0.005, **options: Any
+    ) -> None:
+        self.n_taps = checks.integer("n_taps", n_taps, 1, 1000)
+        self.forgetting = checks.number("forgetting", forgetting, 0.0, 0.5)
+        super().__init__(scheduler, options)
+
+    def _problem(self, view: View, env: int, memory: dict[str, Any]) -> tuple[Network, Floats]:
+        network, delay = view.network(env), view.csi_delay_slots
+        if delay == 0:
+            return network, view.weights[env]
+        if not memory or view.network_age[env] == 0:
+            n_bytes = 8 * (3 * self.n_taps + delay) * view.gain.size
+            limits.check_memory(f"predicting with n_taps={self.n_taps}", n_bytes, "use fewer links, envs or taps")
+            memory["predictor"] = GainPredictor(network.gain.shape, delay, self.n_taps, self.forgetting)
+        return dataclasses.replace(network, gain=memory["predictor"].predict(network.gain)), view.weights[env]
+
+
+class GainPredictor:
+    """Predicts each path's gain `delay` slots ahead, from its last `n_taps` gains over their mean.
+
+    It predicts the change from the newest gain, so gains that have never moved come back exactly.
+    """
+
+    def __init__(self, shape: tuple[int, ...], delay: int, n_taps: int, forgetting: float) -> None:
+        self._delay, self._n_taps, self._forgetting = delay, n_taps, forgetting
+        self._past = np.zeros((n_taps + delay, *shape))  # Newest first.
+        self._mean, self._n_seen = np.zeros(shape), 0
+        # The fading sums of products of the taps, a constant and the change that followed them, in this order.
+        self._products = np.zeros((n_taps + 2, n_taps + 2))
+
+    def predict(self, gain: Floats) -> Floats:
+        """Learn from a new slot's gains, and guess those of `delay` slots later."""
+        self._past[1:], self._n_seen = self._past[:-1], self._n_seen + 1
+        self._past[0] = gain
+        self._mean += (gain - self._mean) / min(self._n_seen, _MEAN_SLOTS)
+        if self._n_seen < len(self._past):
+            return gain
+        self._learn()
+        coefficients, error = self._fit()
+        change = np.tensordot(coefficients[:-1], self._past[: self._n_taps], 1) + coefficients[-1] * self._mean
+        # A guess near zero is mostly error, and would hide an interferer.
+        return np.clip(gain + change, min(error, _HIGHEST_FLOOR) * self._mean, limits.MAX_GAIN)
+
+    def _learn(self) -> None:
+        past = self._past.diagonal(0, -2, -1).reshape(len(self._past), -1)
+        mean = self._mean.diagonal(0, -2, -1).ravel()
+        past = past[:, mean > 0.0] / mean[mean > 0.0]
+        columns = np.vstack([past[self._delay :], np.ones(past.shape[1]), past[0] - past[self._delay]])
+        self._products = (1.0 - self._forgetting) * self._products + columns @ columns.T
+
+    def _fit(self) -> tuple[Floats, float]:
+        """The coefficients of the taps and the constant, and the root mean square of the error that they leave."""
+        inputs, with_change = self._products[:-1, :-1], self._products[-1]
+        count = max(inputs[-1, -1], 1.0)
+        ridge = _RIDGE * count * np.eye(len(inputs))
+        coefficients = np.linalg.solve(inputs + ridge, with_change[:-1])
+        return coefficients, max(0.0, (with_change[-1] - coefficients @ with_change[:-1]) / count) ** 0.5
