@@ -65,7 +65,11 @@ class NaderializadehScenario(SamplingScenario):
         rx_m, loss_db = self._receivers(rng, tx_m, side_m)
         gain = 10.0 ** ((self.tx_power_dbm - self.noise_dbm - loss_db) / 10.0)
         return Network(
-            gain, tx_positions_m=tx_m, rx_positions_m=rx_m, tx_power_dbm=self.tx_power_dbm, bandwidth_hz=self.bandwidth_hz
+            gain,
+            tx_positions_m=tx_m,
+            rx_positions_m=rx_m,
+            tx_power_dbm=self.tx_power_dbm,
+            bandwidth_hz=self.bandwidth_hz,
         )
 
     def _transmitters(self, rng: np.random.Generator, n_links: int, side_m: float) -> Floats:

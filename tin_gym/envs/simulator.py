@@ -307,6 +307,11 @@ class Simulator:
         return streams.network_keys(roots, numbers, streams.split_code(self.settings.split))
 
 
+def info_of_one_env(info: Info) -> dict[str, Any]:
+    """The info of a batch of one, as a single env gives it."""
+    return {name: values[0] if values.ndim > 1 else values.item() for name, values in info.items()}
+
+
 def _channel_model_of(settings: EpisodeSettings) -> ChannelModel:
     scenario, networks, variation = settings.scenario, settings.networks, settings.variation
     sizes = settings.n_links, settings.n_bands

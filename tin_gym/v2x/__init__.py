@@ -8,15 +8,17 @@ from tin_gym.tasks import register_task
 from tin_gym.v2x import _moved  # noqa: F401
 from tin_gym.v2x.action import SidelinkAction
 from tin_gym.v2x.observation import SidelinkObservation
+from tin_gym.v2x.paced_observation import PacedObservation
 from tin_gym.v2x.scenario import StreetScenario
 from tin_gym.v2x.task import V2xTask
 
-__all__ = ["SidelinkAction", "SidelinkObservation", "StreetScenario", "V2xTask"]
+__all__ = ["PacedObservation", "SidelinkAction", "SidelinkObservation", "StreetScenario", "V2xTask"]
 
 register_scenario("streets", StreetScenario())
 register_task("v2x", V2xTask)
 register_action("sidelink", SidelinkAction)
 register_observation("sidelink", SidelinkObservation)
+register_observation("paced", PacedObservation)
 register_env(
     "TinGym/V2X-v0",
     env_summary="vehicles' payloads by a deadline, on the bands of their uplinks",

@@ -229,7 +229,9 @@ class TinAECEnv(_LinkAgents, AECEnv):
         self._accumulate_rewards()
         self.truncations = dict.fromkeys(self.agents, batch.any_truncated)
         if info["slot_ended"][0]:  # Each link learns how its slot went.
-            self.infos = self._infos({name: values for name, values in info.items() if name not in ("link", "slot_ended")})
+            self.infos = self._infos(
+                {name: values for name, values in info.items() if name not in ("link", "slot_ended")}
+            )
 
     def _hand_over(self, observation: Any) -> None:
         self.agent_selection = self.possible_agents[self._batch.protocol.deciding_links(self._batch.state)[0]]

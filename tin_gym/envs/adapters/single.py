@@ -16,7 +16,7 @@ from tin_gym.envs.adapters.reset_options import checked_options, make_storable, 
 from tin_gym.envs.batch import BatchEnv, Step
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
 from tin_gym.envs.settings import make_settings
-from tin_gym.envs.simulator import Info
+from tin_gym.envs.simulator import info_of_one_env
 from tin_gym.envs.time_limit import FollowTimeLimit, OwnLimit
 
 
@@ -109,7 +109,7 @@ class TinEnv(OneNetworkAdapter, gym.Env[Any, Any]):
             self.render()
         self._follow(seed)
         make_storable(options)
-        return observation, _of_one_env(batch.blank_info())
+        return observation, info_of_one_env(batch.blank_info())
 
     def step(self, action: Any) -> Step:
         """Play one step: a slot or, in turns, one link's decision. The results are those of any Gymnasium env."""
@@ -121,8 +121,4 @@ class TinEnv(OneNetworkAdapter, gym.Env[Any, Any]):
         rewards, info = batch.step(batch.checked_action(action, ())[None])
         if self.render_mode == "human":
             self.render()
-        return rows_of(batch.observe(), 0), rewards.item(), False, batch.any_truncated, _of_one_env(info)
-
-
-def _of_one_env(info: Info) -> dict[str, Any]:
-    return {name: values[0] if values.ndim > 1 else values.item() for name, values in info.items()}
+        return rows_of(batch.observe(), 0), rewards.item(), False, batch.any_truncated, info_of_one_env(info)

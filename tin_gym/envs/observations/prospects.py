@@ -39,16 +39,20 @@ class ProspectObservation(AnyBands):
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""
-        return box(n_links, 1 + _PER_BAND * self.n_bands)
+        return box(n_links, self._n_features)
 
     def encode(self, view: View) -> Any:
         """The links' rows as float32, [envs, K, entries]."""
         last, model, gain = Reports.of(view), view.rate_model, view.band_gains
-        rows = np.empty((*view.weights.shape, 1 + _PER_BAND * self.n_bands), np.float32)
+        rows = np.empty((*view.weights.shape, self._n_features), np.float32)
         combining = model.code if self.has_true_rates else Shannon.code
         rules = model.code, combining, view.gaps, model.top_rates(view.gaps), view.weight_scale
         _fill_rows(gain, heard_under(gain, last.power), view.weights, view.last_weights, last, rules, rows)
         return rows
+
+    @property
+    def _n_features(self) -> int:
+        return 1 + _PER_BAND * self.n_bands
 
 
 @kernel_part

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium import spaces
 
 from tin_gym._support import checks
-from tin_gym._support.batches import rows_of, summed_over_bands, without_lone_band
+from tin_gym._support.batches import summed_over_bands, without_lone_band
 from tin_gym._support.compile import joined_kernel, kernel, kernel_part
 from tin_gym._support.parts import declared
 from tin_gym._support.types import Bools, Floats, Floats32, Ints
@@ -23,7 +23,7 @@ from tin_gym.envs.observations.scaling import LOW, box
 from tin_gym.envs.protocols.base import ONE_LINK, FusedStep, Protocol, ProtocolStep
 from tin_gym.envs.protocols.training import DQN, LINK_PPO, SAC, AlgorithmDefaults, ProtocolTraining
 from tin_gym.envs.rewards import total_rewards
-from tin_gym.envs.simulator import Info, Simulator
+from tin_gym.envs.simulator import Info, Simulator, info_of_one_env
 from tin_gym.knowledge import SIGNALLING
 from tin_gym.policies.base import Turn
 from tin_gym.policies.distributed.announcements import (
@@ -237,7 +237,7 @@ class _FusedTurn:
         reward = reward if own_reward else 0.0
         if ends:
             terms, of_slot = simulator.step(after[:, :, INFO_POWER].copy())
-            after, info = protocol.start_slot(simulator), rows_of(of_slot, 0)
+            after, info = protocol.start_slot(simulator), info_of_one_env(of_slot)
             observation.turn_kernel(after[0], simulator.channel.known, self._rules, seen)
             reward = reward if own_reward else total_rewards(terms).item()
         else:

@@ -47,7 +47,7 @@ class Wrapper(abc.ABC):
         if isinstance(scheduler, str):
             self.scheduler: Any = make_policy(scheduler, **options)
         elif options:
-            raise ValueError(f"the option {next(iter(options))!r} is for a scheduler given by name; build yours with it")
+            raise ValueError(f"the option {next(iter(options))!r} is for a scheduler given by name, not an object")
         else:
             self.scheduler = scheduler
         if isinstance(self.scheduler, type) or not is_policy(self.scheduler):
@@ -93,7 +93,7 @@ class Wrapper(abc.ABC):
 
     @abc.abstractmethod
     def _problem(self, view: View, env: int, memory: dict[str, Any]) -> tuple[Network, Floats]:
-        """One env's network and weights for the scheduler. It is called once a slot, with a memory that starts empty."""
+        """One env's network and weights for the scheduler. It is called once a slot. The memory starts empty."""
 
     def _brought_up_to_date(self, view: View, env: int, slot: int) -> _Episode:
         episode = self._episodes.get(env)

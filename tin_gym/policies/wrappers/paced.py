@@ -12,7 +12,10 @@ from tin_gym.policies.base import on_best_band, ranking_rates
 from tin_gym.policies.wrappers.base import Wrapper
 from tin_gym.view import View
 
-_SCALE = 400.0  # Brings a typical weight near Fair's, for the schedulers that compare a weight with a constant.
+GIVE_UP = 0.9
+WEIGHT_SCALE = 30.0  # Fair's, which some schedulers take for granted.
+_FACTOR = 400.0  # Brings a typical weight to a third of that scale.
+_LEAST_RATE = 1e-12
 
 
 class Paced(Wrapper):
@@ -28,7 +31,7 @@ class Paced(Wrapper):
         options: The options of a scheduler that is given by name.
     """
 
-    def __init__(self, scheduler: Any = Wrapper.default_scheduler, *, give_up: float = 0.9, **options: Any) -> None:
+    def __init__(self, scheduler: Any = Wrapper.default_scheduler, *, give_up: float = GIVE_UP, **options: Any) -> None:
         self.give_up = checks.number("give_up", give_up, above=0.0)
         super().__init__(scheduler, options)
 
@@ -44,9 +47,13 @@ class Paced(Wrapper):
         return network, paced_weights(view.weights[env], slots_left, solo_rates, self.give_up)
 
 
+def needs(payloads: Floats, slots_left: ArrayLike, solo_rates: Floats) -> Floats:
+    """The shares of the slots left that the payloads take at these mean rates without interference."""
+    shares: Floats = payloads / np.maximum(slots_left, 1) / np.maximum(solo_rates, _LEAST_RATE)
+    return shares
+
+
 def paced_weights(payloads: Floats, slots_left: ArrayLike, solo_rates: Floats, give_up: float) -> Floats:
-    """The weights of `Paced`, from the payloads left and the mean rates without interference. All three broadcast."""
-    solo_rates = np.maximum(solo_rates, 1e-12)
-    need = payloads / np.maximum(slots_left, 1) / solo_rates
-    weights: Floats = np.where(need < give_up, _SCALE * need / solo_rates, 0.0)
-    return weights
+    """The weights of `Paced`."""
+    need = needs(payloads, slots_left, solo_rates)
+    return np.where(need < give_up, _FACTOR * need / np.maximum(solo_rates, _LEAST_RATE), 0.0)

@@ -2,9 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
-from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.wrappers.base import Wrapper
