@@ -33,6 +33,11 @@ WITH_TONES = [
     "learned-rounds(n_rounds=1)",
     "learned-rounds(n_rounds=0)",
 ]
+FOR_ONE_TASK = {
+    "fair-16": ["exhaustive"],
+    "fair-stale": ["predictive", "predictive(scheduler=learned-local)", "proportional-fair(scheduler=predictive)"],
+    "queue-bursty": ["drain", "drain(exponent=0.4)"],  # That exponent did best on this task's validation networks.
+}
 
 
 def v1_policies(task: str) -> list[str]:
@@ -58,6 +63,7 @@ def v2_policies(task: str) -> dict[str, object]:
         names += WITH_TONES if task.startswith("fair") else []  # In SumRate's one slot, they have no past to go on.
     elif task == "v2x":
         names += ["local-search", "max-v2v", "drain", "sensing", "best-response", "learned-local-power", "learned-v2x"]
+        names += ["paced", *(f"paced(scheduler={name})" for name in ("learned-local-power", "greedy", "best-response"))]
     elif task == "cellular":
         names += ["local-search", "power-search", "wmmse", "wmmse-delayed", "fp", "fp-delayed", "best-response"]
         names += ["learned-local-power", "learned-cellular"]
@@ -65,7 +71,7 @@ def v2_policies(task: str) -> dict[str, object]:
         names += ["fplinq", "local-search"]
         if task != "fair-bands":
             names.append("learned")
-        names += {"fair-16": ["exhaustive"], "queue-bursty": ["drain"]}.get(task, [])
+        names += FOR_ONE_TASK.get(task, [])
     simple = {"turn-greedy": turn_greedy.tuned(task)} if task in turn_greedy.GRIDS else {}
     return {**dict(zip(names, names, strict=True)), **simple}
 

@@ -113,6 +113,24 @@ def test_a_policy_uses_only_what_it_claims_to_know(name):
     assert policy_leaks(make_policy(name)) == []
 
 
+def wrapped_powers(name, run):
+    batch = BatchEnv(settings_for(run, {"action": "power"}))
+    batch.reset(batch.simulator.all_rows, [0])
+    policy = make_policy(name, scheduler="best-response", chance=1.0)
+    for _ in run.gains:
+        batch.step(batch.actions_for(power := policy.decide(batch.view().copy())))
+    return power[0]
+
+
+@pytest.mark.parametrize("name", ["paced", "proportional-fair"])
+def test_new_weights_tell_a_link_no_more_than_it_measures(name):
+    for seed in range(N_SEEDS):
+        rng, link = np.random.default_rng(seed), seed % N_LINKS
+        run = random_run(rng, 1 if seed % 2 else 3)
+        usual, changed = (wrapped_powers(name, played) for played in (run, without_measurements(run, link, rng)))
+        assert np.array_equal(usual[..., link], changed[..., link])
+
+
 def without_tones(view, link, rng):
     """A link keeps its own weight, direct gain, power and two readings. Every other array of the view changes."""
     other = view.copy()
@@ -167,15 +185,17 @@ def test_an_observation_that_claims_tones_uses_no_more(name):
 class Scripted(Task):
     script: tuple
 
+    shown, period_slots = ("slots_left",), 9
+
     def first_weights(self, n_links):
         return np.array(self.script[0])
 
     def first_memory(self, start):
-        return {"slot": np.zeros(len(start.gain), int)}
+        return {"slots_left": np.full(len(start.gain), 9)}
 
     def advance(self, slot):
-        slot.memory["slot"] += 1
-        return Outcome(np.take(self.script, slot.memory["slot"], axis=0, mode="clip"), slot.rates)
+        slot.memory["slots_left"] -= 1
+        return Outcome(np.take(self.script, 9 - slot.memory["slots_left"], axis=0, mode="clip"), slot.rates)
 
     def measures(self, episode):
         return {"score": 0.0}
@@ -222,13 +242,13 @@ def play(run, kwargs, seed, link):
     return row, power, senders
 
 
-def part_leaks(kind, part, protocol):
+def part_leaks(kind, part, protocol, **more):
     """The seeds on which a link's row or power shows more than the part and its protocol claim, if they fit."""
     leaks = []
     for seed in range(N_SEEDS):
         rng, link = np.random.default_rng(seed), seed % N_LINKS
         run = random_run(rng, 1 if seed % 2 else 3)
-        kwargs = {"protocol": protocol, kind: part, **SCORINGS[seed // 2 % len(SCORINGS)]}
+        kwargs = {"protocol": protocol, kind: part, **SCORINGS[seed // 2 % len(SCORINGS)], **more}
         try:
             settings = settings_for(run, kwargs)
         except ValueError:
@@ -257,6 +277,11 @@ def test_an_observation_or_action_uses_only_what_it_claims_to_know(kind, name):
     assert not any(by_protocol)
     is_central = stated_knowledge(part) == EVERYTHING or (kind == "action" and not part.space(N_LINKS).shape)
     assert is_central or [] in by_protocol
+
+
+@pytest.mark.parametrize("protocol", DISTRIBUTED_PROTOCOLS)
+def test_the_history_tells_a_link_no_more(protocol):
+    assert part_leaks("observation", PROTOCOLS[protocol]().default_observation, protocol, csi_history=3) == []
 
 
 class ModestRows(LocalObservation):

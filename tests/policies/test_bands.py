@@ -14,6 +14,7 @@ from tin_gym import Network, evaluate, make_policy, sample_network
 from tin_gym.policies.registry import BUILTIN_POLICIES
 
 ONE_BAND = ["gdof-exact", "learned", "learned-power", "learned-rounds"]
+WITHOUT_ALLOCATE = "learned-v2x", "learned-cellular", "predictive", "paced", "proportional-fair"
 GAIN = sample_network(n_links=7, seed=0, side_m=110).gain * np.random.default_rng(0).exponential(size=(3, 7, 7))
 
 
@@ -44,7 +45,7 @@ def test_one_band_has_no_axis_and_bad_shapes_are_named():
         Network(-GAIN)
 
 
-@pytest.mark.parametrize("name", sorted(set(BUILTIN_POLICIES) - {*ONE_BAND, "learned-v2x", "learned-cellular"}))
+@pytest.mark.parametrize("name", sorted(set(BUILTIN_POLICIES) - {*ONE_BAND, *WITHOUT_ALLOCATE}))
 def test_every_policy_picks_one_band_a_link(name, banded_examples):
     for network, weights in banded_examples:
         policy = make_policy(name)

@@ -12,7 +12,7 @@ from tests.strategies import generators, problems
 from tin_gym import Network, gdof, make_policy, register_policy, sample_network
 from tin_gym.policies.registry import POLICIES
 
-NAMES = [name for name in POLICIES if name not in ("learned-v2x", "learned-cellular")]  # These act on observations.
+NAMES = [name for name in POLICIES if hasattr(make_policy(name), "allocate")]
 WITH_TONES = "pricing", "power-law-pricing", "learned-rounds"  # They compare a weight with the task's scale.
 
 

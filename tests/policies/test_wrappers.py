@@ -192,3 +192,10 @@ def test_a_scheduler_may_decide_on_views_and_so_be_a_wrapper_itself():
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         make_policy("predictive", **options)
+
+
+def test_proportional_fair_weights_by_hand():
+    recorder = Recorder()
+    infos = play(make_policy("proportional-fair", scheduler=recorder), gym.make("TinGym/Fair-v0", **STALE), 5)
+    received = 10 + np.sum([info["rates"] for info in infos[:4]], axis=0)
+    assert recorder.weights[-1] == pytest.approx(10 * 5 / received)

@@ -12,7 +12,8 @@ from tin_gym.envs.observations import ProspectObservation
 from tin_gym.envs.observations.scaling import HIGH, box
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS
-from tin_gym.policies.wrappers.paced import GIVE_UP, WEIGHT_SCALE, needs, paced_weights
+from tin_gym.policies.wrappers.base import WEIGHT_SCALE
+from tin_gym.policies.wrappers.paced import GIVE_UP, needs, paced_weights
 from tin_gym.view import View
 
 

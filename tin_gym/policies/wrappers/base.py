@@ -17,6 +17,7 @@ from tin_gym.policies.base import RememberingPolicy, is_policy
 from tin_gym.policies.registry import make_policy
 from tin_gym.view import View
 
+WEIGHT_SCALE = 30.0  # Three times a typical weight that a wrapper makes. It is Fair's, which some schedulers assume.
 _SHARED_MEMBERS = "power_control", "one_band", "max_links", "max_links_on", "priority"
 
 

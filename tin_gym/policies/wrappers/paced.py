@@ -13,8 +13,7 @@ from tin_gym.policies.wrappers.base import Wrapper
 from tin_gym.view import View
 
 GIVE_UP = 0.9
-WEIGHT_SCALE = 30.0  # Fair's, which some schedulers take for granted.
-_FACTOR = 400.0  # Brings a typical weight to a third of that scale.
+_FACTOR = 400.0  # Brings a typical weight to a third of the wrappers' WEIGHT_SCALE.
 _LEAST_RATE = 1e-12
 
 
