@@ -281,7 +281,7 @@ def test_an_observation_or_action_uses_only_what_it_claims_to_know(kind, name):
 
 @pytest.mark.parametrize("protocol", DISTRIBUTED_PROTOCOLS)
 def test_the_history_tells_a_link_no_more(protocol):
-    assert part_leaks("observation", PROTOCOLS[protocol]().default_observation, protocol, csi_history=3) == []
+    assert part_leaks("observation", PROTOCOLS[protocol].observation, protocol, csi_history=3) == []
 
 
 class ModestRows(LocalObservation):

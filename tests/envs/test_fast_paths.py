@@ -26,7 +26,8 @@ from tin_gym.traffic import Bursty, Poisson
 CONTEXT = EffectContext(0.002, make_scenario())
 
 
-FUSED = [(env_id, kwargs) for env_id in CENTRAL_IDS for kwargs in ({}, {"observation": "local"}, CHANGING)]
+COMPILED_IDS = [env_id for env_id in CENTRAL_IDS if "MinRate" not in env_id]  # That task is plain NumPy.
+FUSED = [(env_id, kwargs) for env_id in COMPILED_IDS for kwargs in ({}, {"observation": "local"}, CHANGING)]
 FUSED += [
     ("TinGym/Queue-v0", {"action": "levels", "protocol": "simultaneous"}),
     ("TinGym/FairTurns-v0", {"n_links": 3}),

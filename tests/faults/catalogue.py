@@ -1,6 +1,16 @@
 """All the deliberate faults."""
 
-from tests.faults import in_bench, in_combinations, in_envs, in_io, in_learn, in_policies, in_rates, in_rounds
+from tests.faults import (
+    in_bench,
+    in_combinations,
+    in_envs,
+    in_foresight,
+    in_io,
+    in_learn,
+    in_policies,
+    in_rates,
+    in_rounds,
+)
 
 FAULTS = in_bench.FAULTS | in_envs.FAULTS | in_io.FAULTS | in_learn.FAULTS | in_policies.FAULTS | in_rates.FAULTS
-FAULTS |= in_combinations.FAULTS | in_rounds.FAULTS
+FAULTS |= in_combinations.FAULTS | in_foresight.FAULTS | in_rounds.FAULTS

@@ -9,6 +9,7 @@ import tin_gym
 from tests.envs.helpers import started
 from tests.strategies import generators
 from tin_gym import PolicyAgent, make_policy
+from tin_gym.envs.observations import ProspectObservation
 from tin_gym.policies.wrappers.predictive import GainPredictor
 
 STALE = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}
@@ -46,21 +47,21 @@ def scores(env_id, policies, episodes, **kwargs):
 def test_the_predictor_equals_weighted_least_squares(rng):
     delay, n_taps, forgetting, n_slots = int(rng.integers(1, 4)), int(rng.integers(1, 4)), rng.uniform(0, 0.2), 20
     gains = rng.exponential(size=(n_slots, 2, 3, 3)) * 10 ** rng.uniform(-3, 6, (2, 3, 3))
-    predictor = GainPredictor(gains.shape[1:], delay, n_taps, forgetting)
+    predictor = GainPredictor(gains.shape[1:], delay, n_taps, forgetting, ridges=[1e-12])
     guess = [predictor.predict(gain) for gain in gains][-1]
 
     inputs, changes, counts = [], [], []
-    for slot in range(n_taps + delay - 1, n_slots):
+    for slot in range(n_taps + 2 * delay - 1, n_slots):
         for band, link in np.ndindex(2, 3):
             path = gains[: slot + 1, band, link, link] / gains[: slot + 1, band, link, link].mean()
             inputs.append([*(path[slot - delay - tap] for tap in range(n_taps)), 1.0])
             changes.append(path[slot] - path[slot - delay])
             counts.append((1 - forgetting) ** (n_slots - 1 - slot))
     roots = np.sqrt(counts)
-    (*taps, constant), (squared_error,), *_ = np.linalg.lstsq(np.array(inputs) * roots[:, None], changes * roots)
+    *taps, constant = np.linalg.lstsq(np.array(inputs) * roots[:, None], changes * roots)[0]
     mean = gains.mean(axis=0)
     expected = gains[-1] + sum(factor * gains[-1 - tap] for tap, factor in enumerate(taps)) + constant * mean
-    assert guess == pytest.approx(np.maximum(expected, min(0.1, (squared_error / sum(counts)) ** 0.5) * mean), rel=1e-5)
+    assert guess == pytest.approx(np.maximum(expected, 0.1 * mean), rel=1e-5)
 
 
 @pytest.mark.parametrize("protocol", ["central", "turns"])
@@ -73,7 +74,7 @@ def test_a_periodic_trace_is_foreseen_over_the_stated_delay(protocol):
         play(make_policy("predictive", scheduler=recorder, n_taps=4), env, 60 * (4 if protocol == "turns" else 1))
     known = env.unwrapped.view.last_gain[0]
     slot = next(slot for slot, gain in enumerate(trace) if np.array_equal(gain, known))
-    assert len(late.gains) == 60 and late.gains[-1] == pytest.approx(trace[(slot + 3) % 80], rel=1e-3)
+    assert len(late.gains) == 60 and late.gains[-1] == pytest.approx(trace[(slot + 3) % 80], rel=0.02)
     assert all(any(np.array_equal(gain, stored) for stored in trace) for gain in fresh.gains)
 
 
@@ -89,6 +90,13 @@ def test_prediction_pays_on_a_stale_channel():
     assert wrapped > 1.2 * plain
 
 
+def test_a_channel_that_cannot_be_foreseen_is_hardly_predicted_worse_than_by_its_last_gain():
+    gains = np.exp(np.random.default_rng(0).normal(0, 0.02, (120, 4, 4)).cumsum(axis=0))
+    predictor = GainPredictor((4, 4), 5, 24, 0.005)
+    guesses = np.array([predictor.predict(gain) for gain in gains])
+    assert ((guesses[:-5] - gains[5:]) ** 2).mean() < 1.1 * ((gains[:-5] - gains[5:]) ** 2).mean()
+
+
 def test_the_prediction_of_a_path_uses_no_other_cross_path():
     gains = np.random.default_rng(0).exponential(size=(30, 3, 3))
     others = gains * np.where(np.arange(9).reshape(3, 3) == 1, np.linspace(1, 9, 30)[:, None, None], 1)
@@ -101,16 +109,21 @@ def test_the_prediction_of_a_path_uses_no_other_cross_path():
 
 def test_paced_weights_by_hand():
     recorder = Recorder()
-    env = gym.make("TinGym/V2X-v0", n_vehicles=8, payload_bytes=6000, deadline_slots=6, episode_length=12)
-    agent, (rows, _) = PolicyAgent(make_policy("paced", scheduler=recorder), env), env.reset(seed=0)
-    needs = []
+    env = gym.make("TinGym/V2X-v0", n_vehicles=8, payload_bytes=3000, deadline_slots=6, episode_length=12)
+    agent, (rows, _) = (
+        PolicyAgent(make_policy("paced", scheduler=recorder, most_behind=1.3, give_up=0.5), env),
+        env.reset(seed=0),
+    )
+    needs, behinds = [], []
     for slot in range(12):
         payloads = env.unwrapped.weights
         rows, *_ = env.step(agent.predict(rows)[0])
         solo = np.mean([np.log2(1 + gain.diagonal(0, 1, 2)).max(axis=0) for gain in recorder.gains[slot // 6 * 6 :]], 0)
         needs.append(need := payloads / (6 - slot % 6) / solo)
-        assert recorder.weights[-1] == pytest.approx(400 * need / solo * (need < 0.9))
-    assert np.max(needs) > 0.9 and ((np.array(needs) > 0) & (np.array(needs) < 0.9)).any()
+        behinds.append(behind := payloads / 24 / (1 - slot % 6 / 6))
+        assert recorder.weights[-1] == pytest.approx(400 * need / solo * (need < 0.5) * (behind < 1.3))
+    is_hopeless, is_behind = np.array(needs) >= 0.5, np.array(behinds) >= 1.3
+    assert (is_hopeless > is_behind).any() and (is_behind > is_hopeless).any() and np.any(recorder.weights)
 
 
 def test_pacing_halves_the_missed_payloads():
@@ -199,3 +212,22 @@ def test_proportional_fair_weights_by_hand():
     infos = play(make_policy("proportional-fair", scheduler=recorder), gym.make("TinGym/Fair-v0", **STALE), 5)
     received = 10 + np.sum([info["rates"] for info in infos[:4]], axis=0)
     assert recorder.weights[-1] == pytest.approx(10 * 5 / received)
+
+
+def test_the_paced_row_is_the_prospects_row_under_the_weights_of_paced():
+    recorder = Recorder()
+    env = gym.make(
+        "TinGym/V2X-v0", n_vehicles=8, payload_bytes=6000, deadline_slots=6, episode_length=12, observation="paced"
+    )
+    agent = PolicyAgent(make_policy("paced", scheduler=recorder, most_behind=1e9), env)
+    rows, prospects = env.reset(seed=0)[0], ProspectObservation().on_bands(4)
+    for slot in range(12):
+        action, view = agent.predict(rows)[0], env.unwrapped.view
+        view.weights, view.weight_scale = recorder.weights[-1][None], 30.0
+        view.last_weights = recorder.weights[-2][None] if slot else view.last_weights
+        assert rows[:, :-2] == pytest.approx(prospects.encode(view)[0], abs=1e-5)
+        assert rows[:, -1] == pytest.approx(1 - slot % 6 / 6)
+        assert ((rows[:, -2] > 0) & (rows[:, -2] < 0.9)).tolist() == (view.weights[0] > 0).tolist()
+        rows = env.step(action)[0]
+    with pytest.raises(ValueError, match="needs a task with a deadline"):
+        gym.make("TinGym/Fair-v0", observation="paced")

@@ -41,7 +41,7 @@ _REFERENCE_POLICIES = {
     "power-search": ("search.schedulers:PowerSearch", "local search over bands and power levels"),
     "drain": ("search.schedulers:Drain", "for Queue: search that counts only the rate that a backlog can use"),
     "predictive": ("wrappers.predictive:Predictive", "any scheduler, on a linear prediction of gains that are late"),
-    "paced": ("wrappers.paced:Paced", "for V2X: any scheduler, with weights from the payloads and the deadline"),
+    "paced": ("wrappers.paced:Paced", "any scheduler, with weights that pace payloads to a deadline"),
     "proportional-fair": (
         "wrappers.proportional_fair:ProportionalFair",
         "for Fair: any scheduler, with weights from each link's mean rate so far",

@@ -19,9 +19,9 @@ from tin_gym.view import View
 
 @dataclass(frozen=True)
 class PacedObservation(ProspectObservation):
-    """The `"prospects"` row under the weights of the policy `paced`, then the link's need and the share of time left.
+    """The `"prospects"` row under weights that follow the deadline, then the link's need and the share of time left.
 
-    Each link works out its own weight, and reports it with the rest of its last slot.
+    As in the policy `paced`, each link's weight follows from its own need. It reports that a slot later.
     """
 
     knowledge = MEASUREMENTS

@@ -27,23 +27,35 @@ class Paced(Wrapper):
     Args:
         scheduler: A policy, or the name of one.
         give_up: A link with this need or more gets no weight, because it is unlikely to finish and would harm others.
+        most_behind: Nor does a link whose share of payload left is this many times its share of time left. That sheds
+            load where the links crowd each other. Both defaults did best on validation networks.
         options: The options of a scheduler that is given by name.
     """
 
-    def __init__(self, scheduler: Any = Wrapper.default_scheduler, *, give_up: float = GIVE_UP, **options: Any) -> None:
+    def __init__(
+        self,
+        scheduler: Any = Wrapper.default_scheduler,
+        *,
+        give_up: float = GIVE_UP,
+        most_behind: float = 2.2,
+        **options: Any,
+    ) -> None:
         self.give_up = checks.number("give_up", give_up, above=0.0)
+        self.most_behind = checks.number("most_behind", most_behind, above=1.0)
         super().__init__(scheduler, options)
 
     def _problem(self, view: View, env: int, memory: dict[str, Any]) -> tuple[Network, Floats]:
         if "slots_left" not in view.task:
-            raise ValueError("paced needs a task with a deadline, which shows 'slots_left'; use TinGym/V2X-v0")
-        network, slots_left = view.network(env), view.task["slots_left"][env]
+            raise ValueError("paced needs a task with a deadline, which shows 'slots_left' in view.task")
+        network, payloads, slots_left = view.network(env), view.weights[env], view.task["slots_left"][env]
+        pace = payloads / np.maximum(slots_left, 1)
         if not memory or view.network_age[env] == 0 or np.all(slots_left == view.period_slots):
-            memory.update(total=0.0, count=0)  # The links may have moved since the last deadline.
+            memory.update(total=0.0, count=0, first_pace=pace)  # The links may have moved since the last deadline.
+        memory["first_pace"] = np.where(memory["first_pace"] > 0.0, memory["first_pace"], pace)  # Of a late payload.
         memory["total"] += on_best_band(ranking_rates(network))
         memory["count"] += 1
-        solo_rates = memory["total"] / memory["count"]
-        return network, paced_weights(view.weights[env], slots_left, solo_rates, self.give_up)
+        weights = paced_weights(payloads, slots_left, memory["total"] / memory["count"], self.give_up)
+        return network, weights * (pace < self.most_behind * memory["first_pace"])
 
 
 def needs(payloads: Floats, slots_left: ArrayLike, solo_rates: Floats) -> Floats:
@@ -53,6 +65,6 @@ def needs(payloads: Floats, slots_left: ArrayLike, solo_rates: Floats) -> Floats
 
 
 def paced_weights(payloads: Floats, slots_left: ArrayLike, solo_rates: Floats, give_up: float) -> Floats:
-    """The weights of `Paced`."""
+    """Each link's need over its mean rate without interference, or 0 from a need of `give_up` on."""
     need = needs(payloads, slots_left, solo_rates)
     return np.where(need < give_up, _FACTOR * need / np.maximum(solo_rates, _LEAST_RATE), 0.0)

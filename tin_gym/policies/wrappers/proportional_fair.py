@@ -1,4 +1,4 @@
-"""The proportional-fair weights of cellular networks, for any scheduler."""
+"""The weights of the classic proportional-fair scheduler, for any rule that follows weights."""
 
 from typing import Any
 
