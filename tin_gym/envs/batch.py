@@ -313,9 +313,11 @@ class BatchEnv:
         return self._credited(terms if harm is None else terms - harm), info
 
     def _own_rewards(self, played: ProtocolStep) -> Floats:
+        what = f"the reward of {type(self.protocol).__name__}"
+        if played.reward is None:
+            raise ValueError(f"{what} is missing, though the protocol sets has_own_reward; return one in every step")
         if self._credit is None and np.shape(played.reward) == (self.n_envs,):  # Sharing it out would round it.
             return np.array(played.reward, np.float64)
-        what = f"the reward of {type(self.protocol).__name__}"
         terms = reward_terms(what, played.reward, self.simulator.weights.shape)
         if self._credit == "difference":
             terms = terms - self.protocol.harm_to_others(played.power, self.simulator)

@@ -47,7 +47,7 @@ class RecurrentRounds(RoundsPolicy):
         gates = 0.5 + 0.5 * np.tanh(0.5 * (of_row[..., : 2 * n_units] + of_memory[..., : 2 * n_units]))  # Sigmoids.
         reset, keep = gates[..., :n_units], gates[..., n_units:]
         new = np.tanh(of_row[..., 2 * n_units :] + reset * of_memory[..., 2 * n_units :])
-        memory = new + keep * (memory - new)
+        memory = np.asarray(new + keep * (memory - new), np.float32)
         output = _through(layers["last"], np.maximum(0.0, _through(layers["hidden"], memory)))[..., 0]
         power_db = -10.0 / np.log(10.0) * np.logaddexp(0.0, 4.0 * output.astype(np.float64) + 2.0)  # Of a sigmoid.
         power = 10.0 ** (np.round(power_db / _STEP_DB) * _STEP_DB / 10.0)
