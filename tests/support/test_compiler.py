@@ -15,6 +15,7 @@ from tin_gym._support import compile_notice
 from tin_gym._support.compile import kernel
 
 
+@pytest.mark.skipif(numba.version_info.short < (0, 62), reason="it falls back, which only makes compiling slower")
 def test_this_numba_needs_no_fallback(toy, caplog):
     with caplog.at_level(logging.DEBUG, "tin_gym"):
         module = toy.load()

@@ -72,10 +72,11 @@ def _column_groups(header: Sequence[str], rows: Sequence[Sequence[object]], n_le
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     """Yield a function `(name, done, total)` that draws a bar for each name, if standard error is a terminal."""
     errors = Console(stderr=True)
+    if not errors.is_terminal:
+        yield lambda *_: None
+        return
     columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
-    with Progress(
-        *columns, console=errors, transient=True, disable=not errors.is_terminal, refresh_per_second=4
-    ) as bars:
+    with Progress(*columns, console=errors, transient=True, refresh_per_second=4) as bars:
         known: dict[str, TaskID] = {}
 
         def update(name: str, done: int, total: int) -> None:
