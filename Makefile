@@ -68,9 +68,11 @@ speed: .venv/.core
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# The manual runs its notebooks.
 .venv/.docs: pyproject.toml | .venv/bin/python
-	$(BIN)/python -m pip install --quiet --editable ".[docs]"
-	touch $@ .venv/.core
+	$(BIN)/python -m pip install --quiet $(TORCH)
+	$(BIN)/python -m pip install --quiet --editable ".[docs,train,pyg]"
+	touch $@ .venv/.core .venv/.train
 
 .venv/.train: pyproject.toml | .venv/bin/python
 	$(BIN)/python -m pip install --quiet $(TORCH)
@@ -79,7 +81,7 @@ speed: .venv/.core
 
 .venv/.dev: pyproject.toml Makefile | .venv/bin/python
 	$(BIN)/python -m pip install --quiet $(TORCH)
-	$(BIN)/python -m pip install --quiet --editable ".[train,contrib,pettingzoo,minari,torchrl,dev]" rl_zoo3 supersuit "tianshou>=2" "gymnasium>=1.4"
+	$(BIN)/python -m pip install --quiet --editable ".[train,contrib,pettingzoo,minari,pyg,torchrl,dev]" rl_zoo3 supersuit "tianshou>=2" "gymnasium>=1.4"
 	touch $@ .venv/.core .venv/.train
 
 .venv-ray/.dev: pyproject.toml Makefile | .venv-ray/bin/python

@@ -80,7 +80,10 @@ def recurrent(out: Path) -> None:
 def pacing(out: Path) -> None:
     schedulers = "local-search", "learned-local-power", "greedy", "itlinq-tuned", "best-response", "sensing"
     policies = ["drain", *schedulers, *(f"paced(scheduler={name})" for name in schedulers)]
-    print(evaluate_suite([*policies, "learned-v2x", "learned-v2x(paced=false)"], "v2", tasks=["v2x"]), flush=True)
+    print(
+        evaluate_suite([*policies, "learned-v2x", "learned-v2x(paced=false)"], "v2", tasks=["v2x"], published=False),
+        flush=True,
+    )
 
 
 def min_rate(out: Path) -> None:

@@ -15,6 +15,7 @@ import turn_greedy
 from tin_gym._support import charts
 from tin_gym._support.files import write_json, write_text
 from tin_gym.bench import Results, evaluate_suite, load_results
+from tin_gym.bench.published import publish
 from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
 from tin_gym.bench.results import joined
 from tin_gym.bench.suites import BEST_KNOWN, SUITES, best_known
@@ -94,10 +95,11 @@ def store_best_known(results: Results, suite: str) -> None:
 
 
 def write(results: Results, suite: str) -> None:
-    """Write the leaderboard as JSON, CSV, HTML and Markdown, with its chart."""
+    """Write the leaderboard as JSON, CSV, HTML and Markdown with its charts, and its scores into the package."""
     stem = HERE / STEMS[suite]
     for suffix in (".json", ".csv", ".html"):
         results.save(stem.with_suffix(suffix))
+    publish(results, suite)
     charts.save(trade_off_chart(results), stem.with_suffix(".png"))
     charts.save(rounds_chart(results), stem.with_name(f"{stem.name}-rounds.png"))
     overview, _, tables = str(results).partition("\n## ")
@@ -129,7 +131,7 @@ if __name__ == "__main__":
 
     def run(reuse: bool) -> Results:
         with progress_bars() as progress:
-            common = {"jobs": args.jobs, "journal": journal, "progress": progress, "reuse": reuse}
+            common = {"jobs": args.jobs, "journal": journal, "progress": progress, "reuse": reuse, "published": False}
             return joined(
                 evaluate_suite(policies_for(task), args.suite, tasks=[task], **common)
                 if task in (args.task or [task])

@@ -11,17 +11,27 @@ import tin_gym
 
 project, release, copyright = "tin-gym", tin_gym.__version__, "The tin-gym developers"
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "baselines/leaderboard*.md", "baselines/paper/claims.md"]
+include_patterns = [
+    "README.md",
+    "docs/*.md",
+    "docs/notebooks/*.md",
+    "baselines/leaderboard*.md",
+    "baselines/paper/claims.md",
+]
 exclude_patterns = [".*", "build", "runs", "tests", "tin_gym"]
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
+# Every build runs the notebooks, and fails if one of them does.
+nb_execution_mode, nb_execution_timeout = "force", 900
+nb_execution_in_temp = nb_execution_raise_on_error = True
+nb_output_stderr = "remove"  # Such as the notice that kernels are being compiled.
 default_role = "code"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 napoleon_use_ivar = True  # Otherwise a field under "Attributes" would be listed twice.
 autodoc_preserve_defaults = True
 autodoc_inherit_docstrings = False  # Other libraries document their own methods.
-autodoc_mock_imports = ["filelock", "pettingzoo", "stable_baselines3", "torch", "safetensors.torch"]
+autodoc_mock_imports = ["pettingzoo"]
 toc_object_entries_show_parents = "hide"
 html_theme, html_title = "furo", "tin-gym"
 html_static_path, html_css_files = ["site.css"], ["site.css"]

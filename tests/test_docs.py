@@ -34,6 +34,7 @@ CUTS = {
     r"make test": rf"{MAKE} test PYTEST='-m pytest {ROOT}/tests/test_docs.py -k every_env_has'",
     r"make leaderboard": rf"{MAKE} leaderboard JOBS=1 FLAGS='--task sum-rate-1024'",
     r"python train/(sb3|single_file|v2x|cellular)_ppo.*": r"\g<0> --steps 2048",
+    r"python train/pyg_gnn.*": r"\g<0> --updates 4 --episodes 2",
     r"python train/torchrl.*": r"\g<0> --iterations 1 --batch 50 --episodes 2",
     r"python train/record_minari.*": r"\g<0> --episodes 1",
     r"python train/learned_agents.*": r"\g<0> --updates 2",
@@ -105,7 +106,9 @@ def test_snippets_and_commands_run(page, tmp_path):
         assert printed in done.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted((ROOT / "docs" / "notebooks").glob("*.md"))], ids=lambda page: page.name
+)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page

@@ -5,7 +5,7 @@ from importlib import metadata as _metadata
 
 from tin_gym import _moved, gdof, traffic  # noqa: F401
 from tin_gym._support.registry import mark_as_built_in as _mark_as_built_in
-from tin_gym.bench import evaluate, load_results
+from tin_gym.bench import evaluate, load_results, rollout, sweep
 from tin_gym.channels import make_scenario, register_scenario, sample_network
 from tin_gym.envs import register_action, register_env, register_observation, register_protocol, register_reward
 from tin_gym.io import load_networks, save_networks
@@ -31,8 +31,10 @@ __all__ = [
     "register_reward",
     "register_scenario",
     "register_task",
+    "rollout",
     "sample_network",
     "save_networks",
+    "sweep",
 ]
 
 _import_module("tin_gym.v2x")

@@ -61,7 +61,7 @@ def test_torch_rates_follow_the_model_the_cap_and_the_bands(rate_model, sinr_cap
     found = torch_rates(gain, power, torch.tensor(gaps), bands=n_bands > 1, **options)
     np.testing.assert_allclose(found.detach(), expected, rtol=1e-12, atol=1e-14)
     found.sum().backward()
-    assert gain.grad.isfinite().all() and power.grad.isfinite().all() and power.grad.any() == (rate_model != "nr")
+    assert gain.grad.isfinite().all() and power.grad.isfinite().all() and power.grad.any()
 
 
 def test_torch_rates_refuse_what_a_network_refuses():

@@ -26,6 +26,8 @@ def python(command, folder):
         ("train/single_file_ppo.py --steps 20000", "| agent |"),
         ("train/torchrl_multi_agent.py --iterations 2 --batch 100 --episodes 2", "| agent | signalling |"),
         ("train/v2x_ppo.py --steps 4096 --vehicles 8 --episodes 2", "| agent | measurements |"),
+        ("train/v2x_ppo.py --steps 4096 --vehicles 8 --episodes 2 --paced", "| agent | measurements |"),
+        ("train/pyg_gnn.py --updates 4 --episodes 2", "| gnn | everything |"),
         ("train/cellular_ppo.py --steps 4096 --bands 2 --episodes 2", "| agent | measurements |"),
         ("-m tin_gym train --env V2X-v0 --steps 4096 --episodes 2", "max-v2v"),
         ("train/learned_agents.py queue --updates 2", "agent.safetensors"),

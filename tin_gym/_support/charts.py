@@ -16,6 +16,15 @@ _MARKERS = "os^Dv"
 SHORT_COUNTS = EngFormatter(sep="")  # 200k, 1M.
 
 
+class ShownFigure(Figure):
+    """A figure that a notebook shows even where pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        out = io.BytesIO()
+        self.savefig(out, format="png", dpi=150)
+        return out.getvalue()
+
+
 def line_style(index: int) -> dict[str, Any]:
     """Return Matplotlib's options for the line with this number, so that lines differ in colour and then in dashes."""
     lap = index // len(_COLOURS)
@@ -50,7 +59,8 @@ def as_svg(figure: Figure) -> bytes:
     return out.getvalue()
 
 
-def save(figure: Figure, path: PathLike) -> None:
+def save(figure: Figure, path: PathLike, dpi: int = 100) -> None:
     """Write a figure in the format of the path's suffix. A failure leaves an existing file as it was."""
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, dpi=100)
+    # Publishers refuse the Type 3 fonts that Matplotlib would put into a PDF.
+    with atomic_path(path) as temporary, mpl.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(temporary, dpi=dpi)

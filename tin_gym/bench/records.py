@@ -17,6 +17,11 @@ class Comparison:
     versions: dict[str, str]
     not_run: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def is_sweep(self) -> bool:
+        """Whether the tasks are the points of a sweep."""
+        return bool(self.tasks) and all("point" in task for task in self.tasks.values())
+
     def row(self, policy: str, task: str | None = None) -> Row:
         """The row of one policy.
 

@@ -9,7 +9,7 @@ import platform
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,11 +18,17 @@ from tin_gym._support.files import PathLike, check_output, read_versioned_json, 
 from tin_gym.bench.records import Comparison
 from tin_gym.bench.reports import tables
 from tin_gym.bench.reports.encoding import printable
+from tin_gym.bench.reports.latex import as_latex
+from tin_gym.bench.reports.notebook import as_html_fragment
 from tin_gym.network import Network
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 FORMAT, VERSION = "tin-gym-results", 1
 _SUFFIXES = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex", ".html": "html"}
-_TABLE_FORMATS = {"csv": tables.as_csv, "markdown": tables.as_markdown, "latex": tables.as_latex}
+_WITH_COLUMNS = {"markdown": tables.as_markdown, "latex": as_latex}
 
 
 class Results(Comparison):
@@ -32,7 +38,7 @@ class Results(Comparison):
         results: A dict for each policy on each task, with the keys of a row, below.
         tasks: A dict for each task, by its name, with the keys of a task, below.
         versions: The versions of tin-gym, Python and the numerical libraries, and the hardware.
-        not_run: Why each task of a suite that was asked for has no rows, by its name.
+        not_run: Why each task of a suite or point of a sweep that was asked for has no rows, by its name.
 
     A row has these measures. Each is a mean over episodes and training seeds, or None where it is undefined.
 
@@ -62,11 +68,15 @@ class Results(Comparison):
     - `power_control`: Whether it chooses powers between off and full.
     - `sampled`, `can_sample`: Whether its actions were sampled, and whether they could have been.
     - `delay_by_load`: A [load, mean delay in slots] for each further load, if any was asked for.
+    - `rank`: In a suite, its place among the published policies and this run's that have the same knowledge, from 1.
 
     A task has these keys:
 
     - `env`, `env_kwargs`, `seed`, `episodes`: The arguments of `evaluate` that repeat it.
     - `suite`: The suite that it belongs to, if it was run as part of one.
+    - `published`: In a suite, a short row for each published policy, with its `policy`, `knowledge`, `rank`, `score`,
+      `share`, its two paired comparisons with this run's baseline, and their `intervals`.
+    - `point`, `failed`: In a sweep, the values of what varies, and the labels of any policies that failed there.
     - `settings`: All of the env's settings, with given networks as a count and a checksum.
     - `baseline`: The label of the row that the others are paired with.
     - `score`: What the score measures, in words.
@@ -80,27 +90,92 @@ class Results(Comparison):
       `weight_curve`, and the number of episodes behind `delay_by_load`.
     """
 
-    def save(self, path: PathLike, kind: str | None = None) -> None:
+    def save(self, path: PathLike, kind: str | None = None, *, columns: Sequence[str] | None = None) -> None:
         """Write the results to a file.
 
         Args:
             path: The file, which is replaced if it exists.
             kind: "json" for everything; "csv", "markdown" or "latex" for a table; or "html" for a page with charts.
                 By default, the path's suffix decides.
+            columns: For "markdown" and "latex", the columns after the policy, as for `to_latex`.
         """
         target = check_output("path", path)
         kind = kind or _SUFFIXES[checks.one_of("file suffix", target.suffix.lower(), _SUFFIXES)]
-        if checks.one_of("kind", kind, _SUFFIXES.values()) == "json":
+        if checks.one_of("kind", kind, _SUFFIXES.values()) in _WITH_COLUMNS:
+            write_text(target, _WITH_COLUMNS[kind](self, columns))
+        elif columns is not None:
+            raise ValueError(f"a {kind} file holds every column; leave columns= out, or write .md or .tex")
+        elif kind == "json":
             write_json(target, {"format": FORMAT, "version": VERSION, **vars(self)})
         elif kind == "html":
             from tin_gym.bench.reports.html import as_html
 
             write_text(target, as_html(self))
         else:
-            write_text(target, _TABLE_FORMATS[kind](self))
+            write_text(target, tables.as_csv(self))
+
+    def to_latex(self, columns: Sequence[str] | None = None) -> str:
+        """Each task's table as LaTeX, which needs the packages booktabs and graphicx.
+
+        Args:
+            columns: The columns after the policy: keys of measures, `"knowledge"` or `"rounds"`. Up to three of them
+                give a table for one column of a paper. By default, the table has all the usual ones, and its notes.
+        """
+        return as_latex(self, columns)
+
+    def to_dataframe(self, by: str = "policy") -> "pd.DataFrame":
+        """The results as a pandas frame, which starts with the task, whatever a sweep varied, and the policy.
+
+        Args:
+            by: `"policy"` gives a row for each policy on each task. It has every measure, with the ends of the 95%
+                interval as in `score_low` and `score_high`. `"episode"` gives each training seed's score in each episode.
+        """
+        from tin_gym.bench.reports import frames
+
+        return (
+            frames.by_policy(self)
+            if checks.one_of("by", by, ("policy", "episode")) == "policy"
+            else frames.by_episode(self)
+        )
+
+    def plot_curves(self, path: PathLike | None = None, measure: str = "score") -> "Figure":
+        """Draw a sweep's curves with their 95% intervals, for one column of a paper, and return the figure.
+
+        Args:
+            path: A .pdf, .svg or .png file to write it to.
+            measure: The key of what the y axis shows, such as `"share"`, `"baseline_ratio"` or `"decision_s"`.
+        """
+        from tin_gym.bench.reports import figures
+
+        return figures.saved(figures.curves(self, measure), path)
+
+    def plot_throughputs(self, path: PathLike | None = None, task: str | None = None) -> "Figure":
+        """Draw the cumulative distribution of the links' throughputs under each policy, and return the figure.
+
+        Args:
+            path: A .pdf, .svg or .png file to write it to.
+            task: The name of a task, or of a point such as `"n_links=8"`. By default it is the only task, or a sweep's
+                last point.
+        """
+        from tin_gym.bench.reports import figures
+
+        return figures.saved(figures.throughputs(self, task), path)
 
     def __str__(self) -> str:
         return printable(tables.as_markdown(self))
+
+    def __repr__(self) -> str:
+        def some(names: Iterable[str]) -> str:
+            distinct = list(dict.fromkeys(names))
+            return ", ".join(f"{name!r:.40}" for name in distinct[:3]) + f" and {len(distinct) - 3} more" * (
+                len(distinct) > 3
+            )
+
+        policies = some(row["policy"] for row in self.results)
+        return f"<Results of {policies} on {some(self.tasks)}; print it for the tables>"
+
+    def _repr_html_(self) -> str:
+        return as_html_fragment(self)
 
 
 def load_results(path: PathLike) -> Results:

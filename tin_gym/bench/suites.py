@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, read_versioned_json
+from tin_gym.bench.published import published_rows, rank_among
 from tin_gym.bench.results import Results, joined
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import plan_for, warn_of_unused
@@ -94,6 +95,7 @@ def evaluate_suite(
     fresh: bool = False,
     reuse: bool = False,
     deterministic: bool | None = None,
+    published: bool = True,
 ) -> Results:
     """Run policies on a suite's fixed tasks and test episodes, so that the figures compare with anyone's.
 
@@ -102,16 +104,19 @@ def evaluate_suite(
     reasons, in the tables and in the results' `not_run`.
 
     Args:
-        policies: As for `evaluate`, as are all arguments after `tasks`.
+        policies: As for `evaluate`, as are the arguments from `baseline` to `deterministic`.
         suite: "v2" or "v1". A share is of the certified optimum or of the best score stored with the suite, so it
             compares with the leaderboard's.
         tasks: The names of the tasks to run. By default, all run.
+        published: Whether to rank each policy among the leaderboard's of the same knowledge. Their scores come with
+            the package, so they do not run again.
 
     Returns:
         The results, with a row for each policy on each task that it fits.
     """
     known = SUITES[checks.one_of("suite", suite, SUITES)]
     plans, stored = [], best_known(suite)
+    leaderboard = published_rows(suite) if checks.flag("published", published) else {}
     not_run: dict[str, str] = {}
     for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or known):
         task = known[checks.one_of("task", name, known)]
@@ -143,7 +148,9 @@ def evaluate_suite(
     records, parts = Journal(journal), []
     try:
         for plan in plans:
-            parts.append(Run(plan, records).play(jobs, ray, progress, fresh, reuse))
+            parts.append(part := Run(plan, records).play(jobs, ray, progress, fresh, reuse))
+            if plan.name in leaderboard:
+                rank_among(leaderboard[plan.name], part.results, part.tasks[plan.name])
     except Interrupted as interruption:
         if interruption.partial:
             parts.append(interruption.partial)

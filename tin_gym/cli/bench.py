@@ -11,8 +11,9 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from tin_gym._support.files import check_output, output_folder
-from tin_gym.bench import Interrupted, evaluate, evaluate_suite
+from tin_gym.bench import Interrupted, Results, evaluate, evaluate_suite, sweep
 from tin_gym.bench.evaluation import HEADLINE_ENV, HEADLINE_EPISODES, bench_settings
+from tin_gym.bench.running.players import parse_options
 from tin_gym.bench.suites import SUITES
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
@@ -22,6 +23,10 @@ from tin_gym.tasks.defaults import bench_defaults_of
 _POLICY_HELP = (
     "Repeat for each policy: a name, 'itlinq+(eta=0.8)', module:factory, a training folder or agent file, "
     "or LABEL='runs/ppo-*' for several training seeds. An SB3 .zip from elsewhere is unpickled, which can run code."
+)
+_SWEEP_HELP = (
+    "Run at each of these values of an env kwarg, of its option as in fading.speed_m_s, or of a policy's option as in "
+    "itlinq+.eta. Repeat it for a grid."
 )
 _REPORT_LOADS = (0.4, 0.7, 1.0, 1.3)
 
@@ -38,6 +43,7 @@ def bench(
     baseline: Annotated[str | None, Option(help="The policy that the others are paired with.")] = None,
     suite: Annotated[str | None, Option(help="Run a suite's fixed episodes: v2 or v1.")] = None,
     task: Annotated[list[str] | None, Option(help="Only this task of the suite.")] = None,
+    over: Annotated[list[str] | None, Option("--sweep", metavar="NAME=A,B,C", help=_SWEEP_HELP)] = None,
     jobs: Annotated[int, Option(help="Local processes.")] = 1,
     ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
     json: Annotated[Path | None, Option(help="Write the full results.")] = None,
@@ -45,6 +51,14 @@ def bench(
     csv: Annotated[Path | None, Option(help="Write a CSV table.")] = None,
     markdown: Annotated[Path | None, Option(help="Write a Markdown table.")] = None,
     latex: Annotated[Path | None, Option(help="Write a LaTeX table.")] = None,
+    table_columns: Annotated[
+        str | None, Option(metavar="KEY,KEY", help="The columns of --latex and --markdown, such as score,share.")
+    ] = None,
+    plot: Annotated[Path | None, Option(help="Draw a sweep's curves, as .pdf, .svg or .png.")] = None,
+    measure: Annotated[str | None, Option(help="What --plot shows.  [default: score]")] = None,
+    plot_throughputs: Annotated[
+        Path | None, Option(help="Draw the distribution of the links' throughputs; of a sweep, at its last point.")
+    ] = None,
     fresh: Annotated[bool, Option("--fresh", help="Reuse no episode of an interrupted run.")] = False,
     reuse: Annotated[
         bool, Option("--reuse", help="Reuse an interrupted run's episodes of your own code too, if it is unchanged.")
@@ -59,21 +73,31 @@ def bench(
     Episodes in which your own code takes part then run again, unless you add --reuse.
     """
     files = {"json": json, "report": report, "csv": csv, "markdown": markdown, "latex": latex}
-    outputs = _checked_outputs(files, [options.networks, options.trace, options.scenario])
-    kwargs = options.env_kwargs()
-    journal = _journal_for(outputs, [env, policy, episodes, seed, suite, task, kwargs])
+    figures = {"plot": plot, "plot-throughputs": plot_throughputs}
+    outputs = _checked_outputs(files | figures, [options.networks, options.trace, options.scenario])
+    kwargs, grid = options.env_kwargs(), _grid(over or ())
+    _check_figures(outputs, bool(grid), n_tasks=len(task or SUITES.get(suite or "", [env])))
+    for flag, value, needed in (("measure", measure, plot), ("table-columns", table_columns, latex or markdown)):
+        if value is not None and not needed:
+            raise ValueError(
+                f"--{flag} has no effect without {'--plot' if flag == 'measure' else '--latex or --markdown'}"
+            )
+    journal = _journal_for(outputs, [env, policy, episodes, seed, suite, task, kwargs, *grid.items()])
     common: dict[str, Any] = {"baseline": baseline, "jobs": jobs, "ray": ray, "journal": journal}
     common |= {"fresh": fresh, "reuse": reuse, "deterministic": deterministic}
     try:
         with progress_bars() as progress:
             if suite or task:
-                if env or kwargs or episodes is not None or seed is not None:
+                if env or kwargs or grid or episodes is not None or seed is not None:
                     raise ValueError(
                         "a suite fixes the env, its settings, the episodes and the seed; leave those flags out"
                     )
                 results = evaluate_suite(
                     policy, suite or _suite_with(task or []), tasks=task or (), progress=progress, **common
                 )
+            elif grid:
+                common |= {"episodes": episodes, "seed": seed or 0, "env_kwargs": kwargs}
+                results = sweep(env or HEADLINE_ENV, policy, grid, progress=progress, **common)
             else:
                 if env is None and not kwargs and episodes is None:
                     episodes = HEADLINE_EPISODES
@@ -86,12 +110,53 @@ def bench(
             print_results(interruption.partial)
         print(_how_to_resume(journal, fresh, () if reuse else interruption.users_code), file=sys.stderr)
         raise Exit(130) from None
-    for kind, path in outputs.items():
-        results.save(path, "html" if kind == "report" else kind)
+    _write(results, outputs, table_columns, measure or "score")
     print_results(results)
     reused, played = (sum(task[count] for task in results.tasks.values()) for count in ("reused", "played"))
     print(f"Reused {reused} of {played} episodes.", file=sys.stderr)
+    if grid and (results.not_run or any(point.get("failed") for point in results.tasks.values())):
+        print("Part of the sweep failed. Finished episodes are kept for when you run it again.", file=sys.stderr)
+        raise Exit(1)
     journal.unlink(missing_ok=True)
+
+
+def _grid(sweeps: Sequence[str]) -> dict[str, list[Any]]:
+    """The values of each `--sweep NAME=A,B,C`. Each is read as JSON if it can be, and is otherwise text."""
+    grid = {}
+    for given in sweeps:
+        name, _, listed = (part.strip() for part in given.partition("="))
+        if not name or not listed or name in grid:
+            raise ValueError(f"--sweep {given!r} must be written NAME=A,B,C, and each name given once")
+        if listed.startswith(("{", "[")):  # Such values hold commas of their own.
+            grid[name] = parse_options("--sweep", [f"{name}=[{listed}]"])[name]
+        else:
+            grid[name] = [parse_options("--sweep", [f"{name}={value}"])[name] for value in listed.split(",")]
+    return grid
+
+
+def _check_figures(outputs: dict[str, Path], is_sweep: bool, n_tasks: int) -> None:
+    if "plot" in outputs and not is_sweep:
+        raise ValueError("--plot draws the curves of a sweep; add one, such as --sweep n_links=8,16,32")
+    if "plot-throughputs" in outputs and n_tasks > 1:
+        raise ValueError("--plot-throughputs draws one task; choose it with --task")
+    for kind in outputs.keys() & {"plot", "plot-throughputs"}:
+        from tin_gym.bench.reports.figures import check_path
+
+        check_path(f"--{kind}", outputs[kind])
+
+
+def _write(results: Results, outputs: dict[str, Path], table_columns: str | None, measure: str) -> None:
+    """If a column or the measure is misspelt, this fails with the journal still there, so no episode is lost."""
+    columns = None if table_columns is None else [key.strip() for key in table_columns.split(",")]
+    for kind, path in outputs.items():
+        if kind == "plot":
+            results.plot_curves(path, measure)
+        elif kind == "plot-throughputs":
+            results.plot_throughputs(path)
+        else:
+            results.save(
+                path, "html" if kind == "report" else kind, columns=columns if kind in ("latex", "markdown") else None
+            )
 
 
 def _how_to_resume(journal: Path, fresh: bool, run_again: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from rich.table import Table
 from tin_gym.bench import Results
 from tin_gym.bench.reports import tables
 from tin_gym.bench.reports.encoding import printable
-from tin_gym.bench.reports.tables import has_overview, overview_of, table_of, tasks_not_run
+from tin_gym.bench.reports.tables import has_overview, overview_of, tables_of, tasks_not_run
 
 
 def console() -> Console:
@@ -35,12 +35,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric
 
 def print_results(results: Results) -> None:
     """Print each task's table with its notes, and then the overview if there are several tasks."""
-    for name in results.tasks:
-        table = table_of(results, name)
+    for table in tables_of(results):
         _print_in_groups(table.title, table)
         console().print(table.notes)
     if has_overview(results):  # Last, where a terminal leaves it in view.
-        _print_in_groups("Overview of the shares", overview_of(results))
+        _print_in_groups(f"Overview of the {'scores' if results.is_sweep else 'shares'}", overview_of(results))
     for sentence in tasks_not_run(results):
         console().print(sentence)
 

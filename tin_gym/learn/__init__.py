@@ -1,4 +1,7 @@
-"""Tools for training agents. `torch_rates` needs only torch, and everything else here the `train` extra."""
+"""Tools for training agents. `NetworkDataset` and `torch_rates` need only torch, and the graphs the `pyg` extra.
+
+Everything else here needs the `train` extra.
+"""
 
 from typing import Any
 
@@ -6,9 +9,21 @@ from tin_gym._support.checks import import_extra
 
 import_extra("torch", "train")
 
+from tin_gym.learn.dataset import NetworkDataset  # noqa: E402
+from tin_gym.learn.graphs import to_graph, to_graphs  # noqa: E402
 from tin_gym.learn.rates import torch_rates  # noqa: E402
 
-__all__ = ["AgentRecipe", "GraphPolicy", "Sb3Recipe", "torch_rates", "train_agent", "train_sb3"]
+__all__ = [
+    "AgentRecipe",
+    "GraphPolicy",
+    "NetworkDataset",
+    "Sb3Recipe",
+    "to_graph",
+    "to_graphs",
+    "torch_rates",
+    "train_agent",
+    "train_sb3",
+]
 
 try:
     from tin_gym.learn import _moved  # noqa: F401

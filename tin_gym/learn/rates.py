@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
 import torch
 
 from tin_gym._support import checks
 from tin_gym._support.nr_mcs import EFFICIENCIES, THRESHOLDS
 from tin_gym.network import checked_cap
 from tin_gym.rates import RATE_MODELS
+
+# The geometric mean of the gaps at which Shannon's formula passes through the corner of each step.
+NR_GAP = float(np.exp(np.log(np.divide(THRESHOLDS, np.exp2(EFFICIENCIES[1:]) - 1.0)).mean()))
 
 
 def torch_rates(
@@ -22,8 +26,10 @@ def torch_rates(
     """Compute each link's rate as `Network.scored_rates` does, with interference treated as noise.
 
     The leading axes of the arguments broadcast against each other. Gradients are finite, also for silent links. A rate
-    has a gradient of zero where it is flat: above the cap, under `"gdof"` where it is 0, and everywhere under `"nr"`,
-    whose rates are steps. To train for `"nr"`, follow Shannon's rates with a gap and a cap.
+    has a gradient of zero where it is flat: above the cap, and under `"gdof"` where it is 0.
+
+    The rates of `"nr"` are steps, whose true gradient would be zero everywhere. So its values are exact, and its gradient
+    is a surrogate: that of Shannon's rate with the gap that fits the steps best, up to the SINR of the highest step.
 
     Args:
         gain: Linear power gains [..., K, K] for K links. `gain[i, j]` is the power that receiver j gets from
@@ -82,6 +88,6 @@ def rates_of(
         return torch.log2(sinrs.clamp(min=1.0))
     if rate_model == "nr":
         n_supported = torch.bucketize(sinrs.contiguous(), sinrs.new_tensor(THRESHOLDS), right=True)
-        # The second term lets `backward` run, and passes on a NaN.
-        return sinrs.new_tensor(EFFICIENCIES)[n_supported] + 0.0 * sinrs
+        smooth = torch.log1p(sinrs.clamp(max=float(THRESHOLDS[-1])) / NR_GAP) / math.log(2.0)
+        return sinrs.new_tensor(EFFICIENCIES)[n_supported] + (smooth - smooth.detach())
     return torch.log1p(sinrs) / math.log(2.0)

@@ -13,8 +13,9 @@ from matplotlib.lines import Line2D
 
 from tin_gym._support import charts
 from tin_gym.bench.records import Comparison, Row
+from tin_gym.bench.reports.figures import curves
 from tin_gym.bench.reports.layout import Layout
-from tin_gym.bench.reports.tables import has_overview, overview_of, rounds_in, table_of, tasks_not_run
+from tin_gym.bench.reports.tables import has_overview, overview_of, rounds_in, standings_of, table_of, tasks_not_run
 from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
 
 
@@ -24,6 +25,7 @@ def as_html(results: Comparison) -> str:
         {
             "name": name,
             "table": table_of(results, name),
+            "standings": standings_of(results, name),
             "chart": _embedded(_chart(results.rows_of(name), task)),
             "settings": json.dumps(task, indent=1),
         }
@@ -36,6 +38,7 @@ def as_html(results: Comparison) -> str:
     page = jinja2.Environment(autoescape=True).from_string(template)
     return page.render(
         overview=overview,
+        curves=_embedded(curves(results, "score")) if results.is_sweep else None,
         trade_off=_embedded(trade_off_chart(results)) if shared else None,
         by_rounds=_embedded(rounds_chart(results)) if has_rounds else None,
         sections=sections,

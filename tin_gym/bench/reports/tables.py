@@ -4,8 +4,11 @@ import csv
 import io
 import json
 import re
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from tin_gym._support import checks
 from tin_gym.bench.records import Comparison, Row
 from tin_gym.bench.reports.layout import Layout
 from tin_gym.knowledge import EVERYTHING
@@ -17,10 +20,10 @@ _INTERVALS = {
     "student": "± is the wider side of the 95% interval.",
     None: "± covers the 95% bootstrap interval, which is too narrow for few episodes or seeds.",
 }
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$", "[": "{[}", "*": "{*}"},
+_HEADINGS = {
+    **{"knowledge": "knows", "baseline_ratio": "x baseline", "baseline_difference": "minus baseline"},
+    **{"decision_s": "ms/decision", "sum_rate": "sum rate", "p5_rate": "5% rate", "jain": "Jain"},
+    **{"power": "power", "bits_per_joule": "bit/J"},
 }
 
 
@@ -43,6 +46,7 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[Cell]]
     n_leading: int
+    n_names: int = 2  # So many columns come first and hold text.
 
 
 def table_of(results: Comparison, name: str) -> Table:
@@ -50,9 +54,9 @@ def table_of(results: Comparison, name: str) -> Table:
     task = results.tasks[name]
     rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
     layout = Layout.stored_in(task)
-    paired = {"baseline_difference": "minus baseline"} if layout.score_is_cost else {"baseline_ratio": "x baseline"}
+    paired = {(key := _paired_measure(task)): _HEADINGS[key]}
     own = {name: name for name in rows[0]["intervals"] if name not in ("score", *COMMON_MEASURES, *layout.columns)}
-    details = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
+    details = {key: _HEADINGS[key] for key in ("p5_rate", "jain", "power", "bits_per_joule")}
     columns = {"score": "score", "share": f"of {task['share_of']}", **paired, **layout.columns, **own, **details}
     has_rounds = all(rounds_in(row) is not None for row in rows)
     about = ["policy", "knows", *["rounds"] * has_rounds]
@@ -71,6 +75,61 @@ def table_of(results: Comparison, name: str) -> Table:
     settings = task["settings"]
     title = f"{name}: {settings['n_links']} links, {episodes}, seed {task['seed']}, {settings['split']} split"
     return Table(title, _notes(task, rows), header, cells, len(about) + 5)
+
+
+def chosen_table(results: Comparison, name: str, columns: Sequence[str]) -> Table:
+    """A task's table with only these columns after the policy. Each is a measure's key, "knowledge" or "rounds"."""
+    task, whole = results.tasks[name], table_of(results, name)
+    rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
+    known = dict.fromkeys(("knowledge", "rounds", *(key for row in results.results for key in row["intervals"])))
+    if isinstance(columns, str) or not columns:
+        raise ValueError(f"columns={columns!r} must be a list of keys, such as ['score', 'share']")
+    keys = [checks.one_of("column", key, known) for key in columns]
+
+    def cell(row: Row, key: str) -> Cell:
+        if key == "knowledge":
+            return Cell(knowledge_of(row))
+        if key == "decision_s":
+            return Cell(f"{row[key] * 1e3:.3g}")
+        return _cell(row, key) if key in row["intervals"] else Cell(str(row.get(key, "-")))
+
+    headings = _HEADINGS | {"share": f"of {task['share_of']}", **Layout.stored_in(task).columns}
+    header = ["policy", *(headings.get(key, key) for key in keys)]
+    cells = [[Cell(_name(row)), *(cell(row, key) for key in keys)] for row in rows]
+    notes = [f"Score: {task['score']}.", *[f"Baseline: {task['baseline']}."] * any("baseline" in key for key in keys)]
+    notes += [_INTERVALS[task.get("intervals")], *_left_out(task)]
+    return Table(whole.title, " ".join(notes), header, cells, len(header), 1 + (keys[0] == "knowledge"))
+
+
+def standings_of(results: Comparison, name: str) -> Table | None:
+    """A suite task's rows among the published ones, if it has those. Of other kinds of knowledge, only the best shows."""
+    task, own = results.tasks[name], results.rows_of(name)
+    if "published" not in task:
+        return None
+    kinds, paired = list(KNOWLEDGE_MEANINGS), _paired_measure(task)
+    everyone = sorted([*own, *task["published"]], key=lambda row: (kinds.index(row["knowledge"]), -row["score"]))
+    counts, own_kinds = Counter(row["knowledge"] for row in everyone), {row["knowledge"] for row in own}
+    rows = []
+    for row in everyone:
+        if row["knowledge"] in own_kinds or row["rank"] == 1:
+            is_own = "members" in row
+            about = [
+                Cell(row["policy"], leads=is_own),
+                Cell(row["knowledge"]),
+                Cell("this run" if is_own else "published"),
+            ]
+            rank = Cell(f"{row['rank']} of {counts[row['knowledge']]}", leads=is_own)
+            rows.append([*about, rank, *(_cell(row, key) for key in ("score", "share", paired))])
+    header = ["policy", "knows", "from", "rank", "score", f"of {task['share_of']}", _HEADINGS[paired]]
+    notes = (
+        "Ranks are by mean score within a kind of knowledge; of the other kinds, only the best is shown. "
+        f"Published rows played the same episodes, and are paired with {task['baseline']}."
+    )
+    return Table(f"{name}: among the published policies", notes, header, rows, len(header), 3)
+
+
+def _paired_measure(task: dict[str, Any]) -> str:
+    return "baseline_difference" if Layout.stored_in(task).score_is_cost else "baseline_ratio"
 
 
 def knowledge_of(row: Row) -> str:
@@ -168,8 +227,12 @@ def _cell(row: Row, column: str) -> Cell:
     return Cell(f"{value:.{decimals}f}", f"{margin:.{decimals}f}" if interval and margin > 1e-12 else "")
 
 
-def _tables(results: Comparison) -> list[Table]:
-    return [table_of(results, name) for name in results.tasks]
+def tables_of(results: Comparison, columns: Sequence[str] | None = None) -> list[Table]:
+    """Each task's table, with all columns or the chosen ones. Where there are standings, they follow a whole table."""
+    if columns is not None:
+        return [chosen_table(results, name, columns) for name in results.tasks]
+    both = ((table_of(results, name), standings_of(results, name)) for name in results.tasks)
+    return [table for pair in both for table in pair if table is not None]
 
 
 def has_overview(results: Comparison) -> bool:
@@ -178,14 +241,16 @@ def has_overview(results: Comparison) -> bool:
 
 
 def overview_of(results: Comparison) -> Table:
-    """A table of shares, with a row for each policy and a column for each task.
+    """A table of shares, with a row for each policy and a column for each task. That of a sweep has scores.
 
     Policies are grouped by what they know. Within a group, those that lead it on the most tasks come first.
     """
     rank = {kind: place for place, kind in enumerate(KNOWLEDGE_MEANINGS)}
     lines: dict[tuple[str, str], dict[str, float | None]] = {}
     for row in results.results:
-        lines.setdefault((knowledge_of(row), _name(row)), {})[row["task"]] = row["share"]
+        lines.setdefault((knowledge_of(row), _name(row)), {})[row["task"]] = row[
+            "score" if results.is_sweep else "share"
+        ]
     tops: dict[tuple[str, str], float] = {}
     for (kind, _), shares in lines.items():
         for task, share in shares.items():
@@ -209,13 +274,14 @@ def overview_of(results: Comparison) -> Table:
     kinds = {kind for kind, _ in lines}
     certified = ", ".join(name for name, task in results.tasks.items() if task["optimum"] is not None)
     of_what = f"the certified on/off optimum in {certified}, and elsewhere of " if certified else ""
-    notes = [f"Shares of {of_what}the best known score. Bold leads its kind of knowledge; a blank was not run."]
+    figures = "Scores" if results.is_sweep else f"Shares of {of_what}the best known score"
+    notes = [f"{figures}. Bold leads its kind of knowledge; a blank was not run."]
     notes += ["The tables below have the intervals."]
     notes += [f"Knows {kind}: {meaning}." for kind, meaning in KNOWLEDGE_MEANINGS.items() if kind in kinds]
     return Table("Overview", " ".join(notes), ["policy", "knows", *results.tasks], rows, 2 + len(results.tasks))
 
 
-def as_markdown(results: Comparison) -> str:
+def as_markdown(results: Comparison, columns: Sequence[str] | None = None) -> str:
     """The overview, if there is one, and each task's table, as Markdown."""
 
     def text(content: object) -> str:
@@ -224,29 +290,12 @@ def as_markdown(results: Comparison) -> str:
 
     sections = []
     overview = [overview_of(results)] if has_overview(results) else []
-    for table in overview + _tables(results):
-        lines = [[*map(text, table.header)], ["---"] * 2 + ["---:"] * (len(table.header) - 2)]
+    for table in overview + tables_of(results, columns):
+        lines = [[*map(text, table.header)], ["---"] * table.n_names + ["---:"] * (len(table.header) - table.n_names)]
         lines += [[*map(text, row)] for row in table.rows]
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         sections.append(f"## {text(table.title)}\n\n{body}\n\n{text(table.notes)}\n")
     return "\n".join([*sections, *(f"{text(sentence)}\n" for sentence in tasks_not_run(results))])
-
-
-def as_latex(results: Comparison) -> str:
-    """Each task's table as a LaTeX `table*`."""
-
-    def text(content: object) -> str:
-        escaped = "".join(_LATEX.get(character, character) for character in " ".join(str(content).split()))
-        return re.sub(r"([-`',])(?=\1)|([!?])(?=`)", r"\g<0>{}", escaped)  # Or these pairs would become one sign.
-
-    lines = [r"% Needs \usepackage{booktabs,graphicx}."]
-    for table in _tables(results):
-        cells = [[*map(text, table.header)], *([*map(text, row)] for row in table.rows)]
-        header, *rows = [" & ".join(row) + r" \\" for row in cells]
-        lines += [r"\begin{table*}", r"\centering", rf"\caption{{{text(table.title)}. {text(table.notes)}}}"]
-        lines += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{ll{'r' * (len(table.header) - 2)}}}"]
-        lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""]
-    return "\n".join([*lines, *(f"{text(sentence)}\n" for sentence in tasks_not_run(results))])
 
 
 def as_csv(results: Comparison) -> str:

@@ -75,14 +75,8 @@ def make_entries(
     `policies` and `deterministic` are those of `evaluate`. `tuned_for` is the suite task whose options the `-tuned`
     policies take.
     """
-    if isinstance(policies, Mapping):
-        labelled = [(str(label), policy) for label, policy in policies.items()]
-    else:
-        labelled = [_with_label(policy) for policy in _as_list(policies)]
-    if not labelled:
-        raise ValueError("policies is empty; name at least one, such as 'itlinq+'")
     entries: list[Entry] = []
-    for given_label, policy in labelled:
+    for given_label, policy in labelled_policies(policies):
         label = as_text(given_label)
         if not label.strip():
             raise ValueError(f"the policy name {label!r} must be a non-empty string")
@@ -91,6 +85,17 @@ def make_entries(
         seeds = tuple(seed for given in _as_list(policy) for seed in seeds_of(given, settings, tuned_for))
         entries.append(_entry(label, seeds, settings, deterministic))
     return entries
+
+
+def labelled_policies(policies: Any) -> list[tuple[str, Any]]:
+    """Each row's label and its policy, from any of the forms that `evaluate` takes."""
+    if isinstance(policies, Mapping):
+        labelled = [(str(label), policy) for label, policy in policies.items()]
+    else:
+        labelled = [_with_label(policy) for policy in _as_list(policies)]
+    if not labelled:
+        raise ValueError("policies is empty; name at least one, such as 'itlinq+'")
+    return labelled
 
 
 def as_text(label: str) -> str:

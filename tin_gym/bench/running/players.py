@@ -121,10 +121,7 @@ def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> l
     if not isinstance(policy, str | Path):
         return [replace(_given_object(policy, settings), checksum=_of_users_code(policy))]
 
-    text = str(policy).strip()
-    with_options = None if text in POLICIES or Path(text).exists() else _WITH_OPTIONS.fullmatch(text)
-    name, listed = (with_options[1].strip(), with_options[2]) if with_options else (text, "")
-    options = parse_options("the policy option", _OPTION_BOUNDARY.split(listed) if listed.strip() else [])
+    name, options = _name_and_options(policy)
     is_path = "/" in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()
     if name in POLICIES and any(Path(name, file).is_file() for file in ("model.zip", "agent.safetensors")):
         warnings.warn(f"{name!r} is the registered policy; for the agent in that folder, write ./{name}", stacklevel=2)
@@ -136,6 +133,28 @@ def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> l
     if not paths:
         raise ValueError(f"no agent was found at {name!r}; give a training folder, a .zip or a .safetensors file")
     return [_stored_agent(Path(path), options, settings) for path in paths]
+
+
+def with_options(policy: Any, options: Mapping[str, Any]) -> Any:
+    """A policy in a form that `evaluate` takes, with these options in place of its own."""
+    if isinstance(policy, list | tuple):
+        return [with_options(seed, options) for seed in policy]
+    if isinstance(policy, str | Path):
+        name, own = _name_and_options(policy)
+        return name + _in_brackets({**own, **options})
+    if is_player(policy) or not callable(policy):
+        raise ValueError(f"a ready {name_of(policy)} cannot take other options; give its name, class or factory")
+    partial = functools.partial(policy, **options)
+    if not isinstance(policy, type):  # A function carries a policy's optional members as attributes.
+        vars(partial).update(getattr(policy, "__dict__", {}))
+    return partial
+
+
+def _name_and_options(policy: str | Path) -> tuple[str, dict[str, Any]]:
+    text = str(policy).strip()
+    bracketed = None if text in POLICIES or Path(text).exists() else _WITH_OPTIONS.fullmatch(text)
+    name, listed = (bracketed[1].strip(), bracketed[2]) if bracketed else (text, "")
+    return name, parse_options("the policy option", _OPTION_BOUNDARY.split(listed) if listed.strip() else [])
 
 
 def _named_policy(name: str, options: dict[str, Any], settings: Settings, tuned_for: str | None) -> TrainingSeed:

@@ -66,6 +66,15 @@ def summarise(
     return rows
 
 
+def paired_figures(scores: Floats, baseline_scores: Floats) -> Row:
+    """A row's score and its comparisons with the baseline, from [training seeds, episodes] scores of both."""
+    design = Design.independent(scores.shape[1])
+    ours, theirs = Estimate.mean(scores, design, "ours"), Estimate.mean(baseline_scores, design, "theirs")
+    figures = {"score": ours, "baseline_ratio": _ratio(ours, theirs), "baseline_difference": ours - theirs}
+    values = {name: one.value if math.isfinite(one.value) else None for name, one in figures.items()}
+    return {**values, "intervals": {name: one.interval() for name, one in figures.items()}}
+
+
 def clip_intervals(row: Row, can_pass_one: bool) -> None:
     """Cut a row's intervals to the values that each figure can take, which loses no coverage.
 

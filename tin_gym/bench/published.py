@@ -1,0 +1,53 @@
+"""The leaderboards' scores, episode by episode, among which a new policy is ranked without running them again."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tin_gym._support.files import read_versioned_json, write_json
+from tin_gym.bench.records import Comparison, Row
+from tin_gym.bench.reports.tables import knowledge_of
+from tin_gym.bench.statistics.summary import paired_figures
+
+PUBLISHED = Path(__file__).parent / "published.json"
+FORMAT, VERSION = "tin-gym-published", 1
+_TIE = 1e-8  # The stored scores have nine digits.
+
+
+def published_rows(suite: str) -> dict[str, list[Row]]:
+    """By task, each published policy's `policy`, `knowledge`, `share` and `episode_scores`."""
+    return dict(read_versioned_json(PUBLISHED, FORMAT, VERSION)["suites"].get(suite, {}))
+
+
+def publish(results: Comparison, suite: str) -> None:
+    """Replace the published scores of a suite with those of its whole leaderboard."""
+    content = read_versioned_json(PUBLISHED, FORMAT, VERSION)
+    content["suites"][suite] = {name: [*map(_stored, results.rows_of(name))] for name in results.tasks}
+    write_json(PUBLISHED, content)
+
+
+def rank_among(published: list[Row], rows: list[Row], task: dict[str, Any]) -> None:
+    """Add the published rows to a task's results, paired with its baseline, and give every row its `rank`."""
+    (baseline,) = (row for row in rows if row["policy"] == task["baseline"])
+    others = [other for other in published if not any(_is_same(row, other) for row in rows)]
+    task["published"] = [
+        {name: other[name] for name in ("policy", "knowledge", "share")}
+        | paired_figures(np.array(other["episode_scores"]), np.array(baseline["episode_scores"]))
+        for other in others
+    ]
+    everyone = [*rows, *task["published"]]
+    for row in everyone:
+        rivals = [other["score"] for other in everyone if other["knowledge"] == row["knowledge"]]
+        row["rank"] = 1 + sum(score > row["score"] + _TIE * abs(row["score"]) for score in rivals)
+
+
+def _is_same(row: Row, published: Row) -> bool:
+    """A published policy that has run again must not count as its own rival."""
+    ours, theirs = np.array(row["episode_scores"]), np.array(published["episode_scores"])
+    return bool(row["policy"] == published["policy"] and np.allclose(ours, theirs, rtol=1e-4, atol=0.0))
+
+
+def _stored(row: Row) -> Row:
+    scores = [[float(f"{score:.9g}") for score in of_seed] for of_seed in row["episode_scores"]]
+    return {"policy": row["policy"], "knowledge": knowledge_of(row), "share": row["share"], "episode_scores": scores}

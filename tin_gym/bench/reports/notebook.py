@@ -1,0 +1,39 @@
+"""Results as a notebook shows them. Names that users gave stay text."""
+
+from html import escape
+
+from tin_gym.bench.records import Comparison
+from tin_gym.bench.reports.tables import Cell, Table, has_overview, overview_of, tables_of, tasks_not_run
+
+
+def as_html_fragment(results: Comparison) -> str:
+    """The tables, without charts or styles of their own. Under an overview, those of the tasks start folded."""
+    parts = [_table(table, is_open=not has_overview(results)) for table in tables_of(results)]
+    if has_overview(results):
+        parts.insert(0, _table(overview_of(results), is_open=True))
+    parts += [f"<p>{escape(sentence)}</p>" for sentence in tasks_not_run(results)]
+    # These classes keep MathJax from reading a dollar sign in a name as the start of a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _table(table: Table, is_open: bool) -> str:
+    def line(tag: str, texts: list[str]) -> str:
+        sides = ("left" if place < table.n_names else "right" for place in range(len(texts)))
+        cells = (
+            f'<{tag} style="text-align: {side}; white-space: nowrap">{text}</{tag}>'
+            for side, text in zip(sides, texts, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    header = line("th", [*map(escape, table.header)])
+    rows = "".join(line("td", [*map(_cell, row)]) for row in table.rows)
+    return (
+        f"<details{' open' * is_open}><summary>{escape(table.title)}</summary>"
+        f'<div style="overflow-x: auto"><table class="dataframe"><thead>{header}</thead><tbody>{rows}</tbody></table></div>'
+        f"<p><small>{escape(table.notes)}</small></p></details>"
+    )
+
+
+def _cell(cell: Cell) -> str:
+    value = f"<b>{escape(cell.value)}</b>" if cell.leads else escape(cell.value)
+    return f"{value} <small>±{escape(cell.margin)}</small>" if cell.margin else value

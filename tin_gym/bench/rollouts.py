@@ -1,0 +1,79 @@
+"""One episode of the benchmark, slot by slot."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tin_gym._support import checks, limits
+from tin_gym._support.batches import with_band_axis
+from tin_gym.bench.running.env_objects import request_of
+from tin_gym.bench.running.failures import naming_the_part
+from tin_gym.bench.running.plan import plan_for, warn_of_unused
+from tin_gym.envs.batch import BatchEnv
+from tin_gym.scoring.play import Player
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BYTES_PER_LINE = 200
+
+
+def rollout(
+    env: Any,
+    policy: Any,
+    *,
+    seed: int = 0,
+    episode: int = 0,
+    env_kwargs: Mapping[str, Any] | None = None,
+    deterministic: bool | None = None,
+) -> "pd.DataFrame":
+    """Play one of the episodes that `evaluate` would play, and keep every slot.
+
+    An agent that samples its actions in batches draws other random numbers here, unless `evaluate` plays one episode.
+
+    Args:
+        env: As for `evaluate`, as are `seed`, `env_kwargs` and `deterministic`.
+        policy: One policy or agent, in any form that `evaluate` takes.
+        episode: The episode's number, from 0.
+
+    Returns:
+        A pandas frame with a row for each slot and link. Its columns are `slot`, `link`, the `weight` under which the
+        link decided, its `power` as a share of full power, and its `rate` in bit/s/Hz. On several bands, `band` follows,
+        which is -1 for a silent link. Then come the task's own keys of the info, such as `served`.
+    """
+    import pandas as pd
+
+    given = env_kwargs or {}
+    if not isinstance(env, str):
+        _, env, own_kwargs = request_of(env)
+        env_kwargs = {**own_kwargs, **given}
+    episode = checks.integer("episode", episode, 0, limits.MAX_EPISODES)
+    plan = plan_for(env, policy, episodes=1, seed=seed, env_kwargs=env_kwargs, deterministic=deterministic)
+    if policy is None or sum(len(entry.seeds) for entry in plan.entries) != 1:
+        raise ValueError("rollout plays one policy; give one, and for an agent one training seed")
+    warn_of_unused([plan], given, deterministic)
+    (entry,) = plan.entries
+    settings = entry.settings_for(plan.settings)
+    n_slots, n_links = settings.episode_length, settings.n_links
+    limits.check_memory(f"episode_length={n_slots}", _BYTES_PER_LINE * n_slots * n_links, "use a shorter episode")
+    networks = settings.networks if settings.variation.trace is None else None
+
+    with naming_the_part(settings, entry.label, [episode]):
+        batch = BatchEnv(settings)
+        simulator, slots = batch.simulator, []
+        batch.reset(simulator.all_rows, [seed], [networks[episode % len(networks)]] if networks else [], [episode])
+        player, task_keys = Player(entry.seeds[0].build(), batch, entry.mode.sampled), simulator.info_shapes()[1]
+        with player.seeded(seed, episode):
+            for _ in range(n_slots):
+                weights, info = simulator.weights[0], player.play_slot()[1]
+                power = with_band_axis(info["power"], 3)[0]
+                columns = {"weight": weights, "power": power.sum(axis=0), "rate": info["rates"][0]}
+                if settings.n_bands > 1:
+                    columns["band"] = np.where(power.any(axis=0), power.argmax(axis=0), -1)
+                for key in task_keys:
+                    is_taken = key in (*columns, "slot")
+                    columns[f"info_{key}" if is_taken else key] = np.broadcast_to(info[key][0], n_links)
+                slots.append(columns)
+    places = dict(zip(("slot", "link"), np.divmod(np.arange(n_slots * n_links), n_links), strict=True))
+    return pd.DataFrame(places | {name: np.concatenate([slot[name] for slot in slots]) for name in slots[0]})

@@ -1,0 +1,96 @@
+"""Networks as PyTorch Geometric's graphs: a node is a link, and an edge is a path of interference."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+
+from tin_gym._support import checks
+from tin_gym.network import Network
+
+
+def to_graph(network: Any, weights: Any = None, n_neighbours: int | None = None) -> Any:
+    """One network as a `torch_geometric.data.Data`. This needs the `pyg` extra.
+
+    The edge from node i to node j stands for the interference of transmitter i at receiver j. A scaled gain is
+    `log2(1 + gain) / 20 - 0.5`, as in the envs' observations. With B bands, the graph holds these, in float32:
+
+    - `x`: [K, 1 + B], each link's weight over the mean weight, and its scaled direct gain on each band.
+    - `edge_index`: [2, edges], the nodes i and j of each edge, ordered by j.
+    - `edge_attr`: [edges, 2 B], the scaled `gain[i, j]` on each band, and then the scaled `gain[j, i]`.
+    - `edge_gain`, `direct_gain`: [edges] and [K], the linear `gain[i, j]` and `gain[j, j]`. With several bands, they have
+      a second axis for those.
+    - `weights`: [K], as they were given.
+
+    Args:
+        network: A `Network`, its gains as an array or a tensor, or an item of a `NetworkDataset`.
+        weights: One for each link. By default they are the item's, or else all 1.
+        n_neighbours: If given, each node keeps only the edges from so many others: those that are loudest at its
+            receiver, on any band. Otherwise the graph is complete.
+    """
+    if isinstance(network, Mapping):
+        network, weights = network["gain"], network["weights"] if weights is None else weights
+    gain = _tensor("network", network.gain if isinstance(network, Network) else network)
+    if gain.ndim not in (2, 3):
+        raise ValueError(f"the gains have shape {tuple(gain.shape)}; give [K, K] or [bands, K, K], or use to_graphs")
+    fields = _fields(gain[None], None if weights is None else _tensor("weights", weights)[None], n_neighbours)
+    return checks.import_extra("torch_geometric.data", "pyg").Data(**fields)
+
+
+def to_graphs(gain: Any, weights: Any = None, n_neighbours: int | None = None) -> Any:
+    """A batch of networks of one size, as one graph without edges between them. This needs the `pyg` extra.
+
+    The result holds what PyTorch Geometric's loader would make of `to_graph`'s, with `batch` and `ptr`, and is much
+    quicker to build. A model's output for its nodes reshapes to [networks, K].
+
+    Args:
+        gain: [networks, K, K] or [networks, bands, K, K], such as a batch of a `NetworkDataset`, or `view.gain`.
+        weights: [networks, K]. By default they are all 1.
+        n_neighbours: As for `to_graph`.
+    """
+    gain = _tensor("gain", gain)
+    if gain.ndim not in (3, 4):
+        raise ValueError(f"gain has shape {tuple(gain.shape)}; give [networks, K, K] or [networks, bands, K, K]")
+    fields = _fields(gain, None if weights is None else _tensor("weights", weights), n_neighbours)
+    numbers, n_links = torch.arange(len(gain) + 1, device=gain.device), gain.shape[-1]
+    data = checks.import_extra("torch_geometric.data", "pyg")
+    return data.Data(**fields, batch=numbers[:-1].repeat_interleave(n_links), ptr=numbers * n_links)
+
+
+def _fields(gain: torch.Tensor, weights: torch.Tensor | None, n_neighbours: int | None) -> dict[str, torch.Tensor]:
+    n_networks, n_links, device = len(gain), gain.shape[-1], gain.device
+    if gain.shape[-2] != n_links:
+        raise ValueError(f"the gains of a network have shape {tuple(gain.shape[1:])}; they must be square")
+    weights = gain.new_ones(n_networks, n_links) if weights is None else weights.to(device)
+    if weights.shape != (n_networks, n_links):
+        raise ValueError(f"weights has shape {tuple(weights.shape)}; give one for each of the {n_links} links")
+    paths = gain.reshape(n_networks, -1, n_links, n_links).permute(0, 3, 2, 1)  # [networks, rx, tx, bands]
+    n_kept = n_links - 1 if n_neighbours is None else min(n_links - 1, checks.integer("n_neighbours", n_neighbours))
+    links, networks = torch.arange(n_links, device=device), torch.arange(n_networks, device=device)[:, None, None]
+    loudness = paths.amax(dim=3).masked_fill(links[:, None] == links, -1.0)
+    tx = loudness.topk(n_kept, dim=2).indices.sort(dim=2).values
+    rx = links[:, None].expand_as(tx)
+    forth, back = paths[networks, rx, tx].flatten(0, 2), paths[networks, tx, rx].flatten(0, 2)
+    direct = paths[:, links, links].flatten(0, 1)
+    relative = weights / weights.mean(dim=1, keepdim=True).clamp(min=torch.finfo(weights.dtype).tiny)
+    return {
+        "x": torch.cat([relative.reshape(-1, 1), _scaled(direct)], dim=1),
+        "edge_index": torch.stack([tx + networks * n_links, rx + networks * n_links]).flatten(1),
+        "edge_attr": _scaled(torch.cat([forth, back], dim=1)),
+        "edge_gain": forth.squeeze(1),
+        "direct_gain": direct.squeeze(1),
+        "weights": weights.flatten(),
+    }
+
+
+def _scaled(gain: torch.Tensor) -> torch.Tensor:
+    return torch.log2(1.0 + gain) / 20.0 - 0.5
+
+
+def _tensor(argument: str, values: Any) -> torch.Tensor:
+    tensor = values if isinstance(values, torch.Tensor) else torch.tensor(np.array(checks.real_array(argument, values)))
+    tensor = tensor.float()
+    if not (tensor.isfinite() & (tensor >= 0.0)).all():
+        raise ValueError(f"{argument} holds a number that is negative, NaN or beyond float32; gains are linear, not dB")
+    return tensor
