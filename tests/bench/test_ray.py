@@ -13,7 +13,7 @@ import pytest
 
 import tin_gym
 from tests.bench.test_evaluation import numbers
-from tin_gym import evaluate
+from tin_gym import evaluate, sweep
 from tin_gym.bench import loopback_cluster
 
 pytestmark = pytest.mark.ray
@@ -106,3 +106,9 @@ def test_an_interrupted_run_leaves_no_task_on_the_callers_cluster(address, tmp_p
 def test_an_address_must_name_a_running_cluster():
     with pytest.raises(ValueError, match="HOST:PORT"):
         evaluate("FairTiny-v0", "tdma", ray="local")
+
+
+def test_a_sweep_gives_the_numbers_of_a_local_one(address):
+    request = {"over": {"n_links": [3, 5]}, "episodes": 2, "env_kwargs": {"episode_length": 20}}
+    remote, local = (sweep("Queue-v0", ["greedy", "random"], ray=where, **request) for where in (address, None))
+    assert numbers(remote.results) == numbers(local.results)

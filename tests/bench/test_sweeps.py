@@ -75,9 +75,11 @@ def test_what_fails_is_named_and_the_rest_is_kept():
         *[("n_links=5", "exhaustive"), ("n_links=40", "fails_at_five")],
     ]
     assert len(warned) == 2 and all(
-        text in str(results) for text in ("Not run: n_links=0", "RuntimeError: five", "at most 32")
+        text in str(results) for text in ("Not run: n_links=0", "episode 0: five", "at most 32")
     )
     assert np.isnan(results.plot_curves().axes[0].lines[0].get_ydata().astype(float)).tolist() == [False, True, False]
+    paired = results.plot_curves(measure="baseline_difference").axes[0].containers[1].lines[0]
+    assert np.isnan(paired.get_ydata().astype(float)).tolist() == [False, True, True]  # At 5, it was its own baseline.
 
 
 @pytest.mark.parametrize(
@@ -112,6 +114,7 @@ def test_an_interrupted_sweep_keeps_its_points_and_resumes(tmp_path):
     assert [task["reused"] for task in sweep("Fair-v0", "greedy", **request).tasks.values()] == [3, 0, 0]
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_curves_show_the_stored_figures_and_differ_without_colour(by_size, tmp_path):
     by_size.save(tmp_path / "sweep.json")
     figure = load_results(tmp_path / "sweep.json").plot_curves(tmp_path / "curves.pdf", "share")
@@ -145,7 +148,7 @@ def test_the_command_sweeps_and_draws(tmp_path, monkeypatch, capsys):
                 "d.json",
             ]
         )
-    assert stopped.value.code == 1 and "the point n_links=0, scenario=dense is left out" in capsys.readouterr().err
+    assert stopped.value.code == 1 and '"n_links=0, scenario=dense" is left out' in capsys.readouterr().err
     assert [task["point"] for task in load_results("d.json").tasks.values()] == [
         {"n_links": 3, "scenario": name} for name in ("dense", "rayleigh")
     ]

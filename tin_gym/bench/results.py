@@ -77,6 +77,7 @@ class Results(Comparison):
     - `published`: In a suite, a short row for each published policy, with its `policy`, `knowledge`, `rank`, `score`,
       `share`, its two paired comparisons with this run's baseline, and their `intervals`.
     - `point`, `failed`: In a sweep, the values of what varies, and the labels of any policies that failed there.
+    - `asked_baseline`: In a sweep, the baseline of all points but those that left it out.
     - `settings`: All of the env's settings, with given networks as a count and a checksum.
     - `baseline`: The label of the row that the others are paired with.
     - `score`: What the score measures, in words.
@@ -128,7 +129,7 @@ class Results(Comparison):
 
         Args:
             by: `"policy"` gives a row for each policy on each task. It has every measure, with the ends of the 95%
-                interval as in `score_low` and `score_high`. `"episode"` gives each training seed's score in each episode.
+                interval as in `score_low` and `score_high`. `"episode"` gives a row for each episode's score.
         """
         from tin_gym.bench.reports import frames
 

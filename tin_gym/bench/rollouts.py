@@ -39,8 +39,8 @@ def rollout(
 
     Returns:
         A pandas frame with a row for each slot and link. Its columns are `slot`, `link`, the `weight` under which the
-        link decided, its `power` as a share of full power, and its `rate` in bit/s/Hz. On several bands, `band` follows,
-        which is -1 for a silent link. Then come the task's own keys of the info, such as `served`.
+        link decided, its `power` as a share of full power, and its `rate` in bit/s/Hz. On several bands, `band`
+        follows, which is -1 for a silent link. Then come the task's own keys of the info, such as `served`.
     """
     import pandas as pd
 

@@ -11,7 +11,7 @@ from typing import Any
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike
 from tin_gym.bench.results import Results, described, joined
-from tin_gym.bench.running.entries import labelled_policies
+from tin_gym.bench.running.entries import as_text, labelled_policies
 from tin_gym.bench.running.env_objects import request_of
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan, plan_for, warn_of_unused
@@ -61,8 +61,9 @@ def sweep(
         _, env, own_kwargs = request_of(env)
         env_kwargs = {**own_kwargs, **given}
     by_label = None if policies is None else _by_label(policies)
-    common = {"episodes": episodes, "seed": seed, "baseline": baseline, "deterministic": deterministic}
-    points, plans = _points(over), []
+    common: dict[str, Any] = {"episodes": episodes, "seed": seed, "baseline": baseline, "deterministic": deterministic}
+    points = _points(over)
+    plans: list[Plan] = []
     errors: dict[str, Exception] = {}
     for name, point in points.items():
         own_policies, own_kwargs = _at(point, env, by_label, env_kwargs or {})
@@ -73,13 +74,14 @@ def sweep(
         except Exception as error:
             errors[name] = error
             continue
-        plan.request["point"] = described(point)
+        asked = baseline or next(iter(by_label or ()), None) or (plans[0] if plans else plan).baseline
+        plan.request |= {"point": described(point), "asked_baseline": as_text(asked)}
         plans.append(plan)
     if not plans:
         raise next(iter(errors.values()))
     warn_of_unused(plans[:1], {**given, **next(iter(points.values()))}, deterministic)
-    for name, error in errors.items():
-        warnings.warn(f"the point {name} is left out: {_cause(error)}", stacklevel=2)
+    for name, refusal in errors.items():
+        warnings.warn(f'the point "{name}" is left out: {_cause(refusal)}', stacklevel=2)
 
     records, parts = Journal(journal), []
 
@@ -96,7 +98,7 @@ def sweep(
             raise Interrupted(partial, interruption.users_code) from None
         except Exception as error:
             errors[plan.name] = error
-            warnings.warn(f"the point {plan.name} is left out: {_cause(error)}", stacklevel=2)
+            warnings.warn(f'the point "{plan.name}" is left out: {_cause(error)}', stacklevel=2)
     if not parts:
         raise errors[plans[0].name]
     return joined(parts, _reasons(errors))
@@ -118,7 +120,7 @@ def _points(over: Mapping[str, Iterable[Any]] | None) -> dict[str, dict[str, Any
     for key, given in over.items():
         is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
         values = list(itertools.islice(given, _MOST_POINTS + 1)) if is_list else []
-        texts = [_as_text(described(value)) for value in values]
+        texts = [_written(described(value)) for value in values]
         if not values or len(set(texts)) < len(texts):
             raise ValueError(f"the values of {key!r} must be a list without repeats, and not {given!r:.60}")
         n_points = checks.integer("the number of points", n_points * len(values), 1, _MOST_POINTS)
@@ -129,7 +131,7 @@ def _points(over: Mapping[str, Iterable[Any]] | None) -> dict[str, dict[str, Any
     }
 
 
-def _as_text(value: Any) -> str:
+def _written(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
@@ -171,7 +173,7 @@ def _without_failures(plan: Plan, play: Callable[[Plan], Results]) -> Results:
         if len(failures) == len(plan.entries):
             raise
     for label, cause in failures.items():
-        warnings.warn(f"{label!r} is left out of the point {plan.name}: {cause}", stacklevel=3)
+        warnings.warn(f'{label!r} is left out of the point "{plan.name}": {cause}', stacklevel=3)
     entries = [entry for entry in plan.entries if entry.label not in failures]
     left_out = plan.left_out | {label: f"failed ({cause})" for label, cause in failures.items()}
     baseline = entries[0].label if plan.baseline in failures else plan.baseline

@@ -122,13 +122,15 @@ FLAG_NAMES = [
     "sizes",
     "credit",
 ]
-_ARGUMENT = re.compile(rf"(?<![\w'-])({'|'.join(FLAG_NAMES)})=('[^']*'|[\w.+-]*\w)?")
+_ARGUMENT = re.compile(rf"\"[^\"]*\"|(?<![\w'-])({'|'.join(FLAG_NAMES)})=('[^']*'|[\w.+-]*\w)?")
 
 
 def as_flags(message: str) -> str:
     """Rewrite the Python arguments in a message as flags, such as `jobs=0` as `--jobs 0`."""
 
     def as_flag(argument: re.Match[str]) -> str:
+        if argument[1] is None:  # Text in double quotes is a name, such as that of a sweep's point.
+            return argument[0]
         flag, value = argument[1].replace("_", "-"), argument[2]
         if value in (None, "True", "False"):
             return f"--no-{flag}" if value == "False" else f"--{flag}"

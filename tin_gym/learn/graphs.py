@@ -19,8 +19,8 @@ def to_graph(network: Any, weights: Any = None, n_neighbours: int | None = None)
     - `x`: [K, 1 + B], each link's weight over the mean weight, and its scaled direct gain on each band.
     - `edge_index`: [2, edges], the nodes i and j of each edge, ordered by j.
     - `edge_attr`: [edges, 2 B], the scaled `gain[i, j]` on each band, and then the scaled `gain[j, i]`.
-    - `edge_gain`, `direct_gain`: [edges] and [K], the linear `gain[i, j]` and `gain[j, j]`. With several bands, they have
-      a second axis for those.
+    - `edge_gain`, `direct_gain`: [edges] and [K], the linear `gain[i, j]` and `gain[j, j]`. Several bands get
+      a second axis.
     - `weights`: [K], as they were given.
 
     Args:

@@ -28,8 +28,8 @@ def torch_rates(
     The leading axes of the arguments broadcast against each other. Gradients are finite, also for silent links. A rate
     has a gradient of zero where it is flat: above the cap, and under `"gdof"` where it is 0.
 
-    The rates of `"nr"` are steps, whose true gradient would be zero everywhere. So its values are exact, and its gradient
-    is a surrogate: that of Shannon's rate with the gap that fits the steps best, up to the SINR of the highest step.
+    The rates of `"nr"` are steps, whose true gradient would be zero everywhere. So the values are exact, and the
+    gradient is a surrogate: that of Shannon's rate with the gap that fits the steps best, up to the highest step.
 
     Args:
         gain: Linear power gains [..., K, K] for K links. `gain[i, j]` is the power that receiver j gets from

@@ -46,7 +46,11 @@ def curves(results: Comparison, measure: str) -> Figure:
     for row in results.results:
         point = results.tasks[row["task"]]["point"]
         label = ", ".join([row["policy"], *(f"{other}={_as_text(point[other])}" for other in other_keys)])
-        if row.get(measure) is not None:
+        # Where the baseline was left out, another policy stood in, and a comparison with that is on no curve.
+        is_comparable = (
+            "baseline" not in measure or results.tasks[row["task"]]["baseline"] == first_task["asked_baseline"]
+        )
+        if is_comparable and row.get(measure) is not None:
             lines.setdefault(label, {})[places[_as_text(point[key])]] = row
     if not lines:
         raise ValueError(f"no row has a {measure}; choose another measure")
@@ -55,7 +59,7 @@ def curves(results: Comparison, measure: str) -> Figure:
     xs = sorted(places.values())
     for number, rows in enumerate(lines.values()):
         means, lows, highs = np.transpose([_with_interval(rows.get(x), measure) for x in xs])  # NaN breaks a line.
-        style = _style(number) | ({} if is_numeric else {"linestyle": "none"})
+        style: dict[str, Any] = _style(number) | ({} if is_numeric else {"linestyle": "none"})
         shift = 0.0 if is_numeric else 0.5 * (number + 0.5) / len(lines) - 0.25
         margins = np.maximum(0.0, [means - lows, highs - means])
         axes.errorbar(np.add(xs, shift), means, margins, elinewidth=0.6, capsize=1.5, capthick=0.6, **style)
@@ -121,7 +125,7 @@ def _name_of(measure: str, results: Comparison) -> str:
     def of_all(key: str, otherwise: str) -> str:
         return str(tasks[0][key] or otherwise) if len({task[key] for task in tasks}) == 1 else otherwise
 
-    baseline = of_all("baseline", "the baseline")
+    baseline = tasks[0]["asked_baseline"]
     names = {
         "score": of_all("score", "score"),
         "share": f"share of the {of_all('share_of', 'optimum or best known')}",
@@ -147,7 +151,7 @@ def _column() -> tuple[Figure, Axes]:
 
 def _finish(figure: Figure, axes: Axes, x: str, y: str, labels: Sequence[str]) -> None:
     """Name the axes, and put the legend under them, where it covers no line."""
-    charts.label(axes, "", textwrap.fill(x, 50), textwrap.fill(y, 34))
+    charts.label(axes, "", textwrap.fill(x, 50), textwrap.fill(y, 30))
     for text in (axes.xaxis.label, axes.yaxis.label, axes.xaxis.get_offset_text(), axes.yaxis.get_offset_text()):
         text.set_fontsize(_FONT_PT)
     axes.tick_params(which="both", labelsize=_FONT_PT)

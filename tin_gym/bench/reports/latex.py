@@ -26,7 +26,8 @@ def as_latex(results: Comparison, columns: Sequence[str] | None = None) -> str:
 
 
 def _float(table: Table, is_chosen: bool) -> list[str]:
-    header, *rows = [" & ".join(map(_text, row)) + r" \\" for row in (table.header, *table.rows)]
+    lines: list[Sequence[object]] = [table.header, *table.rows]
+    header, *rows = [" & ".join(map(_text, line)) + r" \\" for line in lines]
     alignment = "l" * table.n_names + "r" * (len(table.header) - table.n_names)
     kind = "table" if is_chosen and len(table.header) <= _MOST_IN_ONE_COLUMN else "table*"
     width = r"\ifdim\width>\linewidth\linewidth\else\width\fi" if is_chosen else r"\textwidth"
@@ -49,7 +50,7 @@ def _character(character: str) -> str:
     if character in _GREEK:
         name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
         return f"$\\{name.lower() if character.islower() else name.capitalize()}$"
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
     return f"{{[}}U+{ord(character):04X}]"

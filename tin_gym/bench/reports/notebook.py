@@ -20,7 +20,7 @@ def _table(table: Table, is_open: bool) -> str:
     def line(tag: str, texts: list[str]) -> str:
         sides = ("left" if place < table.n_names else "right" for place in range(len(texts)))
         cells = (
-            f'<{tag} style="text-align: {side}; white-space: nowrap">{text}</{tag}>'
+            f'<{tag} style="text-align: {side}; white-space: nowrap; padding: 0.2em 0.6em">{text}</{tag}>'
             for side, text in zip(sides, texts, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>"
@@ -29,7 +29,8 @@ def _table(table: Table, is_open: bool) -> str:
     rows = "".join(line("td", [*map(_cell, row)]) for row in table.rows)
     return (
         f"<details{' open' * is_open}><summary>{escape(table.title)}</summary>"
-        f'<div style="overflow-x: auto"><table class="dataframe"><thead>{header}</thead><tbody>{rows}</tbody></table></div>'
+        f'<div style="overflow-x: auto"><table class="dataframe">'
+        f"<thead>{header}</thead><tbody>{rows}</tbody></table></div>"
         f"<p><small>{escape(table.notes)}</small></p></details>"
     )
 

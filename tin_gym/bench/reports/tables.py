@@ -102,7 +102,7 @@ def chosen_table(results: Comparison, name: str, columns: Sequence[str]) -> Tabl
 
 
 def standings_of(results: Comparison, name: str) -> Table | None:
-    """A suite task's rows among the published ones, if it has those. Of other kinds of knowledge, only the best shows."""
+    """A suite task's rows among the published ones, if it has those. Other kinds of knowledge show their best."""
     task, own = results.tasks[name], results.rows_of(name)
     if "published" not in task:
         return None
