@@ -52,7 +52,7 @@ class Table(NamedTuple):
 def table_of(results: Comparison, name: str) -> Table:
     """The table of the task of this name, with the best score first."""
     task = results.tasks[name]
-    rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
+    rows = _best_first(results.rows_of(name))
     layout = Layout.stored_in(task)
     paired = {(key := _paired_measure(task)): _HEADINGS[key]}
     own = {name: name for name in rows[0]["intervals"] if name not in ("score", *COMMON_MEASURES, *layout.columns)}
@@ -80,7 +80,7 @@ def table_of(results: Comparison, name: str) -> Table:
 def chosen_table(results: Comparison, name: str, columns: Sequence[str]) -> Table:
     """A task's table with only these columns after the policy. Each is a measure's key, "knowledge" or "rounds"."""
     task, whole = results.tasks[name], table_of(results, name)
-    rows = sorted(results.rows_of(name), key=lambda row: -row["score"])
+    rows = _best_first(results.rows_of(name))
     known = dict.fromkeys(("knowledge", "rounds", *(key for row in results.results for key in row["intervals"])))
     if isinstance(columns, str) or not columns:
         raise ValueError(f"columns={columns!r} must be a list of keys, such as ['score', 'share']")
@@ -126,6 +126,10 @@ def standings_of(results: Comparison, name: str) -> Table | None:
         f"Published rows played the same episodes, and are paired with {task['baseline']}."
     )
     return Table(f"{name}: among the published policies", notes, header, rows, len(header), 3)
+
+
+def _best_first(rows: list[Row]) -> list[Row]:
+    return sorted(rows, key=lambda row: -row["score"])
 
 
 def _paired_measure(task: dict[str, Any]) -> str:
