@@ -68,7 +68,7 @@ class Walks(NamedTuple):
     first_gain: Floats
     budget: Budget
 
-    def at(self, slots: Ints) -> tuple[Floats, Floats | None]:
+    def at(self, slots: Ints) -> tuple[Floats, Floats]:
         """The factors on each env's gains in its slot, [envs, 1, K, K], and the positions there."""
         unfolded_m = (self.from_wall_m + slots[:, None, None] * self.strides_m) % (2.0 * self.room_m)
         positions_m = self.start_m + (self.room_m - np.abs(unfolded_m - self.room_m) - self.from_wall_m)[:, None]
@@ -84,7 +84,6 @@ class _OneWalk:
 
     def advance(self) -> Floats:
         factors, positions_m = self.walks.at(np.array([self.slot]))
-        assert positions_m is not None
         self.positions_m, self.slot = positions_m[0], self.slot + 1
         return factors[0, 0]
 

@@ -36,7 +36,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(f"warning: {as_flags(str(message))}", file=sys.stderr)
-            app(arguments, prog_name="tin-gym")
+            # On Windows, Typer would expand even a quoted pattern such as "runs/mine-*" into several arguments.
+            app(arguments, prog_name="tin-gym", windows_expand_args=False)
     except (ValueError, MissingExtraError, OSError, MemoryError) as error:
         cause = str(error) or (
             "the memory ran out; use fewer links or episodes" if isinstance(error, MemoryError) else repr(error)

@@ -1,6 +1,7 @@
 """`tin-gym train`, which trains a Stable-Baselines3 agent and compares it with reference policies."""
 
 import dataclasses
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -68,7 +69,10 @@ def train(
     if out is None:
         named = Sb3Recipe(**given)
         protocol = f"-{named.protocol}" * ("protocol" in named.env_kwargs)
-        out = Path("runs") / f"{named.env.rpartition('/')[2]}{protocol}-{named.algorithm}-{named.network}-{named.seed}"
+        folder = f"{named.env.rpartition('/')[2]}{protocol}-{named.algorithm}-{named.network}-{named.seed}"
+        if sys.platform == "win32":  # It allows no colon in a name, and module:Class has one.
+            folder = re.sub(r'[<>:"|?*]', "-", folder)
+        out = Path("runs", folder)
     out = out.expanduser()
     recipe = dataclasses.replace(stored_recipe(out), **given) if resume and out.is_dir() else Sb3Recipe(**given)
     if steps is None:
@@ -87,7 +91,8 @@ def train(
                 report=_print_validation,
             )
         except KeyboardInterrupt:
-            print(f"interrupted; go on with: tin-gym train --resume --out {shlex.quote(str(out))}", file=sys.stderr)
+            quoted = f'"{out}"' if sys.platform == "win32" else shlex.quote(str(out))  # cmd.exe has no single quotes.
+            print(f"interrupted; go on with: tin-gym train --resume --out {quoted}", file=sys.stderr)
             raise Exit(130) from None
         policies: dict[str, Any] = {name: name for name in _rivals(bench_settings(recipe.env, recipe.env_kwargs))}
         policies[recipe.algorithm] = out.resolve()

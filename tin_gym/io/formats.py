@@ -41,7 +41,8 @@ def opened_as(file: Path) -> Iterator[tuple[Path, str]]:
     if packer is None:
         yield file, _kind_of(file, start)
         return
-    with tempfile.TemporaryDirectory() as folder:
+    # An error's traceback may hold the copy open. Windows then cannot delete it, which must not hide that error.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         copy = Path(folder, file.stem or "unpacked")
         start = _unpack(packer, file, copy)
         yield copy, _kind_of(copy, start)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support.files import PathLike, atomic_path, check_format, check_output
-from tin_gym.channels.scenarios import NetworkBatch
+from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.network import Network
 
 FORMAT, VERSION = "tin-gym-networks", 2  # Version 2 adds `n_bands` and `sinr_caps_db`.

@@ -72,7 +72,7 @@ def run_experiments(quick: bool, jobs: int, journal_path: PathLike, progress: Pr
 
 
 def _kept(row: Row) -> dict[str, Any]:
-    """A row's measures that the figures draw, each as [mean, low, high]."""
+    """A row's measures that the results keep, each as [mean, low, high]."""
     return {measure: [row[measure], *row["intervals"][measure]] for measure in _KEPT}
 
 
