@@ -11,6 +11,7 @@ from tin_gym.bench.running.env_objects import request_of
 from tin_gym.bench.running.failures import naming_the_part
 from tin_gym.bench.running.plan import plan_for, warn_of_unused
 from tin_gym.envs.batch import BatchEnv
+from tin_gym.policies.bands import chosen_bands
 from tin_gym.scoring.play import Player
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def rollout(
                 power = with_band_axis(info["power"], 3)[0]
                 columns = {"weight": weights, "power": power.sum(axis=0), "rate": info["rates"][0]}
                 if settings.n_bands > 1:
-                    columns["band"] = np.where(power.any(axis=0), power.argmax(axis=0), -1)
+                    columns["band"] = chosen_bands(power)
                 for key in task_keys:
                     is_taken = key in (*columns, "slot")
                     columns[f"info_{key}" if is_taken else key] = np.broadcast_to(info[key][0], n_links)

@@ -1,6 +1,7 @@
 """An env's networks as a torch dataset."""
 
 import operator
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -116,4 +117,7 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
 
 def _is_env_id(source: Any) -> bool:
     """A file's name has a suffix, and an ID ends in its version."""
-    return isinstance(source, str) and "." not in source.rpartition("/")[2].rpartition(":")[2]
+    if not isinstance(source, str):
+        return False
+    name = source.rpartition("/")[2].rpartition(":")[2]
+    return "." not in name or re.search(r"-v\d+$", name) is not None

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from tin_gym._support import checks
+from tin_gym.envs.observations.scaling import BITS_PER_UNIT, GAIN_OFFSET
 from tin_gym.network import Network
 
 
@@ -45,7 +46,8 @@ def to_graphs(gain: Any, weights: Any = None, n_neighbours: int | None = None) -
     quicker to build. A model's output for its nodes reshapes to [networks, K].
 
     Args:
-        gain: [networks, K, K] or [networks, bands, K, K], such as a batch of a `NetworkDataset`, or `view.gain`.
+        gain: [networks, K, K] or [networks, bands, K, K], such as `view.gain`, or the `"gain"` of a batch of a
+            `NetworkDataset`.
         weights: [networks, K]. By default they are all 1.
         n_neighbours: As for `to_graph`.
     """
@@ -85,7 +87,7 @@ def _fields(gain: torch.Tensor, weights: torch.Tensor | None, n_neighbours: int 
 
 
 def _scaled(gain: torch.Tensor) -> torch.Tensor:
-    return torch.log2(1.0 + gain) / 20.0 - 0.5
+    return torch.log2(1.0 + gain) / BITS_PER_UNIT - GAIN_OFFSET
 
 
 def _tensor(argument: str, values: Any) -> torch.Tensor:

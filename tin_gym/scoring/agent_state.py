@@ -180,5 +180,11 @@ def _is_users(module: str | None) -> bool:
     if module == "__main__" or module not in sys.modules:
         return True
     path = getattr(sys.modules[module], "__file__", None)
+    return path is not None and not is_installed(path)
+
+
+def is_installed(path: str) -> bool:
+    """Whether a file belongs to the standard library, to an installed package or to tin-gym."""
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), _PACKAGE]
-    return path is not None and not any(Path(path).resolve().is_relative_to(Path(one).resolve()) for one in folders)
+    resolved = Path(path).resolve()
+    return any(resolved.is_relative_to(Path(folder).resolve()) for folder in folders)

@@ -1,5 +1,6 @@
 """The entries of a comparison, one for each row of its table: who plays, how, and whether they fit the task."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -111,7 +112,8 @@ def _with_label(policy: Any) -> tuple[str, Any]:
     """Split `LABEL=POLICY`. Any other policy is labelled with its own name."""
     if not isinstance(policy, str | Path):
         return name_of(policy), policy
-    labelled = None if Path(policy).exists() else _LABELLED.fullmatch(str(policy))
+    # `Path.exists` would raise if options make the text too long for a file's name.
+    labelled = None if os.path.exists(policy) else _LABELLED.fullmatch(str(policy))
     return (labelled[1].strip(), labelled[2].strip()) if labelled else (str(policy), str(policy))
 
 

@@ -8,6 +8,7 @@ import functools
 import glob
 import inspect
 import json
+import os
 import pkgutil
 import re
 import types
@@ -122,7 +123,7 @@ def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> l
         return [replace(_given_object(policy, settings), checksum=_of_users_code(policy))]
 
     name, options = _name_and_options(policy)
-    is_path = "/" in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()
+    is_path = "/" in name or os.sep in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()
     if name in POLICIES and any(Path(name, file).is_file() for file in ("model.zip", "agent.safetensors")):
         warnings.warn(f"{name!r} is the registered policy; for the agent in that folder, write ./{name}", stacklevel=2)
     if name in POLICIES or not is_path:
@@ -152,7 +153,8 @@ def with_options(policy: Any, options: Mapping[str, Any]) -> Any:
 
 def _name_and_options(policy: str | Path) -> tuple[str, dict[str, Any]]:
     text = str(policy).strip()
-    bracketed = None if text in POLICIES or Path(text).exists() else _WITH_OPTIONS.fullmatch(text)
+    # `Path.exists` would raise if the options make the text too long for a file's name.
+    bracketed = None if text in POLICIES or os.path.exists(text) else _WITH_OPTIONS.fullmatch(text)
     name, listed = (bracketed[1].strip(), bracketed[2]) if bracketed else (text, "")
     return name, parse_options("the policy option", _OPTION_BOUNDARY.split(listed) if listed.strip() else [])
 

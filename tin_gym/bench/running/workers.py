@@ -8,12 +8,11 @@ import contextlib
 import functools
 import importlib
 import io
+import multiprocessing
 import os
 import pickle
 import signal
-import site
 import sys
-import sysconfig
 import threading
 import time
 import types
@@ -24,8 +23,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from tin_gym.bench.running.checksums import PACKAGE_FOLDER
 from tin_gym.bench.running.work import Finished, Unit
+from tin_gym.scoring.agent_state import is_installed
 
 
 class Packed(NamedTuple):
@@ -90,8 +89,11 @@ def _follow_parent(parent: int, *_: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        if sys.platform == "win32" and (process := multiprocessing.parent_process()):
+            process.join()  # There, an orphan keeps its parent's ID.
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -121,6 +123,4 @@ def _is_users_module(name: str) -> bool:
 
 @functools.cache
 def _is_users_file(path: str) -> bool:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), str(PACKAGE_FOLDER)]
-    installed = tuple(os.path.realpath(folder) + os.sep for folder in folders)
-    return path.endswith(".py") and os.path.isfile(path) and not os.path.realpath(path).startswith(installed)
+    return path.endswith(".py") and os.path.isfile(path) and not is_installed(path)
