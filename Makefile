@@ -5,7 +5,7 @@ TORCH := torch==2.13.0
 BIN := .venv/bin
 PYTEST := -m pytest --numprocesses $(JOBS)
 
-.PHONY: bench train train-power train-mixed train-rounds train-foresight test test-slow test-ray faults lint docs leaderboard speed
+.PHONY: bench train train-power train-mixed train-rounds train-foresight test test-slow test-ray faults lint docs dist leaderboard speed
 
 bench: .venv/.core
 	$(BIN)/tin-gym bench $(FLAGS)
@@ -53,6 +53,11 @@ lint: .venv/.dev
 docs: .venv/.docs
 	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet --conf-dir docs --doctree-dir build/doctrees . build/site
 	@echo "Open build/site/index.html"
+
+dist: .venv/.core
+	$(BIN)/python -m pip install --quiet build twine
+	$(BIN)/python -m build
+	$(BIN)/python -m twine check --strict dist/*
 
 leaderboard: .venv/.core
 	$(BIN)/python baselines/leaderboard.py --jobs $(JOBS) $(FLAGS)

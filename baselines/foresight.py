@@ -18,7 +18,7 @@ from tin_gym.bench.suites import SEED, SUITES
 from tin_gym.envs.sb3 import TinVecEnv
 from tin_gym.learn import Sb3Recipe, train_sb3
 
-STALE = SUITES["v2"]["fair-stale"]
+STALE = SUITES["v3"]["fair-stale"]
 SEEDS = 0, 1, 2
 
 
@@ -81,7 +81,7 @@ def pacing(out: Path) -> None:
     schedulers = "local-search", "learned-local-power", "greedy", "itlinq-tuned", "best-response", "sensing"
     policies = ["drain", *schedulers, *(f"paced(scheduler={name})" for name in schedulers)]
     print(
-        evaluate_suite([*policies, "learned-v2x", "learned-v2x(paced=false)"], "v2", tasks=["v2x"], published=False),
+        evaluate_suite([*policies, "learned-v2x", "learned-v2x(paced=false)"], "v3", tasks=["v2x"], published=False),
         flush=True,
     )
 

@@ -1,14 +1,14 @@
-"""Run the reference policies and the shipped agents on a suite, and write baselines/leaderboard.*.
+"""Run the reference policies and the shipped agents on the current suite, and write baselines/leaderboard.*.
 
-gdof-exact is left out and dgp+auction runs on one task of v1, for time. An interrupted run resumes when started again;
-only turn-greedy, whose code lies outside the package, starts over.
+gdof-exact and dgp+auction are left out, for time. An interrupted run resumes when started again; only turn-greedy and
+arrears, whose code lies outside the package, start over.
 """
 
 import argparse
 import json
-import os
 from pathlib import Path
 
+import arrears
 import numpy as np
 import turn_greedy
 
@@ -21,12 +21,12 @@ from tin_gym.bench.results import joined
 from tin_gym.bench.suites import BEST_KNOWN, SUITES, best_known
 from tin_gym.cli.display import progress_bars
 
-HERE = Path(__file__).parent
-STEMS = {"v2": "leaderboard", "v1": "leaderboard-v1"}
+SUITE, STEM = "v3", Path(__file__).parent / "leaderboard"
 LINQ = ["itlinq+", "itlinq", "flashlinq"]  # The first is the baseline.
 RULES = [*LINQ, *(f"{rule}-tuned" for rule in LINQ), "greedy", "greedy-tuned"]
 TRIVIAL = ["tdma", "all-on", "random", "random-access-tuned"]
-POWER = ["wmmse", "wmmse-restarts", "gp", "assignment", "gp+assignment", "itlinq+pc"]
+POWER = ["wmmse", "wmmse-restarts", "assignment", "itlinq+pc", "learned-power", "learned-local-power"]
+PREDICTIVE = ["predictive", "predictive(scheduler=learned-local)", "proportional-fair(scheduler=predictive)"]
 WITH_TONES = [
     "pricing",
     "power-law-pricing",
@@ -36,31 +36,21 @@ WITH_TONES = [
 ]
 FOR_ONE_TASK = {
     "fair-16": ["exhaustive"],
-    "fair-stale": ["predictive", "predictive(scheduler=learned-local)", "proportional-fair(scheduler=predictive)"],
+    "fair-stale": PREDICTIVE,
+    "fair-stale-error": PREDICTIVE,
+    "fair-power-16": ["local-search"],
+    "fair-power-64": ["local-search"],
+    "fair-round-cost": ["local-search", "power-law-pricing(n_rounds=1)", "flashlinq-parallel(n_rounds=8)"],
+    "min-rate": ["exhaustive"],
     "queue-bursty": ["drain", "drain(exponent=0.4)"],  # That exponent did best on this task's validation networks.
 }
 
 
-def v1_policies(task: str) -> list[str]:
-    """The policies that the leaderboard of suite v1 runs on this task."""
-
-    def with_ablations(agent: str) -> list[str]:
-        return [agent, f"{agent}(candidates=1)", f"{agent}(untrained=true)"]
-
-    if "power" in task:  # On/off policies score the same here as on the task's on/off twin.
-        slow = ["dgp+auction"] if task == "fair-power-16" else []
-        return ["itlinq+", *POWER, *slow, *with_ablations("learned-power")]
-    tuned_agent = HERE / "agents" / f"{task}.safetensors"
-    fine_tuned = [f"learned-on-{task}={os.path.relpath(tuned_agent)}"] if tuned_agent.exists() else []
-    searches = ["fplinq", "local-search", "exhaustive", *(["drain"] if task == "queue" else [])]
-    return [*RULES, *TRIVIAL, *searches, *with_ablations("learned"), *fine_tuned]
-
-
-def v2_policies(task: str) -> dict[str, object]:
-    """The policies that the leaderboard of suite v2 runs on this task, by label."""
-    names = [*RULES, "flashlinq-parallel", *TRIVIAL, "learned-local"]
-    if "power" in task:
-        names += ["wmmse", "wmmse-restarts", "assignment", "itlinq+pc", "learned-power", "learned-local-power"]
+def policies_for(task: str) -> dict[str, object]:
+    """The policies that the leaderboard runs on this task, by label."""
+    names = [*RULES, "flashlinq-parallel", *TRIVIAL, "learned-local", *FOR_ONE_TASK.get(task, [])]
+    if "Power" in SUITES[SUITE][task].env:
+        names += POWER
         names += WITH_TONES if task.startswith("fair") else []  # In SumRate's one slot, they have no past to go on.
     elif task == "v2x":
         names += ["local-search", "max-v2v", "drain", "sensing", "best-response", "learned-local-power", "learned-v2x"]
@@ -69,12 +59,14 @@ def v2_policies(task: str) -> dict[str, object]:
         names += ["local-search", "power-search", "wmmse", "wmmse-delayed", "fp", "fp-delayed", "best-response"]
         names += ["learned-local-power", "learned-cellular"]
     else:
-        names += ["fplinq", "local-search"]
-        if task != "fair-bands":
-            names.append("learned")
-        names += FOR_ONE_TASK.get(task, [])
-    simple = {"turn-greedy": turn_greedy.tuned(task)} if task in turn_greedy.GRIDS else {}
-    return {**dict(zip(names, names, strict=True)), **simple}
+        names += ["fplinq", "local-search", *["learned"] * (task != "fair-bands")]
+        names += ["proportional-fair"] if task.startswith("fair") else []
+    policies: dict[str, object] = dict(zip(names, names, strict=True))
+    if task in turn_greedy.GRIDS:
+        policies["turn-greedy"] = turn_greedy.tuned(task)
+    if task == "min-rate":
+        policies |= {f"arrears(scheduler={name})": arrears.tuned(name) for name in ("exhaustive", "greedy")}
+    return policies
 
 
 def stored(path: Path, task: str) -> Results:
@@ -83,10 +75,10 @@ def stored(path: Path, task: str) -> Results:
     return Results(results.rows_of(task), {task: results.tasks[task]}, results.versions)
 
 
-def store_best_known(results: Results, suite: str) -> None:
+def store_best_known(results: Results) -> None:
     """Store each episode's best score with a new suite. They never change afterwards, so that old shares stay true."""
     content = json.loads(BEST_KNOWN.read_bytes())
-    content["suites"][suite] = {
+    content["suites"][SUITE] = {
         name: np.max([row["episode_scores"][0] for row in results.rows_of(name)], axis=0).tolist()
         for name, task in results.tasks.items()
         if task["optimum"] is None
@@ -94,38 +86,35 @@ def store_best_known(results: Results, suite: str) -> None:
     write_json(BEST_KNOWN, content)
 
 
-def write(results: Results, suite: str) -> None:
+def write(results: Results) -> None:
     """Write the leaderboard as JSON, CSV, HTML and Markdown with its charts, and its scores into the package."""
-    stem = HERE / STEMS[suite]
     for suffix in (".json", ".csv", ".html"):
-        results.save(stem.with_suffix(suffix))
-    publish(results, suite)
-    charts.save(trade_off_chart(results), stem.with_suffix(".png"))
-    charts.save(rounds_chart(results), stem.with_name(f"{stem.name}-rounds.png"))
+        results.save(STEM.with_suffix(suffix))
+    publish(results, SUITE)
+    charts.save(trade_off_chart(results), STEM.with_suffix(".png"))
+    charts.save(rounds_chart(results), STEM.with_name(f"{STEM.name}-rounds.png"))
     overview, _, tables = str(results).partition("\n## ")
-    opening = f"[Suite {suite}](../docs/benchmarking.md#suites), on {results.versions['hardware']}."
-    opening += f" [{stem.name}.html]({stem.name}.html) adds charts of each task."
-    chart = f"## Score against decision time\n\n![Each task's shares against decision times]({stem.name}.png)\n"
-    chart += f"\n## Score against rounds of signalling\n\n![The shares against rounds]({stem.name}-rounds.png)\n"
+    opening = f"[Suite {SUITE}](../docs/benchmarking.md#suites), on {results.versions['hardware']}."
+    opening += f" [{STEM.name}.html]({STEM.name}.html) adds charts of each task."
+    chart = f"## Score against decision time\n\n![Each task's shares against decision times]({STEM.name}.png)\n"
+    chart += f"\n## Score against rounds of signalling\n\n![The shares against rounds]({STEM.name}-rounds.png)\n"
     write_text(
-        stem.with_suffix(".md"), f"# Leaderboard of suite {suite}\n\n{opening}\n\n{overview}\n{chart}\n## {tables}"
+        STEM.with_suffix(".md"), f"# Leaderboard of suite {SUITE}\n\n{opening}\n\n{overview}\n{chart}\n## {tables}"
     )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suite", choices=STEMS, default="v2")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--task", action="append", help="run only these, and keep the rest")
     parser.add_argument("--fresh", action="store_true", help="reuse no episode of an interrupted run")
     parser.add_argument("--store-best", action="store_true", help="for a new suite: fix its best known scores")
     args = parser.parse_args()
-    if unknown := set(args.task or ()) - set(SUITES[args.suite]):
-        parser.error(f"suite {args.suite} has no task {unknown.pop()!r}; it has {', '.join(SUITES[args.suite])}")
-    if args.store_best and (best_known(args.suite) or args.task):
+    if unknown := set(args.task or ()) - set(SUITES[SUITE]):
+        parser.error(f"suite {SUITE} has no task {unknown.pop()!r}; it has {', '.join(SUITES[SUITE])}")
+    if args.store_best and (best_known(SUITE) or args.task):
         parser.error("--store-best is for a whole run of a new suite; a released suite's best known scores are fixed")
-    path, journal = (HERE / f"{STEMS[args.suite]}.{suffix}" for suffix in ("json", "journal"))
-    policies_for = {"v1": v1_policies, "v2": v2_policies}[args.suite]
+    path, journal = STEM.with_suffix(".json"), STEM.with_suffix(".journal")
     if args.fresh:
         journal.unlink(missing_ok=True)
 
@@ -133,18 +122,18 @@ if __name__ == "__main__":
         with progress_bars() as progress:
             common = {"jobs": args.jobs, "journal": journal, "progress": progress, "reuse": reuse, "published": False}
             return joined(
-                evaluate_suite(policies_for(task), args.suite, tasks=[task], **common)
+                evaluate_suite(policies_for(task), SUITE, tasks=[task], **common)
                 if task in (args.task or [task])
                 else stored(path, task)
-                for task in SUITES[args.suite]
+                for task in SUITES[SUITE]
             )
 
     results = first = run(reuse=False)
     if args.store_best:
-        store_best_known(first, args.suite)
+        store_best_known(first)
         results = run(reuse=True)  # The journal holds every episode, so this only works out the shares again.
         for name, task in results.tasks.items():
             task["reused"] = first.tasks[name]["reused"]
-    write(results, args.suite)
+    write(results)
     print(results)
     journal.unlink()

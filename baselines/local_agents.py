@@ -1,4 +1,4 @@
-"""Train the agents that take turns on three seeds, and score each on suite v2 beside the best tuned LinQ rule.
+"""Train the agents that take turns on three seeds, and score each on the suite beside the best tuned LinQ rule.
 
 Prints the spread that docs/agents.md quotes. Agents are kept in --out, and are not trained again.
 """
@@ -28,7 +28,7 @@ for agent, tasks in TASKS.items():
         if not (folder / "agent.json").exists():
             subprocess.run([sys.executable, RECIPE, agent, f"--seed={seed}", f"--out={folder}"], check=True)
     for task in tasks:
-        results = evaluate_suite({**seeds, **LINQ}, "v2", tasks=[task], jobs=args.jobs)
+        results = evaluate_suite({**seeds, **LINQ}, "v3", tasks=[task], jobs=args.jobs)
         rows, best_linq = [results.row(seed) for seed in seeds], max(results.row(rule)["score"] for rule in LINQ)
         print(agent, task, "share", *(f"{row['share']:.4f}" for row in rows), end=" ")
         print("over LinQ", *(f"{row['score'] / best_linq:.4f}" for row in rows), flush=True)

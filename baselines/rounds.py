@@ -8,7 +8,7 @@ import argparse
 import tin_gym
 from tin_gym.bench.suites import SEED
 
-# The env's options and the episodes. The first three and the last are the networks of suite v2.
+# The env's options and the episodes. The first three and the last are the networks of the suite.
 SETTINGS = {
     "16 links": ({}, 32),
     "64 links": ({"n_links": 64}, 10),

@@ -337,11 +337,19 @@ def setting() -> str:
 
 if __name__ == "__main__":
     # Scaling comes first, because a child's peak memory starts at its parent's.
-    in_order = scaling, stepping, signalling, deciding, solving, first_runs, release_steps, release_decisions
-    studies = {study.__name__: study for study in in_order}
+    studies = {study.__name__: study for study in (scaling, stepping, signalling, deciding, solving)}
+    # These watch for a slowdown since the last release. They are printed, and stay out of the manual.
+    comparisons = {study.__name__: study for study in (first_runs, release_steps, release_decisions)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--study", action="append", choices=studies, help="run only these, and keep the other rows")
+    parser.add_argument(
+        "--study", action="append", choices=studies | comparisons, help="run only these, and keep the other rows"
+    )
     chosen, page = parser.parse_args().study, ROOT / "docs" / "speed.md"
+    for name in comparisons.keys() & set(chosen or ()):
+        for line in comparisons[name]():
+            print(*line, sep=" | ", flush=True)
+    if chosen and not studies.keys() & set(chosen):
+        raise SystemExit
     method, _, results = page.read_text("utf-8").partition("## Results")
     kept = [line for line in results.splitlines() if line.startswith("| ")][1:] if chosen else []
     rows = {line.split(" | ")[0]: line for line in kept}

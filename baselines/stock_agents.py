@@ -29,7 +29,7 @@ RECIPES = {
     "no-rounds": ({"env": "FairRounds-v0", "env_kwargs": {"n_rounds": 0}}, None),
     "simultaneous": ({"env": "Fair-v0", "env_kwargs": {"protocol": "simultaneous"}}, None),
 }
-EPISODES = {16: 32, 64: 10, 256: 5}  # The first two are suite v1's episodes.
+EPISODES = {16: 32, 64: 10, 256: 5}  # The first two are the suite's episodes.
 RIVALS = ["flashlinq", "flashlinq-tuned", "itlinq+", "greedy", "greedy-tuned", "random-access-tuned"]
 
 

@@ -41,8 +41,10 @@ EPISODES |= {
     "queue-bursty": 6,
     "v2x": 8,
     "cellular": 8,
+    "min-rate": 30,
+    "fair-stale-error": 3,
 }
-TASKS = SUITES["v1"] | SUITES["v2"]
+TASKS = SUITES["v1"] | SUITES["v3"]
 DRAIN_EPISODES = 40  # Its exponents differ by little, and there are few of them.
 
 
@@ -59,6 +61,8 @@ def best_options(rule: str, name: str, jobs: int) -> dict:
     grid = {**GRIDS[rule], **({"priority": ["weight", "weighted_rate"]} if rule in ORDERED else {})}
     if rule == "random-access" and name.startswith(("sum-rate", "cellular")):
         grid["exponent"] = [0]  # Equal weights leave it nothing to do.
+    if rule == "random-access" and name == "min-rate":
+        grid["typical_weight"] = [2.0]  # Its weights are far smaller than Fair's.
     best = best_of([dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())])
     return best_of([best, {**best, "skip_idle": True}, {**best, "priority": "random"}]) if rule in ORDERED else best
 

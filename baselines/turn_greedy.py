@@ -1,11 +1,13 @@
 """The obvious rule for a link that takes its turn, where `greedy` falls short: with power levels, or with backlogs.
 
 It knows what `learned-local` knows. Run this to choose its options on validation networks, for turn_greedy.json.
+Name some tasks to tune only those.
 """
 
 import functools
 import itertools
 import json
+import sys
 from pathlib import Path
 
 import numba
@@ -26,6 +28,7 @@ GRIDS = {
     "fair-power-16": (POWER, 10),
     "fair-power-64": (POWER, 3),
     "sum-rate-power-1024": (POWER, 4),
+    "sum-rate-power-50": (POWER | {"top_db": [-18, -24, -30, -36, -42, -48, -54]}, 100),
     "queue-bursty": (BACKLOGS, 10),
     "v2x": (BACKLOGS, 10),
     "cellular": (POWER, 10),
@@ -99,9 +102,10 @@ def tuned(task: str) -> functools.partial:
 
 
 if __name__ == "__main__":
-    chosen = {}
-    for name, (grid, episodes) in GRIDS.items():
-        task = SUITES["v2"][name]
+    chosen = json.loads(OPTIONS.read_bytes())
+    for name in sys.argv[1:] or GRIDS:
+        grid, episodes = GRIDS[name]
+        task = SUITES["v3"][name]
         candidates = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
         policies = {str(options): functools.partial(TurnGreedy, **options) for options in candidates}
         kwargs = {**task.kwargs, "split": "validation"}

@@ -13,6 +13,7 @@ project, release, copyright = "tin-gym", tin_gym.__version__, "The tin-gym devel
 root_doc = "README"
 include_patterns = [
     "README.md",
+    "CONTRIBUTING.md",
     "docs/*.md",
     "docs/notebooks/*.md",
     "baselines/leaderboard*.md",

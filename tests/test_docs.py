@@ -16,7 +16,7 @@ import pytest
 from tin_gym.envs.registration import BUILTIN_ENVS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Every target finds its environment installed: the one that runs these tests.
 MAKE = f"make BIN={Path(sys.executable).parent} " + " ".join(f"-o .venv/.{kind}" for kind in ("core", "train", "dev"))
 SHORT_RUN = "--steps 512 --n-envs 4 --episodes 1 --episode-length 8"

@@ -146,3 +146,8 @@ def test_results_print_where_the_output_is_ascii(monkeypatch):
     monkeypatch.setattr(sys, "stdout", stream)
     print(results)
     assert rb"| \u03b7 |" in stream.buffer.getvalue() and b" +/-" in stream.buffer.getvalue()
+
+
+def test_a_policys_text_may_be_longer_than_a_files_name():
+    text = f"random(power={[-1.2345] * 40})"
+    assert evaluate("SumRatePower-v0", [text], episodes=1).results[0]["policy"] == text

@@ -20,10 +20,9 @@ def mine(network, weights):
 mine.knowledge = "signalling"
 
 
-@pytest.mark.parametrize(("suite", "stem"), [("v2", "leaderboard"), ("v1", "leaderboard-v1")])
-def test_the_package_holds_the_leaderboards_scores(suite, stem):
-    leaderboard, shipped = load_results(ROOT / "baselines" / f"{stem}.json"), published.published_rows(suite)
-    assert shipped.keys() == SUITES[suite].keys()
+def test_the_package_holds_the_leaderboards_scores():
+    leaderboard, shipped = load_results(ROOT / "baselines" / "leaderboard.json"), published.published_rows("v3")
+    assert all(published.published_rows(suite).keys() == tasks.keys() for suite, tasks in SUITES.items())
     for task, rows in shipped.items():
         for row, whole in zip(rows, leaderboard.rows_of(task), strict=True):
             assert row["policy"] == whole["policy"]
@@ -32,8 +31,8 @@ def test_the_package_holds_the_leaderboards_scores(suite, stem):
 
 @pytest.mark.parametrize("task", ["fair-nr", "queue-bursty"])
 def test_published_rows_equal_those_of_a_run_and_rank_a_new_policy(task, tmp_path):
-    results = evaluate_suite([mine], "v2", tasks=[task])
-    both = evaluate_suite([mine, "flashlinq"], "v2", tasks=[task])
+    results = evaluate_suite([mine], "v3", tasks=[task])
+    both = evaluate_suite([mine, "flashlinq"], "v3", tasks=[task])
     (stored,) = [row for row in results.tasks[task]["published"] if row["policy"] == "flashlinq"]
     for name in ("score", "baseline_ratio", "baseline_difference"):
         fresh = both.row("flashlinq")

@@ -1,4 +1,4 @@
-"""Suite v2, its stored best scores, the overview, and the leaderboard's claims."""
+"""The suites, their stored best scores, the overview, and the leaderboard's claims."""
 
 import hashlib
 import json
@@ -13,6 +13,7 @@ import tin_gym
 from tests.bench.test_inputs import in_every_format
 from tin_gym._support import charts
 from tin_gym.bench import Results, evaluate_suite
+from tin_gym.bench.published import published_rows
 from tin_gym.bench.reports.tables import overview_of
 from tin_gym.bench.reports.trade_off import frontier, trade_off_chart
 from tin_gym.bench.suites import SUITES, best_known
@@ -37,9 +38,40 @@ def test_suite_v2_never_changes():
     assert hashlib.sha256(json.dumps([tasks, best_known("v2")]).encode()).hexdigest()[:16] == "2c9153872f26ca8e"
 
 
+def test_suite_v3_never_changes():
+    tasks = {name: task[:4] for name, task in SUITES["v3"].items()}
+    assert hashlib.sha256(json.dumps([tasks, best_known("v3")]).encode()).hexdigest()[:16] == "V3HASH"
+    assert all(SUITES["v3"][name] == task for name, task in SUITES["v2"].items())
+
+
+def test_the_readme_repeats_the_leaderboards_figures(leaderboard):
+    section = (ROOT / "README.md").read_text("utf-8").partition("## Results")[2].partition("\n## ")[0]
+    n_figures = 0
+    for table in re.findall(r"(?:^\|.*\n)+", section, re.MULTILINE):
+        header, _, *lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
+        for policy, *cells in lines:
+            for heading, cell in zip(header[1:], cells, strict=True):
+                if (task := re.search("`(.*)`", heading)) and cell:
+                    row = leaderboard.row(re.search("`(.*)`", policy)[1], task[1])
+                    assert cell == (f"{row['decision_s'] * 1e3:.3g}" if "ms " in heading else f"{row['share']:.3f}")
+                    n_figures += 1
+    assert n_figures > 20
+
+
+def test_a_table_says_how_often_a_starved_link_made_the_score_0():
+    def skips_a_weak_first_link(network, weights):
+        return np.r_[network.gain[0, 0] > 500.0, 1.0]
+
+    networks = [tin_gym.Network([[gain, 1.0], [1.0, 1000.0]]) for gain in (100.0, 1000.0, 200.0)]
+    kwargs = {"network": networks, "episode_length": 4}
+    results = tin_gym.evaluate("Fair-v0", [skips_a_weak_first_link, "all-on"], env_kwargs=kwargs)
+    assert [row["starved_episodes"] for row in results.results] == [2, 0]
+    assert "made the score 0 for skips_a_weak_first_link in 2 of 3 episodes." in str(results)
+
+
 def test_every_task_has_a_certificate_or_a_stored_best_for_each_episode(leaderboard):
-    stored = best_known("v2")
-    for name, task in SUITES["v2"].items():
+    stored = best_known("v3")
+    for name, task in SUITES["v3"].items():
         assert len(stored.get(name, ())) == task.episodes * (leaderboard.tasks[name]["optimum"] is None)
 
 
@@ -53,7 +85,7 @@ def test_the_best_scores_of_v1_never_change_and_agree_with_v2():
 
 
 def test_a_lone_policy_in_v1_gets_its_share_of_the_stored_best():
-    listed = tin_gym.load_results(ROOT / "baselines" / "leaderboard-v1.json").row("tdma", "fair-64")
+    (listed,) = (row for row in published_rows("v1")["fair-64"] if row["policy"] == "tdma")
     assert evaluate_suite("tdma", tasks="fair-64").results[0]["share"] == pytest.approx(listed["share"], rel=1e-3)
     assert listed["share"] < 0.5
 
@@ -101,9 +133,9 @@ def test_an_interrupted_suite_names_the_tasks_that_it_did_not_reach(short_suite)
 
 def test_a_share_is_of_the_stored_best_whoever_else_runs(leaderboard):
     for task, share_of in (("fair-hotspots", np.divide), ("queue-bursty", lambda ours, best: best / ours)):
-        results = evaluate_suite("tdma", "v2", tasks=task)
+        results = evaluate_suite("tdma", "v3", tasks=task)
         (row,), listed = results.results, leaderboard.row("tdma", task)
-        shares = share_of(np.array(row["episode_scores"][0]), np.array(best_known("v2")[task]))
+        shares = share_of(np.array(row["episode_scores"][0]), np.array(best_known("v3")[task]))
         assert row["share"] == pytest.approx(shares.mean()) == pytest.approx(listed["share"], rel=1e-3)
         assert row["share"] < 0.5 and "when the suite was made" in str(results)
 
@@ -130,7 +162,7 @@ def test_tuned_rules_take_their_own_tasks_options(tmp_path, monkeypatch):
 
 
 def test_no_trivial_policy_comes_within_a_quarter_of_the_best(leaderboard):
-    for name in SUITES["v2"].keys() - {"fair-16", "fair-power-16"}:
+    for name in SUITES["v3"].keys() - {"fair-16", "fair-power-16", "min-rate"}:
         assert max(leaderboard.row(rule, name)["share"] for rule in ("tdma", "all-on", "random")) < 0.75, name
 
 

@@ -6,7 +6,6 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test
 
-import tin_gym
 from tin_gym import Network
 from tin_gym.envs.multi_agent import TinAECEnv, TinParallelEnv
 
@@ -138,5 +137,5 @@ def test_the_kind_of_state_can_be_chosen():
 
 def test_the_entries_of_a_row_have_names():
     env = started(n_rounds=2)
-    row = dict(zip(tin_gym.envs.protocols.TonesObservation.entries, env.step([4] * 16)[0][0], strict=True))
+    row = dict(zip(env.unwrapped.observation_names, env.step([4] * 16)[0][0], strict=True))
     assert (row["step"], row["power_db"]) == (0.5, pytest.approx(0.5))

@@ -124,3 +124,8 @@ def test_stepped_rates_follow_the_gradient_of_a_shannon_curve_through_the_steps(
     rates.sum().backward()
     assert rates.tolist() == Network(np.diag(snrs.numpy())).rates(np.ones(4), "nr").tolist()
     assert power.grad.numpy() == pytest.approx([*(snrs / (NR_GAP + snrs) / np.log(2))[:3].tolist(), 0.0])
+
+
+def test_an_id_with_a_dot_is_no_file():
+    tin_gym.register_env("Mine/At2.4GHz-v0", n_links=3)
+    assert NetworkDataset("Mine/At2.4GHz-v0", 1)[0]["gain"].shape == (3, 3)

@@ -231,3 +231,9 @@ def test_the_paced_row_is_the_prospects_row_under_the_weights_of_paced():
         rows = env.step(action)[0]
     with pytest.raises(ValueError, match="needs a task with a deadline"):
         gym.make("TinGym/Fair-v0", observation="paced")
+
+
+def test_the_envs_of_a_batch_toss_coins_of_their_own():
+    envs = gym.make_vec("TinGym/Fair-v0", 4)
+    envs.reset(seed=0)
+    assert len(np.unique(make_policy("predictive", scheduler="random").decide(envs.unwrapped.view), axis=0)) == 4

@@ -63,6 +63,7 @@ class Results(Comparison):
     - `rate_quantiles`: The 0th, 2nd, ..., 100th percentiles of the links' throughputs.
     - `weight_curve`: The links' mean weight at every `curve_stride`-th slot.
     - `never_served`, `silent`: The share of links that carried nothing in an episode, and whether that was all.
+    - `starved_episodes`: How many episodes, over all training seeds, scored 0 while some link carried nothing.
     - `protocol`, `priority`, `knowledge`: How it played, in which order it took the links, and what it knew.
     - `rounds`: Its rounds of signalling in a slot, each of which costs `round_cost`. Releases up to 0.2.0 lack it.
     - `power_control`: Whether it chooses powers between off and full.

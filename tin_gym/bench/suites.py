@@ -67,6 +67,14 @@ SUITES["v2"] = {
     **{name: SUITES["v1"][name] for name in _KEPT},
     **{name: task._replace(tuned_for=name) for name, task in _OWN_TUNING.items()},
 }
+_WITH_ERROR = {"n_links": 32, **_DELAYED, "csi_error_db": 1.0}
+SUITES["v3"] = {
+    **SUITES["v2"],
+    **{name: SUITES["v1"][name] for name in ("sum-rate-50", "sum-rate-power-50")},
+    "min-rate": SuiteTask("TinGym/MinRate-v0", {}, 200, tuned_for="min-rate"),
+    "fair-stale-error": SuiteTask("TinGym/Fair-v0", _WITH_ERROR, 16, tuned_for="fair-stale-error"),
+    "fair-round-cost": SuiteTask("TinGym/FairPower-v0", {"n_links": 64, "round_cost": 0.005}, 10, tuned_for="fair-64"),
+}
 
 
 def add_suite_task(suite: str, name: str, task: SuiteTask) -> None:
@@ -105,8 +113,8 @@ def evaluate_suite(
 
     Args:
         policies: As for `evaluate`, as are the arguments from `baseline` to `deterministic`.
-        suite: "v2" or "v1". A share is of the certified optimum or of the best score stored with the suite, so it
-            compares with the leaderboard's.
+        suite: "v3", which is the leaderboard's, or else "v2" or "v1". A share is of the certified optimum or of the
+            best score stored with the suite, so it compares with anyone's on that suite.
         tasks: The names of the tasks to run. By default, all run.
         published: Whether to rank each policy among the leaderboard's of the same knowledge. Their scores come with
             the package, so they do not run again.

@@ -35,4 +35,5 @@ register_policy(
     f"{__name__}.learned:LearnedCellular",
     summary="for Cellular: the shipped agent, which acts on a link's row",
 )
-add_suite_task("v2", "cellular", SuiteTask("TinGym/Cellular-v0", {"n_bands": 4}, 64, tuned_for="cellular"))
+for _suite in ("v2", "v3"):
+    add_suite_task(_suite, "cellular", SuiteTask("TinGym/Cellular-v0", {"n_bands": 4}, 64, tuned_for="cellular"))

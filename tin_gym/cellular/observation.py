@@ -13,8 +13,10 @@ from tin_gym._support.logarithm import log2
 from tin_gym._support.outputs import Memory
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Bools, Floats, Floats32, Ints
+from tin_gym.cellular.names import row_entries
 from tin_gym.cellular.scenario import HexScenario
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations import Entry
 from tin_gym.envs.observations.reports import AUDIBLE, Reports, heard_under
 from tin_gym.knowledge import MEASUREMENTS
 from tin_gym.view import View
@@ -51,6 +53,10 @@ class CellularObservation(AnyBands):
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""
         return spaces.Box(-_BOUND, _BOUND, (n_links, self._n_features), np.float32)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+        return row_entries(self.n_bands, self.n_neighbours)
 
     def first_memory(self, view: View) -> Memory:
         """The row for one band looks two slots back. That for several needs only the last slot, which the view has."""

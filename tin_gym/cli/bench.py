@@ -41,7 +41,7 @@ def bench(
     ] = None,
     seed: Annotated[int | None, Option(help="Chooses the episodes.  [default: 0]")] = None,
     baseline: Annotated[str | None, Option(help="The policy that the others are paired with.")] = None,
-    suite: Annotated[str | None, Option(help="Run a suite's fixed episodes: v2 or v1.")] = None,
+    suite: Annotated[str | None, Option(help="Run a suite's fixed episodes: v3, or the older v2 or v1.")] = None,
     task: Annotated[list[str] | None, Option(help="Only this task of the suite.")] = None,
     over: Annotated[list[str] | None, Option("--sweep", metavar="NAME=A,B,C", help=_SWEEP_HELP)] = None,
     jobs: Annotated[int, Option(help="Local processes.")] = 1,

@@ -41,7 +41,7 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
         env_kwargs: As for `gym.make`, such as `n_links=50`.
 
     Attributes:
-        rate_options: The keywords with which `torch_rates` gives the env's own rates.
+        rate_options: The keywords with which `torch_rates` gives the env's own rates, before any `round_cost`.
     """
 
     def __init__(

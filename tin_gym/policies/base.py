@@ -167,6 +167,12 @@ class RandomizedPolicy(BuiltinPolicy):
         """Restart the policy's random numbers from `seed`, or from fresh entropy if it is None."""
         self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
 
+    def twin(self) -> Self:
+        """Return a copy for another env, with no memory and with random numbers of its own."""
+        twin = copy.deepcopy(self)
+        twin.reset(int(self._rng.integers(2**63)))
+        return twin
+
 
 class RememberingPolicy(RandomizedPolicy):
     """A policy whose decision depends on its last one, so that one object can serve only one env."""
@@ -181,12 +187,6 @@ class RememberingPolicy(RandomizedPolicy):
     def forget(self) -> None:
         """Forget the last slot, as at the start of an episode."""
         self._last_power = None
-
-    def twin(self) -> Self:
-        """Return a copy for another env, with no memory and with random numbers of its own."""
-        twin = copy.deepcopy(self)
-        twin.reset(int(self._rng.integers(2**63)))
-        return twin
 
     def _last_on(self, network: Network) -> Floats | None:
         """The remembered powers, [bands, K], unless there are none or they are for a network of another size."""

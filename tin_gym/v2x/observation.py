@@ -13,6 +13,7 @@ from tin_gym._support.logarithm import log2
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
 from tin_gym.envs.observations.scaling import HIGH, LOW, box
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS, SIGNALLING
@@ -69,6 +70,29 @@ class SidelinkObservation(AnyBands):
         links = view.last_band_powers, view.weights / view.weight_scale, 1.0 - streets.slots % period / period
         _fill_rows(*channel, *links, self.hears_idle, self.n_neighbours, rows)
         return rows
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+
+        def by_band(name: str, meaning: str) -> list[Entry]:
+            return for_each_band(self.n_bands, [Entry(name, meaning)])
+
+        def by_path(entries: list[Entry]) -> list[Entry]:
+            return for_each("path", self.n_neighbours + 2, entries)
+
+        published = [
+            *by_path(by_band("fading", "(F + 10) / 35, for the path's present fading loss F in dB.")),
+            *by_band("sensed", "(-P - 60) / 60, for the noise and interference P in dBm that the receiver senses."),
+            *by_path([Entry("slow_loss", "(S - 80) / 60, for the path loss and shadowing S in dB.")]),
+            Entry("time_left", "The share of the time to the deadline that is left."),
+            Entry("payload_left", "The share of the link's payload that is left."),
+        ]
+        own = [
+            *by_band("sinr", "dB(the link's SINR at full power under what it senses) / 30."),
+            *by_band("last_power", "log10(1 + 999 p) / 3, for its last share p of full power here."),
+            *by_band("is_own_uplink", "1 on the band of the vehicle's own uplink."),
+        ]
+        return published + own if self.own_choices else published
 
     @property
     def _n_features(self) -> int:

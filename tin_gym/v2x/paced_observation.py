@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from tin_gym._support.outputs import Memory
 from tin_gym.envs.observations import ProspectObservation
+from tin_gym.envs.observations.entries import Entry, entries_from
 from tin_gym.envs.observations.scaling import HIGH, box
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS
@@ -36,6 +37,16 @@ class PacedObservation(ProspectObservation):
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""
         return box(n_links, self._n_features + 2)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+        return super().entries(n_links) + entries_from(
+            (
+                "need",
+                "The share of the slots left that the payload takes at its mean rate without interference.",
+            ),
+            ("time_left", "The share of the time to the deadline that is left."),
+        )
 
     def first_memory(self, view: View) -> Memory:
         """Each link's mean interference-free rate since the last deadline, and its last two weights."""

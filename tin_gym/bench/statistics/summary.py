@@ -60,6 +60,7 @@ def summarise(
                 "intervals": intervals,
                 "episode_scores": table["score"].tolist(),
                 "weight_curve": _rounded(np.average([record["weights"] for record in played], 0, counts)),
+                "starved_episodes": sum(one["measures"]["score"] == 0.0 and 0.0 in one["throughput"] for one in played),
                 **_by_link(np.array([record["throughput"] for record in played]), counts),
             }
         )

@@ -14,6 +14,7 @@ from gymnasium.utils import seeding
 
 from tin_gym._support.types import Floats
 from tin_gym.envs.batch import BatchEnv
+from tin_gym.envs.observations.entries import entries_of
 from tin_gym.envs.protocols.base import option_names
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import Settings, make_settings
@@ -60,6 +61,12 @@ class Adapter:
     def protocol_name(self) -> str:
         """The name of the env's protocol."""
         return self._batch.settings.protocol_name
+
+    @property
+    def observation_names(self) -> list[str]:
+        """The name of each entry along the observation's last axis. A dict observation has none."""
+        settings = self._batch.settings
+        return [entry.name for entry in entries_of(settings.observation_on_bands, settings.n_links)]
 
     @property
     def view(self) -> View:

@@ -3,12 +3,14 @@
 from tin_gym.envs.observations.base import Observation, register_observation
 from tin_gym.envs.observations.central import DictObservation, FlatObservation
 from tin_gym.envs.observations.delayed import DelayedObservation
+from tin_gym.envs.observations.entries import Entry
 from tin_gym.envs.observations.local import LocalObservation
 from tin_gym.envs.observations.prospects import ProspectObservation
 
 __all__ = [
     "DelayedObservation",
     "DictObservation",
+    "Entry",
     "FlatObservation",
     "LocalObservation",
     "Observation",

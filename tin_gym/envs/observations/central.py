@@ -9,6 +9,7 @@ from gymnasium import spaces
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
 from tin_gym.envs.observations.scaling import GAIN_OFFSET, LOW, box, gain_feature, weight_feature
 from tin_gym.view import View
 
@@ -31,6 +32,14 @@ class FlatObservation(AnyBands):
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box of `K + bands * K * K` entries."""
         return box(n_links + self.n_bands * n_links**2)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry."""
+        gain = Entry("gain", "The scaled gain from this transmitter to this receiver.")
+        gains = for_each("tx", n_links, for_each("rx", n_links, [gain]))
+        return for_each("link", n_links, [Entry("weight", "The link's scaled weight.")]) + for_each_band(
+            self.n_bands, gains
+        )
 
     def encode(self, view: View) -> Any:
         """The scaled weights and gains as float32, [envs, K + bands * K * K]."""

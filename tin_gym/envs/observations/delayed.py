@@ -12,7 +12,9 @@ from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.logarithm import log2
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
 from tin_gym.envs.observations.local import find_neighbours
+from tin_gym.envs.observations.names import DELAYED_NEIGHBOUR, DELAYED_OWN
 from tin_gym.envs.observations.reports import heard_without
 from tin_gym.envs.observations.scaling import (
     GAIN_OFFSET,
@@ -68,6 +70,10 @@ class DelayedObservation(AnyBands):
         rules = model.code, gaps, model.sinr_cap or math.inf, view.weight_scale
         _fill_rows(view.band_gains, view.weights, *past, rules, rows)
         return bands_side_by_side(rows, self.n_bands)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+        return for_each_band(self.n_bands, DELAYED_OWN + for_each("neighbour", self.n_neighbours, DELAYED_NEIGHBOUR))
 
     def lower_bounds(self, n_links: int) -> Any:
         """The least value that each entry of one env's observation can have."""

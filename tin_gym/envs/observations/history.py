@@ -7,6 +7,7 @@ from gymnasium import spaces
 
 from tin_gym._support.parts import declared
 from tin_gym._support.types import Floats, Floats32
+from tin_gym.envs.observations.entries import Entry, entries_of, for_each, for_each_band
 from tin_gym.envs.observations.scaling import LOW, box
 from tin_gym.knowledge import stated_knowledge
 from tin_gym.view import View
@@ -45,6 +46,14 @@ class WithHistory:
         if self.deciding_link_only:
             rows = rows[np.arange(len(rows)), view.turn.link]
         return _joined(self.observation.encode(view), rows)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+        slopes = (Entry(f"slope_{lag}", f"4 (a - b) / {lag}, for the amplitude b at lag {lag}.") for lag in self.lags)
+        added = [Entry("amplitude", "a - 1, for the newest amplitude a."), *slopes]
+        added = for_each_band(self.n_bands, [Entry(f"history.{name}", meaning) for name, meaning in added])
+        is_flat = not self.deciding_link_only and len(self.observation.space(n_links).shape or ()) == 1
+        return entries_of(self.observation, n_links) + (for_each("link", n_links, added) if is_flat else added)
 
     def _added_space(self, n_links: int) -> spaces.Box:
         n_entries = self.n_bands * (1 + len(self.lags))

@@ -10,6 +10,8 @@ from tin_gym._support import checks
 from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
+from tin_gym.envs.observations.names import LOCAL_NEIGHBOUR, LOCAL_OWN
 from tin_gym.envs.observations.scaling import (
     GAIN_OFFSET,
     LOW,
@@ -54,6 +56,10 @@ class LocalObservation(AnyBands):
         rows = channel_features.copy()
         _fill_slot_features(view.band_gains, view.weights, view.last_band_powers, view.weight_scale, neighbours, rows)
         return bands_side_by_side(rows, self.n_bands)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+        return for_each_band(self.n_bands, LOCAL_OWN + for_each("neighbour", self.n_neighbours, LOCAL_NEIGHBOUR))
 
     def lower_bounds(self, n_links: int) -> Any:
         """The least value that each entry of one env's observation can have."""

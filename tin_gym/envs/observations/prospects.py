@@ -10,6 +10,8 @@ from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.logarithm import log2
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.entries import Entry, for_each_band
+from tin_gym.envs.observations.names import PROSPECTS
 from tin_gym.envs.observations.reports import Reports, heard_under, heard_without
 from tin_gym.envs.observations.scaling import HIGH, LOW, box, weight_feature
 from tin_gym.knowledge import MEASUREMENTS
@@ -40,6 +42,10 @@ class ProspectObservation(AnyBands):
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""
         return box(n_links, self._n_features)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+        return [Entry("weight", "The link's scaled weight."), *for_each_band(self.n_bands, PROSPECTS)]
 
     def encode(self, view: View) -> Any:
         """The links' rows as float32, [envs, K, entries]."""

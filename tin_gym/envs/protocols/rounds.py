@@ -12,6 +12,8 @@ from tin_gym._support.batches import summed_over_bands, without_lone_band
 from tin_gym._support.compile import kernel, reassociating_kernel
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.entries import Entry, for_each_band
+from tin_gym.envs.observations.names import TONES_ROW
 from tin_gym.envs.observations.scaling import box
 from tin_gym.envs.protocols.base import ALL_LINKS, Protocol, ProtocolStep
 from tin_gym.envs.protocols.training import DQN, SAC, AlgorithmDefaults, ProtocolTraining
@@ -129,7 +131,6 @@ class TonesObservation(AnyBands):
 
     knowledge = TONES
     shows_history = True
-    entries = ROW_ENTRIES  #: The names of one band's entries, in their order.
 
     def for_env(self, settings: Any) -> Self:
         """Refuse a protocol that has no tones."""
@@ -144,6 +145,10 @@ class TonesObservation(AnyBands):
     def encode(self, view: View) -> Any:
         """The rows as float32, [envs, K, entries]."""
         return tone_rows(view).reshape(*view.weights.shape, -1)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+        return for_each_band(self.n_bands, TONES_ROW)
 
     def lower_bounds(self, n_links: int) -> Any:
         """The least value that each entry of one env's observation can have."""

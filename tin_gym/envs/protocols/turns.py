@@ -19,6 +19,8 @@ from tin_gym._support.compile import joined_kernel, kernel, kernel_part
 from tin_gym._support.parts import declared
 from tin_gym._support.types import Bools, Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
+from tin_gym.envs.observations.names import TURN_OWN, TURN_RIVAL
 from tin_gym.envs.observations.scaling import LOW, box
 from tin_gym.envs.protocols.base import ONE_LINK, FusedStep, Protocol, ProtocolStep
 from tin_gym.envs.protocols.training import DQN, LINK_PPO, SAC, AlgorithmDefaults, ProtocolTraining
@@ -197,6 +199,10 @@ class TurnObservation(AnyBands):
         rows = np.empty((len(tables) * self.n_bands, self._n_features), np.float32)
         fill_turn_observations(tables.reshape(len(rows), *tables.shape[2:]), view.band_gains, view.turn.rules, rows)
         return rows.reshape(len(tables), -1)
+
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry of a row."""
+        return for_each_band(self.n_bands, TURN_OWN + for_each("rival", self.n_rivals, TURN_RIVAL))
 
     def lower_bounds(self, n_links: int) -> Any:
         """The least value that each entry of one env's observation can have."""

@@ -13,7 +13,7 @@ from tin_gym._support.parts import declared
 from tin_gym._support.types import Floats
 from tin_gym.knowledge import MEASUREMENTS, most_knowledge, stated_knowledge
 from tin_gym.network import Network
-from tin_gym.policies.base import RememberingPolicy, is_policy
+from tin_gym.policies.base import RandomizedPolicy, RememberingPolicy, is_policy
 from tin_gym.policies.registry import make_policy
 from tin_gym.view import View
 
@@ -113,7 +113,7 @@ class Wrapper(abc.ABC):
         """A scheduler may remember its last slot, so every env but the first gets a copy."""
         scheduler = self._episodes[env].scheduler if env in self._episodes else self.scheduler
         if self._allocates and env and env not in self._episodes:
-            scheduler = scheduler.twin() if isinstance(scheduler, RememberingPolicy) else copy.deepcopy(scheduler)
+            scheduler = scheduler.twin() if isinstance(scheduler, RandomizedPolicy) else copy.deepcopy(scheduler)
         if isinstance(scheduler, RememberingPolicy):
             scheduler.forget()
         return scheduler
