@@ -40,7 +40,7 @@ def test_suite_v2_never_changes():
 
 def test_suite_v3_never_changes():
     tasks = {name: task[:4] for name, task in SUITES["v3"].items()}
-    assert hashlib.sha256(json.dumps([tasks, best_known("v3")]).encode()).hexdigest()[:16] == "V3HASH"
+    assert hashlib.sha256(json.dumps([tasks, best_known("v3")]).encode()).hexdigest()[:16] == "43b3527a88b85ad6"
     assert all(SUITES["v3"][name] == task for name, task in SUITES["v2"].items())
 
 
@@ -162,7 +162,7 @@ def test_tuned_rules_take_their_own_tasks_options(tmp_path, monkeypatch):
 
 
 def test_no_trivial_policy_comes_within_a_quarter_of_the_best(leaderboard):
-    for name in SUITES["v3"].keys() - {"fair-16", "fair-power-16", "min-rate"}:
+    for name in SUITES["v3"].keys() - {"fair-16", "fair-power-16"}:
         assert max(leaderboard.row(rule, name)["share"] for rule in ("tdma", "all-on", "random")) < 0.75, name
 
 

@@ -36,9 +36,7 @@ class FileOptions:
     """The flags that say how to read a file of networks. They are the options of `load_networks`."""
 
     rows: Annotated[str | None, Option(help="What a row of the file is: tx or rx.")] = None
-    unit: Annotated[str | None, Option(help="linear, amplitude, db, path-loss, alpha, or a power: dbm, w, mw, ...")] = (
-        None
-    )
+    unit: Annotated[str | None, Option(help="linear, amplitude, db, path-loss, alpha, dbm, w, mw, ...")] = None
     tx_power_dbm: Annotated[float | None, Option(help="Transmit power, for a file of path gains.")] = None
     noise_dbm: Annotated[float | None, Option(help="Noise power, for a file of path gains.")] = None
     snr_db: Annotated[float | None, Option(help="P in dB, for a file of alpha values.")] = None
