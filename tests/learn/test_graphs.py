@@ -5,7 +5,6 @@ import pytest
 import torch
 from hypothesis import given, settings
 from torch.utils.data import DataLoader
-from torch_geometric.data import Batch
 
 import tin_gym
 from tests.strategies import generators
@@ -85,6 +84,8 @@ def test_a_bad_dataset_is_named(arguments, kwargs, message):
 @given(generators)
 @settings(max_examples=30)
 def test_a_graph_equals_its_literal_definition(rng):
+    from torch_geometric.data import Batch  # Ray's environment collects this file too, and lacks it.
+
     n_bands, n_links, n_neighbours = rng.integers(1, 3), rng.integers(1, 6), rng.choice([None, 0, 1, 2, 9])
     gains, weights = 10 ** rng.uniform(-2, 8, (2, n_bands, n_links, n_links)), rng.uniform(0, 9, (2, n_links))
     graphs = [to_graph(Network(gain), own, n_neighbours) for gain, own in zip(gains, weights, strict=True)]

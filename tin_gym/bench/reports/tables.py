@@ -215,14 +215,14 @@ def _never_served(task: dict[str, Any], rows: list[Row]) -> list[str]:
     starving = [row for row in rows if row.get("silent") or (serves_all and row.get("never_served"))]
     shares = ", ".join(f"{row['policy']} {100 * row['never_served']:.3g}%" for row in starving)
     notes = [f"Links never served in an episode: {shares}."] if starving else []
+    if any(row.get("can_sample") and not row["sampled"] for row in starving):
+        notes.append("An agent may serve them if its actions are sampled: deterministic=False, or --sampled.")
     counts = [
         f"{row['policy']} in {row['starved_episodes']} of {task['episodes'] * len(row['members'])} episodes"
         for row in starving
         if serves_all and row.get("starved_episodes")
     ]
     notes += [f"A link that was never served made the score 0 for {', '.join(counts)}."] if counts else []
-    if any(row.get("can_sample") and not row["sampled"] for row in starving):
-        notes.append("An agent may serve them if its actions are sampled: deterministic=False, or --sampled.")
     return notes
 
 
