@@ -101,3 +101,8 @@ def test_the_gains_follow_the_two_slopes():
 def test_bad_arguments_are_named(kwargs, message):
     with pytest.raises(ValueError, match=message):
         started("TinGym/MinRate-v0", **kwargs)
+
+
+def test_tuned_rules_take_this_tasks_options():
+    (row,) = tin_gym.evaluate("MinRate-v0", "greedy-tuned", episodes=1).results
+    assert row["added_options"] == {"task": "min-rate"}

@@ -78,5 +78,6 @@ class MinRateTask(Task):
             weights_change=self.multipliers,
             own_rivals=("all-on",),
             usual_episodes=200,
+            nearest_suite_task=lambda n_links, variation: "min-rate",
             power_env="TinGym/MinRatePower-v0",
         )
