@@ -12,6 +12,8 @@ from tests import literal
 from tests.strategies import banded_problems, generators
 from tin_gym import Network, evaluate, make_policy, sample_network
 from tin_gym.policies.registry import BUILTIN_POLICIES
+from tin_gym.policies.search.kernels import restarted_climbs
+from tin_gym.policies.search.search import Search
 
 ONE_BAND = ["gdof-exact", "learned", "learned-power", "learned-rounds"]
 WITHOUT_ALLOCATE = "learned-v2x", "learned-cellular", "predictive", "paced", "proportional-fair"
@@ -110,6 +112,17 @@ def test_local_search_settles_where_no_single_move_pays(n_bands):
         moved = [found * (1 - link) + np.outer(band, link) for link in links for band in np.eye(n_bands + 1, n_bands)]
         best = max(objective(network, weights, power) for power in moved)
         assert best == pytest.approx(objective(network, weights, found), rel=1e-9)
+
+
+def test_one_climb_settles_without_the_kicks_that_would_mend_it():
+    links = np.arange(24)
+    for seed in range(40):
+        network = sample_network(n_links=24, seed=seed, links_per_km2=100)
+        weights, found = np.random.default_rng(seed).uniform(1, 9, 24), np.zeros((1, 24))
+        search = Search(network, weights)
+        restarted_climbs(search.problem, search.allocation(None), links, links, 1, 0, False, found)
+        best = max(objective(network, weights, np.abs(found - flip)) for flip in np.eye(24))
+        assert best <= objective(network, weights, found) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("alike", [False, True])
