@@ -74,7 +74,7 @@ FAULTS = {
         "bench/test_evaluation.py exhaustive_reaches",
     ),
     "given networks out of order": Fault(
-        "bench/running/work.py",
+        "envs/episodes.py",
         "given[episode % len(given)]",
         "given[-episode % len(given)]",
         "bench/test_evaluation.py in_order",

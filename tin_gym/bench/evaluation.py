@@ -67,20 +67,17 @@ def evaluate(
     Raises:
         Interrupted: On Ctrl-C. It holds the results so far.
     """
-    name, given = None, env_kwargs or {}
-    if not isinstance(env, str):
-        name, env, own_kwargs = request_of(env)
-        env_kwargs = {**own_kwargs, **given}
+    name, env, all_kwargs = request_of(env, env_kwargs)
     plan = plan_for(
         env,
         policies,
         episodes=episodes,
         seed=seed,
-        env_kwargs=env_kwargs,
+        env_kwargs=all_kwargs,
         baseline=baseline,
         loads=loads,
         name=name,
         deterministic=deterministic,
     )
-    warn_of_unused([plan], given, deterministic)
+    warn_of_unused([plan], env_kwargs or {}, deterministic)
     return Run(plan, Journal(journal)).play(jobs, ray, progress, fresh, reuse)

@@ -1,5 +1,6 @@
 """The plain data that running, statistics and reports hand to one another."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,3 +37,8 @@ class Comparison:
     def rows_of(self, task: str) -> list[Row]:
         """The rows of all policies on the task of this name."""
         return [row for row in self.results if row["task"] == task]
+
+
+def value_text(value: Any) -> str:
+    """A swept value, as it stands in the name of a point and on an axis."""
+    return value if isinstance(value, str) else json.dumps(value)

@@ -45,25 +45,21 @@ def rollout(
     """
     import pandas as pd
 
-    given = env_kwargs or {}
-    if not isinstance(env, str):
-        _, env, own_kwargs = request_of(env)
-        env_kwargs = {**own_kwargs, **given}
+    _, env, all_kwargs = request_of(env, env_kwargs)
     episode = checks.integer("episode", episode, 0, limits.MAX_EPISODES)
-    plan = plan_for(env, policy, episodes=1, seed=seed, env_kwargs=env_kwargs, deterministic=deterministic)
+    plan = plan_for(env, policy, episodes=1, seed=seed, env_kwargs=all_kwargs, deterministic=deterministic)
     if policy is None or sum(len(entry.seeds) for entry in plan.entries) != 1:
         raise ValueError("rollout plays one policy; give one, and for an agent one training seed")
-    warn_of_unused([plan], given, deterministic)
+    warn_of_unused([plan], env_kwargs or {}, deterministic)
     (entry,) = plan.entries
     settings = entry.settings_for(plan.settings)
     n_slots, n_links = settings.episode_length, settings.n_links
     limits.check_memory(f"episode_length={n_slots}", _BYTES_PER_LINE * n_slots * n_links, "use a shorter episode")
-    networks = settings.networks if settings.variation.trace is None else None
 
     with naming_the_part(settings, entry.label, [episode]):
         batch = BatchEnv(settings)
         simulator, slots = batch.simulator, []
-        batch.reset(simulator.all_rows, [seed], [networks[episode % len(networks)]] if networks else [], [episode])
+        batch.reset(simulator.all_rows, [seed], settings.given_networks([episode]), [episode])
         player, task_keys = Player(entry.seeds[0].build(), batch, entry.mode.sampled), simulator.info_shapes()[1]
         with player.seeded(seed, episode):
             for _ in range(n_slots):

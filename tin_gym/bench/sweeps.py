@@ -3,13 +3,13 @@
 import dataclasses
 import functools
 import itertools
-import json
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike
+from tin_gym.bench.records import value_text
 from tin_gym.bench.results import Results, described, joined
 from tin_gym.bench.running.entries import as_text, labelled_policies
 from tin_gym.bench.running.env_objects import request_of
@@ -56,17 +56,14 @@ def sweep(
     Raises:
         Interrupted: On Ctrl-C. It holds the results so far.
     """
-    given = dict(env_kwargs or {})
-    if not isinstance(env, str):
-        _, env, own_kwargs = request_of(env)
-        env_kwargs = {**own_kwargs, **given}
-    by_label = None if policies is None else _by_label(policies)
+    _, env, all_kwargs = request_of(env, env_kwargs)
+    by_label = None if policies is None else labelled_policies(policies)
     common: dict[str, Any] = {"episodes": episodes, "seed": seed, "baseline": baseline, "deterministic": deterministic}
     points = _points(over)
     plans: list[Plan] = []
     errors: dict[str, Exception] = {}
     for name, point in points.items():
-        own_policies, own_kwargs = _at(point, env, by_label, env_kwargs or {})
+        own_policies, own_kwargs = _at(point, env, by_label, all_kwargs)
         try:
             plan = plan_for(env, own_policies, env_kwargs=own_kwargs, name=name, leave_out_unfit=True, **common)
             if not plan.entries:
@@ -79,7 +76,7 @@ def sweep(
         plans.append(plan)
     if not plans:
         raise next(iter(errors.values()))
-    warn_of_unused(plans[:1], {**given, **next(iter(points.values()))}, deterministic)
+    warn_of_unused(plans[:1], {**(env_kwargs or {}), **next(iter(points.values()))}, deterministic)
     for name, refusal in errors.items():
         warnings.warn(f'the point "{name}" is left out: {_cause(refusal)}', stacklevel=2)
 
@@ -104,14 +101,6 @@ def sweep(
     return joined(parts, _reasons(errors))
 
 
-def _by_label(policies: Any) -> dict[str, Any]:
-    labelled = labelled_policies(policies)
-    for (label, _), (other, _) in itertools.combinations(labelled, 2):
-        if label == other:
-            raise ValueError(f"the policy {label!r} is given twice; label them apart, as LABEL=POLICY or in a dict")
-    return dict(labelled)
-
-
 def _points(over: Mapping[str, Iterable[Any]] | None) -> dict[str, dict[str, Any]]:
     """Every combination of the values, by a name such as "n_links=8"."""
     if not isinstance(over, Mapping) or not over or not all(isinstance(key, str) for key in over):
@@ -120,7 +109,7 @@ def _points(over: Mapping[str, Iterable[Any]] | None) -> dict[str, dict[str, Any
     for key, given in over.items():
         is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
         values = list(itertools.islice(given, _MOST_POINTS + 1)) if is_list else []
-        texts = [_written(described(value)) for value in values]
+        texts = [value_text(described(value)) for value in values]
         if not values or len(set(texts)) < len(texts):
             raise ValueError(f"the values of {key!r} must be a list without repeats, and not {given!r:.60}")
         n_points = checks.integer("the number of points", n_points * len(values), 1, _MOST_POINTS)
@@ -129,10 +118,6 @@ def _points(over: Mapping[str, Iterable[Any]] | None) -> dict[str, dict[str, Any
         ", ".join(name for name, _ in point): dict(zip(over, (value for _, value in point), strict=True))
         for point in itertools.product(*axes)
     }
-
-
-def _written(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _at(

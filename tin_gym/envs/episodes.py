@@ -65,6 +65,11 @@ class EpisodeSettings:
         """The memory that the observation needs for each gain."""
         return 0
 
+    def given_networks(self, episodes: Sequence[int]) -> list[Network | None]:
+        """The given network of each of the benchmark's episodes, which take them in order. None stands for a draw."""
+        given = self.networks if self.variation.trace is None else None
+        return [None if given is None else given[episode % len(given)] for episode in episodes]
+
     def memory_bytes(self, n_envs: int) -> int:
         """About the most memory that a batch of so many envs takes."""
         per_path = 24  # The gains, a batch that is being drawn, and `env.network`.

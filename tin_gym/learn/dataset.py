@@ -103,8 +103,7 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
 
     def _started(self, indices: Sequence[int]) -> Simulator:
         episodes = [range(self._size)[self._checked(index)] for index in indices]
-        given = self._settings.networks
-        networks = [given[episode % len(given)] for episode in episodes] if given else []
+        networks = self._settings.given_networks(episodes)
         simulator = Simulator(self._settings, len(episodes))
         simulator.reset(simulator.all_rows, [self._seed] * len(episodes), networks, episodes)
         return simulator

@@ -1,6 +1,5 @@
 """Figures for one column of a paper. Lines differ in their marks and dashes, so they also read in grey."""
 
-import json
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from tin_gym._support import charts, checks
 from tin_gym._support.files import PathLike, check_output
-from tin_gym.bench.records import Comparison, Row
+from tin_gym.bench.records import Comparison, Row, value_text
 from tin_gym.bench.reports.layout import Layout
 
 SUFFIXES = ".pdf", ".svg", ".png"
@@ -39,19 +38,19 @@ def curves(results: Comparison, measure: str) -> Figure:
     checks.one_of("measure", measure, dict.fromkeys(name for row in results.results for name in row["intervals"]))
     first_task = next(iter(results.tasks.values()))
     key, *other_keys = first_task["point"]
-    values = {_as_text(task["point"][key]): task["point"][key] for task in results.tasks.values()}
+    values = {value_text(task["point"][key]): task["point"][key] for task in results.tasks.values()}
     is_numeric = all(type(value) in (int, float) for value in values.values())
     places = values if is_numeric else {text: place for place, text in enumerate(values)}
     lines: dict[str, dict[float, Row]] = {}
     for row in results.results:
         point = results.tasks[row["task"]]["point"]
-        label = ", ".join([row["policy"], *(f"{other}={_as_text(point[other])}" for other in other_keys)])
+        label = ", ".join([row["policy"], *(f"{other}={value_text(point[other])}" for other in other_keys)])
         # Where the baseline was left out, another policy stood in, and a comparison with that is on no curve.
         is_comparable = (
             "baseline" not in measure or results.tasks[row["task"]]["baseline"] == first_task["asked_baseline"]
         )
         if is_comparable and row.get(measure) is not None:
-            lines.setdefault(label, {})[places[_as_text(point[key])]] = row
+            lines.setdefault(label, {})[places[value_text(point[key])]] = row
     if not lines:
         raise ValueError(f"no row has a {measure}; choose another measure")
 
@@ -133,10 +132,6 @@ def _name_of(measure: str, results: Comparison) -> str:
         "baseline_difference": f"score minus that of {baseline}",
     }
     return str({**Layout.stored_in(tasks[0]).columns, **_AXIS_NAMES, **names}.get(measure, measure))
-
-
-def _as_text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _style(number: int) -> dict[str, Any]:

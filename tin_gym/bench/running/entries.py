@@ -77,26 +77,29 @@ def make_entries(
     policies take.
     """
     entries: list[Entry] = []
-    for given_label, policy in labelled_policies(policies):
-        label = as_text(given_label)
-        if not label.strip():
-            raise ValueError(f"the policy name {label!r} must be a non-empty string")
-        if any(label == other.label for other in entries):
-            raise ValueError(f"the policy {label!r} is given twice; label them apart, as LABEL=POLICY or in a dict")
+    for label, policy in labelled_policies(policies).items():
         seeds = tuple(seed for given in _as_list(policy) for seed in seeds_of(given, settings, tuned_for))
         entries.append(_entry(label, seeds, settings, deterministic))
     return entries
 
 
-def labelled_policies(policies: Any) -> list[tuple[str, Any]]:
-    """Each row's label and its policy, from any of the forms that `evaluate` takes."""
+def labelled_policies(policies: Any) -> dict[str, Any]:
+    """Each row's policy by its label, from any of the forms that `evaluate` takes."""
     if isinstance(policies, Mapping):
         labelled = [(str(label), policy) for label, policy in policies.items()]
     else:
         labelled = [_with_label(policy) for policy in _as_list(policies)]
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'itlinq+'")
-    return labelled
+    by_label = {}
+    for given_label, policy in labelled:
+        label = as_text(given_label)
+        if not label.strip():
+            raise ValueError(f"the policy name {label!r} must be a non-empty string")
+        if label in by_label:
+            raise ValueError(f"the policy {label!r} is given twice; label them apart, as LABEL=POLICY or in a dict")
+        by_label[label] = policy
+    return by_label
 
 
 def as_text(label: str) -> str:

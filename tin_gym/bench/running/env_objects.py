@@ -1,6 +1,7 @@
 """Reading the ID and the kwargs from an env that a user has made, so that the benchmark can make its own like it."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from gymnasium.envs.registration import EnvSpec
@@ -26,13 +27,19 @@ _ADAPTERS_KWARGS = {
 class EnvRequest(NamedTuple):
     """What `evaluate` needs of an env: the name for its results, a registered ID, and the kwargs beside that ID."""
 
-    name: str
+    name: str | None  # None leaves it to the ID.
     env_id: str
     kwargs: dict[str, Any]
 
 
-def request_of(env: Any) -> EnvRequest:
-    """The request that repeats a single, vector, Stable-Baselines3 or PettingZoo env. Warns of what it leaves out."""
+def request_of(env: Any, env_kwargs: Mapping[str, Any] | None) -> EnvRequest:
+    """The request for an ID, or the one that repeats a single, vector, Stable-Baselines3 or PettingZoo env.
+
+    `env_kwargs` replace those of the env. It warns of what it leaves out.
+    """
+    given = dict(env_kwargs or {})
+    if isinstance(env, str):
+        return EnvRequest(None, env, given)
     wrappers: list[str] = []
     first, *others = _requests(env, wrappers)
     if ignored := [name for name in dict.fromkeys(wrappers) if name not in _HARMLESS_WRAPPERS]:
@@ -43,7 +50,7 @@ def request_of(env: Any) -> EnvRequest:
         )
     if any(checksum_of(other) != checksum_of(first) for other in others):
         warnings.warn("the envs of this vector env differ in their kwargs; only the first is scored", stacklevel=3)
-    return first
+    return first._replace(kwargs=first.kwargs | given)
 
 
 def _requests(env: Any, wrappers: list[str]) -> list[EnvRequest]:

@@ -49,11 +49,10 @@ class Unit:
 
 def make_unit(job: Job, seed: int, episodes: Sequence[int]) -> Unit:
     """A unit of these episodes. Given networks are run in order, and a unit carries only those that it needs."""
-    given = job.settings.networks if job.settings.variation.trace is None else None
-    if given is None:
-        return Unit(job, seed, episodes, [None] * len(episodes))
-    without = job._replace(settings=dataclasses.replace(job.settings, networks=None))
-    return Unit(without, seed, episodes, [given[episode % len(given)] for episode in episodes])
+    networks = job.settings.given_networks(episodes)
+    if any(networks):
+        job = job._replace(settings=dataclasses.replace(job.settings, networks=None))
+    return Unit(job, seed, episodes, networks)
 
 
 def run_here(units: Iterable[Unit]) -> Generator[Finished, None, None]:

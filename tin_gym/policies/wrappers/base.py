@@ -14,10 +14,11 @@ from tin_gym._support.types import Floats
 from tin_gym.knowledge import MEASUREMENTS, most_knowledge, stated_knowledge
 from tin_gym.network import Network
 from tin_gym.policies.base import RandomizedPolicy, RememberingPolicy, is_policy
+from tin_gym.policies.distributed.rounds import FAIR_WEIGHT_SCALE
 from tin_gym.policies.registry import make_policy
 from tin_gym.view import View
 
-WEIGHT_SCALE = 30.0  # Three times a typical weight that a wrapper makes. It is Fair's, which some schedulers assume.
+WEIGHT_SCALE = FAIR_WEIGHT_SCALE  # Three times a typical weight that a wrapper makes. Some schedulers assume Fair's.
 _SHARED_MEMBERS = "power_control", "one_band", "max_links", "max_links_on", "priority"
 
 
