@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 import tin_gym
 from tin_gym._support import charts
 
-SLOTS_BEFORE, LEAST_DB = 100, -40.0
+SLOTS_BEFORE, LEAST_DB = 105, -40.0
 
 policy = tin_gym.make_policy("learned-rounds")
 env = gym.make("TinGym/Fair-v0", split="validation", **policy.env_kwargs).unwrapped

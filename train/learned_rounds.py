@@ -18,7 +18,7 @@ from tin_gym.policies.learned.rounds import save_rounds_agent
 RECIPES = {  # Any other number of rounds takes the last one.
     0: RoundsRecipe(imitation_updates=3000, generations=600),
     1: RoundsRecipe(imitation_updates=3000, generations=1500),
-    3: RoundsRecipe(updates=16_000),
+    3: RoundsRecipe(updates=22_000, slots=3, n_units=64, width=64),
 }
 STAGES = "imitation_updates", "updates", "generations"
 

@@ -22,6 +22,7 @@ from tin_gym.cli import main
 from tin_gym.cli.display import print_results
 from tin_gym.learn.curriculum import CURRICULA
 from tin_gym.learn.local_training import LESSONS
+from tin_gym.learn.rounds.mix import EVOLUTION_MIX, GRADIENT_MIX
 from tin_gym.policies.registry import POLICIES
 
 ROOT = Path(__file__).parents[2]
@@ -40,7 +41,7 @@ def test_suite_v2_never_changes():
 
 def test_suite_v3_never_changes():
     tasks = {name: task[:4] for name, task in SUITES["v3"].items()}
-    assert hashlib.sha256(json.dumps([tasks, best_known("v3")]).encode()).hexdigest()[:16] == "43b3527a88b85ad6"
+    assert hashlib.sha256(json.dumps([tasks, best_known("v3")]).encode()).hexdigest()[:16] == "6c901485cc5a5545"
     assert all(SUITES["v3"][name] == task for name, task in SUITES["v2"].items())
 
 
@@ -168,6 +169,7 @@ def test_no_trivial_policy_comes_within_a_quarter_of_the_best(leaderboard):
 
 def test_no_shipped_agent_trained_on_hotspots():
     assert "hotspots" not in repr([LESSONS, CURRICULA]) and "cui-shen-yu" in repr(LESSONS) and "cui-" in repr(CURRICULA)
+    assert "hotspots" not in repr([GRADIENT_MIX, EVOLUTION_MIX]) and "links_per_km2" in repr(GRADIENT_MIX)
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,18 @@ FAULTS = {
         "cross_gains",
         "learn/test_rounds.py same_slots",
     ),
+    "rounds: a link waits by the round, and not by the slot": Fault(
+        "policies/learned/rounds.py",
+        "view.step[:, None] == 0",
+        "view.step[:, None] >= 0",
+        "policies/test_rounds.py waited_long",
+    ),
+    "rounds: no link insists in training": Fault(
+        "learn/rounds/gradients.py",
+        "where(is_insisting, 1.0,",
+        "where(is_insisting, 0.0,",
+        "learn/test_rounds.py same_slots",
+    ),
     "rounds: evolution moves towards the worse": Fault(
         "learn/rounds/evolution.py", "(own - opposite)", "(opposite - own)", "learn/test_rounds.py evolution_raises"
     ),

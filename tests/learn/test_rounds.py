@@ -9,7 +9,7 @@ from tin_gym.envs.simulator import Simulator
 from tin_gym.learn.rounds import RoundsRecipe, evolution, gradients, train_rounds
 from tin_gym.learn.rounds.mix import Part
 from tin_gym.policies.learned.files import SHIPPED
-from tin_gym.policies.learned.rounds import RecurrentRounds, load_rounds_agent
+from tin_gym.policies.learned.rounds import RecurrentRounds, layer_shapes, load_rounds_agent
 
 
 @pytest.fixture(autouse=True)
@@ -19,8 +19,15 @@ def small_mixes(monkeypatch):
     monkeypatch.setattr(evolution, "EPISODE_SLOTS", 10)
 
 
-@pytest.mark.parametrize("n_rounds", [0, 3])
-def test_training_plays_the_same_slots_as_the_policy(n_rounds, monkeypatch):
+def constant_layers(output):
+    layers = {name: np.zeros(shape, np.float32) for name, shape in layer_shapes(2, 2).items()}
+    layers["last"][-1] = output
+    return layers
+
+
+# Over more slots, a shipped agent's closed loop would amplify the rounding of float32. A silent one shows who insists.
+@pytest.mark.parametrize(("n_rounds", "is_silent", "n_slots"), [(0, False, 2), (3, False, 2), (3, True, 50)])
+def test_training_plays_the_same_slots_as_the_policy(n_rounds, is_silent, n_slots, monkeypatch):
     played, step = [], Simulator.step
 
     def recording_step(simulator, power):
@@ -30,16 +37,25 @@ def test_training_plays_the_same_slots_as_the_policy(n_rounds, monkeypatch):
     monkeypatch.setattr(Simulator, "step", recording_step)
     monkeypatch.setattr(gradients, "TONE_ERRORS_DB", (0.0,))
     monkeypatch.setattr(gradients, "EPISODE_SLOTS", np.inf)
-    _, layers = load_rounds_agent(SHIPPED / f"learned-rounds-{n_rounds}")
+    layers = constant_layers(10.0) if is_silent else load_rounds_agent(SHIPPED / f"learned-rounds-{n_rounds}")[1]
     episodes = gradients.Episodes(n_rounds, len(layers["hidden"]) - 1, 0, np.random.default_rng(0))
-    for _ in range(2):  # Over more slots, the closed loop would amplify the rounding of float32.
+    for _ in range(n_slots):
         episodes.play_slot({name: torch.tensor(layer) for name, layer in layers.items()}, None)
+    assert any(power.any() for _, _, power in played)
     gap_db = tin_gym.sample_network().snr_gap_db
     for slots in (played[0::2], played[1::2]):
         policy = RecurrentRounds(n_rounds, layers)
         for gain, weights, power in slots:
             expected = policy.allocate(tin_gym.Network(gain, snr_gap_db=gap_db), weights)
             assert power == pytest.approx(expected, rel=0.01, abs=1e-7)
+
+
+@pytest.mark.parametrize(("slope", "expected"), [(2.0, -4 * 2.0 * 0.25), (1e6, -4 * 3.0), (-1e6, 4 * 3.0)])
+def test_a_links_gradient_is_bounded(slope, expected):
+    layers = {name: torch.tensor(layer, requires_grad=True) for name, layer in constant_layers(-0.5).items()}
+    power, _ = gradients.torch_cell(layers, torch.zeros(5, 12), torch.zeros(5, 2))
+    (slope * power.mean()).backward()
+    assert layers["last"].grad[-1, 0] == pytest.approx(expected)
 
 
 def score(layers, n_slots):

@@ -12,6 +12,7 @@ import tin_gym
 from tests.literal.tones import readings
 from tin_gym import Network, PolicyAgent, make_policy
 from tin_gym.policies.learned.files import SHIPPED
+from tin_gym.policies.learned.rounds import RecurrentRounds, layer_shapes
 
 ROUNDS = "TinGym/FairRounds-v0"
 WITH_TONES = "pricing", "power-law-pricing", "learned-rounds"
@@ -167,3 +168,30 @@ def test_the_shipped_agents_serve_every_link_and_beat_published_pricing(n_rounds
     kwargs = {"n_rounds": n_rounds, "n_links": 24, "episode_length": 150, "split": "validation"}
     learned, pricing = tin_gym.evaluate(ROUNDS, ["learned-rounds", "pricing"], episodes=4, env_kwargs=kwargs).results
     assert learned["score"] > 1.05 * pricing["score"] and learned["never_served"] == 0
+
+
+def at_fixed_power(n_rounds, output):
+    """An agent whose unit always chooses the power sigmoid(-4 output - 2)."""
+    layers = {name: np.zeros(shape, np.float32) for name, shape in layer_shapes(2, 2).items()}
+    layers["last"][-1] = output
+    return RecurrentRounds(n_rounds, layers)
+
+
+@pytest.mark.parametrize(("n_rounds", "slots"), [(0, [99, 200]), (1, [99, 200]), (3, list(range(14, 210, 16)))])
+def test_a_link_that_has_waited_long_takes_a_slot_unless_its_weight_is_small(n_rounds, slots):
+    silent, network = at_fixed_power(n_rounds, 10.0), Network(100.0 * np.eye(2))
+    powers = np.array([silent.allocate(network, [31.0, 29.0]) for _ in range(210)])
+    assert np.flatnonzero(powers[:, 0]).tolist() == slots and (powers[slots, 0] == 1.0).all() and not powers[:, 1].any()
+
+
+def test_only_a_link_under_minus_3_db_counts_as_waiting():
+    at_half_power, network = at_fixed_power(3, -0.5), Network(np.diag([0.98, 1.02]))
+    powers = np.array([at_half_power.allocate(network, [31.0, 31.0]) for _ in range(40)])
+    assert powers.max(axis=0) == pytest.approx([1.0, 0.5], rel=1e-4)
+
+
+@pytest.mark.parametrize("n_rounds", [0, 1, 3])
+def test_the_shipped_agents_serve_every_link_of_a_crowd(n_rounds):
+    crowd = {"n_links": 32, "links_per_km2": 20_000, "min_link_m": 3, "max_link_m": 30, "shadowing_db": 6}
+    kwargs = {"n_rounds": n_rounds, "episode_length": 210, "split": "validation", **crowd}
+    assert tin_gym.evaluate(ROUNDS, "learned-rounds", episodes=3, env_kwargs=kwargs).results[0]["never_served"] == 0

@@ -20,7 +20,7 @@ from tin_gym.envs.protocols.training import DQN, SAC, AlgorithmDefaults, Protoco
 from tin_gym.envs.simulator import Info, Simulator
 from tin_gym.knowledge import TONES
 from tin_gym.policies.base import checked_n_rounds
-from tin_gym.policies.distributed.tones import ROW_ENTRIES, Tones, exchange_tones, tone_rows
+from tin_gym.policies.distributed.tones import N_ENTRIES, Tones, exchange_tones, tone_rows
 from tin_gym.rates import adds_interference, gap_of, heard_with, rate_of
 from tin_gym.view import View
 
@@ -140,7 +140,7 @@ class TonesObservation(AnyBands):
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each link."""
-        return box(n_links, self.n_bands * len(ROW_ENTRIES))
+        return box(n_links, self.n_bands * N_ENTRIES)
 
     def encode(self, view: View) -> Any:
         """The rows as float32, [envs, K, entries]."""
@@ -152,7 +152,7 @@ class TonesObservation(AnyBands):
 
     def lower_bounds(self, n_links: int) -> Any:
         """The least value that each entry of one env's observation can have."""
-        row = [0.0 if name.endswith(("rate", "step")) else -2.0 for name in ROW_ENTRIES]
+        row = [0.0 if entry.name.endswith(("rate", "step")) else -2.0 for entry in TONES_ROW]
         return np.tile(row, (n_links, self.n_bands))
 
 

@@ -1,7 +1,7 @@
 """Gradient steps for the agents that signal in rounds, on the weighted sum rate or towards a teacher.
 
-The tones and the rates are smooth in the powers, so the gradient passes through every round of a slot. In this way a
-link learns what its tones should tell the others. The simulator then plays the slot, which gives the next weights.
+The tones and the rates are smooth in the powers, so the gradient passes through every round of a few slots. In this
+way a link learns what its tones should tell the others. The simulator plays each slot, which gives the next weights.
 """
 
 import math
@@ -19,8 +19,14 @@ from tin_gym.envs.simulator import Simulator
 from tin_gym.learn.rounds.mix import EPISODE_SLOTS, GRADIENT_MIX, TONE_ERRORS_DB, Part
 from tin_gym.policies.distributed.pricing import PricingRule
 from tin_gym.policies.distributed.tones import ECHO_GAIN, HIGHEST_ENTRY, LOWEST_ENTRY, Tones
-from tin_gym.policies.learned.rounds import LEAST_POWER
+from tin_gym.policies.learned.rounds import LEAST_POWER, insists, slots_waited
 from tin_gym.view import View
+
+# Links that react to each other can amplify a gradient without limit, and a few such links would drown all others. So
+# no link's gradient may exceed this, in bit/s/Hz for a unit of its logit.
+_STEEPEST = 3.0
+_WEIGHT_DECAY = 0.01
+_HEAD_START = 10.0  # A link's mean rate starts as if it had received 1 bit/s/Hz for so many slots.
 
 
 class Links(NamedTuple):
@@ -29,6 +35,18 @@ class Links(NamedTuple):
     direct: Tensor  # The gain of the link's own path.
     gap: Tensor  # The linear gap to capacity.
     weight: Tensor  # Over the task's scale.
+
+
+class Past(NamedTuple):
+    """What the links carry from one slot to the next. Each tensor has a row for each link."""
+
+    power: Tensor
+    heard: Tensor
+    echo: Tensor
+    memory: Tensor
+    waited: Tensor  # The slots since the link was last served.
+    received: Tensor  # The sum of its rates in this episode.
+    slots: Tensor  # The slots of this episode.
 
 
 def descend(
@@ -84,7 +102,11 @@ def torch_cell(layers: dict[str, Tensor], row: Tensor, memory: Tensor) -> tuple[
     of_row, of_memory = layers["from_row"], layers["from_memory"]
     seen = through("first", row).relu()
     memory = torch.gru_cell(seen, memory, of_row[:-1].T, of_memory[:-1].T, of_row[-1], of_memory[-1])
-    power = torch.sigmoid(-4.0 * through("last", through("hidden", memory).relu())[:, 0] - 2.0)
+    logit = -4.0 * through("last", through("hidden", memory).relu())[:, 0] - 2.0
+    if logit.requires_grad:
+        steepest = _STEEPEST / len(logit)  # The loss is a mean over the links.
+        logit.register_hook(lambda gradient: gradient.clamp(-steepest, steepest))
+    power = torch.sigmoid(logit)
     return power * (power >= LEAST_POWER), memory
 
 
@@ -97,10 +119,8 @@ class Episodes:
         self._sizes = [simulator.weights.size for simulator in self._simulators]
         self._links_by_env = np.concatenate([[one.settings.n_links] * one.n_envs for one in self._simulators])
         self._errors_db = rng.choice(TONE_ERRORS_DB, len(self._links_by_env))
-        n_links = sum(self._sizes)
-        # Each link's last power, its two readings and its memory.
-        self._first = torch.zeros(n_links), torch.ones(n_links), torch.ones(n_links), torch.zeros(n_links, n_units)
-        self._state: tuple[Tensor, ...] = self._first
+        zeros, ones = torch.zeros(sum(self._sizes)), torch.ones(sum(self._sizes))
+        self._past = self._first = Past(zeros, ones, ones, torch.zeros(len(zeros), n_units), zeros, zeros, zeros)
 
     def play_slot(self, layers: dict[str, Tensor], teacher: PricingRule | None) -> Tensor:
         """Play one slot of every network, and return the loss.
@@ -109,7 +129,9 @@ class Episodes:
         """
         links, cross_gains = self._slot()
         deviations = _tensor(self._errors_db.repeat(self._links_by_env) * math.log(10.0) / 10.0)
-        power, heard, echo, memory = self._state
+        power, heard, echo, memory, waited, received, slots = self._past
+        waited = slots_waited(waited, links.direct * power / heard, self._n_rounds)
+        is_insisting = insists(waited, links.weight, self._n_rounds)
         distances = []
         for step in range(self._n_rounds + 1):
             row = torch_row(links, power, heard, echo, step / max(1, self._n_rounds))
@@ -117,22 +139,26 @@ class Episodes:
             power, memory = torch_cell(layers, row, memory)
             if taught is not None:
                 distances.append((power.clamp(min=LEAST_POWER) / taught.clamp(min=LEAST_POWER)).log().abs().mean())
-            power = power * (links.weight > 0.0)
+            power = torch.where(is_insisting, 1.0, power) * (links.weight > 0.0)
             heard = _summed(power, cross_gains)
             sinr = links.direct * power / heard
             price = (ECHO_GAIN * links.weight * sinr / (1.0 + sinr) / heard).clamp(max=1.0)
             echo = _summed(price, [cross.mT for cross in cross_gains])
             errors = (deviations * _tensor(self._rng.standard_normal((2, len(power))))).exp()
             heard, echo = heard * errors[0], echo * errors[1]
-        self._state = power, heard, echo, memory
+        rate = torch.log2(1.0 + sinr / links.gap)
+        self._past = Past(power, heard, echo, memory, waited, received + rate.detach(), slots + 1.0)
         self._advance(power.detach())
-        return (
-            torch.stack(distances).mean() if distances else -(links.weight * torch.log2(1.0 + sinr / links.gap)).mean()
-        )
+        if distances:
+            return torch.stack(distances).mean()
+        # The score's slope is 1 over a link's mean rate. The task's weights follow it with a lag, but tell the links
+        # whose turn it is. So a rate counts by the geometric mean of the two.
+        slope = (_HEAD_START + slots) / (_HEAD_START + received)
+        return -((links.weight * slope).sqrt() * rate).mean()
 
     def cut_gradients(self) -> None:
         """Keep later gradients from reaching back to the slots so far."""
-        self._state = tuple(values.detach() for values in self._state)
+        self._past = Past(*(values.detach() for values in self._past))
 
     def _slot(self) -> tuple[Links, list[Tensor]]:
         """The slot's links, and the gains between them: [envs, K, K] for each size of network, with zero diagonals."""
@@ -159,8 +185,8 @@ class Episodes:
         if (is_new := np.concatenate(ended)).any():
             self._errors_db[is_new] = self._rng.choice(TONE_ERRORS_DB, is_new.sum())
             starts = (torch.from_numpy(np.flatnonzero(is_new.repeat(self._links_by_env))),)
-            pairs = zip(self._state, self._first, strict=True)
-            self._state = tuple(now.index_put(starts, first[starts]) for now, first in pairs)
+            pairs = zip(self._past, self._first, strict=True)
+            self._past = Past(*(now.index_put(starts, first[starts]) for now, first in pairs))
 
 
 def _reply(teacher: PricingRule, links: Links, power: Tensor, heard: Tensor, echo: Tensor) -> Tensor:
@@ -194,6 +220,7 @@ def _muon_step(
     for name, layer in layers.items():
         momenta[name].mul_(0.95).add_(gradients[name], alpha=1.0 / length)  # So no one slot can drown the others.
         left, _, right = torch.linalg.svd(momenta[name], full_matrices=False)
+        layer.mul_(1.0 - step_size * _WEIGHT_DECAY)
         layer.sub_(left @ right, alpha=step_size * (0.2 if name == "last" else 1.0))
 
 

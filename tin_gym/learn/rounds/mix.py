@@ -11,14 +11,16 @@ class Part(NamedTuple):
 
 
 _FADING = {"shadowing_db": 8, "fading": {"model": "gauss-markov"}}
+_CROWDED = {"links_per_km2": 5000, "min_link_m": 3, "max_link_m": 30, "shadowing_db": 6}
 
 # Every gradient step plays all of these. Parts of one size must follow one another.
 GRADIENT_MIX = (
     Part({"n_links": 16}, 14),
     Part({"n_links": 16, "links_per_km2": 60}, 1),
     Part({"n_links": 16, "links_per_km2": 600}, 1),
+    Part({"n_links": 16, **_CROWDED}, 1),
     Part({"n_links": 16, **_FADING}, 2),
-    Part({"n_links": 64}, 2),
+    Part({"n_links": 64}, 5),
     Part({"n_links": 64, "links_per_km2": 600}, 1),
     Part({"n_links": 160}, 1),
 )

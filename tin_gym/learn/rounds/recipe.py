@@ -18,9 +18,9 @@ from tin_gym.policies.learned.rounds import Layers, layer_shapes
 class RoundsRecipe:
     """The settings of `train_rounds`.
 
-    The gradient of the weighted sum rate shows a link what its tones should tell the others within a slot. It does not
-    show how to take turns over many slots, which is all that an agent without rounds can do. Such an agent does better
-    if it imitates `power-law-pricing` first, and then evolves on the score of whole episodes.
+    The gradient of the weighted sum rate shows a link what its tones should tell the others. It shows poorly how to
+    take turns over many slots, which is all that an agent without rounds can do. Such an agent does better if it
+    imitates `power-law-pricing` first, and then evolves on the score of whole episodes.
 
     Args:
         n_rounds: The rounds of tones before a slot's data.

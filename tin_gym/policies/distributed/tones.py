@@ -16,10 +16,7 @@ from tin_gym.rates import fill_interference, gap_of, rate_of
 from tin_gym.view import View
 
 ECHO_GAIN = 100.0  # Prices are small, so receivers amplify them by this much to be heard over the noise.
-ROW_ENTRIES = (
-    *("weight", "weight_db", "gain_db", "power_db", "heard_db", "echo_db", "rate", "full_power_rate"),
-    *("cost_db", "balancing_power_db", "balancing_rate", "step"),
-)
+N_ENTRIES = 12
 LOWEST_ENTRY, HIGHEST_ENTRY = -2.0, 6.0
 _DB_PER_BIT = 10.0 * math.log10(2.0)
 _TINY = 1e-300  # In place of zero, under a logarithm.
@@ -56,10 +53,10 @@ def exchange_tones(gain: Floats, power: Floats, weights: Floats, weight_scale: f
 
 
 def tone_rows(view: View) -> Floats32:
-    """Each link's row on each band, [envs, K, bands, entries]. `ROW_ENTRIES` names the entries."""
+    """Each link's row on each band, [envs, K, bands, entries]. The `"tones"` observation names the entries."""
     power, heard, echo = (with_band_axis(readings, 3) for readings in view.tones[:3])
     n_envs, n_bands, n_links = power.shape
-    model, rows = view.rate_model, np.empty((len(ROW_ENTRIES), n_bands, n_envs, n_links))
+    model, rows = view.rate_model, np.empty((N_ENTRIES, n_bands, n_envs, n_links))
     direct = np.ascontiguousarray(view.band_gains.diagonal(axis1=2, axis2=3))
     rules = model.code, model.sinr_cap or math.inf, float(view.weight_scale), max(1, view.tones.n_rounds)
     _fill_rows(direct, view.weights, power, heard, echo, view.gaps, view.step, rules, rows)

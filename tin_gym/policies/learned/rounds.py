@@ -11,7 +11,7 @@ from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.policies.base import checked_n_rounds
 from tin_gym.policies.distributed.rounds import FAIR_WEIGHT_SCALE, RANGE_DB, RoundsPolicy
-from tin_gym.policies.distributed.tones import ROW_ENTRIES, tone_rows
+from tin_gym.policies.distributed.tones import N_ENTRIES, tone_rows
 from tin_gym.policies.learned.files import SHIPPED, load_arrays, save_arrays
 from tin_gym.view import View
 
@@ -21,11 +21,15 @@ LEAST_POWER = 1e-8  # A link that chooses less stays silent.
 # Powers are multiples of this, which an env's float32 action holds exactly. The tones would amplify any rounding there,
 # and `allocate` would drift away from the env.
 _STEP_DB = RANGE_DB / 2**21
+SERVED_SINR = 0.5  # A slot's data counts as served from this linear SINR on.
 Layers = Mapping[str, Floats32]
 
 
 class RecurrentRounds(RoundsPolicy):
     """In each step, a link feeds its `"tones"` row to a gated recurrent unit (GRU), and reads its next power from it.
+
+    A silent link sends no tone, so the others could ignore it for ever. One that has not been served for
+    `patience_slots`, and whose weight is above the task's scale, therefore keeps to full power for a whole slot.
 
     The unit's memory lasts through the episode. A layer with a first axis of envs gives each env weights of its own.
     """
@@ -37,9 +41,18 @@ class RecurrentRounds(RoundsPolicy):
         super().__init__(n_rounds, weight_scale)
 
     def _first_memory(self, n_envs: int, n_links: int) -> Floats32:
-        return np.zeros((n_envs, n_links, self._layers["from_memory"].shape[-2] - 1), np.float32)
+        """The unit's memory, and then the slots that the link has waited."""
+        return np.zeros((n_envs, n_links, self._layers["from_memory"].shape[-2]), np.float32)
 
     def _choose(self, view: View, memory: Floats32) -> tuple[Floats, Floats32]:
+        last_power, heard = (readings.reshape(view.weights.shape) for readings in view.tones[:2])
+        sinr, waited = view.band_gains[:, 0].diagonal(0, 1, 2) * last_power / heard, memory[..., -1]
+        waited = np.where(view.step[:, None] == 0, slots_waited(waited, sinr, self.n_rounds), waited)
+        power, memory = self._run_unit(view, memory[..., :-1])
+        power[insists(waited, view.weights / view.weight_scale, self.n_rounds)] = 1.0
+        return power[:, None], np.dstack([memory, waited])
+
+    def _run_unit(self, view: View, memory: Floats32) -> tuple[Floats, Floats32]:
         layers = self._layers
         seen = np.maximum(0.0, _through(layers["first"], tone_rows(view)[:, :, 0]))
         of_row, of_memory = _through(layers["from_row"], seen), _through(layers["from_memory"], memory)
@@ -51,13 +64,13 @@ class RecurrentRounds(RoundsPolicy):
         output = _through(layers["last"], np.maximum(0.0, _through(layers["hidden"], memory)))[..., 0]
         power_db = -10.0 / np.log(10.0) * np.logaddexp(0.0, 4.0 * output.astype(np.float64) + 2.0)  # Of a sigmoid.
         power = 10.0 ** (np.round(power_db / _STEP_DB) * _STEP_DB / 10.0)
-        return (power * (power >= LEAST_POWER))[:, None], memory
+        return power * (power >= LEAST_POWER), memory
 
 
 class LearnedRounds(RecurrentRounds):
     """The shipped agent with power control that knows only the two tones. It takes one band.
 
-    Every link runs its own copy of one small recurrent network.
+    Every link runs its own copy of one small recurrent network. A link that has waited long takes a slot at full power.
 
     Args:
         n_rounds: The rounds of tones before the data. There is an agent for each of 0, 1 and 3, and the default is 3.
@@ -90,6 +103,21 @@ class LearnedRounds(RecurrentRounds):
         return options
 
 
+def patience_slots(n_rounds: int) -> int:
+    """How long a link waits before it insists. With under two rounds, the others cannot give way in time."""
+    return 15 if n_rounds >= 2 else 100
+
+
+def slots_waited(waited: Any, last_sinr: Any, n_rounds: int) -> Any:
+    """Count on at the start of a slot, in arrays or tensors. The count starts again once the patience has run out."""
+    return (waited + 1) * ((last_sinr < SERVED_SINR) & (waited < patience_slots(n_rounds)))
+
+
+def insists(waited: Any, scaled_weight: Any, n_rounds: int) -> Any:
+    """Whether each link keeps to full power in this slot."""
+    return (waited == patience_slots(n_rounds)) & (scaled_weight > 1.0)
+
+
 def _through(layer: Floats32, values: Floats32) -> Floats32:
     """NumPy multiplies each env's rows on their own, so the size of the batch does not change how they are rounded."""
     return values @ layer[..., :-1, :] + layer[..., -1:, :]
@@ -98,7 +126,7 @@ def _through(layer: Floats32, values: Floats32) -> Floats32:
 def layer_shapes(n_units: int, width: int) -> dict[str, tuple[int, int]]:
     """The shape of each layer, [inputs + 1, outputs]. Its last row holds the biases."""
     return {
-        "first": (len(ROW_ENTRIES) + 1, width),
+        "first": (N_ENTRIES + 1, width),
         "from_row": (width + 1, 3 * n_units),
         "from_memory": (n_units + 1, 3 * n_units),
         "hidden": (n_units + 1, width),
