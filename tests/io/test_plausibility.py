@@ -1,5 +1,6 @@
 """A square of numbers is not always a matrix of gains, and a number under a known heading not always a level."""
 
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -128,3 +129,18 @@ def test_the_way_back_is_advised_only_if_it_was_measured(tmp_path):
 )
 def test_a_refusal_names_what_is_in_the_way(tmp_path, text, message):
     assert message in refusal(written(tmp_path, text))
+
+
+def test_the_checks_add_nothing_to_the_peak_memory(tmp_path):
+    """The estimates by which large files are refused have no room for further copies of the gains."""
+    path = tmp_path / "gains.npy"
+    np.save(path, 10 ** np.random.default_rng(0).uniform(0, 3, (500, 500)) + 1e6 * np.eye(500))
+    peaks = []
+    for layout in ("matrices", None):
+        tracemalloc.start()
+        try:
+            load_networks(path, layout=layout)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0]

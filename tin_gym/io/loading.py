@@ -56,9 +56,9 @@ def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
         labels (bool): Whether a first row or column that counts 0, 1, 2, ... holds link numbers rather than gains.
         scenario (str): The scenario whose path loss turns positions into gains. The default is `"dense"`.
         links (str | list): In a file of nodes, each link's sender and receiver, as `"a>b,c>d"` or a list of pairs. In a
-            file of links, the ones to keep, by label or by number from 0, as in `"0..9,12"`.
+            file of links, the ones to keep, by label or, without labels, by number from 0, as in `"0..9,12"`.
         pairing_seed (int): Draw the links between the file's nodes at random with this seed, instead of listing them.
-        n_pairs (int): The number of links to draw for each network. By default as many are drawn as fit.
+        n_pairs (int): The number of links to draw for each network. By default it is the fewest that any draw gave.
         n_pairings (int): The number of networks to draw. The default is 1.
         min_snr_db (float): The SNR in dB at which a drawn link's nodes must hear each other. The default is 0.
         columns (str | dict): The heading, or the number from 1, of the `sender`, `receiver`, `value`, `time` or

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tin_gym.io import shapes
+from tin_gym.io.advice import doubt
 from tin_gym.io.cells import Grid, Line, filled_columns
+from tin_gym.io.labels import aligned, label_text, link_of, row_end
 from tin_gym.io.numbers import GAPS, Cell
 from tin_gym.io.options import Options
-
-_ENDS = {"tx": r"tx|transmitters?|senders?|from", "rx": r"rx|receivers?|to"}
 
 
 class Matrices(NamedTuple):
@@ -87,13 +87,14 @@ def find_matrices(grid: Grid, stacked: bool, options: Options) -> Matrices:
     if layout in shapes.FLAT:
         return _flattened(grid, *_numeric_cells(grid), layout, None)
     data, columns, header, name_column = _find_body(grid, options.labels)
-    if layout is None and header and (named := shapes.entries_named({c: str(header[c]) for c in columns})):
-        return _flattened(grid, data, named, "flat-rows", header)
-
-    values = grid.numbers_in(data, columns)
     size = len(columns)
     heads = [header[column] for column in columns] if header else []
     names = [line[name_column] for line in data] if name_column is not None else []
+    # Labels such as ap11 and ap12 that the rows have too are those of links.
+    if layout is None and (named := _entry_columns(header, columns)) and not set(heads) <= set(names):
+        return _flattened(grid, data, named, "flat-rows", header)
+
+    values = grid.numbers_in(data, columns)
     if layout is None and options.labels is None:
         # A first column that counts up was taken for labels, and may as well be the senders.
         numbered = [name_column, *columns] if name_column is not None and all(map(_is_whole, names)) else columns
@@ -109,11 +110,13 @@ def find_matrices(grid: Grid, stacked: bool, options: Options) -> Matrices:
         return _flattened(grid, *_numeric_cells(grid), layout, header)
 
     matrices = values.reshape(-1, size, size)
+    if options.is_of_nodes and not heads:
+        _check_blank_nodes(grid, data[size - 1], columns[-1], matrices[0])
     row_orders = np.arange(len(data)).reshape(-1, size)
     column_orders = np.tile(np.arange(size), (len(matrices), 1))
     if names and heads:
         for block in range(len(matrices)):
-            rows, column_orders[block] = _aligned(names[block * size : (block + 1) * size], heads)
+            rows, column_orders[block] = aligned(names[block * size : (block + 1) * size], heads)
             row_orders[block] = row_orders[block, rows]
             matrices[block] = matrices[block][np.ix_(rows, column_orders[block])]
     line_numbers = np.array([line.number for line in data])[row_orders]
@@ -123,13 +126,13 @@ def find_matrices(grid: Grid, stacked: bool, options: Options) -> Matrices:
         return f"row {line_numbers[index[0], index[1]]}, column {column_numbers[index[0], index[2]]}"
 
     corner = header[name_column] if header and name_column is not None else ""
-    column_labels = tuple(_label_text(heads[column]) for column in column_orders[0]) if heads else ()
+    column_labels = tuple(label_text(heads[column]) for column in column_orders[0]) if heads else ()
     return Matrices(
         matrices,
         locate,
-        _row_end(names, heads, corner),
+        row_end(names, heads, corner),
         _headings(grid, data[0], heads),
-        names=tuple(_label_text(names[row]) for row in row_orders[0]) if names else column_labels,
+        names=tuple(label_text(names[row]) for row in row_orders[0]) if names else column_labels,
         heads=column_labels,
         has_row_labels=bool(names),
         unused=_unused(grid, data, [name_column, *columns], header),
@@ -142,11 +145,37 @@ def with_gaps_as_nan(grid: Grid) -> Grid:
     width = len(grid.column_numbers)
     is_header = set(itertools.islice(body[0], 1, None)) == {line[0] for line in body[1:width]}
     lines = []
+    nodes: set[str] = set()
     for line in grid.lines:
-        if line.n_numbers and not (is_header and line is body[0]):
+        if line.n_numbers:
+            is_row = not (is_header and line is body[0])
+        elif len(words := [cell for cell in line.texts if cell.lower() not in GAPS]) > 1:
+            is_row = False
+            nodes = set(map(link_of, line.texts[len(line) == width :])) - {""}  # A header's corner is no node.
+        elif words:
+            is_row = link_of(words[0]) in nodes  # This is a node that nothing was measured of, and not a title.
+        else:
+            is_row = len(line) == width and any(cell.strip("-") for cell in line.texts)  # Dashes alone are a rule.
+        if is_row:
             line = Line.of(line.number, [math.nan if str(line[c]).lower() in GAPS else line[c] for c in range(width)])
         lines.append(line)
     return grid._replace(lines=lines)
+
+
+def _check_blank_nodes(grid: Grid, last_line: Line, last_column: int, matrix: np.ndarray) -> None:
+    """Refuse or warn if a matrix between nodes that has no header may have lost a node's blank row or column."""
+    advice = "label the rows and the columns, or write nan in the blank cells"
+    empty = sorted(set(range(1, grid.column_numbers[last_column])).difference(grid.column_numbers))
+    is_measured = np.nan_to_num(matrix.diagonal()) != 0
+    has_values_on_diagonal = is_measured.any() and (matrix.diagonal() != matrix[0, 0]).any()
+    if (empty or last_line.number > len(matrix)) and has_values_on_diagonal and np.isnan(matrix).any():
+        finding = f"without its blank rows and columns, the matrix has paths from nodes to themselves; {advice}"
+        above = np.triu_indices(len(matrix), 1)
+        if np.isnan(matrix[above]).all() or np.isnan(matrix.T[above]).all():  # A triangle always loses a node.
+            raise ValueError(finding)
+        doubt(finding)
+    elif empty:
+        doubt(f"column {empty[0]} is empty, and does not count as a node; if it is one, {advice}")
 
 
 def _shows_blocks(data: list[Line], names: list[Cell], size: int) -> bool:
@@ -155,8 +184,19 @@ def _shows_blocks(data: list[Line], names: list[Cell], size: int) -> bool:
     return is_set_apart or (bool(names) and names[size:] == names[:-size])
 
 
+def _entry_columns(header: Line | None, columns: list[int]) -> list[int]:
+    """Return the columns in row-major order if their headings are like g11, g12, ..., and otherwise none."""
+    return shapes.entries_named({column: str(header[column]) for column in columns}) if header else []
+
+
 def _flattened(grid: Grid, data: list[Line], columns: list[int], layout: str, header: Line | None) -> Matrices:
-    values, words = shapes.unflattened(grid.numbers_in(data, columns), layout, "C")
+    """Read a matrix from each line or column. Labels such as g21 say where in the matrix their entries belong."""
+    lines = data
+    if layout == "flat-rows":
+        columns = _entry_columns(header or _header_above(grid, data[0], columns), columns) or columns
+    elif named := shapes.entries_named({place: str(line[0]) for place, line in enumerate(data)}):
+        lines = [data[place] for place in named]
+    values, words = shapes.unflattened(grid.numbers_in(lines, columns), layout, "C")
     headings = _headings(grid, _data_lines(grid)[0], list(header or ()))
     return Matrices(values, shapes.place_in_stack, None, headings, words, unused=_unused(grid, data, columns, header))
 
@@ -203,7 +243,7 @@ def _refuse_extra_labels(names: list[Cell], heads: list[Cell]) -> None:
     """Name the rows or columns that keep a labelled matrix from being square."""
     for kind, more, other, fewer in (("row", names, "column", heads), ("column", heads, "row", names)):
         links = set(map(link_of, fewer))
-        extra = [_label_text(label) for label in more if link_of(label) not in links]
+        extra = [label_text(label) for label in more if link_of(label) not in links]
         if 0 < len(extra) == len(more) - len(fewer) < len(fewer):
             raise ValueError(
                 f"the matrix is not square, as the {kind} {extra[0]!r} has no {other}; "
@@ -284,41 +324,3 @@ def _find_labels(data: list[Line], columns: list[int], labels: bool | None) -> t
 
 def _is_whole(cell: Cell) -> bool:
     return isinstance(cell, float) and cell.is_integer()
-
-
-def _label_text(label: Cell) -> str:
-    return label if isinstance(label, str) else f"{label:g}"
-
-
-def _end_named(label: Cell) -> str | None:
-    """Return "tx" or "rx" if the label starts with a word for a transmitter or a receiver."""
-    text = str(label).lower()
-    return next((end for end, words in _ENDS.items() if re.match(rf"({words})(?![a-z])", text)), None)
-
-
-def _row_end(names: list[Cell], heads: list[Cell], corner: Cell) -> str | None:
-    """Return "tx" or "rx" if the rows' labels, the headings or the corner cell show what the rows are."""
-    by_rows, by_columns = ({_end_named(label) for label in labels} for labels in (set(names), heads))
-    if by_rows in ({"tx"}, {"rx"}) and by_rows != by_columns:
-        return by_rows.pop()
-    if by_columns in ({"tx"}, {"rx"}) and by_rows != by_columns:
-        return "rx" if by_columns == {"tx"} else "tx"
-    return _end_named(corner)
-
-
-def link_of(label: Cell) -> str:
-    """Return the label without a leading Tx or Rx and without marks, so that a link's row and column compare equal."""
-    return re.sub(rf"^({'|'.join(_ENDS.values())})(?![a-z])|[\W_]", "", _label_text(label).lower())
-
-
-def _aligned(names: list[Cell], heads: list[Cell]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the orders of a matrix's rows and columns that put each link's direct gain on the diagonal.
-
-    If rows and columns label the same links in different orders, the rows' order wins, unless the columns are sorted.
-    """
-    rows, columns = [*map(link_of, names)], [*map(link_of, heads)]
-    if len(set(rows)) < len(rows) or sorted(rows) != sorted(columns):
-        return np.arange(len(rows)), np.arange(len(rows))
-    links = columns if columns == sorted(columns, key=lambda name: (len(name), name)) else rows
-    row_of, column_of = ({name: place for place, name in enumerate(labels)} for labels in (rows, columns))
-    return np.array([row_of[name] for name in links]), np.array([column_of[name] for name in links])

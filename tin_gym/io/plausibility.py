@@ -11,7 +11,8 @@ import numpy as np
 from tin_gym._support.types import Floats
 from tin_gym.io.advice import doubt, unsettled
 from tin_gym.io.headings import names_coordinate, names_places, names_received_power
-from tin_gym.io.matrix_table import Matrices, link_of
+from tin_gym.io.labels import link_of
+from tin_gym.io.matrix_table import Matrices
 from tin_gym.io.numbers import letters
 from tin_gym.io.units import DECIBEL_UNITS, REAL_BUDGET_DB, RECEIVED_DBM, UNITS, cross_gains, unit_error
 
@@ -73,7 +74,7 @@ def check_matrices(found: Matrices, gains: Floats) -> None:
     direct = gains.diagonal(axis1=1, axis2=2)
     if direct.shape[1] < 2:
         return
-    stand_out = bool((direct > np.median(cross_gains(gains), axis=1, keepdims=True)).all())
+    stand_out = bool((direct > np.median(cross_gains(gains), axis=1, keepdims=True, overwrite_input=True)).all())
     are_weakest = (direct == gains.min(axis=1)).all() and (direct == gains.min(axis=2)).all()
     confirm = "if it is a matrix of gains, say so with layout="
 

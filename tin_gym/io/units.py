@@ -38,7 +38,9 @@ ANY_LINKS = {"pairing_seed": 0, "min_snr_db": -300.0, "missing": "reverse"}  # T
 
 def cross_gains(matrices: np.ndarray) -> np.ndarray:
     """Return the entries off the diagonal of matrices [..., K, K], as [..., K * (K - 1)]."""
-    return matrices[..., ~np.eye(matrices.shape[-1], dtype=bool)]
+    *stack, size, _ = matrices.shape
+    # A mask over all axes needs no arrays of indices, which would take twice the memory of the gains.
+    return matrices[np.broadcast_to(~np.eye(size, dtype=bool), matrices.shape)].reshape(*stack, size * (size - 1))
 
 
 def power_unit_in(heading: str) -> str | None:
