@@ -37,6 +37,11 @@ class RateModel:
 
     def rates(self, gain: Floats, power: Floats, gaps: Floats) -> Floats:
         """Return the rates [envs, K], summed over bands, for gains [envs, bands, K, K] and powers [envs, bands, K]."""
+        rates = self.rates_on_each_band(gain, power, gaps)
+        return rates if len(rates) == len(power) else rates.reshape(power.shape).sum(axis=1)
+
+    def rates_on_each_band(self, gain: Floats, power: Floats, gaps: Floats) -> Floats:
+        """Return what `rates` adds up, as [envs * bands, K]."""
         n_envs, n_bands, n_links = power.shape
         rates = np.empty((n_envs * n_bands, n_links))
         self._fill_sinrs(gain, power, gaps, rates)
@@ -44,7 +49,7 @@ class RateModel:
             by_env = rates.reshape(n_envs, -1)
             np.minimum(by_env, self.sinr_cap / gap_of(self.code, gaps[:, None]), out=by_env)  # type: ignore[arg-type]
         self._convert_to_rates(rates)
-        return rates if n_bands == 1 else rates.reshape(power.shape).sum(axis=1)
+        return rates
 
     def rates_at(self, sinrs: Floats, gaps: Floats | float) -> Floats:
         """Return the rates at SINRs of any shape. Here `gaps` is one number, or broadcasts against them."""
@@ -192,7 +197,7 @@ def fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None
         for band in range(n_bands):
             row = env * n_bands + band
             if DOUBLE_WIDTH <= n_links <= _IN_REGISTERS:
-                _fill_row_in_registers(gain, power[env, band], gaps[env], senders, row, sinrs)
+                _fill_row_in_registers(gain, power, gaps[env], senders, env, band, sinrs)
             else:
                 fill_interference(gain[env, band], power[env, band], sinrs[row])
                 for link in range(n_links):
@@ -202,16 +207,17 @@ def fill_sinrs(gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None
 
 @kernel_part
 def _fill_row_in_registers(
-    gain: Floats, power: Floats, gap: float, senders: np.ndarray, row: int, sinrs: Floats
+    gain: Floats, power: Floats, gap: float, senders: np.ndarray, env: int, band: int, sinrs: Floats
 ) -> None:
     """Write one row of SINRs, from the sums of `fill_interference` in the same order, held in vector registers.
 
     At 16 links this is about 1.4 times as fast. `senders` is scratch space.
     """
-    n_links, n_senders = len(power), 0
+    _, n_bands, n_links = power.shape
+    row, n_senders = env * n_bands + band, 0
     for tx in range(n_links):  # Listed without a branch. A silent link's gains are then never read.
         senders[n_senders] = tx
-        n_senders += power[tx] > 0.0
+        n_senders += power[env, band, tx] > 0.0
     for first in range(0, n_links, 2 * DOUBLE_WIDTH):  # Two sets of lanes at once, which may overlap.
         low = min(first, n_links - DOUBLE_WIDTH)
         high = min(first + DOUBLE_WIDTH, n_links - DOUBLE_WIDTH)
@@ -219,8 +225,8 @@ def _fill_row_in_registers(
         low_signal = high_signal = spread_doubles(0.0)
         for place in range(n_senders):
             tx = senders[place]
-            path = row * n_links + tx
-            low_total, high_total = load(gain, path, low) * power[tx], load(gain, path, high) * power[tx]
+            path, share = row * n_links + tx, power[env, band, tx]
+            low_total, high_total = load(gain, path, low) * share, load(gain, path, high) * share
             low_cross, high_cross = without(low_total, tx - low), without(high_total, tx - high)
             low_heard, high_heard = low_heard + low_cross, high_heard + high_cross
             low_signal, high_signal = low_signal + (low_total - low_cross), high_signal + (high_total - high_cross)

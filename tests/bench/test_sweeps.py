@@ -1,5 +1,6 @@
 """Sweeps, their figures, frames, rollouts, and the views of results in notebooks and papers."""
 
+import math
 import shutil
 import subprocess
 import sys
@@ -10,7 +11,8 @@ import pytest
 
 import tin_gym
 from tin_gym import evaluate, load_results, rollout, sweep
-from tin_gym.bench import Interrupted
+from tin_gym.bench import Interrupted, evaluate_suite
+from tin_gym.bench.running import run
 from tin_gym.cli import main
 
 SHORT = {"episodes": 3, "env_kwargs": {"episode_length": 8}}
@@ -67,6 +69,44 @@ def test_a_grid_over_the_options_of_a_policy_a_function_and_a_part():
     assert results.results[0]["power_control"] and len(results.plot_curves().legends[0].get_texts()) == 4
 
 
+def test_a_function_gets_the_swept_values_themselves():
+    def under(network, weights, most=0.0):
+        return weights < most
+
+    def chosen(network, weights, pick=None):
+        return np.arange(network.n_links) == pick(weights)
+
+    over = {"under.most": [-math.inf, math.inf], "chosen.pick": [np.argmax], "greedy.harm": np.float32([0.5])}
+    results = sweep("Fair-v0", [under, chosen, "greedy"], over, **SHORT)
+    assert [row["power"] for row in results.results if row["policy"] != "greedy"] == pytest.approx([0, 1, 16, 1])
+    assert results.results[-1]["members"] == ["greedy(harm=0.5)"]
+
+
+def test_a_swept_torch_module_is_the_policy_that_its_class_declares():
+    torch = pytest.importorskip("torch")
+
+    class Level(torch.nn.Module):
+        power_control, knowledge = True, "measurements"
+
+        def forward(self, network, weights, level=1.0):
+            return np.full(network.n_links, level)
+
+    rows = sweep("FairPower-v0", {"mine": Level()}, {"mine.level": [0.25, 0.5]}, **SHORT).results
+    assert [row["power"] for row in rows] == pytest.approx([4, 8])
+    assert all(row["power_control"] and row["knowledge"] == "measurements" for row in rows)
+
+
+def test_a_number_can_label_the_baseline():
+    results = sweep("Fair-v0", {1: "tdma", 2: "greedy"}, {"n_links": [3]}, baseline=2, **SHORT)
+    assert results.tasks["n_links=3"]["asked_baseline"] == results.tasks["n_links=3"]["baseline"] == "2"
+
+
+def test_a_value_without_effect_gets_one_warning_at_whichever_point():
+    with pytest.warns(UserWarning, match="no row plays under the protocol") as warned:
+        sweep("Fair-v0", "greedy", {"protocol": ["central", "turns", "simultaneous"]}, **SHORT)
+    assert len(warned) == 1
+
+
 def test_what_fails_is_named_and_the_rest_is_kept():
     with pytest.warns(UserWarning) as warned:
         results = sweep("Fair-v0", [fails_at_five, "exhaustive"], {"n_links": [0, 4, 5, 40]}, **SHORT)
@@ -112,6 +152,25 @@ def test_an_interrupted_sweep_keeps_its_points_and_resumes(tmp_path):
         ["n_links=4", "n_links=5"],
     )
     assert [task["reused"] for task in sweep("Fair-v0", "greedy", **request).tasks.values()] == [3, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("tasks", "play"),
+    [
+        (["n_links=3", "n_links=4"], lambda _: sweep("Fair-v0", "tdma", {"n_links": [3, 4]}, **SHORT)),
+        (["fair-64", "fair-power-64"], lambda tasks: evaluate_suite("tdma", tasks=tasks)),
+    ],
+)
+def test_ctrl_c_between_two_tasks_keeps_the_first(tasks, play, monkeypatch):
+    def stop_before_the_second(plan, make_jobs=run.make_jobs):
+        if plan.name == tasks[1]:
+            raise KeyboardInterrupt
+        return make_jobs(plan)
+
+    monkeypatch.setattr(run, "make_jobs", stop_before_the_second)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        play(tasks)
+    assert list(caught.value.partial.tasks) == tasks[:1] and list(caught.value.partial.not_run) == tasks[1:]
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")

@@ -23,7 +23,7 @@ def test_a_packed_unit_carries_the_callers_code():
 
     def packed_unit():
         plan = plan_for("Fair-v0", "mine:P", episodes=1, seed=0, env_kwargs=SMALL)
-        packed = pack(make_unit(make_jobs(plan).by_label["mine:P"][0], 0, [0]))
+        packed = pack(make_unit(make_jobs(plan)[0], 0, [0]))
         del sys.modules["mine"], sys.modules["helper"]  # As in a new worker.
         return packed
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import tin_gym
 from tests.bench.test_evaluation import numbers
 from tin_gym.cli import main
 
@@ -171,6 +172,13 @@ def test_list_inspect_and_show(capsys):
     run("show --policy st:P --slots 1")
     run("show --env FairTurns-v0 --slots 2 --policy tests.scoring.test_agents:greedy_by_features --out b.gif")
     assert Image.open("b.gif").n_frames == 2
+
+
+def test_show_plays_the_first_given_network_as_bench_does():
+    tin_gym.save_networks("g.npz", [tin_gym.sample_network(n_links=3, seed=seed) for seed in range(20)])
+    run("show --slots 1 --policy all-on --networks g.npz --out flag.gif")
+    run("show --slots 1 --policy all-on --set network=g.npz --out set.gif")
+    assert Path("set.gif").read_bytes() == Path("flag.gif").read_bytes()
 
 
 @pytest.mark.slow

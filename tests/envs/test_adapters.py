@@ -1,5 +1,6 @@
 """The vector, Stable-Baselines3 and PettingZoo adapters against single envs."""
 
+import inspect
 import warnings
 
 import gymnasium as gym
@@ -13,9 +14,11 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from tests.envs.helpers import CASES, IDS, LINK_IDS, MULTI_STEP_CASES, follow, random_actions, started
-from tin_gym import PolicyAgent, make_policy
+from tin_gym import PolicyAgent, evaluate, make_policy
+from tin_gym.envs import TinEnv, TinVectorEnv
 from tin_gym.envs.multi_agent import TinAECEnv, TinParallelEnv
 from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
+from tin_gym.envs.settings import make_settings
 from tin_gym.learn.training_envs import SideBySide
 
 
@@ -201,6 +204,47 @@ def test_setting_what_cannot_change_gives_a_warning(name):
     for env in (single.unwrapped, *others):
         with pytest.warns(UserWarning, match=f"setting '{name}' has no effect"):
             setattr(env, name, 1)
+
+
+@pytest.mark.parametrize("kind", [TinEnv, TinVectorEnv, TinVecEnv, TinLinkVecEnv, TinParallelEnv, TinAECEnv])
+def test_no_kwarg_of_any_adapter_is_assigned_in_silence(kind):
+    names = {*inspect.signature(kind.__init__).parameters, *inspect.signature(make_settings).parameters}
+    with warnings.catch_warnings(action="error"):
+        env = kind("Fair-v0", n_links=2) if "env_id" in names else kind(n_links=2)
+        for name in names - {"self", "kwargs", "options"}:
+            with pytest.raises((UserWarning, AttributeError, ValueError), match=name):
+                setattr(env, name, "other")
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.SAME_STEP, "SameStep"])
+def test_an_assigned_autoreset_mode_holds_and_shows_in_the_metadata(mode):
+    envs = TinVectorEnv(2, n_links=2, episode_length=1)
+    envs.reset(seed=0)
+    envs.autoreset_mode = mode
+    assert "final_obs" in envs.step(np.ones((2, 2), int))[4]
+    assert envs.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
+    assert TinVectorEnv.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+
+
+@pytest.mark.parametrize(("kind", "protocol"), [(TinVecEnv, "turns"), (TinLinkVecEnv, "simultaneous")])
+def test_action_for_counts_indices_as_a_list_does(kind, protocol):
+    envs = kind("FairPower-v0", 2, n_links=2, protocol=protocol)
+    envs.reset()
+    last = envs.env_method("action_for", [0.1, 0.01])[-1:]
+    assert_equal(envs.env_method("action_for", [0.1, 0.01], indices=-1), last)
+    with pytest.raises(IndexError):
+        envs.env_method("action_for", [0.1, 0.01], indices=envs.num_envs)
+
+
+@pytest.mark.filterwarnings("ignore:no row plays under the protocol")
+@pytest.mark.parametrize("kind", [TinEnv, TinVectorEnv, TinVecEnv, TinLinkVecEnv, TinParallelEnv, TinAECEnv])
+def test_evaluate_takes_an_adapter_that_gymnasium_did_not_make(kind):
+    kwargs = {"n_links": 3, "load": 2.0}
+    env = kind(task="queue", **kwargs) if kind in (TinEnv, TinVectorEnv) else kind("Queue-v0", **kwargs)
+    env.episode_length = 6
+    kwargs |= {"episode_length": 6, "protocol": env.protocol_name}
+    found, expected = evaluate(env, "greedy", episodes=2), evaluate("Queue-v0", "greedy", episodes=2, env_kwargs=kwargs)
+    assert found.results[0]["episode_scores"] == expected.results[0]["episode_scores"]
 
 
 def test_a_length_beyond_the_time_limit_gives_a_warning():

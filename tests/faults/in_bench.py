@@ -51,8 +51,8 @@ FAULTS = {
     ),
     "delay curve on other episodes": Fault(
         "bench/running/collecting.py",
-        "_finished_by_all(jobs.for_the_loads(), journal)",
-        "_finished_by_all(jobs.for_the_loads(), journal)[:1]",
+        "job.load is not None], journal)",
+        "job.load is not None], journal)[:1]",
         "bench/test_statistics.py delay_curve",
     ),
     "table ranks upside down": Fault(
@@ -165,7 +165,7 @@ FAULTS = {
         "bench/running/plan.py", "leave_out_unfit and settings.n_bands > 1", "False", "bench/test_suites.py one_band"
     ),
     "tasks vanish from a suite": Fault(
-        "bench/suites.py", "return joined(parts, not_run)", "return joined(parts)", "bench/test_suites.py did_not_run"
+        "bench/running/run.py", "joined(parts, not_run)", "joined(parts)", "bench/test_suites.py did_not_run"
     ),
     "added options hidden": Fault(
         "bench/running/players.py", "if option not in given}", "if False}", "bench/test_inputs.py added_options"

@@ -96,8 +96,8 @@ FAULTS = {
     ),
     "a recurrent agent starts afresh in every slot": Fault(
         "scoring/play.py",
-        "(self._batch.steps == 0)",
-        "(self._batch.steps_in_slot == 0)",
+        "(self.batch.steps == 0)",
+        "(self.batch.steps_in_slot == 0)",
         "scoring/test_agents.py own_predict",
     ),
     "one env's new slot replaces every env's plan": Fault(
@@ -107,7 +107,7 @@ FAULTS = {
         "envs/test_batches_of_networks.py plan",
     ),
     "arrivals on a given network count as no chance": Fault(
-        "envs/episodes.py",
+        "envs/settings.py",
         "self.task.traffic is not None or self.variation",
         "self.variation",
         "bench/test_claims.py many_times",

@@ -97,13 +97,13 @@ FAULTS = {
         "envs/time_limit.py", "inner.follow_time_limit(limit)", "pass", "envs/test_conventions.py sets_the_length"
     ),
     "one policy seed for all episodes": Fault(
-        "scoring/play.py", "SeedSequence([seed, episode])", "SeedSequence([seed])", "bench/test_statistics.py own_seed"
+        "scoring/play.py", "([seed, episodes[0]])", "([seed])", "bench/test_statistics.py own_seed"
     ),
     "live weights handed to a policy": Fault(
         "scoring/play.py", "simulator.weights[0].copy()", "simulator.weights[0]", "bench/test_statistics.py own_seed"
     ),
     "sampling ignored": Fault(
-        "scoring/play.py", "batch, not sampled", "batch, True", "learn/test_sb3_scoring.py silent_agent"
+        "scoring/play.py", "player, not sampled", "player, True", "learn/test_sb3_scoring.py silent_agent"
     ),
     "95th percentile for the 5th": Fault(
         "scoring/tally.py",
@@ -157,8 +157,8 @@ FAULTS = {
     ),
     "virtual queues go negative": Fault(
         "tasks/fair.py",
-        "max(0.0, before - rates[env, link] + out[ARRIVALS, env, link])",
-        "before - rates[env, link] + out[ARRIVALS, env, link]",
+        "max(0.0, before - sent[link] + layers[ARRIVALS, link])",
+        "before - sent[link] + layers[ARRIVALS, link]",
         "envs/test_dynamics.py theorem",
         in_kernel=True,
     ),
@@ -185,8 +185,8 @@ FAULTS = {
     ),
     "reports of the present slot": Fault(
         "envs/observations/reports.py",
-        "view.last_band_gains",
-        "view.band_gains",
+        "cls(view.last_band_gains",
+        "cls(view.band_gains",
         "cellular/test_cellular.py no_present",
     ),
     "backlogs taken for plain weights": Fault(

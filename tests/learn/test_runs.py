@@ -2,13 +2,15 @@
 
 import dataclasses
 import json
+import warnings
 
 import pytest
 from stable_baselines3 import PPO
 
 from tests.learn.quick_runs import quick_runs  # noqa: F401
-from tin_gym import sample_network
+from tin_gym import evaluate, sample_network
 from tin_gym.cli import main
+from tin_gym.envs.protocols import AlgorithmDefaults, Central, ProtocolTraining
 from tin_gym.learn import AgentRecipe, Sb3Recipe, train_agent, train_sb3
 from tin_gym.learn.loading import steps_of
 
@@ -50,6 +52,34 @@ def test_the_learning_rate_falls_over_the_whole_run(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         train_sb3(RECIPE, tmp_path, 160, checkpoint_every=32, progress=stop_at(82))
     assert PPO.load(tmp_path / "model.zip").policy.optimizer.param_groups[0]["lr"] == pytest.approx(1e-3 / 2)
+
+
+def test_a_protocols_defaults_need_not_name_a_learning_rate(tmp_path, monkeypatch):
+    monkeypatch.setattr(Central, "training", ProtocolTraining(ppo=AlgorithmDefaults(2, 16, {})))
+    optimizer = train_sb3(RECIPE, tmp_path, 16).policy.optimizer
+    assert optimizer.param_groups[0]["lr"] == pytest.approx(0.02 * 3e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [("seed", "--seed"), ("device", "--device"), ("policy", "--net"), ("env", "--env"), ("tensorboard_log", "--out")],
+)
+def test_a_hyperparameter_that_the_run_sets_itself_gives_a_warning_before_anything_is_written(name, advice, tmp_path):
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match=f"'{name}' has no effect.*{advice}"):
+        train_sb3(dataclasses.replace(RECIPE, hyperparameters={name: 5}), tmp_path / "run", 16)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_run_that_was_stored_with_such_a_hyperparameter_opens_and_resumes_with_or_without_it(tmp_path):
+    train_sb3(RECIPE, tmp_path, 16)
+    stored = json.loads((tmp_path / "run.json").read_text())
+    stored["recipe"]["hyperparameters"]["seed"] = 5
+    (tmp_path / "run.json").write_text(json.dumps(stored))
+    assert evaluate(RECIPE.env, tmp_path, episodes=1, env_kwargs=RECIPE.env_kwargs).results
+    assert train_sb3(RECIPE, tmp_path, 32, resume=True).num_timesteps == 32
+    (tmp_path / "run.json").write_text(json.dumps(stored))
+    with pytest.warns(UserWarning, match="'seed' has no effect"):
+        assert train_sb3(Sb3Recipe(**stored["recipe"]), tmp_path, 48, resume=True).num_timesteps == 48
 
 
 def test_a_folder_takes_one_run_at_a_time(tmp_path):

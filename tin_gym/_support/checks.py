@@ -20,6 +20,8 @@ from tin_gym._support.types import Floats
 
 Built = TypeVar("Built")
 
+_FLOAT64 = np.dtype(np.float64)
+
 
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
@@ -113,6 +115,8 @@ def flag(argument: str, value: object) -> bool:
 
 def real_array(argument: str, value: ArrayLike) -> Floats:
     """Return a C-ordered float64 array, which may share memory with `value`."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT64 and value.flags.c_contiguous:
+        return value  # A step makes several such calls, so this one is kept short.
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:

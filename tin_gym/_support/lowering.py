@@ -10,7 +10,7 @@ from typing import Any
 from numba import types
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
 
 _NUMBERS = types.Integer, types.Float
 
@@ -73,5 +73,7 @@ class _ShortLowering(NativeLowering):
 
 def shorten_lowering(pipeline: Any) -> None:
     """Put the shorter translation in the place of Numba's, in one of its lists of compiler passes."""
-    pipeline.passes = [(_ShortLowering if step is NativeLowering else step, text) for step, text in pipeline.passes]
+    # The rewrites join array expressions, which our kernels do not have, and searching for them takes time.
+    kept = [(step, text) for step, text in pipeline.passes if step is not NopythonRewrites]
+    pipeline.passes = [(_ShortLowering if step is NativeLowering else step, text) for step, text in kept]
     pipeline.finalize()

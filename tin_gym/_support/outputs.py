@@ -32,9 +32,11 @@ def checked_powers(what: str, power: Any, shape: tuple[int, ...]) -> Floats:
 def checked_memory(owner: str, memory: Any, n_envs: int, before: Memory | None = None) -> Memory:
     """A copy of a part's memory, if it is a dict of arrays with a row for each env, laid out as it was `before`."""
     arrays = {name: np.array(values) for name, values in memory.items()} if isinstance(memory, dict) else None
+    if before is not None and arrays is not None and _shapes(arrays) == _shapes(before):
+        return arrays
     if arrays is None or any(array.shape[:1] != (n_envs,) for array in arrays.values()):
         raise ValueError(f"the memory of {owner} must be a dict of arrays that have a row an env")
-    if before is not None and _shapes(arrays) != _shapes(before):
+    if before is not None:
         raise ValueError(f"the memory of {owner} must keep the names and shapes that first_memory gave it")
     return arrays
 

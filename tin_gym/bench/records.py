@@ -23,6 +23,11 @@ class Comparison:
         """Whether the tasks are the points of a sweep."""
         return bool(self.tasks) and all("point" in task for task in self.tasks.values())
 
+    @property
+    def measure_names(self) -> list[str]:
+        """The keys of all the measures that the rows have."""
+        return list(dict.fromkeys(name for row in self.results for name in row["intervals"]))
+
     def row(self, policy: str, task: str | None = None) -> Row:
         """The row of one policy.
 

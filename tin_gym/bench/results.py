@@ -134,11 +134,8 @@ class Results(Comparison):
         """
         from tin_gym.bench.reports import frames
 
-        return (
-            frames.by_policy(self)
-            if checks.one_of("by", by, ("policy", "episode")) == "policy"
-            else frames.by_episode(self)
-        )
+        makers = {"policy": frames.by_policy, "episode": frames.by_episode}
+        return makers[checks.one_of("by", by, makers)](self)
 
     def plot_curves(self, path: PathLike | None = None, measure: str = "score") -> "Figure":
         """Draw a sweep's curves with their 95% intervals, for one column of a paper, and return the figure.
@@ -169,9 +166,8 @@ class Results(Comparison):
     def __repr__(self) -> str:
         def some(names: Iterable[str]) -> str:
             distinct = list(dict.fromkeys(names))
-            return ", ".join(f"{name!r:.40}" for name in distinct[:3]) + f" and {len(distinct) - 3} more" * (
-                len(distinct) > 3
-            )
+            more = f" and {len(distinct) - 3} more" if len(distinct) > 3 else ""
+            return ", ".join(f"{name!r:.40}" for name in distinct[:3]) + more
 
         policies = some(row["policy"] for row in self.results)
         return f"<Results of {policies} on {some(self.tasks)}; print it for the tables>"
@@ -228,9 +224,8 @@ def described(value: Any) -> Any:
         networks, digest = [value] if isinstance(value, Network) else value, hashlib.sha256()
         for network in networks:
             digest.update(network.gain.astype("<f8").tobytes())
-            digest.update(
-                repr((network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, network.snr_db)).encode()
-            )
+            radio = network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, network.snr_db
+            digest.update(repr(radio).encode())
             if network.n_bands > 1 or network.sinr_cap_db is not None:
                 digest.update(repr((network.n_bands, network.sinr_cap_db)).encode())
         return {"networks": len(networks), "sha256": digest.hexdigest()}

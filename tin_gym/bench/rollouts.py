@@ -10,7 +10,6 @@ from tin_gym._support.batches import with_band_axis
 from tin_gym.bench.running.env_objects import request_of
 from tin_gym.bench.running.failures import naming_the_part
 from tin_gym.bench.running.plan import plan_for, warn_of_unused
-from tin_gym.envs.batch import BatchEnv
 from tin_gym.policies.bands import chosen_bands
 from tin_gym.scoring.play import Player
 
@@ -57,11 +56,11 @@ def rollout(
     limits.check_memory(f"episode_length={n_slots}", _BYTES_PER_LINE * n_slots * n_links, "use a shorter episode")
 
     with naming_the_part(settings, entry.label, [episode]):
-        batch = BatchEnv(settings)
-        simulator, slots = batch.simulator, []
-        batch.reset(simulator.all_rows, [seed], settings.given_networks([episode]), [episode])
-        player, task_keys = Player(entry.seeds[0].build(), batch, entry.mode.sampled), simulator.info_shapes()[1]
-        with player.seeded(seed, episode):
+        networks = settings.given_networks([episode])
+        player = Player(entry.seeds[0].build(), settings, seed, [episode], networks, entry.mode.sampled)
+        simulator, slots = player.batch.simulator, []
+        _, task_keys = simulator.info_shapes()
+        with player.seeded():
             for _ in range(n_slots):
                 weights, info = simulator.weights[0], player.play_slot()[1]
                 power = with_band_axis(info["power"], 3)[0]

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, read_versioned_json
 from tin_gym.bench.published import published_rows, rank_among
-from tin_gym.bench.results import Results, joined
+from tin_gym.bench.results import Results
 from tin_gym.bench.running.journal import Journal
-from tin_gym.bench.running.plan import plan_for, warn_of_unused
-from tin_gym.bench.running.run import Interrupted, Progress, Run
+from tin_gym.bench.running.plan import Plan, plan_for, warn_of_unused
+from tin_gym.bench.running.run import Progress, Run, play_all
 from tin_gym.channels.catalog import SCENARIOS
 from tin_gym.envs.registration import BUILTIN_ENVS, registered_kwargs
 
@@ -121,6 +121,9 @@ def evaluate_suite(
 
     Returns:
         The results, with a row for each policy on each task that it fits.
+
+    Raises:
+        Interrupted: On Ctrl-C. It holds the results so far.
     """
     known = SUITES[checks.one_of("suite", suite, SUITES)]
     plans, stored = [], best_known(suite)
@@ -151,20 +154,16 @@ def evaluate_suite(
     if not plans:
         reasons = "; ".join(dict.fromkeys(not_run.values()))
         raise ValueError(f"no policy fits the tasks {list(not_run)}: {reasons}")
-    warn_of_unused(plans, {}, deterministic)
+    warn_of_unused(plans, (), deterministic)
+    records = Journal(journal)
 
-    records, parts = Journal(journal), []
-    try:
-        for plan in plans:
-            parts.append(part := Run(plan, records).play(jobs, ray, progress, fresh, reuse))
-            if plan.name in leaderboard:
-                rank_among(leaderboard[plan.name], part.results, part.tasks[plan.name])
-    except Interrupted as interruption:
-        if interruption.partial:
-            parts.append(interruption.partial)
-        not_run |= {plan.name: "the run was interrupted" for plan in plans[len(parts) :]}
-        raise Interrupted(joined(parts, not_run) if parts else None, interruption.users_code) from None
-    return joined(parts, not_run)
+    def play_and_rank(plan: Plan) -> Results:
+        results = Run(plan, records).play(jobs, ray, progress, fresh, reuse)
+        if plan.name in leaderboard:
+            rank_among(leaderboard[plan.name], results.results, results.tasks[plan.name])
+        return results
+
+    return play_all(plans, play_and_rank, not_run)
 
 
 def _refuse_replaced_parts(name: str, task: SuiteTask) -> None:

@@ -1,7 +1,6 @@
 """Comparing policies at each of several values of an env's kwargs or a policy's options."""
 
 import dataclasses
-import functools
 import itertools
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -16,7 +15,7 @@ from tin_gym.bench.running.env_objects import request_of
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan, plan_for, warn_of_unused
 from tin_gym.bench.running.players import with_options
-from tin_gym.bench.running.run import Interrupted, Progress, Run
+from tin_gym.bench.running.run import Progress, Run, play_all
 from tin_gym.envs.registration import registered_kwargs
 
 _MOST_POINTS = 10_000
@@ -76,29 +75,21 @@ def sweep(
         plans.append(plan)
     if not plans:
         raise next(iter(errors.values()))
-    warn_of_unused(plans[:1], {**(env_kwargs or {}), **next(iter(points.values()))}, deterministic)
-    for name, refusal in errors.items():
-        warnings.warn(f'the point "{name}" is left out: {_cause(refusal)}', stacklevel=2)
+    warn_of_unused(plans, [*(env_kwargs or ()), *(over or ())], deterministic)
+    not_run = {name: _left_out(name, error) for name, error in errors.items()}
+    records = Journal(journal)
 
-    records, parts = Journal(journal), []
-
-    def play(plan: Plan) -> Results:
-        return Run(plan, records).play(jobs, ray, progress, fresh, reuse)
-
-    for number, plan in enumerate(plans):
+    def play_point(plan: Plan) -> Results:
         try:
-            parts.append(_without_failures(plan, play))
-        except Interrupted as interruption:
-            parts += [interruption.partial] if interruption.partial else []
-            later = {one.name: "the run was interrupted" for one in plans[number + bool(interruption.partial) :]}
-            partial = joined(parts, _reasons(errors) | later) if parts else None
-            raise Interrupted(partial, interruption.users_code) from None
+            return _without_failures(plan, lambda part: Run(part, records).play(jobs, ray, progress, fresh, reuse))
         except Exception as error:
             errors[plan.name] = error
-            warnings.warn(f'the point "{plan.name}" is left out: {_cause(error)}', stacklevel=2)
-    if not parts:
+            return joined([], {plan.name: _left_out(plan.name, error)})
+
+    results = play_all(plans, play_point, not_run)
+    if not results.tasks:
         raise errors[plans[0].name]
-    return joined(parts, _reasons(errors))
+    return results
 
 
 def _points(over: Mapping[str, Iterable[Any]] | None) -> dict[str, dict[str, Any]]:
@@ -130,7 +121,7 @@ def _at(
         if not owner:
             kwargs[key] = value
         elif owner in changed:
-            changed[owner] = with_options(changed[owner], {option: described(value)})
+            changed[owner] = with_options(changed[owner], {option: value})
         elif isinstance(part := {**registered_kwargs(env), **kwargs}.get(owner), str | Mapping):
             kwargs[owner] = {**({"name": part} if isinstance(part, str) else part), option: value}
         else:
@@ -148,21 +139,20 @@ def _without_failures(plan: Plan, play: Callable[[Plan], Results]) -> Results:
     except Exception:
         if len(plan.entries) == 1:
             raise
-        only = functools.partial(dataclasses.replace, plan)
         failures = {}
         for entry in plan.entries:
             try:
-                play(only(entries=[entry], baseline=entry.label))
+                play(dataclasses.replace(plan, entries=[entry], baseline=entry.label))
             except Exception as error:
                 failures[entry.label] = _cause(error)
         if len(failures) == len(plan.entries):
             raise
     for label, cause in failures.items():
-        warnings.warn(f'{label!r} is left out of the point "{plan.name}": {cause}', stacklevel=3)
+        warnings.warn(f'{label!r} is left out of the point "{plan.name}": {cause}', stacklevel=5)
     entries = [entry for entry in plan.entries if entry.label not in failures]
     left_out = plan.left_out | {label: f"failed ({cause})" for label, cause in failures.items()}
     baseline = entries[0].label if plan.baseline in failures else plan.baseline
-    results = play(only(entries=entries, baseline=baseline, left_out=left_out))
+    results = play(dataclasses.replace(plan, entries=entries, baseline=baseline, left_out=left_out))
     results.tasks[plan.name]["failed"] = list(failures)
     return results
 
@@ -171,5 +161,7 @@ def _cause(error: Exception) -> str:
     return " ".join(": ".join([*getattr(error, "__notes__", ()), f"{type(error).__name__}: {error}"]).split())
 
 
-def _reasons(errors: Mapping[str, Exception]) -> dict[str, str]:
-    return {name: f"it failed ({_cause(error)})" for name, error in errors.items()}
+def _left_out(point: str, error: Exception) -> str:
+    """Warn that a point cannot run, and return the reason for the results' `not_run`."""
+    warnings.warn(f'the point "{point}" is left out: {_cause(error)}', stacklevel=1)
+    return f"it failed ({_cause(error)})"

@@ -65,24 +65,33 @@ class CellularObservation(AnyBands):
         n_envs, n_links = view.weights.shape
         blank = np.array([_WATTS - _NEAR, *(-1.0, _WATTS - _FAR) * self.n_neighbours], np.float32)
         past = np.tile(blank, (n_envs, n_links, 1))
-        return {"latest": past, "earlier": past, "victims": np.zeros((n_envs, n_links, n_links), np.bool_)}
+        victims, reports = np.zeros((n_envs, n_links, n_links), np.bool_), Reports.of(view)
+        return {"latest": past, "earlier": past, "victims": victims, "heard": reports.heard, "rates": reports.rates}
 
     def remember(self, view: View) -> Memory:
         """Keep what the links measured in the slot that has just ended, and in the one before it."""
         if self.n_bands > 1:
             return {}
         earlier, victims = view.memory["latest"], view.memory["victims"]
-        latest = np.empty_like(earlier)
-        _remember_slot(Reports.of(view), latest, victims)
-        return {"latest": latest, "earlier": earlier, "victims": victims}
+        latest, reports = np.empty_like(earlier), Reports.of(view)
+        _remember_slot(reports, latest, victims)
+        return {
+            "latest": latest,
+            "earlier": earlier,
+            "victims": victims,
+            "heard": reports.heard,
+            "rates": reports.rates,
+        }
 
     def encode(self, view: View) -> Any:
         """The links' rows as float32, [envs, K, entries]."""
-        reports, memory = Reports.of(view), view.memory
         rows = np.empty((*view.weights.shape, self._n_features), np.float32)
         if self.n_bands == 1:
+            memory = view.memory
+            reports = Reports.given(view, memory["heard"], memory["rates"])
             _fill_one_band(view.gain, reports, memory["latest"], memory["earlier"], memory["victims"], rows)
         else:
+            reports = Reports.of(view)
             _fill_bands(view.gain, heard_under(view.gain, reports.power), reports, self.n_neighbours, rows)
         return rows
 

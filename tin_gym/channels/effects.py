@@ -2,7 +2,8 @@
 
 import abc
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple, Protocol, Self, cast
+from functools import partial
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -56,17 +57,12 @@ class BlockProcess(abc.ABC):
         return factors.reshape(self.n_links, self.n_links)
 
 
-class _SlotBySlot:
-    """Fills a block of one slot from a process that has only `advance`."""
-
-    def __init__(self, name: str, process: EffectProcess, n_links: int) -> None:
-        self.name, self.process, self.shape = name, process, (n_links, n_links)
-
-    def __call__(self, factors: Floats) -> None:
-        factor = checks.square_matrix(f"the {self.name} factor", self.process.advance(), high=limits.MAX_GAIN)
-        if factor.shape != self.shape:
-            raise ValueError(f"the {self.name} factor has shape {factor.shape}; return shape {self.shape}")
-        factors[0] = factor.ravel()
+def _fill_one_slot(name: str, process: EffectProcess, shape: tuple[int, int], factors: Floats) -> None:
+    """Fill a block of one slot from a process that has only `advance`."""
+    factor = checks.square_matrix(f"the {name} factor", process.advance(), high=limits.MAX_GAIN)
+    if factor.shape != shape:
+        raise ValueError(f"the {name} factor has shape {factor.shape}; return shape {shape}")
+    factors[0] = factor.ravel()
 
 
 class TapedEffect(NamedTuple):
@@ -81,11 +77,11 @@ class TapedEffect(NamedTuple):
     def of(cls, name: str, processes: Sequence[Sequence[EffectProcess]], n_links: int, block_slots: int) -> Self:
         """From processes by env and band. Only those that draw in blocks are asked for a slot before it is needed."""
         in_blocks = all(isinstance(process, BlockProcess) for bands in processes for process in bands)
-        sources: list[list[Source]] = [
-            [cast(BlockProcess, one).fill if in_blocks else _SlotBySlot(name, one, n_links) for one in bands]
-            for bands in processes
-        ]
-        tape = Tape.of(sources, block_slots if in_blocks else 1, n_links**2)
+
+        def source(process: Any) -> Source:
+            return process.fill if in_blocks else partial(_fill_one_slot, name, process, (n_links, n_links))
+
+        tape = Tape.of([list(map(source, bands)) for bands in processes], block_slots if in_blocks else 1, n_links**2)
         return cls(name, tape, [bands[0] for bands in processes], n_links)
 
     def factors(self, slots: Ints) -> Floats:

@@ -50,6 +50,5 @@ class Variation:
         if not self.active:
             return 0
         taped = ((self.fading is not None) + (self.csi_error_db > 0.0)) * self.block_slots(n_links, n_slots)
-        return 16 * (4 + self.csi_delay_slots + taped + len(self.channel_effects)) + getattr(
-            self.fading, "bytes_per_path", 0
-        )
+        n_arrays = 4 + self.csi_delay_slots + taped + len(self.channel_effects)
+        return 16 * n_arrays + getattr(self.fading, "bytes_per_path", 0)

@@ -1,5 +1,7 @@
 """The `tin-gym` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -30,6 +32,9 @@ app.command("reproduce", cls=Command)(reproduce.reproduce)
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input is one line on standard error, and exit status 2."""
     sys.path.append(os.getcwd())  # As `python` does, so that module:factory finds a file here.
+    # Numba makes millions of objects. Searching them for garbage takes a second, and as long again at exit.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A character that the terminal lacks must not lose the output.
             stream.reconfigure(errors=STAND_IN)

@@ -77,34 +77,27 @@ def bench(
     outputs = _checked_outputs(files | figures, [options.networks, options.trace, options.scenario])
     kwargs, grid = options.env_kwargs(), _grid(over or ())
     _check_figures(outputs, bool(grid), n_tasks=len(task or SUITES.get(suite or "", [env])))
-    for flag, value, needed in (("measure", measure, plot), ("table-columns", table_columns, latex or markdown)):
-        if value is not None and not needed:
-            raise ValueError(
-                f"--{flag} has no effect without {'--plot' if flag == 'measure' else '--latex or --markdown'}"
-            )
+    if measure is not None and not plot:
+        raise ValueError("--measure has no effect without --plot")
+    if table_columns is not None and not (latex or markdown):
+        raise ValueError("--table-columns has no effect without --latex or --markdown")
+    if (suite or task) and (env or kwargs or grid or episodes is not None or seed is not None):
+        raise ValueError("a suite fixes the env, its settings, the episodes and the seed; leave those flags out")
     journal = _journal_for(outputs, [env, policy, episodes, seed, suite, task, kwargs, *grid.items()])
-    common: dict[str, Any] = {"baseline": baseline, "jobs": jobs, "ray": ray, "journal": journal}
-    common |= {"fresh": fresh, "reuse": reuse, "deterministic": deterministic}
+    if episodes is None and not (env or kwargs or grid):
+        episodes = HEADLINE_EPISODES
+    env, seed = env or HEADLINE_ENV, seed or 0
     try:
         with progress_bars() as progress:
+            common: dict[str, Any] = {"baseline": baseline, "jobs": jobs, "ray": ray, "journal": journal}
+            common |= {"progress": progress, "fresh": fresh, "reuse": reuse, "deterministic": deterministic}
             if suite or task:
-                if env or kwargs or grid or episodes is not None or seed is not None:
-                    raise ValueError(
-                        "a suite fixes the env, its settings, the episodes and the seed; leave those flags out"
-                    )
-                results = evaluate_suite(
-                    policy, suite or _suite_with(task or []), tasks=task or (), progress=progress, **common
-                )
+                results = evaluate_suite(policy, suite or _suite_with(task or []), tasks=task or (), **common)
             elif grid:
-                common |= {"episodes": episodes, "seed": seed or 0, "env_kwargs": kwargs}
-                results = sweep(env or HEADLINE_ENV, policy, grid, progress=progress, **common)
+                results = sweep(env, policy, grid, episodes=episodes, seed=seed, env_kwargs=kwargs, **common)
             else:
-                if env is None and not kwargs and episodes is None:
-                    episodes = HEADLINE_EPISODES
-                env = env or HEADLINE_ENV
                 loads = _report_loads(env, kwargs) if report else []
-                common |= {"episodes": episodes, "seed": seed or 0, "env_kwargs": kwargs, "loads": loads}
-                results = evaluate(env, policy, progress=progress, **common)
+                results = evaluate(env, policy, episodes=episodes, seed=seed, env_kwargs=kwargs, loads=loads, **common)
     except Interrupted as interruption:
         if interruption.partial:
             print_results(interruption.partial)
@@ -153,10 +146,10 @@ def _write(results: Results, outputs: dict[str, Path], table_columns: str | None
             results.plot_curves(path, measure)
         elif kind == "plot-throughputs":
             results.plot_throughputs(path)
+        elif kind in ("latex", "markdown"):
+            results.save(path, kind, columns=columns)
         else:
-            results.save(
-                path, "html" if kind == "report" else kind, columns=columns if kind in ("latex", "markdown") else None
-            )
+            results.save(path, "html" if kind == "report" else kind)
 
 
 def _how_to_resume(journal: Path, fresh: bool, run_again: Sequence[str]) -> str:

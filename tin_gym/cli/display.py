@@ -3,15 +3,14 @@
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import rich.table
 from rich import box
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
-from rich.table import Table
 
 from tin_gym.bench import Results
-from tin_gym.bench.reports import tables
 from tin_gym.bench.reports.encoding import printable
-from tin_gym.bench.reports.tables import has_overview, overview_of, tables_of, tasks_not_run
+from tin_gym.bench.reports.tables import Table, has_overview, overview_of, tables_of, tasks_not_run
 
 
 def console() -> Console:
@@ -21,7 +20,7 @@ def console() -> Console:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric: bool = False) -> None:
     """Print a table. With `numeric`, all columns but the first are aligned to the right."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    table = rich.table.Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for place, name in enumerate(header):
         table.add_column(printable(name), justify="right" if numeric and place else "left", overflow="fold")
     for row in rows:
@@ -44,24 +43,24 @@ def print_results(results: Results) -> None:
         console().print(sentence)
 
 
-def _print_in_groups(title: str, table: tables.Table) -> None:
+def _print_in_groups(title: str, table: Table) -> None:
     print(f"\n{title}\n")
-    for columns in _column_groups(table.header, table.rows, table.n_leading):
+    for columns in _column_groups(table):
         rows = [[row[0], *(row[column] for column in columns)] for row in table.rows]
         print_table(["policy", *(table.header[column] for column in columns)], rows, numeric=True)
 
 
-def _column_groups(header: Sequence[str], rows: Sequence[Sequence[object]], n_leading: int) -> list[list[int]]:
+def _column_groups(table: Table) -> list[list[int]]:
     """Split the columns after the first into groups, each of which is printed as a table of its own.
 
     A terminal gets as many at a time as fit its width. A file gets the leading columns, and then the details.
     """
-    out = console()
-    widths = [2 + max(len(printable(str(line[column]))) for line in (header, *rows)) for column in range(len(header))]
+    out, columns = console(), zip(table.header, *table.rows, strict=True)
+    widths = [2 + max(len(printable(str(cell))) for cell in cells) for cells in columns]
     groups: list[list[int]] = [[]]
-    for column in range(1, len(header)):
+    for column in range(1, len(widths)):
         is_full = sum(widths[n] for n in (0, *groups[-1], column)) > out.width
-        if groups[-1] and (is_full if out.is_terminal else column == n_leading):
+        if groups[-1] and (is_full if out.is_terminal else column == table.n_leading):
             groups.append([])
         groups[-1].append(column)
     return groups

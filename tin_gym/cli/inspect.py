@@ -116,17 +116,16 @@ def _draw(network: Network, number: int, direct: Floats, cross: Floats, target: 
             axis.set_major_locator(MaxNLocator(6, integer=True))
     for spare in panels[n_panels:]:
         spare.set_visible(False)
-    panels = panels[n_shown - 1 :]
+    of_all = panels[n_shown]
     for index, (name, levels) in enumerate({"SNR": _decibels(direct), "INR": _decibels(cross)}.items()):
         shares = np.linspace(0.0, 1.0, 201 if levels.size else 0)
-        panels[1].plot(
-            np.quantile(levels, shares) if levels.size else [], shares, label=name, **charts.line_style(index)
-        )
-    panels[1].legend()
-    charts.label(panels[1], "All networks", "dB", "share of paths")
+        of_all.plot(np.quantile(levels, shares) if levels.size else [], shares, label=name, **charts.line_style(index))
+    of_all.legend()
+    charts.label(of_all, "All networks", "dB", "share of paths")
     if tx is not None and rx is not None:
-        panels[2].add_collection(LineCollection(list(np.stack([tx, rx], axis=1))))
-        panels[2].plot(*tx.T, "^", *rx.T, ".")
-        panels[2].set_aspect("equal", adjustable="datalim")
-        charts.label(panels[2], "Layout (\u25b2 transmitter)", "x (m)", "y (m)")
+        layout = panels[n_shown + 1]
+        layout.add_collection(LineCollection(list(np.stack([tx, rx], axis=1))))
+        layout.plot(*tx.T, "^", *rx.T, ".")
+        layout.set_aspect("equal", adjustable="datalim")
+        charts.label(layout, "Layout (\u25b2 transmitter)", "x (m)", "y (m)")
     charts.save(figure, target)

@@ -16,6 +16,9 @@ from typer.core import TyperCommand
 from tin_gym._support.parts import import_named
 from tin_gym.bench.running.players import parse_options
 
+# Without a file, these flags change the scenario.
+_ALSO_OF_A_SCENARIO = "scenario", "tx_power_dbm", "snr_db", "snr_gap_db", "bandwidth_hz"
+
 
 class Command(TyperCommand):
     """A command that warns where a flag takes one value and is given several."""
@@ -53,7 +56,7 @@ class FileOptions:
     columns: Annotated[str | None, Option(help="Of measured paths, as 'sender=a,receiver=b,value=c'.")] = None
     links: Annotated[str | None, Option(help="Links between nodes, as 'a>b,c>d'; or those to keep, as 0..9.")] = None
     pairing_seed: Annotated[int | None, Option(help="Draw links between nodes that hear each other.")] = None
-    n_pairs: Annotated[int | None, Option(help="The links to draw.  [default: as many as fit]")] = None
+    n_pairs: Annotated[int | None, Option(help="The links to draw.  [default: the fewest that any draw gave]")] = None
     n_pairings: Annotated[int | None, Option(help="The networks to draw.  [default: 1]")] = None
     min_snr_db: Annotated[float | None, Option(help="The SNR at which a node hears another.  [default: 0]")] = None
     missing: Annotated[str | None, Option(help="For paths never measured: zero, reverse or a value.")] = None
@@ -97,9 +100,9 @@ class EnvOptions(FileOptions):
         }
         for_file = self.file_options()
         if self.networks is None and self.trace is None:
-            kwargs |= for_file  # Those that a scenario has too, such as tx_power_dbm, change the scenario.
-            for name in for_file.keys() - {"scenario", "tx_power_dbm", "snr_db", "snr_gap_db", "bandwidth_hz"}:
-                raise ValueError(f"{name}= describes a file; give one with --networks or --trace")
+            kwargs |= for_file
+            if needing_file := [name for name in for_file if name not in _ALSO_OF_A_SCENARIO]:
+                raise ValueError(f"{needing_file[0]}= describes a file; give one with --networks or --trace")
         for name, path in (("network", self.networks), ("trace", self.trace)):
             if path is not None:
                 kwargs[name] = {"path": str(path), **for_file}
@@ -112,17 +115,9 @@ class EnvOptions(FileOptions):
         return given | assigned
 
 
-FLAG_NAMES = [
-    *(field.name for field in dataclasses.fields(FileOptions)),
-    "resume",
-    "jobs",
-    "ray",
-    "episodes",
-    "steps",
-    "sizes",
-    "credit",
-]
-_ARGUMENT = re.compile(rf"\"[^\"]*\"|(?<![\w'-])({'|'.join(FLAG_NAMES)})=('[^']*'|[\w.+-]*\w)?")
+_FLAG_NAMES = [field.name for field in dataclasses.fields(FileOptions)]
+_FLAG_NAMES += ["resume", "jobs", "ray", "episodes", "steps", "sizes", "credit"]
+_ARGUMENT = re.compile(rf"\"[^\"]*\"|(?<![\w'-])({'|'.join(_FLAG_NAMES)})=('[^']*'|[\w.+-]*\w)?")
 
 
 def as_flags(message: str) -> str:

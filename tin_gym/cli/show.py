@@ -13,7 +13,6 @@ from tin_gym.bench.running.entries import make_entries
 from tin_gym.bench.running.failures import naming_the_part
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
-from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.rendering.frame import Frame
 from tin_gym.envs.rendering.viewer import Viewer
 from tin_gym.scoring.play import Player
@@ -46,14 +45,13 @@ def show(
     if options.episode_length is not None and options.episode_length < slots:
         warnings.warn(f"--episode-length is ignored, as --slots asks for {slots} slots", stacklevel=1)
 
-    batch, viewer, frames = BatchEnv(entry.settings_for(settings)), Viewer("rgb_array"), []
-    given = settings.networks[:1] if options.networks and settings.networks else ()
-    batch.reset(batch.simulator.all_rows, [seed], given)
-    player = Player(entry.seeds[0].build(), batch, entry.mode.sampled)
-    with progress_bars() as progress, player.seeded(seed, 0):
+    settings = entry.settings_for(settings)
+    player = Player(entry.seeds[0].build(), settings, seed, [0], settings.given_networks([0]), entry.mode.sampled)
+    viewer, frames = Viewer("rgb_array"), []
+    with progress_bars() as progress, player.seeded():
         for slot in range(slots):
-            with naming_the_part(batch.settings, entry.label, [0]):
-                of_slot = _frames_of_slot(player, batch)
+            with naming_the_part(settings, entry.label, [0]):
+                of_slot = _frames_of_slot(player)
             frames += [Image.fromarray(viewer.show(one)).quantize(64, dither=Image.Dither.NONE) for one in of_slot]
             progress("drawing", slot + 1, slots)
     with atomic_path(target) as temporary:
@@ -61,8 +59,9 @@ def show(
     print(f"Wrote {target}, of {entry.seeds[0].description}")
 
 
-def _frames_of_slot(player: Player, batch: BatchEnv) -> list[Frame]:
+def _frames_of_slot(player: Player) -> list[Frame]:
     """Play one slot. There is a frame for each step that the protocol draws, and one for the data."""
+    batch = player.batch
     before, frames = Frame.of(batch, 0), []
     for _ in range(batch.steps_per_slot):
         batch.step(player.act())

@@ -56,11 +56,6 @@ class EpisodeSettings:
         return not (self.variation.active or self.scenario.has_own_channel)
 
     @property
-    def draws_in_episodes(self) -> bool:
-        """Whether two episodes on one network can differ, even under a policy that leaves nothing to chance."""
-        return self.task.traffic is not None or self.variation.is_random
-
-    @property
     def observation_bytes_per_path(self) -> int:
         """The memory that the observation needs for each gain."""
         return 0

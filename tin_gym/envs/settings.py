@@ -90,7 +90,14 @@ class Settings(EpisodeSettings):
 
     @property
     def draws_in_episodes(self) -> bool:
-        return super().draws_in_episodes or self.protocol.is_random
+        """Whether two episodes on one network can differ, even under a policy that leaves nothing to chance."""
+        return self.task.traffic is not None or self.variation.is_random or self.protocol.is_random
+
+    @property
+    def kwarg_names(self) -> list[str]:
+        """The kwargs that an env with this task, scenario and protocol takes."""
+        parameters = [field.name for field in dataclasses.fields(self.scenario)]
+        return [*_COMMON_KWARGS, *parameters, *self.task.option_names(), *option_names(type(self.protocol))]
 
     @property
     def action_on_bands(self) -> Action:
@@ -164,8 +171,8 @@ def make_settings(
     **options: Any,
 ) -> Settings:
     """Check an env's kwargs, which the manual lists. `options` are those of the task, the scenario and the protocol."""
-    kind, family = task_class(task), make_scenario(scenario)
-    task_options, parameters, protocol_options = _sort_options(options, kind, family, protocol_class(protocol))
+    kind, family, protocol = task_class(task), make_scenario(scenario), protocol_class(protocol)
+    task_options, parameters, protocol_options = _sort_options(options, kind, family, protocol)
     family = make_scenario(family, **parameters)
     if family.has_own_channel:
         changes = {"fading": fading, "mobility": mobility, "channel_effects": channel_effects}
@@ -198,7 +205,7 @@ def make_settings(
         task_options.setdefault("slots_per_network", limits.MAX_EPISODE_LENGTH)
     chosen = _checked_task(kind.from_options(n_links, **task_options).on_channel(family, variation))
     usual_length = len(variation.trace or ()) or chosen.period_slots or kind.episode_length
-    interface = interface_parts(chosen, _built_protocol(protocol, protocol_options), action, observation)
+    protocol = checks.build(f"the protocol {protocol.__name__}", protocol, protocol_options)
     settings = Settings(
         task=chosen,
         scenario=family,
@@ -214,9 +221,9 @@ def make_settings(
         circuit_power_w=checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
         round_cost=checks.number("round_cost", round_cost, 0.0, 1.0),
         csi_history=checked_csi_history(csi_history),
-        protocol_rewards=interface["protocol"].has_own_reward and reward is None,
+        protocol_rewards=protocol.has_own_reward and reward is None,
         interface_version=checks.integer("interface_version", interface_version, 1, INTERFACE_VERSION),
-        **interface,
+        **interface_parts(chosen, protocol, action, observation),
     )
     if type(observation) is str and observation == "flat" and settings.protocol.default_observation(chosen) != "flat":
         warnings.warn(
@@ -228,6 +235,10 @@ def make_settings(
         link_observation_space(settings.observation_on_bands, n_links)
         link_action_space(settings.action_on_bands, n_links)
     return settings.with_length(episode_length, None if isinstance(max_episode_steps, OwnLimit) else max_episode_steps)
+
+
+# Every env takes these, whatever its task, scenario and protocol.
+_COMMON_KWARGS = [name for name in inspect.signature(make_settings).parameters if name != "options"]
 
 
 def checked_csi_history(n_slots: int) -> int:
@@ -250,18 +261,12 @@ def interface_parts(task: Task, protocol: Protocol, action: Any, observation: An
     return {"protocol": protocol, **parts}
 
 
-def _built_protocol(protocol: Any, options: Mapping[str, Any]) -> Protocol:
-    kind = protocol_class(protocol)
-    return checks.build(f"the protocol {kind.__name__}", kind, options)
-
-
 def _sort_options(
     options: Mapping[str, Any], task: type[Task], family: Scenario, protocol: type[Protocol]
 ) -> list[dict[str, Any]]:
     """Split kwargs into those of the task, of the scenario and of the protocol."""
     parameters = [field.name for field in dataclasses.fields(family) if field.name != "n_links"]
-    common = [name for name in inspect.signature(make_settings).parameters if name != "options"]
-    known = [*common, *parameters]
+    known = [*_COMMON_KWARGS, *parameters]
     for kind, part, names in (("protocol", protocol, option_names(protocol)), ("task", task, task.option_names())):
         for name in set(names) & {*known, "render_mode"}:
             raise ValueError(f"the {kind} {part.__name__} has an option {name}, which the env has already; rename it")

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.types import Bools, Floats, Ints
-from tin_gym.gdof.matching import feasible_labels, kuhn_munkres
+from tin_gym._support.types import Floats, Ints
+from tin_gym.gdof.matching import best_matching, feasible_labels, kuhn_munkres
 from tin_gym.gdof.model import MAX_LEVEL, TOLERANCE, among, checked_alpha, checked_weights
 
 _DROPPED = -1
@@ -34,11 +34,7 @@ def max_weighted_sum(alpha: ArrayLike, weights: ArrayLike | None = None) -> Floa
         InfeasibleError: If the links cannot all send at once, so that their polytope is empty.
     """
     levels = checked_alpha(alpha)
-    n_links = len(levels)
-    d, links = np.empty(n_links), np.arange(n_links)
-    if not _fill_best_tuple(levels, checked_weights(weights, n_links), links, d):
-        feasible_labels(levels.T.copy(), np.zeros(n_links), links)  # Raises the error that names the links at fault.
-    return d
+    return _best_tuple(levels, checked_weights(weights, len(levels)))
 
 
 def drop_until_all_gain(
@@ -69,12 +65,11 @@ def drop_until_all_gain(
 
 def best_after_dropping(levels: Floats, weights: Floats) -> Floats:
     """Return the best GDoF tuple on the links that `drop_until_all_gain` keeps, with zeros for the others."""
+    # Checking takes time, so it is done only where a level may be too high for the links that are kept.
+    solver = _best_tuple if levels.max() <= MAX_LEVEL else max_weighted_sum
 
     def solve(links: Ints) -> Floats:
-        d = np.empty(len(links))
-        if _fill_best_tuple(levels, weights, links, d):
-            return d
-        return max_weighted_sum(among(levels, links), weights[links])  # Raises an error that names the cause.
+        return solver(among(levels, links), weights[links])
 
     return drop_until_all_gain(levels, weights, solve, prune_cycles=True)
 
@@ -110,32 +105,32 @@ def _drop_least_valuable(links: Ints, value: Floats, columns: Ints, starts: Ints
     return n_kept
 
 
-@kernel
-def _fill_best_tuple(alpha: Floats, weights: Floats, links: Ints, d: Floats) -> bool:
-    """Write the best tuple of these links into `d`. Return False if a level is too high or their polytope is empty."""
-    size, largest = len(links), 0.0
-    levels, flow = np.empty((size, size)), np.empty((size, size), np.int64)
-    for tx in range(size):
-        largest = max(largest, weights[links[tx]])
-        for rx in range(size):
-            # Reversing every path keeps the polytope. Among equal optima, the search then ends on higher Shannon rates.
-            levels[rx, tx] = alpha[links[tx], links[rx]]
-            flow[tx, rx] = 0
-            if not levels[rx, tx] <= MAX_LEVEL:
-                return False
-    _, left, right, _, broken_cycles = kuhn_munkres(levels)
+def _best_tuple(levels: Floats, weights: Floats) -> Floats:
+    """Return what `max_weighted_sum` does, for arguments that have been checked."""
+    # Reversing every path keeps the polytope. Among equal optima, the search then ends on higher Shannon rates.
+    levels, size = levels.T.copy(), len(levels)
+    _, left, right, _, broken_cycles = best_matching(levels)
     if len(broken_cycles):
-        return False
-    unsent, unmet = np.empty(size, np.int64), np.empty(size, np.int64)
+        feasible_labels(levels, np.zeros(size), np.arange(size))  # Raises the error that names the links at fault.
+    return _tuple_from_labels(levels, weights, left, right, np.zeros((size, size), np.int64))
+
+
+@kernel
+def _tuple_from_labels(levels: Floats, weights: Floats, left: Floats, right: Floats, flow: Ints) -> Floats:
+    """Return the best tuple, starting from feasible labels and no flow."""
+    size, largest = len(levels), 0.0
+    for link in range(size):
+        largest = max(largest, weights[link])
+    unsent, unmet, d = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
     for link in range(size):
         # Whole-number supplies make the flow end; they keep 13 digits of the largest weight.
-        unsent[link] = unmet[link] = np.rint((weights[links[link]] / largest if largest else 1.0) * 2.0**46)
-    distance, parents, settled = np.empty(2 * size), np.empty(2 * size, np.int64), np.empty(2 * size, np.bool_)
-    _ship(levels, left, right, flow, unsent, unmet, distance, parents, settled)
+        unsent[link] = unmet[link] = np.rint((weights[link] / largest if largest else 1.0) * 2.0**46)
+    distance, parents, pending = np.empty(2 * size), np.empty(2 * size, np.int64), np.empty(2 * size, np.int64)
+    _ship(levels, left, right, flow, unsent, unmet, distance, parents, pending)
     for link in range(size):
         gained = levels[link, link] - left[link] - right[link]
         d[link] = gained if gained > TOLERANCE / (100 * size) else 0.0
-    return True
+    return d
 
 
 @kernel_part
@@ -148,7 +143,7 @@ def _ship(
     unmet: Ints,
     distance: Floats,
     parents: Ints,
-    settled: Bools,
+    pending: Ints,
 ) -> None:
     """Turn the feasible labels `left` and `right` into optimal ones, by successive shortest paths.
 
@@ -158,12 +153,10 @@ def _ship(
     size = len(levels)
     for source in range(size):
         while unsent[source] > 0:
-            sink = _nearest_sink(levels, left, right, flow, unmet, source, distance, parents, settled)
+            sink = _nearest_sink(levels, left, right, flow, unmet, source, distance, parents, pending)
             for link in range(size):
-                if settled[link]:
-                    left[link] -= distance[sink] - distance[link]
-                if settled[size + link]:
-                    right[link] += distance[sink] - distance[size + link]
+                left[link] -= max(0.0, distance[sink] - distance[link])
+                right[link] += max(0.0, distance[sink] - distance[size + link])
             amount = _send(flow, parents, source, sink, min(unsent[source], unmet[sink - size]))
             unsent[source] -= amount
             unmet[sink - size] -= amount
@@ -200,17 +193,19 @@ def _nearest_sink(
     source: int,
     distance: Floats,
     parents: Ints,
-    settled: Bools,
+    pending: Ints,
 ) -> int:
-    """Return the nearest receiver with unmet demand, by Dijkstra's algorithm on the slack of each constraint."""
+    """Return the nearest receiver with unmet demand, by Dijkstra's algorithm on the slack of each constraint.
+
+    `pending` holds the `_bits` of the distances of the nodes that are not settled yet, and of infinity for the others.
+    """
     size = len(levels)
     for other in range(2 * size):
-        distance[other] = np.inf
-        settled[other] = False
+        distance[other], pending[other] = np.inf, _bits(np.inf)
     distance[source] = 0.0
     node = source
     while True:
-        settled[node] = True
+        pending[node] = _bits(np.inf)
         if node >= size and unmet[node - size] > 0:
             return node
         reached = distance[node]
@@ -219,16 +214,23 @@ def _nearest_sink(
                 level = levels[node, rx] if rx != node or flow[rx, rx] < 0 else 0.0
                 through = reached + max(0.0, left[node] + right[rx] - level)
                 if through < distance[size + rx]:
-                    distance[size + rx], parents[size + rx] = through, node
+                    distance[size + rx], pending[size + rx], parents[size + rx] = through, _bits(through), node
         else:
             rx = node - size
             for tx in range(size):
                 if flow[rx, tx] > 0 and reached < distance[tx]:
-                    distance[tx], parents[tx] = reached, node
+                    distance[tx], pending[tx], parents[tx] = reached, _bits(reached), node
             through = reached + max(0.0, levels[rx, rx] - left[rx] - right[rx])
             if through < distance[rx]:
-                distance[rx], parents[rx] = through, node
-        least = np.inf
+                distance[rx], pending[rx], parents[rx] = through, _bits(through), node
+        least, node = pending[0], 0
         for other in range(2 * size):
-            if not settled[other] and distance[other] < least:
-                node, least = other, distance[other]
+            least = min(least, pending[other])
+        while pending[node] != least:
+            node += 1
+
+
+@kernel_part
+def _bits(distance: float) -> np.int64:
+    """Return a whole number that sorts as the distance does. Vector instructions can find the least of such numbers."""
+    return np.float64(distance).view(np.int64)

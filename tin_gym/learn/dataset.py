@@ -102,16 +102,16 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
         return self._started([index]).network(0)
 
     def _started(self, indices: Sequence[int]) -> Simulator:
-        episodes = [range(self._size)[self._checked(index)] for index in indices]
+        episodes = [self._episode(index) for index in indices]
         networks = self._settings.given_networks(episodes)
         simulator = Simulator(self._settings, len(episodes))
         simulator.reset(simulator.all_rows, [self._seed] * len(episodes), networks, episodes)
         return simulator
 
-    def _checked(self, index: int) -> int:
+    def _episode(self, index: int) -> int:
         if not -self._size <= (number := operator.index(index)) < self._size:
             raise IndexError(f"there is no item {number} in a dataset of {self._size}")
-        return number
+        return number % self._size
 
 
 def _is_env_id(source: Any) -> bool:

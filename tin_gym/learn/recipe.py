@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,14 @@ from tin_gym.tasks.registry import task_class
 
 FORMAT, VERSION = "tin-gym-run", 4
 _ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "dqn": sb3.DQN}
+# The arguments of an algorithm that a run chooses itself, and how a user changes each.
+_SET_BY_THE_RUN = {
+    "policy": "--net, or the recipe's network",
+    "env": "--env, or the recipe's env",
+    "seed": "--seed, or the recipe's seed",
+    "device": "--device, or the device of train_sb3",
+    "tensorboard_log": "--out, or the out of train_sb3, as the logs go into the run's folder",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +47,8 @@ class Sb3Recipe:
         network: `"mlp"`, or `"graph"` for a central agent that runs at any number of links.
         n_envs: The networks that are stepped together.
         seed: Chooses the first weights, the exploration and the training networks.
-        hyperparameters: Arguments of the algorithm, which replace the defaults by name.
+        hyperparameters: Arguments of the algorithm, which replace the defaults by name. A run chooses `policy`, `env`,
+            `seed`, `device` and `tensorboard_log` itself, and ignores them here with a warning.
         sizes: Numbers of links among which the envs are shared out. This needs one agent that plays every link.
         credit: Where all links act at once, each one's reward: `"difference"` (the default), `"link"` or `"shared"`.
     """
@@ -103,10 +113,12 @@ class Sb3Recipe:
 
     def settled(self) -> "Sb3Recipe":
         """The recipe with every default written out, as a run's folder keeps it."""
+        for name in sorted(self.hyperparameters.keys() & _SET_BY_THE_RUN):
+            warnings.warn(f"the hyperparameter {name!r} has no effect; use {_SET_BY_THE_RUN[name]}", stacklevel=3)
         return dataclasses.replace(
             self,
             n_envs=self._defaults.n_envs if self.n_envs is None else self.n_envs,
-            hyperparameters={"gamma": self._discount, **self._defaults.hyperparameters, **self.hyperparameters},
+            hyperparameters={"gamma": self._discount, **self._defaults.hyperparameters, **_effective(self)},
             credit=self.credit or ("difference" if self._protocol.who_acts == ALL_LINKS else None),
         )
 
@@ -151,8 +163,13 @@ def stored_recipe(folder: Path) -> Sb3Recipe:
     described = read_versioned_json(folder / "run.json", FORMAT, VERSION)
     recipe = checks.build(str(folder / "run.json"), Sb3Recipe, described.get("recipe", {}))
     if described["version"] < 4:
-        return dataclasses.replace(recipe, env_kwargs={**recipe.env_kwargs, "interface_version": 1})
-    return recipe
+        recipe = dataclasses.replace(recipe, env_kwargs={**recipe.env_kwargs, "interface_version": 1})
+    return dataclasses.replace(recipe, hyperparameters=_effective(recipe))
+
+
+def _effective(recipe: Sb3Recipe) -> dict[str, Any]:
+    """The hyperparameters that have an effect. Only these must be repeated to resume a run."""
+    return {name: value for name, value in recipe.hyperparameters.items() if name not in _SET_BY_THE_RUN}
 
 
 def build_model(recipe: Sb3Recipe, env: Any, device: str, seeded: bool = True) -> BaseAlgorithm:

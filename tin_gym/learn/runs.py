@@ -112,13 +112,13 @@ def _train(
     curve = Curve(recipe, folder, model.num_timesteps)
     store_recipe(folder, recipe, steps)
     model.set_logger(configure(str(folder / "logs" / f"from-{model.num_timesteps}"), ["csv", "tensorboard"]))
-    exploration = getattr(model, "exploration_schedule", None)
+    first_rate, exploration = model.lr_schedule(1.0), getattr(model, "exploration_schedule", None)
 
     def on_step(*_: Any) -> bool:
         # Each checkpoint ends a call of `learn`, which would restart Stable-Baselines3's own schedules.
         left = 1.0 - model.num_timesteps / steps
         if recipe.algorithm != "sac":
-            model.lr_schedule = FloatSchedule(recipe.hyperparameters["learning_rate"] * max(0.02, left))
+            model.lr_schedule = FloatSchedule(first_rate * max(0.02, left))
         if exploration is not None:
             vars(model)["exploration_schedule"] = FloatSchedule(exploration(left))
         if progress:

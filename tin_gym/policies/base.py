@@ -201,7 +201,9 @@ def ranking_rates(network: Network) -> Floats:
 
 def on_best_band(values: Floats) -> Floats:
     """Each link's largest value over the bands, from one of a network's arrays of shape [K] or [bands, K]."""
-    return values if values.ndim == 1 else values.max(axis=0)
+    if values.ndim == 1:
+        return values
+    return values[0] if len(values) == 1 else values.max(axis=0)
 
 
 def falling_order(values: Floats) -> Ints:

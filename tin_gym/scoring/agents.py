@@ -40,14 +40,19 @@ def takes_batches(player: Any) -> bool:
 
 def is_observation_function(thing: Any, options: Mapping[str, Any]) -> bool:
     """Whether it is a function that needs exactly one argument beside the options. A factory would need none."""
+    return sum(positional_arguments(thing, options).values()) == 1
+
+
+def positional_arguments(thing: Any, options: Mapping[str, Any]) -> dict[str, bool]:
+    """By name, whether a function needs each positional argument beside the options. Classes and players have none."""
     if isinstance(thing, type) or not callable(thing) or can_play(thing):
-        return False
+        return {}
     try:
         parameters = inspect.signature(_with_own_signature(thing)).parameters.values()
     except (TypeError, ValueError):
-        return False
+        return {}
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    return sum(p.default is p.empty and p.name not in options for p in positional) == 1
+    return {p.name: p.default is p.empty and p.name not in options for p in positional}
 
 
 def _with_own_signature(thing: Any) -> Any:
@@ -64,11 +69,13 @@ class FunctionAgent:
     has a `reset`. Those play one episode at a time.
     """
 
+    OPTIONAL_MEMBERS = "env_kwargs", "observation_space", "action_space", "reset"
+
     def __init__(self, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
         self.bound_function = functools.partial(function, **options) if options else function
         self.takes_rows = bool(getattr(function, "batched", False))
         self.batched = self.takes_rows or (inspect.isfunction(function) and not hasattr(function, "reset"))
-        for name in ("env_kwargs", "observation_space", "action_space", "reset"):
+        for name in self.OPTIONAL_MEMBERS:
             if hasattr(function, name):
                 setattr(self, name, getattr(function, name))
 

@@ -29,19 +29,27 @@ _TIMED_ALONE = 25
 
 
 class Player:
-    """One run of a policy or agent on a batch of envs. Only one that takes batches can have more than one env.
+    """A policy or agent in some episodes of a seed, which start at once and run side by side in `batch`.
 
-    Args:
-        player: The policy or agent.
-        batch: The envs.
-        sampled: Whether an agent samples its actions, in place of taking the likeliest.
+    Only one that takes batches can have more than one episode. The arguments are those of `play`.
     """
 
-    def __init__(self, player: Any, batch: BatchEnv, sampled: bool = False) -> None:
-        self._player, self._batch, self._deterministic = player, batch, not sampled
+    def __init__(
+        self,
+        player: Any,
+        settings: Settings,
+        seed: int,
+        episodes: Sequence[int],
+        networks: Sequence[Network | None] = (),
+        sampled: bool = False,
+    ) -> None:
+        self.batch = BatchEnv(settings, len(episodes))
+        self.batch.reset(self.batch.simulator.all_rows, [seed] * len(episodes), networks, episodes)
+        self._player, self._deterministic = player, not sampled
+        self._own_seed = int(np.random.SeedSequence([seed, episodes[0]]).generate_state(1)[0])
         self._is_agent, self._decides, self._batched = is_agent(player), decides_on_views(player), takes_batches(player)
-        self._acts_by_link = batch.settings.who_acts == ALL_LINKS
-        self._rows_per_env = batch.settings.n_links if self._acts_by_link else 1
+        self._acts_by_link = settings.who_acts == ALL_LINKS
+        self._rows_per_env = settings.n_links if self._acts_by_link else 1
         self._state: Any = None  # A recurrent agent's, for the whole batch or else for each link.
         self._link_states: list[Any] = [None] * self._rows_per_env
         self._link_agents = [player] * self._rows_per_env
@@ -49,12 +57,11 @@ class Player:
         self._seconds: list[float] = []
 
     @contextmanager
-    def seeded(self, seed: int, episode: int) -> Iterator[None]:
-        """Seed the player for this episode: through its `reset` if it has one, and the process's generators."""
-        own_seed = int(np.random.SeedSequence([seed, episode]).generate_state(1)[0])
-        with seeded_generators(own_seed), ExitStack() as stack:
+    def seeded(self) -> Iterator[None]:
+        """Seed the player for its first episode: through its `reset` if it has one, and the process's generators."""
+        with seeded_generators(self._own_seed), ExitStack() as stack:
             if reset := getattr(self._player, "reset", None):
-                reset(own_seed)
+                reset(self._own_seed)
             if self._is_agent:
                 self._link_agents, self._shared_state = agents_for_links(self._player, self._rows_per_env)
                 stack.enter_context(scoring_an_agent())
@@ -62,7 +69,7 @@ class Player:
 
     def act(self) -> np.ndarray:
         """The envs' next actions."""
-        batch = self._batch
+        batch = self.batch
         if self._is_agent:
             actions = self._predicted()
         elif self._decides:
@@ -73,8 +80,8 @@ class Player:
 
     def play_slot(self) -> tuple[Floats, Info]:
         """Step the envs through one slot, and return the rewards and the info of its last step."""
-        for _ in range(self._batch.steps_per_slot):
-            outcome = self._batch.step(self.act())
+        for _ in range(self.batch.steps_per_slot):
+            outcome = self.batch.step(self.act())
         return outcome
 
     def decision_s(self) -> float:
@@ -85,10 +92,10 @@ class Player:
             for _ in range(_TIMED_ALONE):
                 arguments = rows_of(observations, one_env), None, is_first[one_env], self._deterministic
                 self._timed(self._player.predict, *arguments)
-        return float(np.median(self._seconds)) * self._batch.steps_per_slot
+        return float(np.median(self._seconds)) * self.batch.steps_per_slot
 
     def _allocated(self) -> Any:
-        simulator, turn = self._batch.simulator, self._batch.turn(0)
+        simulator, turn = self.batch.simulator, self.batch.turn(0)
         situation = simulator.network(0), simulator.weights[0].copy()
         if turn is None:
             return self._timed(self._player.allocate, *situation)
@@ -102,7 +109,7 @@ class Player:
             actions = self._timed(self._predict_each, observations, is_first)
         if self._shared_state:
             self._shared_state.check()
-        shape = (self._batch.n_envs, *(self._batch.action_space.shape or ()))
+        shape = (self.batch.n_envs, *(self.batch.action_space.shape or ()))
         if self._acts_by_link or len(shape) == 1:  # A row's one number may or may not come in an array of its own.
             actions = checks.real_array("action", actions)
             return actions.reshape(shape) if actions.size == math.prod(shape) else actions
@@ -110,7 +117,7 @@ class Player:
 
     def _rows(self) -> tuple[Any, np.ndarray]:
         """The agent's observations, and whether each is the first of its episode."""
-        observations, is_first = self._batch.observe(), (self._batch.steps == 0).repeat(self._rows_per_env)
+        observations, is_first = self.batch.observe(), (self.batch.steps == 0).repeat(self._rows_per_env)
         return as_link_rows(observations) if self._acts_by_link else observations, is_first
 
     def _predict_each(self, observations: Any, is_first: np.ndarray) -> list[Any]:
@@ -150,34 +157,20 @@ def play(
         rebuild: Gives a new player like this one. A `decide` policy that is handed many episodes is then timed on a few
             slots of one, so that its time compares with that of the others.
     """
-    batch = BatchEnv(settings, len(episodes))
-    simulator = batch.simulator
-    batch.reset(simulator.all_rows, [seed] * len(episodes), networks, episodes)
-    run, tally = Player(player, batch, sampled), Tally(settings, len(episodes))
-    of_steps = {"slot_ended", *batch.protocol.blank_info(simulator)}  # These keys of the info are about no slot.
-    with run.seeded(seed, episodes[0]):
+    run, tally = Player(player, settings, seed, episodes, networks, sampled), Tally(settings, len(episodes))
+    simulator = run.batch.simulator
+    of_steps = {"slot_ended", *run.batch.protocol.blank_info(simulator)}  # These keys of the info are about no slot.
+    with run.seeded():
         for _ in range(settings.episode_length):
             scalars = simulator.channel.scalars  # The step may move on to another network.
             rewards, info = run.play_slot()
-            tally.add(
-                scalars,
-                rewards,
-                {name: array for name, array in info.items() if name not in of_steps},
-                simulator.weights,
-            )
+            of_slot = {name: array for name, array in info.items() if name not in of_steps}
+            tally.add(scalars, rewards, of_slot, simulator.weights)
         decision_s = run.decision_s()
     if rebuild and len(episodes) > 1 and decides_on_views(player):
-        decision_s = _decision_s_alone(rebuild(), settings, seed, episodes[:1], networks[:1])
+        alone = Player(rebuild(), settings, seed, episodes[:1], networks[:1])
+        with alone.seeded():
+            for _ in range(min(_TIMED_ALONE, alone.batch.max_steps)):
+                alone.batch.step(alone.act())
+        decision_s = alone.decision_s()
     return [tally.record(env, decision_s) for env in range(len(episodes))]
-
-
-def _decision_s_alone(
-    policy: Any, settings: Settings, seed: int, episodes: Sequence[int], networks: Sequence[Network | None]
-) -> float:
-    batch = BatchEnv(settings)
-    batch.reset(batch.simulator.all_rows, [seed], networks, episodes)
-    run = Player(policy, batch)
-    with run.seeded(seed, episodes[0]):
-        for _ in range(min(_TIMED_ALONE, batch.max_steps)):
-            batch.step(run.act())
-    return run.decision_s()

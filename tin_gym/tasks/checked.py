@@ -50,8 +50,8 @@ class CheckedRule:
 
     def _info(self, name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
         what = f"info {name!r}"
-        is_total = checks.real_array(f"the {what} of {self._name}", values).shape == shape[:1]
-        return self._by_link(what, values, shape[:1] if is_total else shape)
+        array = checks.real_array(f"the {what} of {self._name}", values)
+        return self._by_link(what, array, shape[:1] if array.shape == shape[:1] else shape)
 
     def _by_link(self, what: str, values: ArrayLike, shape: tuple[int, ...], low: float = -MAX_WEIGHT) -> Floats:
         array = checks.real_array(f"the {what} of {self._name}", values).copy()

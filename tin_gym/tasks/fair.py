@@ -34,10 +34,11 @@ def _advance_queues(
     scale = 1.0 / (n_links * v)
     for env in range(n_envs):
         _choose_arrivals(weights, env, max_arrival[env], v, alpha, per_link, out)
-        for link in range(n_links):
-            before = weights[env, link]
-            out[NEXT_WEIGHTS, env, link] = after = max(0.0, before - rates[env, link] + out[ARRIVALS, env, link])
-            out[REWARD, env, link] = (v * out[REWARD, env, link] - 0.5 * (after - before) * (after + before)) * scale
+    queues, sent, layers = weights.ravel(), rates.ravel(), out.reshape(len(out), n_envs * n_links)
+    for link in range(n_envs * n_links):  # One long loop is quicker than a short one for each env.
+        before = queues[link]
+        layers[NEXT_WEIGHTS, link] = after = max(0.0, before - sent[link] + layers[ARRIVALS, link])
+        layers[REWARD, link] = (v * layers[REWARD, link] - 0.5 * (after - before) * (after + before)) * scale
 
 
 @kernel_part
@@ -52,6 +53,13 @@ def _choose_arrivals(
     if alpha is None:
         for link in range(n_links):
             out[ARRIVALS, env, link], out[REWARD, env, link] = min(most, v / weights[env, link]), 0.0
+        product = least = largest = 1.0
+        for link in range(n_links):
+            product *= out[ARRIVALS, env, link]
+            least, largest = min(least, product), max(largest, product)
+        if not per_link and least > 1e-100 and largest < 1e100:  # The loop below would take one logarithm too.
+            out[REWARD, env, n_links - 1] = math.log(product)
+            return
         product = 1.0
         for link in range(n_links):
             product *= out[ARRIVALS, env, link]

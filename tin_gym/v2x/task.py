@@ -83,8 +83,8 @@ class V2xTask(Task):
             uplink_reward = slot.channel["uplink_rates"].mean(axis=1, keepdims=True) / _GOOD_RATE
             reward += self.uplink_weight * (uplink_reward - reward)
         slots_left = slot.memory["slots_left"] - 1
-        is_deadline = slots_left == 0
-        left[is_deadline], slots_left[is_deadline] = self._payload, self.period_slots
+        if np.count_nonzero(is_deadline := slots_left == 0):
+            left[is_deadline], slots_left[is_deadline] = self._payload, self.period_slots
         info = {"served": served, "delivered": is_done.astype(np.float64)}
         return Outcome(left, reward / left.shape[1], info, {"slots_left": slots_left})
 

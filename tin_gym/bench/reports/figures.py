@@ -1,7 +1,7 @@
 """Figures for one column of a paper. Lines differ in their marks and dashes, so they also read in grey."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from tin_gym._support.files import PathLike, check_output
 from tin_gym.bench.records import Comparison, Row, value_text
 from tin_gym.bench.reports.layout import Layout
 
-SUFFIXES = ".pdf", ".svg", ".png"
+Style = Callable[[int], dict[str, Any]]  # Matplotlib's options for the line of this number.
+
+_SUFFIXES = ".pdf", ".svg", ".png"
 _WIDTH_IN, _HEIGHT_IN, _FONT_PT = 3.5, 2.4, 8
 _LEGEND_LETTERS = 48  # What the width holds.
 _MARKERS = "os^Dv<P>Xp*"
@@ -35,7 +37,7 @@ def curves(results: Comparison, measure: str) -> Figure:
     """Each policy's measure against the first thing that a sweep varied, with its 95% interval."""
     if not results.is_sweep:
         raise ValueError("only the results of a sweep have curves; run tin_gym.sweep, or bench with --sweep")
-    checks.one_of("measure", measure, dict.fromkeys(name for row in results.results for name in row["intervals"]))
+    checks.one_of("measure", measure, results.measure_names)
     first_task = next(iter(results.tasks.values()))
     key, *other_keys = first_task["point"]
     values = {value_text(task["point"][key]): task["point"][key] for task in results.tasks.values()}
@@ -43,12 +45,11 @@ def curves(results: Comparison, measure: str) -> Figure:
     places = values if is_numeric else {text: place for place, text in enumerate(values)}
     lines: dict[str, dict[float, Row]] = {}
     for row in results.results:
-        point = results.tasks[row["task"]]["point"]
+        task = results.tasks[row["task"]]
+        point = task["point"]
         label = ", ".join([row["policy"], *(f"{other}={value_text(point[other])}" for other in other_keys)])
         # Where the baseline was left out, another policy stood in, and a comparison with that is on no curve.
-        is_comparable = (
-            "baseline" not in measure or results.tasks[row["task"]]["baseline"] == first_task["asked_baseline"]
-        )
+        is_comparable = "baseline" not in measure or task["baseline"] == first_task["asked_baseline"]
         if is_comparable and row.get(measure) is not None:
             lines.setdefault(label, {})[places[value_text(point[key])]] = row
     if not lines:
@@ -82,20 +83,33 @@ def throughputs(results: Comparison, task: str | None) -> Figure:
         task = list(results.tasks)[-1]
     rows = results.rows_of(name := checks.one_of("task", task, results.tasks))
     figure, axes = _column()
-    for number, row in enumerate(rows):
-        quantiles = row["rate_quantiles"]
-        marked = (2 + 3 * number) % 10, 10  # Staggered, so that the marks of close lines do not cover each other.
-        axes.plot(quantiles, np.linspace(0.0, 1.0, len(quantiles)), markevery=marked, **_style(number))
-    widest = max(row["rate_quantiles"][-2] for row in rows) or 1.0
-    axes.set(xlim=(-0.02 * widest, 1.05 * widest), ylim=(0.0, 1.02))
+    # The marks are staggered, so that those of close lines do not cover each other.
+    draw_throughputs(axes, rows, lambda number: _style(number) | {"markevery": ((2 + 3 * number) % 10, 10)})
     where = f", at {name}" if results.is_sweep else ""
     _finish(figure, axes, f"throughput in bit/s/Hz{where}", "share of links below it", [row["policy"] for row in rows])
     return figure
 
 
+def draw_throughputs(axes: Axes, rows: list[Row], style: Style) -> None:
+    """Draw each row's cumulative distribution of the links' throughputs. The axis leaves out the top 2%."""
+    for number, row in enumerate(rows):
+        axes.plot(row["rate_quantiles"], np.linspace(0.0, 1.0, len(row["rate_quantiles"])), **style(number))
+    widest = max(row["rate_quantiles"][-2] for row in rows) or 1.0
+    axes.set(xlim=(-0.02 * widest, 1.05 * widest), ylim=(0.0, 1.02))
+
+
+def add_legend(figure: Figure, labels: Sequence[str], style: Style, **options: Any) -> None:
+    """Put a legend under the axes, where it covers no line. The labels stay text. `options` are Matplotlib's."""
+    keys = [Line2D([], [], **style(number)) for number in range(len(labels))]
+    # Older versions of Matplotlib drop a label that starts with an underscore, so the texts are set afterwards.
+    legend = figure.legend(keys, ["-"] * len(keys), loc="outside lower center", frameon=False, **options)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
+
+
 def check_path(argument: str, path: PathLike) -> None:
     """Fail now if a figure cannot be written there."""
-    checks.one_of(f"{argument} suffix", check_output(argument, path).suffix.lower(), SUFFIXES)
+    checks.one_of(f"{argument} suffix", check_output(argument, path).suffix.lower(), _SUFFIXES)
 
 
 def saved(figure: Figure, path: PathLike | None) -> Figure:
@@ -145,7 +159,7 @@ def _column() -> tuple[Figure, Axes]:
 
 
 def _finish(figure: Figure, axes: Axes, x: str, y: str, labels: Sequence[str]) -> None:
-    """Name the axes, and put the legend under them, where it covers no line."""
+    """Name the axes, and add a legend that fits the column's width."""
     charts.label(axes, "", textwrap.fill(x, 50), textwrap.fill(y, 30))
     for text in (axes.xaxis.label, axes.yaxis.label, axes.xaxis.get_offset_text(), axes.yaxis.get_offset_text()):
         text.set_fontsize(_FONT_PT)
@@ -154,17 +168,5 @@ def _finish(figure: Figure, axes: Axes, x: str, y: str, labels: Sequence[str]) -
     n_columns = max(1, min(3, len(labels), _LEGEND_LETTERS // (max(map(len, labels)) + 6)))
     n_lines = -(-sum(label.count("\n") + 1 for label in labels) // n_columns)
     figure.set_figheight(_HEIGHT_IN + 0.165 * n_lines)
-    keys = [Line2D([], [], **_style(number)) for number in range(len(labels))]
-    spacing: dict[str, Any] = {"handlelength": 2.8, "columnspacing": 1.0, "handletextpad": 0.5, "borderpad": 0.0}
-    # Older versions of Matplotlib drop a label that starts with an underscore, so the texts are set afterwards.
-    legend = figure.legend(
-        keys,
-        ["-"] * len(keys),
-        loc="outside lower center",
-        ncols=n_columns,
-        frameon=False,
-        fontsize=_FONT_PT,
-        **spacing,
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False)
+    spacing = {"handlelength": 2.8, "columnspacing": 1.0, "handletextpad": 0.5, "borderpad": 0.0}
+    add_legend(figure, labels, _style, ncols=n_columns, fontsize=_FONT_PT, **spacing)

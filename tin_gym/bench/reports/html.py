@@ -9,11 +9,10 @@ import jinja2
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from tin_gym._support import charts
 from tin_gym.bench.records import Comparison, Row
-from tin_gym.bench.reports.figures import curves
+from tin_gym.bench.reports.figures import add_legend, curves, draw_throughputs
 from tin_gym.bench.reports.layout import Layout
 from tin_gym.bench.reports.tables import has_overview, overview_of, rounds_in, standings_of, table_of, tasks_not_run
 from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
@@ -65,18 +64,12 @@ def _chart(rows: list[Row], task: dict[str, Any]) -> Figure:
     figure.set_size_inches(12, figure.get_figheight() + 0.25 * (len(rows) // n_columns + 1))
     for paint, axes in zip(painters, panels, strict=True):
         paint(axes, rows, task)
-    keys = [Line2D([], [], **charts.marker_style(n)) for n in range(len(rows))]
-    legend = figure.legend(keys, names, loc="outside lower center", ncols=n_columns, frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    add_legend(figure, names, charts.marker_style, ncols=n_columns)
     return figure
 
 
 def _rate_cdf(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
-    for n, row in enumerate(rows):
-        axes.plot(row["rate_quantiles"], np.linspace(0, 1, len(row["rate_quantiles"])), **charts.line_style(n))
-    widest = max(row["rate_quantiles"][-2] for row in rows) or 1.0
-    axes.set_xlim(-0.02 * widest, 1.05 * widest)
+    draw_throughputs(axes, rows, charts.line_style)
     charts.label(axes, "Rate CDF", "link throughput (bit/s/Hz)", "share of links")
 
 
@@ -90,11 +83,8 @@ def _queues(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
 def _energy(axes: Axes, rows: list[Row], task: dict[str, Any]) -> None:
     spending = [(n, row) for n, row in enumerate(rows) if row["power_w"] > 0.0]
     for n, row in spending:
-        axes.plot(
-            row["power_w"],
-            row["throughput" if "throughput" in row else "sum_rate"],
-            **{**charts.marker_style(n), "markersize": 8},
-        )
+        throughput = row["throughput" if "throughput" in row else "sum_rate"]
+        axes.plot(row["power_w"], throughput, **{**charts.marker_style(n), "markersize": 8})
     watts = [row["power_w"] for _, row in spending]
     if watts and max(watts) > 30.0 * min(watts):
         axes.set_xscale("log")

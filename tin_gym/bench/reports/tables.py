@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -21,10 +22,12 @@ _INTERVALS = {
     None: "± covers the 95% bootstrap interval, which is too narrow for few episodes or seeds.",
 }
 _HEADINGS = {
-    **{"knowledge": "knows", "baseline_ratio": "x baseline", "baseline_difference": "minus baseline"},
-    **{"decision_s": "ms/decision", "sum_rate": "sum rate", "p5_rate": "5% rate", "jain": "Jain"},
-    **{"power": "power", "bits_per_joule": "bit/J"},
+    "knowledge": "knows",
+    "baseline_ratio": "x baseline",
+    "baseline_difference": "minus baseline",
+    "sum_rate": "sum rate",
 }
+_DETAILS = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
 
 
 class Cell(NamedTuple):
@@ -51,54 +54,42 @@ class Table(NamedTuple):
 
 def table_of(results: Comparison, name: str) -> Table:
     """The table of the task of this name, with the best score first."""
-    task = results.tasks[name]
-    rows = _best_first(results.rows_of(name))
-    layout = Layout.stored_in(task)
-    paired = {(key := _paired_measure(task)): _HEADINGS[key]}
-    own = {name: name for name in rows[0]["intervals"] if name not in ("score", *COMMON_MEASURES, *layout.columns)}
-    details = {key: _HEADINGS[key] for key in ("p5_rate", "jain", "power", "bits_per_joule")}
-    columns = {"score": "score", "share": f"of {task['share_of']}", **paired, **layout.columns, **own, **details}
-    has_rounds = all(rounds_in(row) is not None for row in rows)
-    about = ["policy", "knows", *["rounds"] * has_rounds]
-    header = [*about, *list(columns.values())[:4], "ms/decision", *list(columns.values())[4:]]
-    cells = []
-    for row in rows:
-        numbers = [_cell(row, column) for column in columns]
-        decision_ms = Cell(f"{row['decision_s'] * 1e3:.3g}")
-        of_policy = [Cell(_name(row)), Cell(knowledge_of(row)), *[Cell(str(rounds_in(row)))] * has_rounds]
-        cells.append([*of_policy, *numbers[:4], decision_ms, *numbers[4:]])
-
-    episodes = f"{task['episodes']} episode{'s' * (task['episodes'] != 1)}"
-    if given := task["settings"].get("networks"):
-        n_networks = min(given["networks"], task["episodes"])
-        episodes += f" on {n_networks} given network{'s' * (n_networks != 1)}"
-    settings = task["settings"]
-    title = f"{name}: {settings['n_links']} links, {episodes}, seed {task['seed']}, {settings['split']} split"
-    return Table(title, _notes(task, rows), header, cells, len(about) + 5)
+    task, rows = results.tasks[name], _best_first(results.rows_of(name))
+    own = [key for key in rows[0]["intervals"] if key not in COMMON_MEASURES]
+    asked = Layout.stored_in(task).columns
+    measures = list(dict.fromkeys(("score", "share", _paired_measure(task), *asked, *own, *_DETAILS)))
+    about = ["knowledge", "rounds"] if all(rounds_in(row) is not None for row in rows) else ["knowledge"]
+    leading = [*about, *measures[:4], "decision_s"]
+    header, cells = _header_and_cells(task, rows, [*leading, *measures[4:]])
+    return Table(_title(name, task), _notes(task, rows), header, cells, 1 + len(leading))
 
 
 def chosen_table(results: Comparison, name: str, columns: Sequence[str]) -> Table:
     """A task's table with only these columns after the policy. Each is a measure's key, "knowledge" or "rounds"."""
-    task, whole = results.tasks[name], table_of(results, name)
-    rows = _best_first(results.rows_of(name))
-    known = dict.fromkeys(("knowledge", "rounds", *(key for row in results.results for key in row["intervals"])))
     if isinstance(columns, str) or not columns:
         raise ValueError(f"columns={columns!r} must be a list of keys, such as ['score', 'share']")
-    keys = [checks.one_of("column", key, known) for key in columns]
-
-    def cell(row: Row, key: str) -> Cell:
-        if key == "knowledge":
-            return Cell(knowledge_of(row))
-        if key == "decision_s":
-            return Cell(f"{row[key] * 1e3:.3g}")
-        return _cell(row, key) if key in row["intervals"] else Cell(str(row.get(key, "-")))
-
-    headings = _HEADINGS | {"share": f"of {task['share_of']}", **Layout.stored_in(task).columns}
-    header = ["policy", *(headings.get(key, key) for key in keys)]
-    cells = [[Cell(_name(row)), *(cell(row, key) for key in keys)] for row in rows]
+    known = dict.fromkeys(("knowledge", "rounds", *results.measure_names))
+    task, keys = results.tasks[name], [checks.one_of("column", key, known) for key in columns]
+    header, cells = _header_and_cells(task, _best_first(results.rows_of(name)), keys)
     notes = [f"Score: {task['score']}.", *[f"Baseline: {task['baseline']}."] * any("baseline" in key for key in keys)]
     notes += [_INTERVALS[task.get("intervals")], *_left_out(task)]
-    return Table(whole.title, " ".join(notes), header, cells, len(header), 1 + (keys[0] == "knowledge"))
+    return Table(_title(name, task), " ".join(notes), header, cells, len(header), 1 + (keys[0] == "knowledge"))
+
+
+def _title(name: str, task: dict[str, Any]) -> str:
+    settings, episodes = task["settings"], f"{task['episodes']} episode{'s' * (task['episodes'] != 1)}"
+    if given := settings.get("networks"):
+        n_networks = min(given["networks"], task["episodes"])
+        episodes += f" on {n_networks} given network{'s' * (n_networks != 1)}"
+    return f"{name}: {settings['n_links']} links, {episodes}, seed {task['seed']}, {settings['split']} split"
+
+
+def _header_and_cells(task: dict[str, Any], rows: list[Row], keys: list[str]) -> tuple[list[str], list[list[Cell]]]:
+    """A column for the policy, and one for each key."""
+    headings = _HEADINGS | {"share": f"of {task['share_of']}"} | Layout.stored_in(task).columns
+    headings |= _DETAILS | {"decision_s": "ms/decision"}
+    cells = [[Cell(_name(row)), *(_cell(row, key) for key in keys)] for row in rows]
+    return ["policy", *(headings.get(key, key) for key in keys)], cells
 
 
 def standings_of(results: Comparison, name: str) -> Table | None:
@@ -113,13 +104,10 @@ def standings_of(results: Comparison, name: str) -> Table | None:
     for row in everyone:
         if row["knowledge"] in own_kinds or row["rank"] == 1:
             is_own = "members" in row
-            about = [
-                Cell(row["policy"], leads=is_own),
-                Cell(row["knowledge"]),
-                Cell("this run" if is_own else "published"),
-            ]
+            name_cell, source = Cell(row["policy"], leads=is_own), Cell("this run" if is_own else "published")
             rank = Cell(f"{row['rank']} of {counts[row['knowledge']]}", leads=is_own)
-            rows.append([*about, rank, *(_cell(row, key) for key in ("score", "share", paired))])
+            figures = [_cell(row, key) for key in ("score", "share", paired)]
+            rows.append([name_cell, _cell(row, "knowledge"), source, rank, *figures])
     header = ["policy", "knows", "from", "rank", "score", f"of {task['share_of']}", _HEADINGS[paired]]
     notes = (
         "Ranks are by mean score within a kind of knowledge; of the other kinds, only the best is shown. "
@@ -168,8 +156,7 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
         notes.append(
             f"Optimum: the certified on/off bound, {task['optimum']:.5g} on average; power control can pass it."
         )
-    kinds = {knowledge_of(row) for row in rows}
-    notes += [f"Knows {kind}: {meaning}." for kind, meaning in KNOWLEDGE_MEANINGS.items() if kind in kinds]
+    notes += _knowledge_notes(rows)
     if cost := task["settings"].get("round_cost"):
         notes.append(f"Each round of signalling takes {100 * cost:.3g}% of a slot from the data.")
     if sampled := [row["policy"] for row in rows if row.get("sampled")]:
@@ -185,6 +172,11 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
     if task.get("reused"):
         notes.append(f"Reused from a journal: {task['reused']} of {task['played']} episodes played.")
     return " ".join(notes)
+
+
+def _knowledge_notes(rows: list[Row]) -> list[str]:
+    kinds = {knowledge_of(row) for row in rows}
+    return [f"Knows {kind}: {meaning}." for kind, meaning in KNOWLEDGE_MEANINGS.items() if kind in kinds]
 
 
 def _added_options(row: Row) -> str:
@@ -227,9 +219,15 @@ def _never_served(task: dict[str, Any], rows: list[Row]) -> list[str]:
 
 
 def _cell(row: Row, column: str) -> Cell:
-    value, interval = row[column], row["intervals"].get(column)
+    if column == "knowledge":
+        return Cell(knowledge_of(row))
+    value, interval = row.get(column), row["intervals"].get(column)
     if value is None:
         return Cell("-")
+    if column == "decision_s":
+        return Cell(f"{value * 1e3:.3g}")
+    if column == "rounds" and rounds_in(row) is not None:
+        return Cell(str(value))
     margin = max(value - interval[0], interval[1] - value) if interval else 0.0
     if abs(value) >= 1e5:
         return Cell(f"{value:.3g}".replace("e+0", "e"), f"{margin / abs(value):.0%}" if interval else "")
@@ -255,17 +253,13 @@ def overview_of(results: Comparison) -> Table:
 
     Policies are grouped by what they know. Within a group, those that lead it on the most tasks come first.
     """
-    rank = {kind: place for place, kind in enumerate(KNOWLEDGE_MEANINGS)}
-    lines: dict[tuple[str, str], dict[str, float | None]] = {}
+    lines: dict[tuple[str, str], dict[str, float | None]] = {}  # By knowledge and name, each task's figure.
+    tops: dict[tuple[str, str], float] = {}  # By knowledge and task, the best figure.
     for row in results.results:
-        lines.setdefault((knowledge_of(row), _name(row)), {})[row["task"]] = row[
-            "score" if results.is_sweep else "share"
-        ]
-    tops: dict[tuple[str, str], float] = {}
-    for (kind, _), shares in lines.items():
-        for task, share in shares.items():
-            if share is not None:
-                tops[kind, task] = max(share, tops.get((kind, task), share))
+        kind, task, figure = knowledge_of(row), row["task"], row["score" if results.is_sweep else "share"]
+        lines.setdefault((kind, _name(row)), {})[task] = figure
+        if figure is not None:
+            tops[kind, task] = max(figure, tops.get((kind, task), -math.inf))
 
     def cell(kind: str, task: str, shares: dict[str, float | None]) -> Cell:
         if (share := shares.get(task)) is None:
@@ -275,19 +269,17 @@ def overview_of(results: Comparison) -> Table:
     def place(line: tuple[str, str]) -> tuple[int, int, float]:
         known = {task: share for task, share in lines[line].items() if share is not None}
         n_leads = sum(share == tops[line[0], task] for task, share in known.items())
-        return rank[line[0]], -n_leads, -sum(known.values()) / (len(known) or 1)
+        return list(KNOWLEDGE_MEANINGS).index(line[0]), -n_leads, -sum(known.values()) / (len(known) or 1)
 
     rows = [
         [Cell(name), Cell(kind), *(cell(kind, task, lines[kind, name]) for task in results.tasks)]
         for kind, name in sorted(lines, key=place)
     ]
-    kinds = {kind for kind, _ in lines}
     certified = ", ".join(name for name, task in results.tasks.items() if task["optimum"] is not None)
     of_what = f"the certified on/off optimum in {certified}, and elsewhere of " if certified else ""
     figures = "Scores" if results.is_sweep else f"Shares of {of_what}the best known score"
     notes = [f"{figures}. Bold leads its kind of knowledge; a blank was not run."]
-    notes += ["The tables below have the intervals."]
-    notes += [f"Knows {kind}: {meaning}." for kind, meaning in KNOWLEDGE_MEANINGS.items() if kind in kinds]
+    notes += ["The tables below have the intervals.", *_knowledge_notes(results.results)]
     return Table("Overview", " ".join(notes), ["policy", "knows", *results.tasks], rows, 2 + len(results.tasks))
 
 
@@ -315,8 +307,7 @@ def as_csv(results: Comparison) -> str:
         # A spreadsheet would run these as formulas.
         return f"'{content}" if content.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else content
 
-    measures = list(dict.fromkeys(name for row in results.results for name in row["intervals"]))
-    out = io.StringIO()
+    measures, out = results.measure_names, io.StringIO()
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
     leading = ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds"]

@@ -4,29 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym.bench.records import Row
 from tin_gym.bench.reports.layout import Layout
 from tin_gym.bench.results import Results, described, versions
 from tin_gym.bench.running.entries import Entry
-from tin_gym.bench.running.jobs import Job, Jobs
+from tin_gym.bench.running.jobs import BOUNDS, Job, count_episodes, jobs_of, records_of
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan
 from tin_gym.bench.statistics.intervals import Design, Estimate
 from tin_gym.bench.statistics.summary import as_table, clip_intervals, summarise
 from tin_gym.envs.settings import Settings
-from tin_gym.scoring.tally import Record, curve_stride
+from tin_gym.scoring.tally import curve_stride
 from tin_gym.tasks.defaults import bench_defaults_of
 
 
-def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
+def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | None:
     """The results on the episodes that every job has finished, or None if there are none."""
     settings, defaults = plan.settings, bench_defaults_of(plan.settings.task)
-    episodes = _finished_by_all(jobs.for_the_table(), journal)
+    episodes = _finished_by_all([job for job in jobs if job.load is None], journal)
     if not episodes:
         return None
     design = _design(settings, episodes)
 
-    bounds = [record for job in jobs.bounds for record in journal.records_of(job.key, episodes)]
+    bounds = [journal.records[job.key, episode] for job in jobs_of(jobs, BOUNDS) for episode in episodes]
     best_is_stored = not bounds and plan.best_known is not None
     references, optimum = None, None
     if bounds:
@@ -35,25 +34,26 @@ def collect_results(plan: Plan, jobs: Jobs, journal: Journal) -> Results | None:
     elif best_is_stored:
         references = np.array(plan.best_known)[episodes]
 
-    records = {label: _records(seeds, episodes, journal) for label, seeds in jobs.by_label.items()}
+    by_label = {entry.label: jobs_of(jobs, entry.label) for entry in plan.entries}
+    records = {label: records_of(seeds, episodes, journal) for label, seeds in by_label.items()}
     rows = summarise(records, references, plan.baseline, design, defaults.score_is_cost)
-    is_alone = len({tuple(job.key for job in seeds) for seeds in jobs.by_label.values()}) == 1
+    is_alone = len({tuple(job.key for job in seeds) for seeds in by_label.values()}) == 1
     for row, entry in zip(rows, plan.entries, strict=True):
         if references is None and is_alone:  # It would be a share of the policy's own score.
             row["share"] = row["intervals"]["share"] = None
-        own_settings = jobs.by_label[entry.label][0].settings
+        own_settings = by_label[entry.label][0].settings
         row |= {"task": plan.name, **_how_it_played(entry, own_settings)}
         row.setdefault("rounds", own_settings.rounds)  # A user's task may have a measure of this name.
         # The certified bound is on on/off policies only.
         clip_intervals(row, can_pass_one=best_is_stored or (bool(bounds) and entry.mode.power_control))
 
     # Every point of the curve is on the same episodes, the task's own load too.
-    delay_episodes = _finished_by_all(jobs.for_the_loads(), journal)
+    delay_episodes = _finished_by_all([job for job in jobs if job.load is not None], journal)
     if delay_episodes:
         for row in rows:
-            row["delay_by_load"] = _delay_by_load(row, settings, jobs, delay_episodes, journal)
+            row["delay_by_load"] = _delay_by_load(plan, row["policy"], jobs, delay_episodes, journal)
 
-    reused, played = jobs.count_episodes(journal)
+    reused, played = count_episodes(jobs, journal)
     task = {
         **plan.request,
         "episodes": len(episodes),
@@ -95,14 +95,13 @@ def _how_it_played(entry: Entry, own_settings: Settings) -> dict[str, Any]:
     }
 
 
-def _delay_by_load(row: Row, settings: Settings, jobs: Jobs, episodes: list[int], journal: Journal) -> list[Any]:
+def _delay_by_load(plan: Plan, label: str, jobs: list[Job], episodes: list[int], journal: Journal) -> list[Any]:
     """A row's [load, mean delay] at each further load."""
-    design, curve = _design(settings, episodes), []
-    for load, by_label in jobs.by_load.items():
-        measures = as_table(_records(by_label[row["policy"]], episodes, journal))
-        curve.append(
-            [load, Estimate.mean(measures[str(bench_defaults_of(settings.task).measure_by_load)], design, "").value]
-        )
+    measure = str(bench_defaults_of(plan.settings.task).measure_by_load)
+    design, curve = _design(plan.settings, episodes), []
+    for load in plan.settings_by_load:
+        delays = as_table(records_of(jobs_of(jobs, label, load), episodes, journal))[measure]
+        curve.append([load, Estimate.mean(delays, design, label).value])
     return curve
 
 
@@ -119,7 +118,3 @@ def _design(settings: Settings, episodes: list[int]) -> Design:
 def _finished_by_all(jobs: list[Job], journal: Journal) -> list[int]:
     n_episodes = min((job.episodes for job in jobs), default=0)
     return [n for n in range(n_episodes) if all((job.key, n) in journal.records for job in jobs)]
-
-
-def _records(jobs: list[Job], episodes: list[int], journal: Journal) -> list[list[Record]]:
-    return [journal.records_of(job.key, episodes) for job in jobs]

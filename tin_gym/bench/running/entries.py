@@ -85,10 +85,7 @@ def make_entries(
 
 def labelled_policies(policies: Any) -> dict[str, Any]:
     """Each row's policy by its label, from any of the forms that `evaluate` takes."""
-    if isinstance(policies, Mapping):
-        labelled = [(str(label), policy) for label, policy in policies.items()]
-    else:
-        labelled = [_with_label(policy) for policy in _as_list(policies)]
+    labelled = policies.items() if isinstance(policies, Mapping) else [*map(_with_label, _as_list(policies))]
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'itlinq+'")
     by_label = {}
@@ -102,9 +99,9 @@ def labelled_policies(policies: Any) -> dict[str, Any]:
     return by_label
 
 
-def as_text(label: str) -> str:
+def as_text(label: object) -> str:
     """The label without the undecoded bytes that a command line can hold in an ASCII locale. No file can hold those."""
-    return label.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    return str(label).encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
 def _as_list(given: Any) -> list[Any]:

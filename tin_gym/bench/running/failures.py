@@ -13,6 +13,7 @@ from tin_gym.envs.settings import Settings
 
 # For this package's code, by the start of its full name: the part that it calls or checks. The first match counts.
 _PART_BY_CODE = {
+    "scoring.play.Player.__init__": "env",
     "scoring.play.Player.play_slot": "env",
     "scoring.play.Player.": "policy",
     "scoring.play.": "env",

@@ -1,7 +1,6 @@
 """The jobs of a plan, and the keys under which a journal keeps their episodes."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from tin_gym.bench.results import versions
@@ -11,7 +10,9 @@ from tin_gym.bench.running.entries import Entry
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan
 from tin_gym.envs.settings import Settings
+from tin_gym.scoring.tally import Record
 
+BOUNDS = ""  # The label of the certified bounds' job, which no row can have.
 _EPISODES_PER_LOAD = 6
 _BATCH_EPISODES = 64
 _BATCH_GAINS = 2**20
@@ -22,13 +23,14 @@ class Job(NamedTuple):
 
     Attributes:
         key: Names the job in a journal. Jobs with one key give the same numbers, unless a user's code has changed.
-        label: The label of its row; empty for the bounds.
+        label: The label of its row, or `BOUNDS`.
         settings: The env's settings, under the player's own protocol, observation and action.
         episodes: It covers the episodes from 0 to this number, less one.
         has_users_code: Whether the player or a part of the env is the user's own.
         build: Returns the player. It is None for the bounds.
         sampled: Whether an agent's actions are sampled.
         batched: Whether the player takes many episodes side by side.
+        load: The further load at which it plays, or None for the task's own.
     """
 
     key: str
@@ -39,6 +41,7 @@ class Job(NamedTuple):
     build: Callable[[], Any] | None = None
     sampled: bool = False
     batched: bool = False
+    load: float | None = None
 
     @property
     def batch_size(self) -> int:
@@ -49,52 +52,39 @@ class Job(NamedTuple):
         return max(1, min(_BATCH_EPISODES, _BATCH_GAINS // n_gains))
 
 
-class Jobs(NamedTuple):
-    """All the jobs of a plan.
-
-    Attributes:
-        by_label: For each row of the table, a job for each of its training seeds.
-        by_load: The same at each further load.
-        bounds: The job of the certified bounds, if the task has them.
-    """
-
-    by_label: dict[str, list[Job]]
-    by_load: dict[float, dict[str, list[Job]]]
-    bounds: list[Job]
-
-    def for_the_table(self) -> list[Job]:
-        """The jobs at the task's own load."""
-        return [*itertools.chain(*self.by_label.values()), *self.bounds]
-
-    def for_the_loads(self) -> list[Job]:
-        """The jobs at the further loads."""
-        return [job for by_label in self.by_load.values() for jobs in by_label.values() for job in jobs]
-
-    def distinct(self) -> list[Job]:
-        """One job for each key. Where a further load is the task's own, the table's job has the more episodes."""
-        return list({job.key: job for job in self.for_the_loads() + self.for_the_table()}.values())
-
-    def count_episodes(self, journal: Journal) -> tuple[int, int]:
-        """How many of the players' episodes an earlier run left in the journal, and how many there are in all."""
-        players = [job for job in self.distinct() if job.build is not None]
-        return sum(journal.n_earlier(job.key, job.episodes) for job in players), sum(job.episodes for job in players)
-
-
-def make_jobs(plan: Plan) -> Jobs:
-    """List the jobs of a plan, each with its key."""
-    by_label = {entry.label: _entry_jobs(plan, entry) for entry in plan.entries}
-    by_load = {
-        load: {entry.label: _entry_jobs(plan, entry, load) for entry in plan.entries} for load in plan.settings_by_load
-    }
-    bounds = []
+def make_jobs(plan: Plan) -> list[Job]:
+    """The jobs of a plan, each with its key: those at the further loads, and then those of the table."""
+    loads = [*plan.settings_by_load, None]
+    jobs = [job for load in loads for entry in plan.entries for job in _entry_jobs(plan, entry, load)]
     if has_certificate(plan.settings):
         env = checksum_of(plan.settings)
         key = _key(plan, [env.digest, "bounds", plan.name])
-        bounds.append(Job(key, "", plan.settings, plan.episodes, env.has_users_code))
-    return Jobs(by_label, by_load, bounds)
+        jobs.append(Job(key, BOUNDS, plan.settings, plan.episodes, env.has_users_code))
+    return jobs
 
 
-def _entry_jobs(plan: Plan, entry: Entry, load: float | None = None) -> list[Job]:
+def jobs_of(jobs: list[Job], label: str, load: float | None = None) -> list[Job]:
+    """The jobs of one row, one for each training seed, at a further load or else at the task's own."""
+    return [job for job in jobs if job.label == label and job.load == load]
+
+
+def distinct(jobs: list[Job]) -> list[Job]:
+    """The last job of each key. Where a further load is the task's own, that is the table's, with more episodes."""
+    return list({job.key: job for job in jobs}.values())
+
+
+def records_of(jobs: list[Job], episodes: Sequence[int], journal: Journal) -> list[list[Record]]:
+    """The journal's records as [jobs][episodes]."""
+    return [[journal.records[job.key, episode] for episode in episodes] for job in jobs]
+
+
+def count_episodes(jobs: list[Job], journal: Journal) -> tuple[int, int]:
+    """How many of the players' episodes an earlier run left in the journal, and how many there are in all."""
+    players = [job for job in distinct(jobs) if job.label != BOUNDS]
+    return sum(journal.n_earlier(job.key, job.episodes) for job in players), sum(job.episodes for job in players)
+
+
+def _entry_jobs(plan: Plan, entry: Entry, load: float | None) -> list[Job]:
     """A job for each training seed of the entry, at a further load or else at the task's own."""
     settings = entry.settings_for(plan.settings if load is None else plan.settings_by_load[load])
     episodes = plan.episodes if load is None else min(plan.episodes, _EPISODES_PER_LOAD)
@@ -107,7 +97,9 @@ def _entry_jobs(plan: Plan, entry: Entry, load: float | None = None) -> list[Job
         if has_users_code:  # Two functions can have one name, but no two jobs have one place in a run.
             identity += [plan.name, load, entry.label, place]
         key = _key(plan, identity)
-        jobs.append(Job(key, entry.label, settings, episodes, has_users_code, seed.build, mode.sampled, mode.batched))
+        jobs.append(
+            Job(key, entry.label, settings, episodes, has_users_code, seed.build, mode.sampled, mode.batched, load)
+        )
     return jobs
 
 

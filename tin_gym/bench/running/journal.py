@@ -35,10 +35,6 @@ class Journal:
             with self.path.open("a", encoding="utf-8") as file:
                 file.write(_lines(added))
 
-    def records_of(self, key: str, episodes: Iterable[int]) -> list[Record]:
-        """A job's records of these episodes."""
-        return [self.records[key, episode] for episode in episodes]
-
     def n_earlier(self, key: str, n_episodes: int) -> int:
         """How many of a job's first `n_episodes` episodes come from an earlier run."""
         return sum((key, episode) in self._earlier for episode in range(n_episodes))

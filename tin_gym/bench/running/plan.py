@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from tin_gym._support import checks, limits
@@ -10,7 +10,6 @@ from tin_gym.bench.results import described
 from tin_gym.bench.running.checksums import checksum_of
 from tin_gym.bench.running.entries import Entry, as_text, make_entries
 from tin_gym.bench.running.failures import part_at_fault
-from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.protocols.base import option_names
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
@@ -95,7 +94,7 @@ def plan_for(
     labels = [entry.label for entry in entries]
     if baseline is not None:
         choices = [entry.label for entry in given] if leave_out_unfit else labels
-        baseline = checks.one_of("baseline", as_text(str(baseline)), choices)
+        baseline = checks.one_of("baseline", as_text(baseline), choices)
     if len(loads) and defaults.measure_by_load is None:
         raise ValueError(f"loads={list(loads)} has no effect on {env_id}; it belongs to the Queue tasks")
     if episodes is None:
@@ -115,24 +114,28 @@ def plan_for(
     )
 
 
-def warn_of_unused(plans: Sequence[Plan], env_kwargs: Mapping[str, Any], deterministic: bool | None) -> None:
-    """Warn of the arguments of `evaluate` that no row plays under."""
+def warn_of_unused(plans: Sequence[Plan], kwarg_names: Collection[str], deterministic: bool | None) -> None:
+    """Warn of the arguments of `evaluate` that no row plays under. `kwarg_names` are the env kwargs that were given."""
     can_sample = any(entry.mode.can_sample for plan in plans for entry in plan.entries)
     if deterministic is not None and not (deterministic or can_sample):
         warnings.warn("sampling has no effect, as none of the policies is an agent that can sample", stacklevel=3)
-    for plan in plans:
-        settings = plan.settings
-        played = [entry.settings_for(settings) for entry in plan.entries]
-        parts = dict.fromkeys(("protocol", *option_names(type(settings.protocol))), "protocol")
-        for name, kind in (parts | {"action": "action", "observation": "observation"}).items():
-            asked = checksum_of(getattr(settings, kind))
-            if name in env_kwargs and all(checksum_of(getattr(own, kind)) != asked for own in played):
-                warnings.warn(
-                    f"no row plays under the {kind} that was given: a policy decides for all links at once, and an "
-                    "agent plays as it was trained",
-                    stacklevel=3,
-                )
-                break
+    if unused := [kind for plan in plans for kind in _unused_parts(plan, kwarg_names)]:
+        warnings.warn(
+            f"no row plays under the {unused[0]} that was given: a policy decides for all links at once, and an "
+            "agent plays as it was trained",
+            stacklevel=3,
+        )
+
+
+def _unused_parts(plan: Plan, kwarg_names: Collection[str]) -> Iterator[str]:
+    """Which of the protocol, action and observation were given, and are replaced by every entry's own."""
+    played = [entry.settings_for(plan.settings) for entry in plan.entries]
+    for kind in ("protocol", "action", "observation"):
+        asked = getattr(plan.settings, kind)
+        options = option_names(type(asked)) if kind == "protocol" else ()
+        is_given = any(name in kwarg_names for name in (kind, *options))
+        if is_given and checksum_of(asked) not in [checksum_of(getattr(own, kind)) for own in played]:
+            yield kind
 
 
 def _tried_on_bands(entry: Entry, settings: Settings) -> Entry:
@@ -140,11 +143,9 @@ def _tried_on_bands(entry: Entry, settings: Settings) -> Entry:
     if entry.why_left_out or not entry.seeds[0].checksum.has_users_code:
         return entry
     own = entry.settings_for(settings)
-    batch = BatchEnv(own)
-    batch.reset(batch.simulator.all_rows, [0])
-    player = Player(entry.seeds[0].build(), batch, entry.mode.sampled)
+    player = Player(entry.seeds[0].build(), own, seed=0, episodes=[0], sampled=entry.mode.sampled)
     try:
-        with player.seeded(0, 0):
+        with player.seeded():
             player.play_slot()
     except Exception as error:
         if part_at_fault(error, own) != "policy":

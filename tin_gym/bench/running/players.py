@@ -6,7 +6,6 @@ when the run starts, and every episode gets a copy of it.
 
 import functools
 import glob
-import inspect
 import json
 import os
 import pkgutil
@@ -22,6 +21,7 @@ from typing import Any
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
 from tin_gym._support.snapshot import Snapshot
+from tin_gym.bench.results import described
 from tin_gym.bench.running.checksums import Checksum, checksum_of, checksum_of_files, is_experience_buffer
 from tin_gym.envs.interface import interface_of
 from tin_gym.envs.protocols import Turns
@@ -31,7 +31,7 @@ from tin_gym.network import Network
 from tin_gym.policies.agent import PolicyAgent
 from tin_gym.policies.learned.files import format_of
 from tin_gym.policies.registry import POLICIES, factory_of, is_builtin
-from tin_gym.scoring.agents import FunctionAgent, can_play, is_observation_function, is_sb3
+from tin_gym.scoring.agents import FunctionAgent, can_play, is_observation_function, is_sb3, positional_arguments
 from tin_gym.scoring.generators import one_thread_at_a_time
 from tin_gym.tasks.defaults import bench_defaults_of
 
@@ -72,9 +72,11 @@ class TrainingSeed:
 class FunctionPolicy:
     """A function `f(network, weights)` as a policy. It may carry a policy's optional members as attributes."""
 
+    OPTIONAL_MEMBERS = "power_control", "knowledge", "one_band", "max_links", "priority", "reset", "signalling_rounds"
+
     def __init__(self, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
         self._function, self._options = function, options
-        for name in ("power_control", "knowledge", "one_band", "max_links", "priority", "reset", "signalling_rounds"):
+        for name in self.OPTIONAL_MEMBERS:
             if hasattr(function, name):
                 setattr(self, name, getattr(function, name))
 
@@ -146,8 +148,9 @@ def with_options(policy: Any, options: Mapping[str, Any]) -> Any:
     if is_player(policy) or not callable(policy):
         raise ValueError(f"a ready {name_of(policy)} cannot take other options; give its name, class or factory")
     partial = functools.partial(policy, **options)
-    if not isinstance(policy, type):  # A function carries a policy's optional members as attributes.
-        vars(partial).update(getattr(policy, "__dict__", {}))
+    if not isinstance(policy, type):  # A partial would hide what a callable says of itself.
+        members = *FunctionPolicy.OPTIONAL_MEMBERS, *FunctionAgent.OPTIONAL_MEMBERS, "batched"
+        vars(partial).update({name: getattr(policy, name) for name in members if hasattr(policy, name)})
     return partial
 
 
@@ -200,17 +203,11 @@ def _of_users_code(thing: Any) -> Checksum:
 
 def _function_as_player(thing: Any, options: Mapping[str, Any]) -> Any:
     """A function of the network and the weights as a policy, or one of an observation as an agent. Otherwise None."""
-    if isinstance(thing, type) or not callable(thing) or can_play(thing):
-        return None
     if isinstance(thing, types.MethodType) and thing.__name__ == "allocate" and not options:
         return thing.__self__  # It knows the policy's other members.
-    try:
-        parameters = inspect.signature(getattr(thing, "forward", thing)).parameters.values()  # A torch module's.
-    except (TypeError, ValueError):
-        return None
-    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    n_needed = sum(p.default is p.empty and p.name not in options for p in positional)
-    if n_needed == 2 or (n_needed == 1 and [p.name for p in positional[:2]] == ["network", "weights"]):
+    is_needed = positional_arguments(thing, options)
+    n_needed = sum(is_needed.values())
+    if n_needed == 2 or (n_needed == 1 and list(is_needed)[:2] == ["network", "weights"]):
         return FunctionPolicy(thing, options)
     return FunctionAgent(thing, options) if is_observation_function(thing, options) else None
 
@@ -274,7 +271,8 @@ def _checksum_of_sb3_files(model: Path, statistics: Any) -> str:
 
 
 def _in_brackets(options: Mapping[str, Any]) -> str:
-    return f"({', '.join(f'{name}={json.dumps(value)}' for name, value in options.items())})" if options else ""
+    listed = ", ".join(f"{name}={json.dumps(value, default=described)}" for name, value in options.items())
+    return f"({listed})" if options else ""
 
 
 def _adapted(player: Any, settings: Settings) -> Any:

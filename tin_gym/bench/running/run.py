@@ -3,13 +3,13 @@
 import contextlib
 import logging
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 
 from tin_gym._support import checks, limits
 from tin_gym._support.types import Floats
-from tin_gym.bench.results import Results
+from tin_gym.bench.results import Results, joined
 from tin_gym.bench.running.collecting import collect_results
-from tin_gym.bench.running.jobs import Job, make_jobs
+from tin_gym.bench.running.jobs import Job, count_episodes, distinct, jobs_of, make_jobs, records_of
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan
 from tin_gym.bench.running.ray_cluster import run_on_ray
@@ -47,7 +47,7 @@ class Run:
         self._plan = plan
         self._journal = journal
         self._jobs = make_jobs(plan)
-        self._distinct = self._jobs.distinct()
+        self._distinct = distinct(self._jobs)
 
     def play(
         self,
@@ -73,11 +73,8 @@ class Run:
 
     def measures(self) -> dict[str, dict[str, Floats]]:
         """After `play`, each row's measures by label and name, as [training seeds, episodes] arrays."""
-        episodes = range(self._plan.episodes)
-        return {
-            label: as_table([self._journal.records_of(job.key, episodes) for job in jobs])
-            for label, jobs in self._jobs.by_label.items()
-        }
+        labels, episodes = [entry.label for entry in self._plan.entries], range(self._plan.episodes)
+        return {label: as_table(records_of(jobs_of(self._jobs, label), episodes, self._journal)) for label in labels}
 
     def _check_memory(self, n_processes: int) -> None:
         if n_processes > 1:
@@ -102,17 +99,16 @@ class Run:
                     ", ".join(map(repr, labels)),
                 )
             journal.forget(job.key for job in users)
-        reused, played = self._jobs.count_episodes(journal)
+        reused, played = count_episodes(self._jobs, journal)
         if reused:
             _log.warning("%s: resuming, with %d of %d episodes reused", name, reused, played)
 
     def _start(self, n_processes: int, ray: str | None) -> Generator[Finished, None, None]:
         units = self._units_due()
-        has_users_code = any(job.has_users_code for job in self._distinct)
         if ray is not None:
             return run_on_ray(units, ray)
         if n_processes > 1:
-            return run_in_processes(units, n_processes, has_users_code)
+            return run_in_processes(units, n_processes, any(job.has_users_code for job in self._distinct))
         return run_here(units)
 
     def _record(self, finished: Generator[Finished, None, None], progress: Progress) -> None:
@@ -141,6 +137,25 @@ class Run:
                 due = [episode for episode in episodes if (job.key, episode) not in self._journal.records]
                 if due:  # A batch runs whole, as its episodes share their random numbers.
                     yield make_unit(job, self._plan.request["seed"], episodes if job.batched else due)
+
+
+def play_all(plans: Sequence[Plan], play: Callable[[Plan], Results], not_run: Mapping[str, str]) -> Results:
+    """Play plans one after another, and join their results. On Ctrl-C, `Interrupted` holds all that has finished.
+
+    `not_run` says why each task that was asked for has no plan.
+    """
+    parts = []
+    try:
+        for plan in plans:
+            parts.append(play(plan))
+    except KeyboardInterrupt as error:  # It is a plain one if it came between two plans' episodes.
+        interruption = error if isinstance(error, Interrupted) else Interrupted()
+        if interruption.partial:
+            parts.append(interruption.partial)
+        not_reached = {plan.name: "the run was interrupted" for plan in plans[len(parts) :]}
+        so_far = joined(parts, {**not_run, **not_reached})
+        raise Interrupted(so_far if so_far.tasks else None, interruption.users_code) from None
+    return joined(parts, not_run)
 
 
 def _labels(jobs: list[Job]) -> list[str]:

@@ -26,9 +26,14 @@ def _look_up(actions: np.ndarray, table: Floats, power: Floats) -> bool:
     n_wrong = 0
     for place in range(len(actions)):
         action = actions[place]
-        n_wrong += not (action >= 0 and action < len(table) and action == int(action))
+        n_wrong += not ((action >= 0) & (action < len(table)) & (action == int(action)))
     if n_wrong > 0:
         return False
+    if table.shape == (2, 1):  # Choosing between two numbers is twice as fast as looking one up.
+        shares, first, second = power.ravel(), table[0, 0], table[1, 0]
+        for place in range(len(actions)):
+            shares[place] = second if actions[place] else first
+        return True
     for env in range(n_envs):
         for band in range(n_bands):
             for link in range(n_links):

@@ -1,6 +1,5 @@
 """What the adapters for Gymnasium, Stable-Baselines3 and PettingZoo have in common."""
 
-import dataclasses
 import functools
 import inspect
 import warnings
@@ -15,9 +14,8 @@ from gymnasium.utils import seeding
 from tin_gym._support.types import Floats
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.observations.entries import entries_of
-from tin_gym.envs.protocols.base import option_names
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
-from tin_gym.envs.settings import Settings, make_settings
+from tin_gym.envs.settings import make_settings
 from tin_gym.network import Network
 from tin_gym.policies.base import Turn
 from tin_gym.view import View
@@ -32,15 +30,23 @@ _ONLY_THE_LENGTH = "only episode_length can change once an env is made, so make 
 
 
 class Adapter:
-    """One library's form of a batch of envs."""
+    """One library's form of a batch of envs.
+
+    Attributes:
+        made_with: The env kwargs, with those of the ID. From these, `evaluate` makes its own envs like this one.
+    """
 
     _frozen_names: frozenset[str] = frozenset()
 
-    def __init__(self, batch: BatchEnv, render_mode: str | None) -> None:
-        self._batch, self._viewer = batch, Viewer(render_mode)
+    def __init__(
+        self, env_kwargs: dict[str, Any], render_mode: str | None, n_envs: int = 1, credit: str | None = None
+    ) -> None:
+        self.made_with, settings = env_kwargs, make_settings(**env_kwargs)
+        self._batch, self._viewer = BatchEnv(settings, n_envs, credit), Viewer(render_mode)
         self.render_mode = self._render_mode = render_mode
         if type(self).__module__.startswith("tin_gym."):  # A user's subclass may have its own use for these names.
-            self._frozen_names = _kwarg_names(batch.settings) - {"episode_length"}
+            own = inspect.signature(type(self).__init__).parameters.keys() - {"self", "kwargs"}
+            self._frozen_names = frozenset([*own, *settings.kwarg_names]) - {"episode_length", "autoreset_mode"}
 
     def __setattr__(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -167,14 +173,6 @@ class OneNetworkAdapter(SeededAdapter):
     def close(self) -> None:
         """Close the env's window, if it has one."""
         self._viewer.close()
-
-
-def _kwarg_names(settings: Settings) -> frozenset[str]:
-    """The kwargs that an env with these settings takes."""
-    common = inspect.signature(make_settings).parameters.keys() - {"options"}
-    of_scenario = [field.name for field in dataclasses.fields(settings.scenario)]
-    of_protocol = option_names(type(settings.protocol))
-    return frozenset([*common, *of_scenario, *settings.task.option_names(), *of_protocol, "render_mode"])
 
 
 def all_or_nothing(method: Method) -> Method:

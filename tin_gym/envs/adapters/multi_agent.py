@@ -13,7 +13,6 @@ from tin_gym._support.batches import rows_of
 from tin_gym.envs.adapters.base import OneNetworkAdapter, all_or_nothing
 from tin_gym.envs.adapters.reset_options import network_option
 from tin_gym.envs.bands import on_bands
-from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.credit import CREDITS
 from tin_gym.envs.interface import spaces_of
 from tin_gym.envs.observations.central import FlatObservation
@@ -21,7 +20,6 @@ from tin_gym.envs.observations.scaling import box
 from tin_gym.envs.protocols import ALL_LINKS, ONE_LINK
 from tin_gym.envs.registration import kwargs_where
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
-from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Info
 from tin_gym.tasks.defaults import training_defaults_of
 from tin_gym.tasks.registry import task_class
@@ -39,14 +37,14 @@ class _LinkAgents(OneNetworkAdapter):
 
     _power: np.ndarray  # The `power` of the last step's info.
 
-    def __init__(self, batch: BatchEnv, render_mode: str | None) -> None:
-        super().__init__(batch, render_mode)
-        self.possible_agents = [f"link_{link}" for link in range(batch.settings.n_links)]
+    def __init__(self, env_kwargs: dict[str, Any], render_mode: str | None, credit: str | None = None) -> None:
+        super().__init__(env_kwargs, render_mode, credit=credit)
+        settings = self._batch.settings
+        self.possible_agents = [f"link_{link}" for link in range(settings.n_links)]
         self.agents: list[str] = []
-        observation_space, action_space = spaces_of(batch.settings)
+        observation_space, action_space = spaces_of(settings)
         self.observation_spaces = {agent: copy.deepcopy(observation_space) for agent in self.possible_agents}
         self.action_spaces = {agent: copy.deepcopy(action_space) for agent in self.possible_agents}
-        settings = batch.settings
         self._flat = on_bands("observation", FlatObservation(), settings.n_bands)
         self.state_space: Space = box(settings.n_links * (2 + settings.n_bands * (settings.n_links + 1)) + 1)
 
@@ -129,10 +127,9 @@ class TinParallelEnv(_LinkAgents, ParallelEnv):
             merged.setdefault("observation", of_task.link_observation or "local")
             state = "observations" if state is None else state
         self._state_kind = "network" if state is None else checks.one_of("state", state, ("network", "observations"))
-        batch = BatchEnv(make_settings(**merged), credit=checks.one_of("credit", credit, CREDITS))
-        super().__init__(batch, render_mode)
+        super().__init__(merged, render_mode, checks.one_of("credit", credit, CREDITS))
         if self._state_kind == "observations":
-            self.state_space = spaces.flatten_space(batch.observation_space)
+            self.state_space = spaces.flatten_space(self._batch.observation_space)
 
     @all_or_nothing
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
@@ -194,7 +191,7 @@ class TinAECEnv(_LinkAgents, AECEnv):
         self, env_id: str = "TinGym/Fair-v0", *, credit: str = "shared", render_mode: str | None = None, **kwargs: Any
     ) -> None:
         self._shares_reward = checks.one_of("credit", credit, ("shared", "link")) == "shared"
-        super().__init__(BatchEnv(make_settings(**kwargs_where(ONE_LINK, "turns", env_id, kwargs))), render_mode)
+        super().__init__(kwargs_where(ONE_LINK, "turns", env_id, kwargs), render_mode)
 
     def observe(self, agent: str) -> Any:
         """A copy of the agent's latest observation."""

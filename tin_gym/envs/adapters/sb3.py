@@ -1,12 +1,10 @@
 """The simulator as Stable-Baselines3 `VecEnv`s, which are not Gymnasium's vector env."""
 
-import abc
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import Wrapper
 from numpy.typing import ArrayLike
 
 from tin_gym._support import checks, limits, streams
@@ -15,13 +13,11 @@ from tin_gym._support.types import Floats
 from tin_gym.envs.adapters.base import ATTRIBUTES, Adapter, all_or_nothing
 from tin_gym.envs.adapters.origin import Origin, with_origin
 from tin_gym.envs.adapters.reset_options import checked_options, network_option
-from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.credit import CREDITS
-from tin_gym.envs.interface import Spaces, spaces_of
+from tin_gym.envs.interface import env_spaces_of, spaces_of
 from tin_gym.envs.link_spaces import as_link_rows
 from tin_gym.envs.protocols import ALL_LINKS
 from tin_gym.envs.registration import kwargs_where, registered_kwargs
-from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Info
 
 checks.import_extra("stable_baselines3", "train")
@@ -34,22 +30,23 @@ class SharedNetworksWarning(UserWarning):
 
 
 class _Sb3Adapter(Adapter, VecEnv):
-    """Each of the batch's envs is `rows_per_env` of those that Stable-Baselines3 counts."""
+    """Each of the batch's envs is `rows_per_env` of those that Stable-Baselines3 counts: one, or one for each link."""
 
     def __init__(
-        self, batch: BatchEnv, spaces: Spaces, rows_per_env: int, render_mode: str | None, independent_seeds: bool
+        self, kwargs: dict[str, Any], render_mode: str | None, n_envs: int, credit: str | None, independent_seeds: bool
     ) -> None:
-        Adapter.__init__(self, batch, render_mode)
-        self.rows_per_env = rows_per_env
+        Adapter.__init__(self, kwargs, render_mode, checks.integer("n_envs", n_envs, 1, limits.MAX_ENVS), credit)
+        batch, by_link = self._batch, credit is not None
+        self.rows_per_env = batch.settings.n_links if by_link else 1
         self._spreads_seeds = checks.flag("independent_seeds", independent_seeds)
         self._actions: np.ndarray = np.empty(0)
-        observation_space, action_space = spaces
+        observation_space, action_space = spaces_of(batch.settings) if by_link else env_spaces_of(batch.settings)
         action_space = with_origin(action_space, Origin(observation_space, is_vec_env=True))
-        VecEnv.__init__(self, batch.n_envs * rows_per_env, observation_space, action_space)
+        VecEnv.__init__(self, batch.n_envs * self.rows_per_env, observation_space, action_space)
 
-    @abc.abstractmethod
     def _step(self) -> tuple[Floats, Info]:
         """The rewards and the info for `_actions`, with an entry for each of SB3's rows."""
+        return self._batch.step(self._actions)
 
     def _observe(self) -> Any:
         return self._batch.observe()
@@ -114,11 +111,9 @@ class _Sb3Adapter(Adapter, VecEnv):
         batch = self._started()
         if method_name == "render":
             return [self._viewer.render(batch, env) for env in self._envs_of(indices)]
-        return [self._action_for(row, *args, **kwargs) for row in self._get_indices(indices)]
+        return [self._action_for(row, *args, **kwargs) for row in self._rows_of(indices)]
 
-    def env_is_wrapped(
-        self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
-    ) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[np.ndarray | None]:
@@ -158,15 +153,10 @@ class TinVecEnv(_Sb3Adapter):
         independent_seeds: bool = False,
         **kwargs: Any,
     ) -> None:
-        settings = make_settings(**{**registered_kwargs(env_id), **kwargs})
-        batch = BatchEnv(settings, checks.integer("n_envs", n_envs, 1, limits.MAX_ENVS))
-        super().__init__(batch, (batch.observation_space, batch.action_space), 1, render_mode, independent_seeds)
+        super().__init__({**registered_kwargs(env_id), **kwargs}, render_mode, n_envs, None, independent_seeds)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = self._batch.checked_action(actions, (self.num_envs,)).copy()
-
-    def _step(self) -> tuple[Floats, Info]:
-        return self._batch.step(self._actions)
 
 
 class TinLinkVecEnv(_Sb3Adapter):
@@ -194,10 +184,8 @@ class TinLinkVecEnv(_Sb3Adapter):
         independent_seeds: bool = False,
         **kwargs: Any,
     ) -> None:
-        settings = make_settings(**kwargs_where(ALL_LINKS, "simultaneous", env_id, kwargs))
-        n_envs = checks.integer("n_envs", n_envs, 1, limits.MAX_ENVS)
-        batch = BatchEnv(settings, n_envs, checks.one_of("credit", credit, CREDITS))
-        super().__init__(batch, spaces_of(settings), settings.n_links, render_mode, independent_seeds)
+        merged = kwargs_where(ALL_LINKS, "simultaneous", env_id, kwargs)
+        super().__init__(merged, render_mode, n_envs, checks.one_of("credit", credit, CREDITS), independent_seeds)
 
     def step_async(self, actions: np.ndarray) -> None:
         array, expected = checks.real_array("action", actions), (self.num_envs, *(self.action_space.shape or ()))

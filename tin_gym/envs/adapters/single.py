@@ -13,9 +13,8 @@ from tin_gym._support.batches import rows_of
 from tin_gym.envs.adapters.base import OneNetworkAdapter, all_or_nothing
 from tin_gym.envs.adapters.origin import Origin, with_origin
 from tin_gym.envs.adapters.reset_options import checked_options, make_storable, network_option
-from tin_gym.envs.batch import BatchEnv, Step
+from tin_gym.envs.batch import Step
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
-from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import info_of_one_env
 from tin_gym.envs.time_limit import FollowTimeLimit, OwnLimit
 
@@ -35,8 +34,8 @@ class TinEnv(OneNetworkAdapter, gym.Env[Any, Any]):
     _time_limit: int | None = None
 
     def __init__(self, *, render_mode: str | None = None, **kwargs: Any) -> None:
-        self._as_made, self._given_length = make_settings(**kwargs), kwargs.get("episode_length")
-        super().__init__(BatchEnv(self._as_made), render_mode)
+        super().__init__(kwargs, render_mode)
+        self._as_made, self._given_length = self._batch.settings, kwargs.get("episode_length")
         self.observation_space = self._batch.observation_space
         self.action_space = with_origin(self._batch.action_space, Origin(self.observation_space, is_vec_env=False))
 

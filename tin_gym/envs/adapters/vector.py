@@ -11,12 +11,10 @@ from numpy.typing import ArrayLike
 
 from tin_gym._support import checks, limits, streams
 from tin_gym._support.batches import rows_of
-from tin_gym._support.types import Bools, Floats, Ints
+from tin_gym._support.types import Bools, Floats
 from tin_gym.envs.adapters.base import SeededAdapter, all_or_nothing
 from tin_gym.envs.adapters.reset_options import checked_options, network_option
-from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
-from tin_gym.envs.settings import make_settings
 from tin_gym.network import Network
 from tin_gym.policies.base import Turn
 
@@ -46,18 +44,25 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
         **kwargs: Any,
     ) -> None:
         self.num_envs = checks.integer("num_envs", num_envs, 1, limits.MAX_ENVS)
-        if not isinstance(autoreset_mode, AutoresetMode):
-            autoreset_mode = checks.one_of("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.autoreset_mode = autoreset_mode
         self._spreads_seeds = checks.flag("independent_seeds", independent_seeds)
-        settings = make_settings(max_episode_steps=max_episode_steps, **kwargs)
-        super().__init__(BatchEnv(settings, self.num_envs), render_mode)
+        super().__init__({**kwargs, "max_episode_steps": max_episode_steps}, render_mode, self.num_envs)
         self._every_env = np.ones(self.num_envs, np.bool_)
         self.single_action_space = self._batch.action_space
         self.single_observation_space = self._batch.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """When an env that has ended starts again. A new value holds from the next step."""
+        return self.metadata["autoreset_mode"]
+
+    @autoreset_mode.setter
+    def autoreset_mode(self, mode: AutoresetMode | str) -> None:
+        if not isinstance(mode, AutoresetMode):
+            mode = AutoresetMode(checks.one_of("autoreset_mode", mode, [known.value for known in AutoresetMode]))
+        self.metadata = {**self.metadata, "autoreset_mode": mode}
 
     @property
     def networks(self) -> tuple[Network, ...]:
@@ -90,11 +95,12 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
                 episodes on a given `Network` or gain matrix.
         """
         given = checked_options(options, "network", "reset_mask")
-        rows, seeds = self._masked_rows(given.get("reset_mask")), self._seeds(self._seed_for_reset(seed))
-        self._batch.reset(rows, [seeds[row] for row in rows], [network_option(given)] * len(rows))
+        mask, seeds = self._checked_mask(given.get("reset_mask")), self._seeds(self._seed_for_reset(seed))
+        rows = np.flatnonzero(mask)
+        self._batch.reset(rows, [seeds[row] for row in rows.tolist()], [network_option(given)] * len(rows))
         observations = self._observe()
         self._follow(seed)
-        return observations, _masked(self._batch.blank_info(), np.isin(self._batch.simulator.all_rows, rows))
+        return observations, _masked(self._batch.blank_info(), mask)
 
     @all_or_nothing
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
@@ -105,20 +111,18 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
             raise ResetNeeded(
                 f"envs {np.flatnonzero(ended).tolist()} have ended; call reset(options={{'reset_mask': truncated}})"
             )
-        rewards, values = self._batch.step(self._batch.checked_action(actions, (self.num_envs,)))
+        rewards, values = batch.step(batch.checked_action(actions, (self.num_envs,)))
         if ended is not None:  # These envs spend the step on their reset, and what they did in it is discarded.
-            self._batch.reset(np.flatnonzero(ended))
+            batch.reset(np.flatnonzero(ended))
             rewards[ended], values = 0.0, self._blanked(values, ended)
         truncated = batch.truncated if batch.any_truncated else np.zeros(self.num_envs, np.bool_)
 
+        final: dict[str, Any] = {}
         if batch.any_truncated and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            info = {
-                **_masked(self._blanked(values, truncated), self._every_env, whole=True),
-                **self._final_info(values, truncated),
-            }
-            self._batch.reset(np.flatnonzero(truncated))
-        else:
-            info = _masked(values, self._every_env, whole=True)
+            final, values = self._final_info(values, truncated), self._blanked(values, truncated)
+            batch.reset(np.flatnonzero(truncated))
+        info = _masked(values, self._every_env, whole=True)
+        info.update(final)
         return self._observe(), rewards, np.zeros(self.num_envs, np.bool_), truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
@@ -188,15 +192,13 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
             raise ValueError(f"seed has {len(seed)} entries; give one number, or one for each of {self.num_envs} envs")
         return list(seed)
 
-    def _masked_rows(self, mask: Any) -> Ints:
-        if mask is None:
-            return self._batch.simulator.all_rows
-        mask = np.asarray(mask)
+    def _checked_mask(self, mask: Any) -> Bools:
+        mask = self._every_env if mask is None else np.asarray(mask)
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,) or not mask.any():
             raise ValueError(f"reset_mask={mask!r:.60} must be {self.num_envs} booleans, at least one True")
         if not mask.all():
             self._started()
-        return np.flatnonzero(mask)
+        return mask
 
 
 def _masked(values: dict[str, np.ndarray], mask: Bools, whole: bool = False) -> dict[str, Any]:

@@ -25,11 +25,13 @@ class Reports(NamedTuple):
     def of(cls, view: View) -> "Reports":
         """The reports of the slot before the view's."""
         gain, power = view.last_band_gains, view.last_band_powers
-        _, n_bands, n_links = power.shape
-        # The rate model adds up an env's bands, so each band is given to it as an env of its own.
-        apart = gain.reshape(-1, 1, n_links, n_links), power.reshape(-1, 1, n_links), view.gaps.repeat(n_bands)
-        rates = view.rate_model.rates(*apart).reshape(power.shape)
-        return cls(gain, power, heard_under(gain, power), rates, ~np.isnan(view.last_weights[:, 0]))
+        rates = view.rate_model.rates_on_each_band(gain, power, view.gaps).reshape(power.shape)
+        return cls.given(view, heard_under(gain, power), rates)
+
+    @classmethod
+    def given(cls, view: View, heard: Floats, rates: Floats) -> "Reports":
+        """The same, if `heard` and `rates` have been worked out already."""
+        return cls(view.last_band_gains, view.last_band_powers, heard, rates, ~np.isnan(view.last_weights[:, 0]))
 
 
 @kernel

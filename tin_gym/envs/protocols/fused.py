@@ -111,10 +111,10 @@ def _joined(
     ) -> float:
         """Fill `totals` and update `seen`, unless they are empty. Returns the first env's reward."""
         n_envs, n_links = weights.shape
-        for env in range(n_envs):
-            for link in range(n_links):
-                out[_RATES, env, link] = out[_KEPT_RATES, env, link] = out[_RATES, env, link] * LOG2_E
-                out[_POWER, env, link] = out[_KEPT_POWER, env, link]
+        layers = out.reshape(len(out), n_envs * n_links)  # One long loop is quicker than a short one for each env.
+        for place in range(n_envs * n_links):
+            layers[_RATES, place] = layers[_KEPT_RATES, place] = layers[_RATES, place] * LOG2_E
+            layers[_POWER, place] = layers[_KEPT_POWER, place]
         rule(weights, out[_POWER], out[_RATES], arrivals, arguments, out[_RULE:])
         if len(seen):
             update_observations(out[_RULE + NEXT_WEIGHTS], scale, seen.reshape(1, len(seen)))

@@ -40,21 +40,21 @@ class Search:
         levels: Floats | None = None,
         all_send: bool = False,
     ) -> None:
-        self._network, self._caps = network, caps
         gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
-        signals = (network.direct_gains / model.gap(network.snr_gap)).reshape(len(gain), -1)
+        direct, gap = gain.diagonal(0, 1, 2).copy(), network.snr_gap
+        self._model, self._direct, self._gap, self._caps = model, direct, gap, caps
         useful_rates = np.empty(len(weights))
         useful_rates.fill(np.inf)
         if caps is not None:
             useful_rates = np.minimum(useful_rates, caps)
         if network.sinr_cap_db is not None:
-            useful_rates = np.minimum(useful_rates, model.top_rates(np.array([network.snr_gap])))
+            useful_rates = np.minimum(useful_rates, model.top_rates(np.array([gap])))
         # The resolution and the order of the senders only decide near ties. Either setting would do for all problems,
         # but seeded results depend on them.
         is_one_band_on_off = len(gain) == 1 and levels is None
         self.problem = Problem(
             gain,
-            signals,
+            direct if model.gap(gap) == 1.0 else direct / gap,
             weights.copy(),  # A read-only array would compile every kernel again.
             useful_rates,
             _FULL_POWER if levels is None else levels,
@@ -123,7 +123,7 @@ class Search:
 
     def _order(self) -> Ints:
         """The links by falling weight times useful interference-free rate."""
-        alone = on_best_band(self._network.scored_solo_rates)
+        alone = self._model.rates_at(on_best_band(self._direct), self._gap)
         return falling_order(self.problem.weights * (alone if self._caps is None else np.minimum(alone, self._caps)))
 
     def _silence(self) -> Allocation:
