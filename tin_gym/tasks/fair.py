@@ -32,10 +32,14 @@ def _advance_queues(
     max_arrival, v, alpha, per_link = arguments
     n_envs, n_links = weights.shape
     scale = 1.0 / (n_links * v)
+    # One long loop over these is quicker than a short one for each env.
+    queues, sent, layers = weights.ravel(), rates.ravel(), out.reshape(len(out), n_envs * n_links)
+    if alpha is None:
+        for link in range(n_envs * n_links):
+            layers[ARRIVALS, link], layers[REWARD, link] = v / queues[link], 0.0
     for env in range(n_envs):
         _choose_arrivals(weights, env, max_arrival[env], v, alpha, per_link, out)
-    queues, sent, layers = weights.ravel(), rates.ravel(), out.reshape(len(out), n_envs * n_links)
-    for link in range(n_envs * n_links):  # One long loop is quicker than a short one for each env.
+    for link in range(n_envs * n_links):
         before = queues[link]
         layers[NEXT_WEIGHTS, link] = after = max(0.0, before - sent[link] + layers[ARRIVALS, link])
         layers[REWARD, link] = (v * layers[REWARD, link] - 0.5 * (after - before) * (after + before)) * scale
@@ -47,14 +51,14 @@ def _choose_arrivals(
 ) -> None:
     """Write the arrivals with the largest `V U(a) - w a`, and their utilities in the place of the reward's terms.
 
-    An `alpha` of None stands for 1, so that the usual utility is compiled without the others.
+    An `alpha` of None stands for 1, so that the usual utility is compiled without the others. In that case `out`
+    already holds the arrivals without their limit of `most`, and utilities of 0.
     """
     n_links = weights.shape[1]
     if alpha is None:
-        for link in range(n_links):
-            out[ARRIVALS, env, link], out[REWARD, env, link] = min(most, v / weights[env, link]), 0.0
         product = least = largest = 1.0
         for link in range(n_links):
+            out[ARRIVALS, env, link] = min(most, out[ARRIVALS, env, link])
             product *= out[ARRIVALS, env, link]
             least, largest = min(least, product), max(largest, product)
         if not per_link and least > 1e-100 and largest < 1e100:  # The loop below would take one logarithm too.

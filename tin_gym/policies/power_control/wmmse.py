@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, reassociating_kernel
+from tin_gym._support.compile import kernel, kernel_part, reassociating_kernel
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy, checked_rounds
@@ -87,15 +87,25 @@ def _wmmse_updates(gain: Floats, weights: Floats, gap: float, start: Floats, rou
             benefits[link] = weights[link] * direct * math.sqrt(power[link]) / heard[link]
         for link in range(n_links):
             if benefits[link] > 0.0:
-                own_price = prices[link]
-                prices[link] = own_price / gap  # The gap applies to the link's own path only.
-                cost = _dot(gain[link], prices)
-                prices[link] = own_price
+                cost = _cost(gain[link], prices, link, gap)
                 share = (benefits[link] / cost) ** 2 if benefits[link] < cost else 1.0
                 power[link] = share if share > NEGLIGIBLE_POWER else 0.0
             else:
                 power[link] = 0.0
     return power
+
+
+@kernel_part
+def _cost(gains: Floats, prices: Floats, link: int, gap: float) -> float:
+    """The sum of a link's gains times their receivers' prices. The gap divides the gain of its own path only."""
+    # Writing a price just before all are read stalls the processor. Without that, WMMSE is about 1.5 times as fast.
+    if gap == 1.0:
+        return _dot(gains, prices)
+    own_price = prices[link]
+    prices[link] = own_price / gap
+    cost = _dot(gains, prices)
+    prices[link] = own_price
+    return cost
 
 
 @reassociating_kernel
