@@ -72,13 +72,13 @@ def _describe_function(function: FunctionType, seen: set[object]) -> Iterator[st
         return
     seen.add(function)
     yield source_of(function)
-    yield from _describe(_values_used_by(function), _names_in(function.__code__), seen)
+    yield from _describe(_values_used_by(function), names_in(function.__code__), seen)
 
 
 @functools.cache
 def _values_used_by(function: FunctionType) -> tuple[object, ...]:
     """Return a function's globals, free variables and defaults. As in Numba, their values at first use count."""
-    used = [function.__globals__[name] for name in _names_in(function.__code__) if name in function.__globals__]
+    used = [function.__globals__[name] for name in names_in(function.__code__) if name in function.__globals__]
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     return (*used, *enclosed, function.__defaults__)
 
@@ -93,9 +93,9 @@ def _describe_attributes(owner: object, names: tuple[str, ...], seen: set[object
             yield from _describe(attribute, names, seen)
 
 
-def _names_in(code: CodeType) -> tuple[str, ...]:
+def names_in(code: CodeType) -> tuple[str, ...]:
     """Return the global names and attribute names in a function, with those of its inner functions."""
-    inner = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names_in(constant)]
+    inner = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in names_in(constant)]
     return (*code.co_names, *inner)
 
 

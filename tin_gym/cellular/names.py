@@ -46,7 +46,6 @@ def row_entries(n_bands: int, n_neighbours: int) -> list[Entry]:
     if n_bands == 1:
         interferers = (for_each(f"{slot}_interferer", n_neighbours, _INTERFERER) for slot in ("last", "earlier"))
         return sum(interferers, _OWN) + for_each("victim", n_neighbours, _VICTIM)
-    others = for_each("interferer", n_neighbours, _INTERFERER_ON_BAND) + for_each(
-        "victim", n_neighbours, _VICTIM_ON_BAND
-    )
-    return for_each("band", n_bands, _OWN_ON_BAND + others)
+    interfering = for_each("interferer", n_neighbours, _INTERFERER_ON_BAND)
+    victims = for_each("victim", n_neighbours, _VICTIM_ON_BAND)
+    return for_each("band", n_bands, _OWN_ON_BAND + interfering + victims)

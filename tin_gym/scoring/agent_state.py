@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym._support.kernel_sources import names_in
 from tin_gym._support.snapshot import Snapshot
 from tin_gym.network import Network
 from tin_gym.scoring.agents import FunctionAgent, is_sb3, takes_batches
@@ -164,14 +165,9 @@ def _variables_of(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # The variable has no value yet.
             yield f"{function.__name__}.{name}", cell.cell_contents
-    for name in _names_in(function.__code__):
+    for name in names_in(function.__code__):
         if name in function.__globals__:
             yield name, function.__globals__[name]
-
-
-def _names_in(code: types.CodeType) -> list[str]:
-    inner = [constant for constant in code.co_consts if isinstance(constant, types.CodeType)]
-    return [*code.co_names, *(name for part in inner for name in _names_in(part))]
 
 
 @functools.cache

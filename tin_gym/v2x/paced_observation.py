@@ -41,10 +41,7 @@ class PacedObservation(ProspectObservation):
     def entries(self, n_links: int) -> list[Entry]:
         """The name and the meaning of each entry of a row."""
         return super().entries(n_links) + entries_from(
-            (
-                "need",
-                "The share of the slots left that the payload takes at its mean rate without interference.",
-            ),
+            ("need", "The share of the slots left that the payload takes at its mean rate without interference."),
             ("time_left", "The share of the time to the deadline that is left."),
         )
 

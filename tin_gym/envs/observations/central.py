@@ -35,11 +35,10 @@ class FlatObservation(AnyBands):
 
     def entries(self, n_links: int) -> list[Entry]:
         """The name and the meaning of each entry."""
+        weights = for_each("link", n_links, [Entry("weight", "The link's scaled weight.")])
         gain = Entry("gain", "The scaled gain from this transmitter to this receiver.")
         gains = for_each("tx", n_links, for_each("rx", n_links, [gain]))
-        return for_each("link", n_links, [Entry("weight", "The link's scaled weight.")]) + for_each_band(
-            self.n_bands, gains
-        )
+        return weights + for_each_band(self.n_bands, gains)
 
     def encode(self, view: View) -> Any:
         """The scaled weights and gains as float32, [envs, K + bands * K * K]."""

@@ -77,8 +77,8 @@ class DelayedObservation(AnyBands):
 
     def lower_bounds(self, n_links: int) -> Any:
         """The least value that each entry of one env's observation can have."""
-        row = np.full(self._n_features, -GAIN_OFFSET)
-        row[[0, 3]] = row[_OWN_FEATURES::_NEIGHBOUR_FEATURES] = row[_OWN_FEATURES + 6 :: _NEIGHBOUR_FEATURES] = LOW
+        entries = DELAYED_OWN + DELAYED_NEIGHBOUR * self.n_neighbours
+        row = [LOW if entry.name in ("weight", "last_weight", "lead") else -GAIN_OFFSET for entry in entries]
         return np.tile(row, (n_links, self.n_bands))
 
     @property

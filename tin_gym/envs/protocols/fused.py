@@ -47,11 +47,9 @@ class FusedSlot:
         has_kernels = offers_kernel(settings.task) and declared(action, "decode_kernel", ("decode",))
         has_own_reward = settings.reward is None and not settings.task.silences_idle
         is_shannon = isinstance(simulator.rate_model, Shannon) and settings.sinr_cap_db is None
-        return (
-            cls(simulator, action, observation)
-            if has_kernels and has_own_reward and is_shannon and settings.n_bands == 1
-            else None
-        )
+        if has_kernels and has_own_reward and is_shannon and settings.n_bands == 1:
+            return cls(simulator, action, observation)
+        return None
 
     def step(self, state: Any, actions: np.ndarray, single: bool) -> tuple[Any, Any, Any, Info] | None:
         simulator, out = self._simulator, np.empty(self._shape)

@@ -65,7 +65,7 @@ class Rounds(Protocol):
         ppo=AlgorithmDefaults(32, 4_000_000, _PPO),
         sac=AlgorithmDefaults(2, 300_000, SAC),
         dqn=AlgorithmDefaults(4, 1_000_000, DQN),
-        discount=0.0,  # Each step's reward already says what its powers are worth, and foresight only adds noise.
+        discount=0.0,  # Each step's reward already judges its powers in full, so later rewards only add noise.
         rival="power-law-pricing",
     )
 

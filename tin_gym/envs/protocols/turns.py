@@ -206,9 +206,10 @@ class TurnObservation(AnyBands):
 
     def lower_bounds(self, n_links: int) -> Any:
         """The least value that each entry of one env's observation can have."""
-        row = np.zeros(self._n_features)
-        row[[5, 6, 8, 9, 22]], row[7], row[[10, 19]] = -0.5, LOW, -1.0
-        return np.tile(row, self.n_bands)
+        levels = "lowest_sir", "lowest_sinr", "sinr", "sinr_if_all_send", "likely_sinr"
+        below_zero = dict.fromkeys(levels, -0.5) | {"snr": LOW, "weight": -1.0, "net_gain": -1.0}
+        own = [below_zero.get(entry.name, 0.0) for entry in TURN_OWN]
+        return np.tile(own + [0.0] * RIVAL_FEATURES * self.n_rivals, self.n_bands)
 
     @property
     def _n_features(self) -> int:

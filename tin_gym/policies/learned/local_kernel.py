@@ -105,9 +105,8 @@ def choose(net: Perceptron, announcements: Floats, gain: Floats, rules: Any, wor
             n_levels == 2 or observation[_SOFT_HARM] >= HOPELESS * observation[_SOFT_OWN_RATE]
         ):
             continue
-        if (
-            observation[_N_SENDERS] == 0.0 and observation[_BEST_WAITING] == 0.0
-        ):  # It can harm no link that it observes.
+        harms_no_link = observation[_N_SENDERS] == 0.0 and observation[_BEST_WAITING] == 0.0
+        if harms_no_link:
             lead = _CERTAIN * observation[_OWN_RATE]
             if lead > best_lead:
                 best_band, best_level, best_lead = band, n_levels - 1, lead
