@@ -23,6 +23,7 @@ from tin_gym.scoring.agent_state import SharedState, agents_for_links
 from tin_gym.scoring.agents import is_agent, takes_batches
 from tin_gym.scoring.generators import seeded_generators
 from tin_gym.scoring.tally import Record, Tally
+from tin_gym.scoring.threads import single_threaded_math
 
 _TIMED_STEPS = 10_000
 _TIMED_ALONE = 25
@@ -58,8 +59,8 @@ class Player:
 
     @contextmanager
     def seeded(self) -> Iterator[None]:
-        """Seed the player for its first episode: through its `reset` if it has one, and the process's generators."""
-        with seeded_generators(self._own_seed), ExitStack() as stack:
+        """Make the play within the block repeat: seed the player and the process's generators, and use one thread."""
+        with seeded_generators(self._own_seed), single_threaded_math(), ExitStack() as stack:
             if reset := getattr(self._player, "reset", None):
                 reset(self._own_seed)
             if self._is_agent:

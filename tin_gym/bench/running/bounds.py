@@ -6,6 +6,7 @@ from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.network import Network
 from tin_gym.scoring.tally import Record
+from tin_gym.scoring.threads import single_threaded_math
 from tin_gym.tasks.optimum import most_certified_links
 
 _CERTIFIED_LINKS = 20
@@ -23,5 +24,6 @@ def upper_bound(settings: Settings, seed: int, episode: int, networks: Sequence[
     """The bound on one episode of the seed, and its duality gap. `networks` holds the given network, or None."""
     simulator = Simulator(settings)
     simulator.reset(simulator.all_rows, [seed], networks, [episode])
-    bound, gap = settings.task.bound(simulator.network(0))
+    with single_threaded_math():
+        bound, gap = settings.task.bound(simulator.network(0))
     return {"upper_bound": float(bound), "gap": float(gap)}
