@@ -25,8 +25,13 @@ def test_the_package_holds_the_leaderboards_scores():
     assert all(published.published_rows(suite).keys() == tasks.keys() for suite, tasks in SUITES.items())
     for task, rows in shipped.items():
         for row, whole in zip(rows, leaderboard.rows_of(task), strict=True):
-            assert row["policy"] == whole["policy"]
+            assert (row["policy"], row["starved_episodes"]) == (whole["policy"], whole["starved_episodes"])
             np.testing.assert_allclose(row["episode_scores"], whole["episode_scores"], rtol=1e-8)
+
+
+def test_the_ranks_say_why_a_published_policy_scores_so_little():
+    ranks = str(evaluate_suite(["local-search"], "v3", tasks=["fair-16"])).partition("among the published")[2]
+    assert "A link that was never served made the score 0 for fplinq in 11 of 32 episodes." in ranks
 
 
 @pytest.mark.parametrize("task", ["fair-nr", "queue-bursty"])

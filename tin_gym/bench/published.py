@@ -16,7 +16,10 @@ _TIE = 1e-8  # The stored scores have nine digits.
 
 
 def published_rows(suite: str) -> dict[str, list[Row]]:
-    """By task, each published policy's `policy`, `knowledge`, `share` and `episode_scores`."""
+    """By task, each published policy's `policy`, `knowledge`, `share` and `episode_scores`.
+
+    From suite v3 on, a row also has `starved_episodes`.
+    """
     return dict(read_versioned_json(PUBLISHED, FORMAT, VERSION)["suites"].get(suite, {}))
 
 
@@ -34,7 +37,7 @@ def rank_among(published: list[Row], rows: list[Row], task: dict[str, Any]) -> N
     (baseline,) = (row for row in rows if row["policy"] == task["baseline"])
     others = [other for other in published if not any(_is_same(row, other) for row in rows)]
     task["published"] = [
-        {name: other[name] for name in ("policy", "knowledge", "share")}
+        {name: value for name, value in other.items() if name != "episode_scores"}
         | paired_figures(np.array(other["episode_scores"]), np.array(baseline["episode_scores"]))
         for other in others
     ]
@@ -52,4 +55,5 @@ def _is_same(row: Row, published: Row) -> bool:
 
 def _stored(row: Row) -> Row:
     scores = [[float(f"{score:.9g}") for score in of_seed] for of_seed in row["episode_scores"]]
-    return {"policy": row["policy"], "knowledge": knowledge_of(row), "share": row["share"], "episode_scores": scores}
+    figures = {"share": row["share"], "starved_episodes": row["starved_episodes"], "episode_scores": scores}
+    return {"policy": row["policy"], "knowledge": knowledge_of(row), **figures}

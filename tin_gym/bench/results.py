@@ -76,7 +76,8 @@ class Results(Comparison):
     - `env`, `env_kwargs`, `seed`, `episodes`: The arguments of `evaluate` that repeat it.
     - `suite`: The suite that it belongs to, if it was run as part of one.
     - `published`: In a suite, a short row for each published policy, with its `policy`, `knowledge`, `rank`, `score`,
-      `share`, its two paired comparisons with this run's baseline, and their `intervals`.
+      `share`, its two paired comparisons with this run's baseline, and their `intervals`. From suite v3 on, it also
+      has `starved_episodes`.
     - `point`, `failed`: In a sweep, the values of what varies, and the labels of any policies that failed there.
     - `asked_baseline`: In a sweep, the baseline of all points but those that left it out.
     - `settings`: All of the env's settings, with given networks as a count and a checksum.

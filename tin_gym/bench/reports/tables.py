@@ -100,20 +100,21 @@ def standings_of(results: Comparison, name: str) -> Table | None:
     kinds, paired = list(KNOWLEDGE_MEANINGS), _paired_measure(task)
     everyone = sorted([*own, *task["published"]], key=lambda row: (kinds.index(row["knowledge"]), -row["score"]))
     counts, own_kinds = Counter(row["knowledge"] for row in everyone), {row["knowledge"] for row in own}
+    shown = [row for row in everyone if row["knowledge"] in own_kinds or row["rank"] == 1]
     rows = []
-    for row in everyone:
-        if row["knowledge"] in own_kinds or row["rank"] == 1:
-            is_own = "members" in row
-            name_cell, source = Cell(row["policy"], leads=is_own), Cell("this run" if is_own else "published")
-            rank = Cell(f"{row['rank']} of {counts[row['knowledge']]}", leads=is_own)
-            figures = [_cell(row, key) for key in ("score", "share", paired)]
-            rows.append([name_cell, _cell(row, "knowledge"), source, rank, *figures])
+    for row in shown:
+        is_own = "members" in row
+        name_cell, source = Cell(row["policy"], leads=is_own), Cell("this run" if is_own else "published")
+        rank = Cell(f"{row['rank']} of {counts[row['knowledge']]}", leads=is_own)
+        figures = [_cell(row, key) for key in ("score", "share", paired)]
+        rows.append([name_cell, _cell(row, "knowledge"), source, rank, *figures])
     header = ["policy", "knows", "from", "rank", "score", f"of {task['share_of']}", _HEADINGS[paired]]
-    notes = (
-        "Ranks are by mean score within a kind of knowledge; of the other kinds, only the best is shown. "
-        f"Published rows played the same episodes, and are paired with {task['baseline']}."
-    )
-    return Table(f"{name}: among the published policies", notes, header, rows, len(header), 3)
+    notes = [
+        "Ranks are by mean score within a kind of knowledge; of the other kinds, only the best is shown.",
+        f"Published rows played the same episodes, and are paired with {task['baseline']}.",
+        *_scores_of_zero(task, shown),
+    ]
+    return Table(f"{name}: among the published policies", " ".join(notes), header, rows, len(header), 3)
 
 
 def _best_first(rows: list[Row]) -> list[Row]:
@@ -203,19 +204,27 @@ def _never_served(task: dict[str, Any], rows: list[Row]) -> list[str]:
 
     Under fixed weights, or in one slot, a good policy leaves links out. There, only one that never sends is noted.
     """
-    serves_all = Layout.stored_in(task).weights_change and task["settings"]["episode_length"] > 1
-    starving = [row for row in rows if row.get("silent") or (serves_all and row.get("never_served"))]
+    starving = [row for row in rows if row.get("silent") or (_serves_all(task) and row.get("never_served"))]
     shares = ", ".join(f"{row['policy']} {100 * row['never_served']:.3g}%" for row in starving)
     notes = [f"Links never served in an episode: {shares}."] if starving else []
     if any(row.get("can_sample") and not row["sampled"] for row in starving):
         notes.append("An agent may serve them if its actions are sampled: deterministic=False, or --sampled.")
-    counts = [
-        f"{row['policy']} in {row['starved_episodes']} of {task['episodes'] * len(row['members'])} episodes"
-        for row in starving
-        if serves_all and row.get("starved_episodes")
-    ]
-    notes += [f"A link that was never served made the score 0 for {', '.join(counts)}."] if counts else []
-    return notes
+    return notes + _scores_of_zero(task, rows)
+
+
+def _scores_of_zero(task: dict[str, Any], rows: list[Row]) -> list[str]:
+    """A note on the episodes that scored 0 because of a link without service, if there are any."""
+    counts = []
+    for row in rows:
+        if _serves_all(task) and row.get("starved_episodes"):
+            n_seeds = len(row["members"]) if "members" in row else 1  # A published row lists no members.
+            counts.append(f"{row['policy']} in {row['starved_episodes']} of {task['episodes'] * n_seeds} episodes")
+    return [f"A link that was never served made the score 0 for {', '.join(counts)}."] if counts else []
+
+
+def _serves_all(task: dict[str, Any]) -> bool:
+    """Whether a good policy serves every link at some time in an episode."""
+    return Layout.stored_in(task).weights_change and task["settings"]["episode_length"] > 1
 
 
 def _cell(row: Row, column: str) -> Cell:
