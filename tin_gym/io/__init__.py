@@ -6,7 +6,7 @@ A file is read in three stages, which `loading` joins and `options` steers.
    the `variables` of an array file. `rows`, `cells` and `numbers` read the cells of a text file or a worksheet.
 2. Finding the layout. `layouts` decides whether the numbers are gain matrices (`shapes`, `matrix_table`), positions
    (`position_table`), or measurements of single paths (`path_columns`, `path_table`). `headings` knows what
-   columns are called, and `summaries` keeps totals from being read as links.
+   columns are called, `labels` what a matrix's labels say, and `summaries` keeps totals from being read as links.
 3. Making networks. `readings` converts the values' `units` and checks their `plausibility`. For measurements,
    `pairing` chooses the links and `measured` fills their matrices.
 

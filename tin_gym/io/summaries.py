@@ -46,12 +46,11 @@ def refuse_summary_link(matrix: np.ndarray) -> None:
 
 
 def _statistic_at_the_end(matrix: np.ndarray) -> str | None:
+    if len(matrix) < 3:
+        return None
     links = matrix[:-1, :-1]
     # The first column alone rules out almost every matrix, which saves time on a large one.
-    if (
-        len(matrix) < 3
-        or not np.isclose(matrix[-1, 0], [of(links[:, 0]) for of in _STATISTICS.values()], _ROUNDING, 0).any()
-    ):
+    if not np.isclose(matrix[-1, 0], [of(links[:, 0]) for of in _STATISTICS.values()], _ROUNDING, 0).any():
         return None
     if 2 * len(np.unique(links)) <= links.size:  # A few small whole numbers can fit by chance.
         return None

@@ -6,7 +6,6 @@ that tree into named variables, so that only the chosen one has to be loaded.
 
 import fnmatch
 import math
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym.io import shapes
+from tin_gym.io.path_table import natural_order
 
 _MAX_LISTED = 12
 
@@ -180,7 +180,7 @@ def _named(variables: Variables, wanted: str) -> tuple[str, Variable]:
     found = [wanted] if wanted in variables else [name for name in variables if _normalised(name) == target]
     if len(found) != 1 and "*" in wanted:
         matching = [name for name in variables if fnmatch.fnmatchcase(_normalised(name), target)]
-        matching.sort(key=lambda name: [int(run) if run.isdigit() else run for run in re.split(r"([0-9]+)", name)])
+        matching.sort(key=natural_order)
         if matching:
             return wanted, Variable([part for name in matching for part in _named(variables, name)[1].parts], True)
     if not found:
