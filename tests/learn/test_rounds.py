@@ -5,11 +5,12 @@ import pytest
 import torch
 
 import tin_gym
+from tests.policies.test_rounds import constant_layers
 from tin_gym.envs.simulator import Simulator
 from tin_gym.learn.rounds import RoundsRecipe, evolution, gradients, train_rounds
 from tin_gym.learn.rounds.mix import Part
 from tin_gym.policies.learned.files import SHIPPED
-from tin_gym.policies.learned.rounds import RecurrentRounds, layer_shapes, load_rounds_agent
+from tin_gym.policies.learned.rounds import RecurrentRounds, load_rounds_agent
 
 
 @pytest.fixture(autouse=True)
@@ -17,12 +18,6 @@ def small_mixes(monkeypatch):
     monkeypatch.setattr(gradients, "GRADIENT_MIX", (Part({"n_links": 6}, 12), Part({"n_links": 9}, 2)))
     monkeypatch.setattr(evolution, "EVOLUTION_MIX", (Part({"n_links": 6}, 64),))
     monkeypatch.setattr(evolution, "EPISODE_SLOTS", 10)
-
-
-def constant_layers(output):
-    layers = {name: np.zeros(shape, np.float32) for name, shape in layer_shapes(2, 2).items()}
-    layers["last"][-1] = output
-    return layers
 
 
 # Over more slots, a shipped agent's closed loop would amplify the rounding of float32. A silent one shows who insists.

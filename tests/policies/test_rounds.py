@@ -170,22 +170,22 @@ def test_the_shipped_agents_serve_every_link_and_beat_published_pricing(n_rounds
     assert learned["score"] > 1.05 * pricing["score"] and learned["never_served"] == 0
 
 
-def at_fixed_power(n_rounds, output):
-    """An agent whose unit always chooses the power sigmoid(-4 output - 2)."""
+def constant_layers(output):
+    """The layers of an agent whose unit always chooses the power sigmoid(-4 output - 2)."""
     layers = {name: np.zeros(shape, np.float32) for name, shape in layer_shapes(2, 2).items()}
     layers["last"][-1] = output
-    return RecurrentRounds(n_rounds, layers)
+    return layers
 
 
 @pytest.mark.parametrize(("n_rounds", "slots"), [(0, [99, 200]), (1, [99, 200]), (3, list(range(14, 210, 16)))])
 def test_a_link_that_has_waited_long_takes_a_slot_unless_its_weight_is_small(n_rounds, slots):
-    silent, network = at_fixed_power(n_rounds, 10.0), Network(100.0 * np.eye(2))
+    silent, network = RecurrentRounds(n_rounds, constant_layers(10.0)), Network(100.0 * np.eye(2))
     powers = np.array([silent.allocate(network, [31.0, 29.0]) for _ in range(210)])
     assert np.flatnonzero(powers[:, 0]).tolist() == slots and (powers[slots, 0] == 1.0).all() and not powers[:, 1].any()
 
 
 def test_only_a_link_under_minus_3_db_counts_as_waiting():
-    at_half_power, network = at_fixed_power(3, -0.5), Network(np.diag([0.98, 1.02]))
+    at_half_power, network = RecurrentRounds(3, constant_layers(-0.5)), Network(np.diag([0.98, 1.02]))
     powers = np.array([at_half_power.allocate(network, [31.0, 31.0]) for _ in range(40)])
     assert powers.max(axis=0) == pytest.approx([1.0, 0.5], rel=1e-4)
 

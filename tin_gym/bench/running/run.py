@@ -9,7 +9,7 @@ from tin_gym._support import checks, limits
 from tin_gym._support.types import Floats
 from tin_gym.bench.results import Results, joined
 from tin_gym.bench.running.collecting import collect_results
-from tin_gym.bench.running.jobs import Job, count_episodes, distinct, jobs_of, make_jobs, records_of
+from tin_gym.bench.running.jobs import BOUNDS, Job, count_episodes, distinct, jobs_of, make_jobs, records_of
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan
 from tin_gym.bench.running.ray_cluster import run_on_ray
@@ -159,7 +159,7 @@ def play_all(plans: Sequence[Plan], play: Callable[[Plan], Results], not_run: Ma
 
 
 def _labels(jobs: list[Job]) -> list[str]:
-    return list(dict.fromkeys(job.label for job in jobs if job.label))
+    return list(dict.fromkeys(job.label for job in jobs if job.label != BOUNDS))
 
 
 def _bytes_needed(job: Job) -> int:
