@@ -134,7 +134,7 @@ def test_every_public_name_has_a_docstring_in_the_api_reference(package):
     whole_modules = [
         one for path in re.findall(r"automodule:: (.*)", page) for one in importlib.import_module(path).__all__
     ]
-    for name in module.__all__ & vars(module).keys():  # The others are old names of things that have moved.
+    for name in module.__all__:
         thing = getattr(module, name)
         if isinstance(thing, str):
             continue

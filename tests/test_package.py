@@ -51,7 +51,7 @@ def test_imports_point_down():
     def depth(module):
         return LAYERS.index(module.split(".")[1])
 
-    layered = SOURCES.keys() - {"tin_gym", "tin_gym.__main__", "tin_gym._moved"}
+    layered = SOURCES.keys() - {"tin_gym", "tin_gym.__main__"}
     assert len(layered) > 50
     for module in layered:
         assert [name for name in imported_modules(module) if depth(name) < depth(module)] == [], module
@@ -83,7 +83,7 @@ def test_no_module_reads_anothers_private_attributes():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("tin_gym")
             for alias in node.names
         }
-        assert (read - allowed - own) | {name for name in names if name.startswith("_")} <= {"_moved"}, module
+        assert (read - allowed - own) | {name for name in names if name.startswith("_")} == set(), module
 
 
 def test_only_the_tasks_package_names_a_task():

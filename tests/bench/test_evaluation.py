@@ -120,22 +120,6 @@ def test_no_state_passes_between_episodes():
     assert policies["object"].slot == 0
 
 
-def test_the_names_of_0_2_still_run_a_plan():
-    from tin_gym.bench.contenders import make_contenders, misfit
-    from tin_gym.bench.journal import Journal
-
-    from tin_gym.bench.evaluation import make_plan
-
-    request = {"episodes": 2, "seed": 1, "env_kwargs": SMALL, "baseline": None}
-    plan, journal = make_plan("Fair-v0", ["tdma", "wmmse"], skip_misfits=True, **request), Journal(None)
-    rows = plan.run(journal, 1, None, None).results
-    assert numbers(rows) == numbers(evaluate("Fair-v0", "tdma", **request).results)
-    assert plan.measures(journal)["tdma"]["score"].tolist() == rows[0]["episode_scores"]
-    fits, unfit = make_contenders(["tdma", "wmmse"], plan.settings)
-    assert misfit(fits) is None and misfit(unfit).startswith("the policy 'wmmse' controls power")
-    assert fits.members[0].description == "tdma" and fits.settings_for(plan.settings).n_links == 5
-
-
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_jobs_change_no_number():

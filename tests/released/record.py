@@ -13,7 +13,7 @@ from pathlib import Path
 
 import tin_gym
 from tests.released import behaviour_0_2 as behaviour
-from tests.released.interface import interface
+from tin_gym.policies.registry import POLICIES
 
 
 def write(path, content):
@@ -25,11 +25,8 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir()
     print("recording", tin_gym.__file__)
-    described = interface()
-    write(folder / "public.json", described.pop("public"))
-    write(folder / "interface.json", described)
     write(folder / "trajectories.json", {name: behaviour.checksums(*case) for name, case in behaviour.CASES.items()})
     results = {name: behaviour.benchmark(*case) for name, case in behaviour.BENCHMARKS.items()}
     write(folder / "benchmarks.json", {name: {**vars(one), "table": str(one)} for name, one in results.items()})
-    policies = [name for name in described["policies"] if hasattr(tin_gym.make_policy(name), "allocate")]
+    policies = [name for name in POLICIES if hasattr(tin_gym.make_policy(name), "allocate")]
     write(folder / "decisions.json", {name: behaviour.decisions(name) for name in policies})

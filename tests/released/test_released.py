@@ -1,23 +1,19 @@
-"""Nothing released has changed. The recordings come from tests/released/record.py."""
+"""Seeds keep the episodes, decisions and scores of earlier releases. record.py makes the recordings."""
 
-import importlib
 import itertools
 import json
 import math
-import pkgutil
 import re
 from pathlib import Path
 
 import pytest
 
-from tests.released import behaviour, behaviour_0_2, interface
-from tests.released.inner_names import INNER
+from tests.released import behaviour, behaviour_0_2
 from tin_gym import make_policy
 from tin_gym.bench import Results
 from tin_gym.policies import tuned
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-every_release = pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
 
 # The cases in which a corrected row or power scale takes part. They must still run as they did under the old version.
 FIRST_INTERFACE = "bands, delayed", "simultaneous, local", "cellular", "cellular, prospects"
@@ -38,13 +34,6 @@ def each_recorded(version, name):
     return pytest.mark.parametrize(("case", "expected"), cases.items(), ids=list(cases))
 
 
-def assert_takes_the_same_calls(new, old, where):
-    positional = [entry for entry in old if entry[1].startswith("POSITIONAL")]
-    assert new[: len(positional)] == positional, where
-    assert [entry for entry in old if entry not in new] == [], where
-    assert [entry for entry in new if entry not in old and entry[2] is None and "VAR" not in entry[1]] == [], where
-
-
 def assert_holds(new, old, where=""):
     """`new` may have more keys than `old`, at any depth."""
     if isinstance(old, dict):
@@ -55,34 +44,6 @@ def assert_holds(new, old, where=""):
             assert_holds(ours, theirs, f"{where}/{place}")
     else:
         assert new == (pytest.approx(old, rel=1e-6, abs=1e-12) if isinstance(old, float) else old), where
-
-
-@every_release
-def test_public_names_take_the_same_calls(version):
-    for name, old in recorded(version, "public").items():
-        new = interface.described(pkgutil.resolve_name(name))
-        assert_takes_the_same_calls(new["parameters"], old["parameters"], name)
-        for member, parameters in old.get("members", {}).items():
-            assert_takes_the_same_calls(new["members"][member], parameters, f"{name}.{member}")
-
-
-@every_release
-def test_every_module_path_still_imports(version):
-    for path, names in recorded(version, "interface")["defined"].items():
-        module = importlib.import_module(path)
-        assert {name for name in names if not hasattr(module, name)} <= INNER.get(path, set()), path
-        assert getattr(importlib.import_module(path.rpartition(".")[0] or "sys"), path.split(".")[-1], module) is module
-
-
-@every_release
-def test_flags_ids_policies_and_scenarios_stay(version):
-    old, new = recorded(version, "interface"), json.loads(json.dumps(interface.interface()))
-    assert_takes_the_same_calls(new["env_kwargs"], old["env_kwargs"], "env kwargs")
-    for name, parameters in old["policies"].items():
-        assert_takes_the_same_calls(new["policies"][name], parameters, name)
-    assert {name: new["envs"][name] for name in old["envs"]} == old["envs"]
-    for part in ("flags", "scenarios"):
-        assert_holds(new[part], old[part], part)
 
 
 @each_recorded("0.1.0", "trajectories")

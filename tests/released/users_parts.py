@@ -53,7 +53,7 @@ class Battery(Task):
     def advance(self, slot):
         slot.memory["sun"] *= 0.9
         slot.weights -= np.minimum(slot.weights, slot.power)
-        bonus = 0.0 if slot.uplink_rates is None else slot.uplink_rates.sum(axis=1)
+        bonus = slot.channel["uplink_rates"].sum(axis=1) if "uplink_rates" in slot.channel else 0.0
         charge = slot.weights + slot.memory["sun"][:, None] * (slot.power == 0.0)
         return Outcome(charge, slot.rates.sum(axis=1) + bonus, {"spent": slot.power})
 

@@ -12,10 +12,9 @@ from numpy.testing import assert_equal
 
 import tin_gym
 from tests.envs.helpers import random_actions, started
-from tin_gym.envs import View
 from tin_gym.envs.multi_agent import TinParallelEnv
 from tin_gym.learn import Sb3Recipe, train_sb3
-from tin_gym.tasks import BenchDefaults, Bound, Outcome, Slot, Task, TrainingDefaults
+from tin_gym.tasks import BenchDefaults, Bound, Outcome, Task, TrainingDefaults
 from tin_gym.tasks.defaults import training_defaults_of
 from tin_gym.tasks.queue import QueueTask
 from tin_gym.traffic import Poisson
@@ -188,12 +187,3 @@ def test_the_records_and_the_released_attributes_read_each_other():
     results = tin_gym.evaluate("Queue-v0", "tdma", episodes=1, env_kwargs={"task": ByAttribute, "episode_length": 3})
     assert itemgetter("weight_name", "score_is_cost")(results.tasks["TinGym/Queue-v0"]["layout"]) == ("coins", True)
     assert training_defaults_of(ByAttribute) == TrainingDefaults(discount=0.3)
-
-
-def test_a_slot_and_a_view_are_built_as_released():
-    array = np.ones((1, 2))
-    assert Slot(array, array, array, array, {}, False).uplink_rates is None
-    for slot in (Slot(*[array] * 4, {}, False, 2 * array), Slot(*[array] * 4, {}, False, uplink_rates=2 * array)):
-        assert slot.uplink_rates.tolist() == slot.channel["uplink_rates"].tolist() == [[2, 2]]
-    view = View(array, array, array, 1.0, None, None, None, None, "streets", 7, "notes")
-    assert (view.streets, view.period_slots, view.notes) == ("streets", 7, "notes")

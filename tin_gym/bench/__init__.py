@@ -1,6 +1,5 @@
 """Comparing policies: paired evaluation, sweeps, the named suites and the certified optimum."""
 
-from tin_gym.bench import _moved  # noqa: F401
 from tin_gym.bench.evaluation import Interrupted, evaluate
 from tin_gym.bench.results import Results, load_results
 from tin_gym.bench.rollouts import rollout

@@ -1,7 +1,6 @@
 """The cellular setting of Nasir and Guo. Importing this package registers its parts."""
 
 from tin_gym.bench.suites import SuiteTask, add_suite_task
-from tin_gym.cellular import _moved  # noqa: F401
 from tin_gym.cellular.observation import CellularObservation
 from tin_gym.cellular.scenario import HexScenario
 from tin_gym.cellular.task import CellularTask

@@ -41,20 +41,15 @@ def register_env(env_id: str, base: str | None = "TinGym/Fair-v0", *, env_summar
     merged = kwargs if base is None else {**registered_kwargs(base), **kwargs}
     limit = merged.pop("max_episode_steps", None)
     limit = None if limit is None else checks.integer("max_episode_steps", limit, 1)
-    register_with_gymnasium(env_id, merged, limit)
-    ENVS[env_id] = Entry(env_summary, dict(merged))
-
-
-def register_with_gymnasium(env_id: str, kwargs: dict[str, Any], max_episode_steps: int | None = None) -> None:
-    """Put an ID in Gymnasium's registry, with this package's single and vector envs as its entry points."""
     gym.register(
         env_id,
         _ENTRY_POINT,
-        max_episode_steps=max_episode_steps,
+        max_episode_steps=limit,
         additional_wrappers=FollowTimeLimit(),
         vector_entry_point=_VECTOR_ENTRY_POINT,
-        kwargs=kwargs,
+        kwargs=merged,
     )
+    ENVS[env_id] = Entry(env_summary, dict(merged))
 
 
 def known_ids() -> list[str]:

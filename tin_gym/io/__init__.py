@@ -15,7 +15,6 @@ Where a file leaves something open, `advice` tries the likely options on it befo
 `saved` writes and reads the package's own format, which needs neither of the last two stages.
 """
 
-from tin_gym.io import _moved  # noqa: F401
 from tin_gym.io.loading import load_networks
 from tin_gym.io.saved import save_networks
 

@@ -26,7 +26,6 @@ __all__ = [
 ]
 
 try:
-    from tin_gym.learn import _moved  # noqa: F401
     from tin_gym.learn.agent_training import AgentRecipe, train_agent
     from tin_gym.learn.graph_policy import GraphPolicy
     from tin_gym.learn.recipe import Sb3Recipe

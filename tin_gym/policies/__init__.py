@@ -1,6 +1,6 @@
 """Reference policies: each maps a network and weights to powers."""
 
-from tin_gym.policies import _moved, catalog  # noqa: F401
+from tin_gym.policies import catalog  # noqa: F401
 from tin_gym.policies.agent import PolicyAgent
 from tin_gym.policies.base import Policy
 from tin_gym.policies.registry import make_policy, register_policy

@@ -5,7 +5,6 @@ from tin_gym.channels import register_scenario
 from tin_gym.envs import register_action, register_env, register_observation
 from tin_gym.policies import register_policy
 from tin_gym.tasks import register_task
-from tin_gym.v2x import _moved  # noqa: F401
 from tin_gym.v2x.action import SidelinkAction
 from tin_gym.v2x.observation import SidelinkObservation
 from tin_gym.v2x.paced_observation import PacedObservation
