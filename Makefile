@@ -10,26 +10,30 @@ PYTEST := -m pytest --numprocesses $(JOBS)
 bench: .venv/.core
 	$(BIN)/tin-gym bench $(FLAGS)
 
+# A flag may be given only once, so a target leaves out its own where FLAGS has it.
+flag = $(if $(filter $(1) $(1)=%,$(FLAGS)),,$(1) $(2))
 # Each run gets a new folder. Add flags as in: make train FLAGS="--seed 1"
-TRAIN = $(BIN)/tin-gym train --out runs/$@-$(shell date +%Y%m%d-%H%M%S)
+TRAIN = $(BIN)/tin-gym train $(call flag,--out,runs/$@-$(shell date +%Y%m%d-%H%M%S)) $(FLAGS)
+LEVELS := 'action={"name": "levels", "n_levels": 6, "step_db": 8}'
+MIX := 16,32,64
 
 train: .venv/.train
-	$(TRAIN) --env TinGym/FairTurns-v0 $(FLAGS)
+	$(TRAIN) $(call flag,--env,TinGym/FairTurns-v0)
 
 train-power: .venv/.train
-	$(TRAIN) --env TinGym/FairPowerTurns-v0 --set 'action={"name": "levels", "n_levels": 6, "step_db": 8}' --steps 3000000 $(FLAGS)
+	$(TRAIN) --env TinGym/FairPowerTurns-v0 --set $(LEVELS) $(call flag,--steps,3000000)
 
 train-mixed: .venv/.train
-	$(TRAIN) --env TinGym/FairTurns-v0 --sizes 16,32,64 --steps 3000000 $(FLAGS)
+	$(TRAIN) --env TinGym/FairTurns-v0 $(call flag,--sizes,$(MIX)) $(call flag,--steps,3000000)
 
 train-rounds: .venv/.train
-	$(TRAIN) --env TinGym/FairRounds-v0 $(FLAGS)
+	$(TRAIN) --env TinGym/FairRounds-v0
 
 # The channel of the suite's fair-stale.
-STALE := --n-links 32 --set 'fading={"name": "rayleigh", "speed_m_s": 3.0}' --set csi_delay_slots=5
+STALE = $(call flag,--n-links,32) --set 'fading={"name": "rayleigh", "speed_m_s": 3.0}' --set csi_delay_slots=5
 
 train-foresight: .venv/.train
-	$(TRAIN) --env TinGym/FairTurns-v0 $(STALE) --set csi_history=24 --steps 6000000 $(FLAGS)
+	$(TRAIN) --env TinGym/FairTurns-v0 $(STALE) --set csi_history=24 $(call flag,--steps,6000000)
 
 test: .venv/.dev
 	$(BIN)/python $(PYTEST) -m "not slow and not ray"

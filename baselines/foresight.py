@@ -4,8 +4,8 @@ Prints the tables of docs/foresight.md and docs/min-rate.md. Agents are kept in 
 """
 
 import argparse
+import json
 import time
-import warnings
 from pathlib import Path
 
 import torch
@@ -45,11 +45,10 @@ def with_history(out: Path) -> None:
     """What `make train-foresight` runs."""
     agents = {f"seed {seed}": out / f"history-{seed}" for seed in SEEDS}
     for seed, path in zip(SEEDS, agents.values(), strict=True):
-        if not (path / "model.zip").exists():
-            recipe = Sb3Recipe(env="FairTurns-v0", env_kwargs={**STALE.kwargs, "csi_history": 24}, seed=seed)
-            began = time.perf_counter()
-            train_sb3(recipe, path, 6_000_000)
-            print(f"Seed {seed} trained for {time.perf_counter() - began:.0f} s", flush=True)
+        recipe = Sb3Recipe(env="FairTurns-v0", env_kwargs={**STALE.kwargs, "csi_history": 24}, seed=seed)
+        train_sb3(recipe, path, 6_000_000, resume=(path / "model.zip").exists())
+        seconds = json.loads((path / "curve.json").read_text())["points"][-1]["seconds"]
+        print(f"Seed {seed} trained for {seconds:.0f} s", flush=True)
     on_stale_gains(agents)
 
 
@@ -102,6 +101,5 @@ if __name__ == "__main__":
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
-    warnings.filterwarnings("ignore", "loading .* unpickles it")  # These are the files that it has just written.
     for name in args.study or STUDIES:
         STUDIES[name](args.out)

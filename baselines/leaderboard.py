@@ -18,6 +18,7 @@ from tin_gym.bench import Results, evaluate_suite, load_results
 from tin_gym.bench.published import publish
 from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
 from tin_gym.bench.results import joined
+from tin_gym.bench.running.journal import own_journal
 from tin_gym.bench.suites import BEST_KNOWN, SUITES, best_known
 from tin_gym.cli.display import progress_bars
 
@@ -114,13 +115,11 @@ if __name__ == "__main__":
         parser.error(f"suite {SUITE} has no task {unknown.pop()!r}; it has {', '.join(SUITES[SUITE])}")
     if args.store_best and (best_known(SUITE) or args.task):
         parser.error("--store-best is for a whole run of a new suite; a released suite's best known scores are fixed")
-    path, journal = STEM.with_suffix(".json"), STEM.with_suffix(".journal")
-    if args.fresh:
-        journal.unlink(missing_ok=True)
+    path = STEM.with_suffix(".json")
 
-    def run(reuse: bool) -> Results:
+    def run(journal: Path, **options: bool) -> Results:
         with progress_bars() as progress:
-            common = {"jobs": args.jobs, "journal": journal, "progress": progress, "reuse": reuse, "published": False}
+            common = {"jobs": args.jobs, "journal": journal, "progress": progress, "published": False, **options}
             return joined(
                 evaluate_suite(policies_for(task), SUITE, tasks=[task], **common)
                 if task in (args.task or [task])
@@ -128,12 +127,13 @@ if __name__ == "__main__":
                 for task in SUITES[SUITE]
             )
 
-    results = first = run(reuse=False)
-    if args.store_best:
-        store_best_known(first)
-        results = run(reuse=True)  # The journal holds every episode, so this only works out the shares again.
-        for name, task in results.tasks.items():
-            task["reused"] = first.tasks[name]["reused"]
+    with own_journal(STEM.with_suffix(".journal"), ["leaderboard", args.task]) as journal:
+        results = first = run(journal, fresh=args.fresh)
+        if args.store_best:
+            store_best_known(first)
+            results = run(journal, reuse=True)  # The journal holds every episode, so this only works out the shares.
+            for name, task in results.tasks.items():
+                task["reused"] = first.tasks[name]["reused"]
     write(results)
     print(results)
     journal.unlink()

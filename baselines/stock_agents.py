@@ -6,7 +6,6 @@ Prints the tables that docs/training.md quotes. Agents are kept in --out, and a 
 import argparse
 import json
 import time
-import warnings
 from pathlib import Path
 
 import torch
@@ -33,10 +32,11 @@ EPISODES = {16: 32, 64: 10, 256: 5}  # The first two are the suite's episodes.
 RIVALS = ["flashlinq", "flashlinq-tuned", "itlinq+", "greedy", "greedy-tuned", "random-access-tuned"]
 
 
-def trained(name: str, seed: int, out: Path) -> Path:
+def trained(name: str, seed: int, out: Path) -> str:
     path, timing = out / f"{name}-{seed}{'.zip' * (name in ONE_LINERS)}", out / f"{name}-{seed}.seconds"
+    policy = f"{path}(trusted=true)" if name in ONE_LINERS else str(path)
     if timing.exists():
-        return path
+        return policy
     if name in ONE_LINERS:
         began = time.perf_counter()
         ONE_LINERS[name]("MlpPolicy", "tin_gym:TinGym/FairTurns-v0", seed=seed).learn(100_000).save(path)
@@ -47,7 +47,7 @@ def trained(name: str, seed: int, out: Path) -> Path:
         train_sb3(recipe, path, steps or recipe.default_steps, resume=(path / "model.zip").exists())
         seconds = json.loads((path / "curve.json").read_text())["points"][-1]["seconds"]
     timing.write_text(f"{seconds:.0f}")
-    return path
+    return policy
 
 
 def report(name: str, out: Path) -> None:
@@ -68,6 +68,5 @@ if __name__ == "__main__":
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
-    warnings.filterwarnings("ignore", "loading .* unpickles it")  # These are the files that it has just written.
     for name in args.study or studies:
         report(name, args.out)

@@ -7,7 +7,6 @@ import argparse
 import math
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import tin_gym
@@ -20,11 +19,13 @@ CELLULAR_RIVALS = ["fp-delayed", "all-on", "random", "best-response", "fp", "wmm
 AS_PUBLISHED = {"tx_power_dbm": 38 + 10 * math.log10(4 / math.pi), "episode_length": 20}
 
 
-def agents(recipe: str, flags: list[str], out: Path) -> dict[str, Path]:
+def agents(recipe: str, flags: list[str], out: Path) -> dict[str, str]:
     found = {}
     for seed in SEEDS:
-        path = found[f"seed {seed}"] = out / f"{recipe}{''.join(flags)}-{seed}.zip"
+        path = out / f"{recipe}{''.join(flags)}-{seed}.zip"
+        found[f"seed {seed}"] = f"{path}(trusted=true)"
         if not path.with_suffix(".txt").exists():
+            path.unlink(missing_ok=True)  # This study was stopped before it had noted that agent.
             command = [sys.executable, TRAIN / f"{recipe}_ppo.py", *flags, f"--seed={seed}", f"--out={path}"]
             printed = subprocess.run([*command, "--episodes=1"], check=True, stdout=subprocess.PIPE, text=True).stdout
             path.with_suffix(".txt").write_text(printed.partition("\n")[0])
@@ -32,7 +33,7 @@ def agents(recipe: str, flags: list[str], out: Path) -> dict[str, Path]:
     return found
 
 
-def report(env: str, rivals: list[str], trained: dict[str, Path], episodes: int, kwargs: dict) -> None:
+def report(env: str, rivals: list[str], trained: dict[str, str], episodes: int, kwargs: dict) -> None:
     print(env, kwargs)
     policies = {**dict(zip(rivals, rivals, strict=True)), **trained}
     for row in tin_gym.evaluate(env, policies, episodes=episodes, env_kwargs=kwargs).results:
@@ -69,7 +70,5 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, default=Path("runs/settings"))
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
-    # These are the files that it has just written, with norm_obs=False.
-    warnings.filterwarnings("ignore", "loading .* unpickles it|the model was trained under VecNormalize")
     for name in args.study or studies:
         studies[name](args.out)

@@ -14,6 +14,7 @@ root_doc = "README"
 include_patterns = [
     "README.md",
     "CONTRIBUTING.md",
+    "CHANGELOG.md",
     "docs/*.md",
     "docs/notebooks/*.md",
     "baselines/leaderboard*.md",

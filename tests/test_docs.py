@@ -16,11 +16,11 @@ import pytest
 from tin_gym.envs.registration import BUILTIN_ENVS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Every target finds its environment installed: the one that runs these tests.
 MAKE = f"make BIN={Path(sys.executable).parent} " + " ".join(f"-o .venv/.{kind}" for kind in ("core", "train", "dev"))
 SHORT_RUN = "--steps 512 --n-envs 4 --episodes 1 --episode-length 8"
-# What makes each command quick. The first pattern that matches applies, and a later flag overrides an earlier one.
+# What makes each command quick. The first pattern that matches applies, and its flags replace the page's own.
 CUTS = {
     r"tin-gym bench (?!.*--task).*--suite.*": r"\g<0> --task sum-rate-1024",
     r"tin-gym bench .*--suite.*": r"\g<0>",
@@ -67,7 +67,8 @@ def blocks(page):
 
 
 def cut_short(command):
-    return next((match.expand(cut) for usual, cut in CUTS.items() if (match := re.fullmatch(usual, command))), command)
+    short = next((match.expand(cut) for usual, cut in CUTS.items() if (match := re.fullmatch(usual, command))), command)
+    return re.sub(r" (--steps|--n-envs|--episodes|--episode-length|--slots) \S+(?=.* \1 )", "", short)
 
 
 def as_program(page):

@@ -267,7 +267,6 @@ def part_leaks(kind, part, protocol, **more):
     return leaks
 
 
-@pytest.mark.filterwarnings("ignore:observation='flat'")
 @pytest.mark.parametrize(
     ("kind", "name"), [*itertools.product(["observation"], OBSERVATIONS), *itertools.product(["action"], ACTIONS)]
 )

@@ -68,6 +68,7 @@ def test_no_module_reads_anothers_private_attributes():
     # Numba's, which the package can do without.
     allowed |= {"_rebuild", "_reduce", "_pass_builder", "_data_layout", "_find_referenced_environments", "_compiler"}
     allowed |= {"_tm"}
+    allowed |= {"_store_transition"}  # Stable-Baselines3 has no public way to fill a replay buffer as it does itself.
     for module, tree in SOURCES.items():
         nodes = list(ast.walk(tree))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

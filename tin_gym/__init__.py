@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from importlib import metadata as _metadata
 
 from tin_gym import gdof, traffic  # noqa: F401
+from tin_gym._support.named_code import importing
 from tin_gym._support.registry import mark_as_built_in as _mark_as_built_in
 from tin_gym.bench import evaluate, load_results, rollout, sweep
 from tin_gym.channels import make_scenario, register_scenario, sample_network
@@ -19,6 +20,7 @@ __all__ = [
     "PolicyAgent",
     "evaluate",
     "gdof",
+    "importing",
     "load_networks",
     "load_results",
     "make_policy",

@@ -6,6 +6,7 @@ python train/cellular_ppo.py --bands 4 --observation cellular --seed 1 --out cel
 
 import argparse
 import time
+from pathlib import Path
 
 import torch
 from stable_baselines3 import PPO
@@ -29,6 +30,9 @@ parser.add_argument("--episodes", type=int, help="test drops of the closing comp
 parser.add_argument("--out", help="where to save the model")
 parser.add_argument("--export", help="a .safetensors file for the actor, which then runs without torch")
 args = parser.parse_args()
+for name in filter(None, (args.out, args.export)):
+    if Path(name).exists() or Path(f"{name}.zip").exists():
+        parser.error(f"{name} exists already; choose another name")
 setting = {"n_cells": args.cells, "n_links": args.links, "n_bands": args.bands}
 levels = {"name": "levels", "n_levels": 8, "step_db": 28 / 6}  # Silence, and 10 to 38 dBm.
 

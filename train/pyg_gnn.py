@@ -6,6 +6,7 @@ python train/pyg_gnn.py --updates 500 --split validation --out gnn.pt
 
 import argparse
 import time
+from pathlib import Path
 
 import torch
 from torch import nn
@@ -22,6 +23,8 @@ parser.add_argument("--episodes", type=int, default=1000, help="networks of the 
 parser.add_argument("--split", default="test", help="of those networks; use validation while you tune")
 parser.add_argument("--out", help="where to save the weights")
 args = parser.parse_args()
+if args.out and Path(args.out).exists():
+    parser.error(f"{args.out} exists already; choose another name")
 
 ENV, SETTING = "TinGym/SumRatePower-v0", {"scenario": "cui-shen-yu", "n_links": 50}
 WIDTH, N_LAYERS, N_NEIGHBOURS, BATCH_SIZE = 32, 4, 10, 32

@@ -52,13 +52,15 @@ with contextlib.nullcontext(args.address) if args.address else loopback_cluster(
 
 
 class Agent:
-    """The links' rows of a local observation form one batch; a flat observation is a batch of one."""
+    """The links' rows form one batch; a central agent's observation is a batch of one."""
+
+    batched = args.multi_agent
 
     def predict(self, observation, state=None, episode_start=None, deterministic=True):
         logits = module.forward_inference({"obs": torch.atleast_2d(torch.from_numpy(observation))})
         return logits["action_dist_inputs"].view(-1, 2).argmax(dim=1).numpy(), state
 
 
-observation = "local" if args.multi_agent else "flat"
-policies = {"flashlinq": "flashlinq", "itlinq+": "itlinq+", "agent": Agent()}
-print(tin_gym.evaluate(env_id, policies, env_kwargs={**kwargs, "observation": observation}))
+agent = Agent()
+agent.env_kwargs = {**kwargs, "protocol": "simultaneous" if args.multi_agent else "central"}
+print(tin_gym.evaluate(env_id, {"flashlinq": "flashlinq", "itlinq+": "itlinq+", "agent": agent}))

@@ -26,7 +26,9 @@ args = parser.parse_args()
 
 torch.set_num_threads(1)
 torch.manual_seed(args.seed)
-links = TinParallelEnv(args.env, credit="difference")
+# SumRate draws a new network in each slot, of which the default row's reports from the last slot say nothing.
+# The "local" row holds the neighbours' present gains, so the table lists this agent as knowing signalling.
+links = TinParallelEnv(args.env, credit="difference", observation="local")
 n_links, (n_features,) = len(links.possible_agents), links.observation_space("link_0").shape
 env = PettingZooWrapper(links, group_map={"links": links.possible_agents}, seed=args.seed)
 

@@ -7,6 +7,7 @@ python train/v2x_ppo.py --paced --vehicles 32 --payload-bytes 63600 --steps 6000
 
 import argparse
 import time
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -32,6 +33,9 @@ parser.add_argument("--episodes", type=int, help="test drops of the closing comp
 parser.add_argument("--out", help="where to save the model")
 parser.add_argument("--export", help="a .safetensors file for the actor, which then runs without torch")
 args = parser.parse_args()
+for name in filter(None, (args.out, args.export)):
+    if Path(name).exists() or Path(f"{name}.zip").exists():
+        parser.error(f"{name} exists already; choose another name")
 setting = {"n_vehicles": args.vehicles, "n_bands": args.bands, "payload_bytes": args.payload_bytes}
 
 

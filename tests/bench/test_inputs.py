@@ -95,17 +95,20 @@ def test_an_envs_later_length_its_split_and_further_kwargs_count():
 
 
 @pytest.mark.parametrize(
-    ("make", "warning"),
+    ("make", "message"),
     [
-        (lambda: gym.wrappers.NormalizeObservation(made()), "ignores NormalizeObservation;"),
-        (lambda: gym.vector.SyncVectorEnv([lambda: gym.wrappers.ClipReward(made(), 0, 1)]), "ignores ClipReward;"),
-        (lambda: gym.wrappers.vector.NormalizeReward(gym.vector.SyncVectorEnv([made])), "ignores NormalizeReward;"),
-        (lambda: gym.vector.SyncVectorEnv([made, lambda: made(load=1.0)]), "only the first is scored"),
+        (lambda: gym.wrappers.NormalizeObservation(made()), "cannot apply NormalizeObservation;"),
+        (lambda: gym.vector.SyncVectorEnv([lambda: gym.wrappers.ClipReward(made(), 0, 1)]), "cannot apply ClipReward;"),
+        (
+            lambda: gym.wrappers.vector.NormalizeReward(gym.vector.SyncVectorEnv([made])),
+            "cannot apply NormalizeReward;",
+        ),
+        (lambda: gym.vector.SyncVectorEnv([made, lambda: made(load=1.0)]), "differ in their kwargs"),
     ],
 )
-def test_what_is_ignored_of_an_env_gets_a_warning(make, warning):
-    with pytest.warns(UserWarning, match=warning):
-        assert scores(make()) == scores(made())
+def test_an_env_that_its_kwargs_do_not_repeat_is_refused(make, message):
+    with pytest.raises(ValueError, match=message):
+        scores(make())
 
 
 def test_another_librarys_env_is_refused():

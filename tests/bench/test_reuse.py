@@ -361,19 +361,17 @@ def test_a_zip_is_known_by_its_weights_and_its_statistics():
 
     from tin_gym.envs.sb3 import TinVecEnv
 
-    def reused(policy="a.zip", **options):
-        with pytest.warns(UserWarning, match="unpickles"):
-            return run(policy, **options)[1]
+    def reused(**options):
+        return run("a.zip(trusted=true, vecnormalize=s.pkl)", **options)[1]
 
     env = VecNormalize(TinVecEnv("Fair-v0", **SMALL))
     model = PPO("MlpPolicy", env, n_steps=2, batch_size=2, n_epochs=1).learn(2)
     model.save("a.zip")
-    for policy, statistics in (("a.zip", "a_vecnormalize.pkl"), ("a.zip(vecnormalize=s.pkl)", "s.pkl")):
-        env.save(statistics)
-        assert [reused(policy), reused(policy)] == [0, 2]
-        env.obs_rms.mean += 1
-        env.save(statistics)
-        assert reused(policy) == 0
+    env.save("s.pkl")
+    assert [reused(), reused()] == [0, 2]
+    env.obs_rms.mean += 1
+    env.save("s.pkl")
+    assert reused() == 0
     assert reused(deterministic=False) == 0
     model.policy.action_net.bias.data[0] += 1
     model.save("a.zip")
@@ -388,18 +386,20 @@ def test_a_zip_is_known_by_its_weights_and_its_statistics():
 def test_the_command_resumes_in_a_new_process_and_reuses_users_code_on_request():
     from stable_baselines3 import PPO
 
+    def finished(*flags):
+        command = "bench --env SumRate-v0 --n-links 4 --episodes 3 --policy a.zip(trusted=true) --policy mine:P"
+        words = [sys.executable, "-m", "tin_gym", *command.split(), "--json", "out.json", *flags]
+        return subprocess.run(words, capture_output=True, text=True)
+
     def bench(*flags):
-        command = "bench --env SumRate-v0 --n-links 4 --episodes 3 --policy a.zip --policy mine:P --json out.json"
         shutil.copy("kept", "out.json.journal")
-        done = subprocess.run(
-            [sys.executable, "-m", "tin_gym", *command.split(), *flags], capture_output=True, text=True
-        )
-        return json.loads(Path("out.json").read_text())["results"][1]["power"], done.stderr.splitlines()[-1].split()[1]
+        reused = finished(*flags).stderr.splitlines()[-1].split()[1]
+        return json.loads(Path("out.json").read_text())["results"][1]["power"], reused
 
     PPO("MlpPolicy", tin_gym.envs.TinEnv(n_links=4)).save("a.zip")
     sending(1), write("mine", USES_HELPER + "LABELS = {'a', 'b', 'c'}\nP.labels = LABELS\n")
-    script = "import tin_gym as t; t.evaluate('SumRate-v0', ['a.zip', 'mine:P'], episodes=3, env_kwargs={'n_links': 4}"
-    subprocess.run([sys.executable, "-c", f"{script}, journal='kept')"], check=True)
+    assert finished("--latex", "a.tex", "--table-columns", "misspelt").returncode == 2  # It leaves the journal.
+    Path("out.json.journal").rename("kept")
     assert (bench("--reuse"), bench(), bench("--fresh")) == ((1, "6"), (1, "3"), (1, "0"))
     sending(2)
     assert bench() == (2, "3")

@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -17,13 +18,11 @@ from tin_gym.bench.published import published_rows
 from tin_gym.bench.reports.tables import overview_of
 from tin_gym.bench.reports.trade_off import frontier, trade_off_chart
 from tin_gym.bench.suites import SUITES, best_known
-from tin_gym.channels.catalog import SCENARIOS
 from tin_gym.cli import main
 from tin_gym.cli.display import print_results
 from tin_gym.learn.curriculum import CURRICULA
 from tin_gym.learn.local_training import LESSONS
 from tin_gym.learn.rounds.mix import EVOLUTION_MIX, GRADIENT_MIX
-from tin_gym.policies.registry import POLICIES
 
 ROOT = Path(__file__).parents[2]
 LINQ = ["flashlinq-tuned", "itlinq-tuned", "itlinq+-tuned"]
@@ -265,20 +264,13 @@ def test_hotspots_crowd_their_links_inside_the_square():
     assert 0 < places_m.min() < 1 and 49 < places_m.max() < 50 and 3 <= lengths_m.min() < lengths_m.max() <= 20
 
 
-def test_a_program_keeps_its_own_use_of_a_name_that_was_built_in_later(monkeypatch):
-    class Mine:
-        def allocate(self, network, weights):
-            return np.ones(network.n_links)
-
-    monkeypatch.setitem(POLICIES, "learned-local", POLICIES["learned-local"])
-    monkeypatch.setitem(SCENARIOS, "hotspots", SCENARIOS["hotspots"])
-    with pytest.warns(UserWarning, match="replaces the built-in"):
-        tin_gym.register_policy("learned-local", Mine)
-    with pytest.warns(UserWarning, match="replaces the built-in"):
-        tin_gym.register_scenario("hotspots", "rayleigh")
-    mine, all_on = tin_gym.evaluate("Queue-v0", ["learned-local", "all-on"], episodes=1).results
-    assert mine["score"] == all_on["score"] and tin_gym.sample_network("hotspots").n_links == 10
-    with pytest.raises(ValueError, match="needs the built-in 'hotspots'"):
-        evaluate_suite("tdma", "v2", tasks="fair-hotspots")
+def test_no_built_in_name_can_be_taken(monkeypatch):
     with pytest.raises(ValueError, match="already registered"):
-        tin_gym.register_policy("learned", Mine)
+        tin_gym.register_policy("learned-local", dict)
+    with pytest.raises(ValueError, match="already registered"):
+        tin_gym.register_scenario("hotspots", "rayleigh")
+    with pytest.raises(ValueError, match="already registered"):
+        tin_gym.register_env("TinGym/MinRate-v0")
+    monkeypatch.setitem(gym.spec("TinGym/MinRate-v0").kwargs, "min_rate", 0.1)
+    with pytest.raises(ValueError, match="needs the built-in 'TinGym/MinRate-v0'"):
+        evaluate_suite("tdma", "v3", tasks="min-rate")

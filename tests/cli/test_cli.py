@@ -96,39 +96,34 @@ TINY = "--env Fair-v0 --episode-length 3 --episodes 2 --json a.json"
 
 
 @pytest.mark.parametrize(
-    ("flags", "warning"),
+    ("command", "message"),
     [
-        ("--n-links 3 --n-links=4 --policy random", "--n-links is given more than once; only the last, 4, counts"),
-        ("--set n_links=3 --set n_links=4 --policy random", "--set n_links is given more than once"),
-        ("--set n_links=4 --n-links 3 --policy random", "--n-links is ignored, as --set gives n_links too"),
-        ("--n-links 4 --policy random(seed=1,seed=2)", "option seed is given more than once; only the last, 2,"),
-        ("--n-links 4 --policy random --sampled --deterministic", "--deterministic or --sampled is given more"),
-        ("--n-links 4 --policy random --sampled", "sampling has no effect"),
-        ("--n-links 4 --policy random --protocol turns", "no row plays under the protocol that was given"),
-        ("--n-links 4 --policy random --fresh --reuse", "no episode is reused"),
-        ("--n-links 4 --set n_links=4 --set v=2 --policy random --policy tdma --fresh --fresh", ""),
+        ("bench --n-links 3 --n-links=4", "--n-links is given more than once"),
+        ("bench --set n_links=3 --set n_links=4", "--set n_links is given more than once"),
+        ("bench --set n_links=4 --n-links 3", "--n-links contradicts --set n_links"),
+        ("bench --policy random(seed=1,seed=2)", "option seed is given more than once"),
+        ("bench --sampled --deterministic", "--deterministic or --sampled is given more"),
+        ("bench --policy random --sampled", "sampling has no effect"),
+        ("bench --policy random --fresh --reuse", "--reuse and --fresh contradict"),
+        ("bench --n-links 4 --sweep n_links=2,3", "n_links is both swept and given"),
+        ("show --out a.gif --out b.gif", "--out is given more than once"),
+        ("show --slots 4 --episode-length 3", "--slots 4 is more than the --episode-length of 3"),
+        ("inspect none.csv --rows rx --rows tx", "--rows is given more than once"),
+        ("reproduce --jobs 1 --jobs 2", "--jobs is given more than once"),
+        ("train --hyper gamma=1 --hyper gamma=0", "--hyper gamma is given more than once"),
+        ("train --env FairTurns-v0 --sizes 2,3 --n-links 4", "--sizes and n_links both"),
+        ("train --env FairTurns-v0 --set split=test", "would train on the networks that judge"),
     ],
 )
-def test_a_flag_that_does_not_count_gets_a_warning(flags, warning, capsys):
-    run(f"bench {TINY} {flags}")
-    warned = [line for line in capsys.readouterr().err.splitlines() if line.startswith("warning")]
-    assert len(warned) == bool(warning) and warning in "".join(warned)
-    assert json.loads(Path("a.json").read_text())["tasks"]["TinGym/Fair-v0"]["settings"]["n_links"] == 4
-
-
-@pytest.mark.parametrize(
-    ("command", "warning"),
-    [
-        ("show --out a.gif --out a.png", "--out is"),
-        ("inspect none.csv --rows rx --rows tx", "--rows is"),
-        ("reproduce --jobs 1 --jobs 0", "--jobs is"),
-        ("train --hyper lr=1 --hyper lr=2", "--hyper lr is"),
-        ("train --algo ppo --algo sac", "--algo is"),
-    ],
-)
-def test_every_command_warns_of_a_repeated_flag(command, warning, capsys):
+def test_a_flag_that_would_not_count_is_refused(command, message, capsys):
     run(command, status=2)
-    assert f"warning: {warning} given more than once" in capsys.readouterr().err
+    assert message in capsys.readouterr().err
+    assert not [path for path in Path().rglob("*") if path.is_file()]
+
+
+def test_flags_that_agree_may_be_repeated():
+    run(f"bench {TINY} --n-links 4 --set n_links=4 --set v=2 --policy random --policy tdma --fresh --fresh")
+    assert json.loads(Path("a.json").read_text())["tasks"]["TinGym/Fair-v0"]["settings"]["n_links"] == 4
 
 
 @pytest.mark.parametrize(("encoding", "shown"), [("ascii", ["+/-", r"\xe9\u03b7"]), ("cp1252", ["±", r"é\u03b7"])])

@@ -13,7 +13,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
-from tests.envs.helpers import CASES, IDS, LINK_IDS, MULTI_STEP_CASES, follow, random_actions, started
+from tests.envs.helpers import CASES, IDS, MULTI_STEP_CASES, follow, random_actions, started
 from tin_gym import PolicyAgent, evaluate, make_policy
 from tin_gym.envs import TinEnv, TinVectorEnv
 from tin_gym.envs.multi_agent import TinAECEnv, TinParallelEnv
@@ -115,9 +115,7 @@ def test_pettingzoo_api_and_seeds(env_id):
 
 @pytest.mark.parametrize(("env_id", "kwargs"), [case for case in CASES if case[1].get("observation") != "dict"])
 def test_pettingzoo_equals_the_single_env(env_id, kwargs):
-    single = started(
-        env_id, **{**kwargs, **({} if env_id in LINK_IDS else {"observation": "local"}), "protocol": "simultaneous"}
-    )
+    single = started(env_id, **{**kwargs, "protocol": "simultaneous"})
     shared, own = (TinParallelEnv(env_id, credit=credit, **kwargs) for credit in ("shared", "link"))
     for env in (shared, own):
         env.reset(seed=0)
@@ -192,18 +190,19 @@ def test_gymnasiums_vector_envs_get_and_set_attributes(mode):
 
 
 @pytest.mark.parametrize("name", ["load", "side_m", "fading", "priority", "max_episode_steps", "render_mode"])
-def test_setting_what_cannot_change_gives_a_warning(name):
+def test_setting_what_cannot_change_is_refused(name):
     kwargs = {"protocol": "turns", "n_links": 2}
     with warnings.catch_warnings(action="error"):
         single, native = gym.make("TinGym/Queue-v0", **kwargs), gym.make_vec("TinGym/Queue-v0", **kwargs)
         others = [native, TinVecEnv("Queue-v0", **kwargs), TinAECEnv("Queue-v0", **kwargs)]
         single.set_wrapper_attr("my_own_note", 1)
     if name != "render_mode":  # Gymnasium's wrappers refuse that one themselves.
-        with pytest.warns(UserWarning, match=f"setting '{name}' has no effect"):
+        with pytest.raises(AttributeError, match=f"'{name}' cannot be set"):
             single.set_wrapper_attr(name, 1)
     for env in (single.unwrapped, *others):
-        with pytest.warns(UserWarning, match=f"setting '{name}' has no effect"):
+        with pytest.raises(AttributeError, match=f"'{name}' cannot be set"):
             setattr(env, name, 1)
+        assert getattr(env, name, None) != 1
 
 
 @pytest.mark.parametrize("kind", [TinEnv, TinVectorEnv, TinVecEnv, TinLinkVecEnv, TinParallelEnv, TinAECEnv])
@@ -247,9 +246,10 @@ def test_evaluate_takes_an_adapter_that_gymnasium_did_not_make(kind):
     assert found.results[0]["episode_scores"] == expected.results[0]["episode_scores"]
 
 
-def test_a_length_beyond_the_time_limit_gives_a_warning():
+def test_a_length_beyond_the_time_limit_is_refused():
     env = gym.make("TinGym/Fair-v0", max_episode_steps=5)
     with warnings.catch_warnings(action="error"):
         env.set_wrapper_attr("episode_length", 5)
-    with pytest.warns(UserWarning, match="TimeLimit wrapper ends episodes after 5 steps"):
+    with pytest.raises(ValueError, match="TimeLimit wrapper ends episodes after 5 steps"):
         env.set_wrapper_attr("episode_length", 6)
+    assert env.unwrapped.episode_length == 5

@@ -149,7 +149,7 @@ def test_a_scenario_without_a_name_is_never_a_silent_guess(tmp_path):
     (file := tmp_path / "mine.toml").write_text("n_links = 8\nsnr_db = 20")
     with pytest.raises(ValueError, match="has no name"):
         make_scenario(file)
-    with pytest.warns(UserWarning, match="read as 'rayleigh'"):
-        assert make_scenario({"n_links": 8, "snr_db": 20}) == make_scenario("rayleigh", n_links=8, snr_db=20)
+    with pytest.raises(ValueError, match="has no name"):
+        make_scenario({"n_links": 8, "snr_db": 20})
     file.write_text("n_links = 8")
     assert make_scenario(file) == make_scenario("dense", n_links=8)

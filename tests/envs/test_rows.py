@@ -6,14 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.envs.helpers import started
-from tin_gym import Network, make_scenario
+from tin_gym import Network
 
 every_scoring = pytest.mark.parametrize(
     "scoring",
     [
         {"snr_gap_db": 6.0},
         {"snr_gap_db": 3.0, "sinr_cap_db": 12.0},
-        {"rate_model": "nr", "snr_gap_db": 6.0},
+        {"rate_model": "nr", "scenario": {"name": "dense", "snr_gap_db": 6.0}},
         {"rate_model": "gdof"},
         {"rate_model": "gdof", "sinr_cap_db": 12.0},
     ],
@@ -88,23 +88,6 @@ def test_where_all_links_act_each_has_the_power_scale_of_its_own_gain(kwargs, ex
     power = env.step(np.array([0, -1] * 3, np.float32))[4]["power"]
     assert_allclose(10 * np.log10(power[0]), expected_db)
     assert_allclose(env.unwrapped.action_for(power), [0, -1] * 3, atol=1e-6)
-
-
-@pytest.mark.parametrize("protocol", ["simultaneous", "turns"])
-def test_an_observation_that_the_protocol_replaces_is_warned_of(protocol, recwarn):
-    usual = gym.make("TinGym/Fair-v0", protocol=protocol)
-    gym.make("TinGym/Fair-v0", observation="flat")
-    assert not recwarn
-    with pytest.warns(UserWarning, match=f"observation='flat' does not fit the protocol '{protocol}'"):
-        assert (
-            gym.make("TinGym/Fair-v0", protocol=protocol, observation="flat").observation_space
-            == usual.observation_space
-        )
-
-
-def test_a_density_beside_a_side_is_warned_of():
-    with pytest.warns(UserWarning, match="links_per_km2= has no effect beside side_m=300"):
-        assert make_scenario("dense", side_m=300, links_per_km2=5).side_for(16) == 300
 
 
 def test_an_unknown_version_of_the_interface_is_refused():

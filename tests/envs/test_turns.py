@@ -67,7 +67,7 @@ def test_the_same_decisions_give_the_central_trajectory(env_id, kwargs, priority
     [("Fair", LEVELS), ("FairPower", CHANGING), ("Energy", {"rate_model": "gdof"}), ("Queue", {"load": 3})],
 )
 def test_a_turn_earns_its_change_in_the_true_weighted_sum_rate(env_id, kwargs):
-    kwargs = {"n_links": 5, "snr_gap_db": 3, "scenario": "dense", **kwargs}
+    kwargs = {"n_links": 5, "scenario": {"name": "dense", "snr_gap_db": 3}, **kwargs}
     central, turns = started(f"TinGym/{env_id}-v0", **kwargs), started(f"TinGym/{env_id}-v0", **kwargs, **TURNS)
     model = kwargs.get("rate_model", "shannon")
     for action in random_actions(central.action_space, 6):

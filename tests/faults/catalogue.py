@@ -11,7 +11,8 @@ from tests.faults import (
     in_policies,
     in_rates,
     in_rounds,
+    in_safety,
 )
 
 FAULTS = in_bench.FAULTS | in_envs.FAULTS | in_io.FAULTS | in_learn.FAULTS | in_policies.FAULTS | in_rates.FAULTS
-FAULTS |= in_combinations.FAULTS | in_foresight.FAULTS | in_papers.FAULTS | in_rounds.FAULTS
+FAULTS |= in_combinations.FAULTS | in_foresight.FAULTS | in_papers.FAULTS | in_rounds.FAULTS | in_safety.FAULTS

@@ -64,9 +64,6 @@ FAULTS = {
     "table shows the narrow side": Fault(
         "bench/reports/tables.py", "margin = max(", "margin = min(", "bench/test_statistics.py ranks"
     ),
-    "benchmark on training networks": Fault(
-        "bench/running/plan.py", '{"split": "test"', '{"split": "train"', "bench/test_evaluation.py own_loop"
-    ),
     "bound from another episode": Fault(
         "bench/running/bounds.py",
         "networks, [episode])",
@@ -100,9 +97,6 @@ FAULTS = {
     "journal key without the source": Fault(
         "bench/running/jobs.py", ", SOURCE_CHECKSUM, versions()]", ", versions()]", "bench/test_reuse.py upgrade"
     ),
-    "journal key without the statistics": Fault(
-        "bench/running/players.py", 'if "norm" in path.name.lower()', "if False", "bench/test_reuse.py zip_is_known"
-    ),
     "functions of one name share a key": Fault(
         "bench/running/jobs.py", "load, entry.label, place]", "load, entry.label]", "bench/test_reuse.py one_name"
     ),
@@ -111,15 +105,6 @@ FAULTS = {
     ),
     "a wrapper counts as what it wraps": Fault(
         "bench/running/checksums.py", "found is code and ", "", "bench/test_reuse.py any_kind"
-    ),
-    "users' code reused unasked": Fault(
-        "bench/running/run.py", "journal.forget(job.key for job in users)", "pass", "bench/test_reuse.py unless_reuse"
-    ),
-    "old episodes stay in the file": Fault(
-        "bench/running/journal.py", "if len(kept) < len(stored):", "if False:", "bench/test_reuse.py never_mixes"
-    ),
-    "fresh ignored": Fault(
-        "bench/running/run.py", "journal.forget(job.key for job in self._distinct)", "pass", "bench/test_reuse.py fresh"
     ),
     "workers import the code on disk": Fault(
         "bench/running/workers.py", "if _is_users_module(name) and", "if False and", "bench/test_workers.py packed_unit"

@@ -24,9 +24,6 @@ FAULTS = {
         "dict(recorded)",
         "released/test_formats.py own_rows",
     ),
-    "an old run on the new interface": Fault(
-        "learn/recipe.py", 'if described["version"] < 4:', "if False:", "released/test_formats.py own_rows"
-    ),
     "V2X's silence sends": Fault(
         "v2x/action.py", "levels_db > _SILENCE_DB", "levels_db > -np.inf", "v2x/test_silence.py centrally"
     ),

@@ -78,7 +78,7 @@ def test_joint_solution_reports_the_gap_when_time_runs_out():
     alpha = tin_gym.sample_network("dense", 100, seed=0).alpha
     solution = gdof.solve_joint_with_gap(alpha, time_limit_s=0.01)
     assert 0 < solution.gap < 1 and gdof.in_region(alpha, solution.d)
-    with pytest.warns(RuntimeWarning, match="gap of"):
+    with pytest.raises(ValueError, match=r"not proven.*gap of"):
         gdof.solve_joint(alpha, time_limit_s=0.01)
 
 

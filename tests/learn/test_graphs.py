@@ -60,8 +60,6 @@ def test_a_users_file_comes_in_its_order(tmp_path):
     for source in (tmp_path / "mine.npz", str(tmp_path / "mine.npz"), {"path": str(tmp_path / "mine.npz")}, networks):
         dataset = NetworkDataset(source)
         assert [dataset.network(n) for n in range(len(dataset))] == networks
-    with pytest.warns(UserWarning, match="not split"):
-        NetworkDataset(networks, split="test")
 
 
 @pytest.mark.parametrize(

@@ -180,11 +180,10 @@ def test_runs_repeat_resume_and_load(algorithm, network, tmp_path):
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])
-def test_any_sb3_zip_loads_with_a_warning(algorithm, tmp_path):
+def test_any_sb3_zip_loads_once_it_is_trusted(algorithm, tmp_path):
     model = algorithm("MlpPolicy", gym.make("TinGym/FairPower-v0", n_links=4), seed=0, policy_kwargs={"net_arch": [8]})
     model.save(tmp_path / "mine.zip")
-    with pytest.warns(UserWarning, match="can run code"):
-        stored, live = evaluate("FairPower-v0", [tmp_path / "mine.zip", model], **SHORT).results
+    stored, live = evaluate("FairPower-v0", [f"{tmp_path}/mine.zip(trusted=true)", model], **SHORT).results
     assert stored["return"] == live["return"]
 
 

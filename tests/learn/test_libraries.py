@@ -84,9 +84,8 @@ def test_supersuits_recipe_trains_on_distinct_networks_and_its_file_is_scored(tm
     torch.manual_seed(0)
     np.random.seed(0)
     PPO("MlpPolicy", envs, 3e-3, n_steps=32, batch_size=256, n_epochs=4, gamma=0.0).learn(40_000).save(tmp_path / "a")
-    with pytest.warns(UserWarning, match="can run code"):
-        policies = [tmp_path / "a.zip", "all-on", "random"]
-        trained, *baselines = evaluate("SumRate-v0", policies, episodes=100, env_kwargs=SMALL).results
+    policies = [f"{tmp_path}/a.zip(trusted=true)", "all-on", "random"]
+    trained, *baselines = evaluate("SumRate-v0", policies, episodes=100, env_kwargs=SMALL).results
     assert trained["score"] > 1.2 * max(row["score"] for row in baselines) and trained["protocol"] == "simultaneous"
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import warnings
 
 import pytest
 from stable_baselines3 import PPO
@@ -13,6 +12,7 @@ from tin_gym.cli import main
 from tin_gym.envs.protocols import AlgorithmDefaults, Central, ProtocolTraining
 from tin_gym.learn import AgentRecipe, Sb3Recipe, train_agent, train_sb3
 from tin_gym.learn.loading import steps_of
+from tin_gym.learn.run_file import stored_recipe
 
 pytestmark = pytest.mark.usefixtures("quick_runs")
 RECIPE = Sb3Recipe(
@@ -50,7 +50,7 @@ def test_a_resume_keeps_the_reward_statistics_and_the_optimiser(tmp_path):
 
 def test_the_learning_rate_falls_over_the_whole_run(tmp_path):
     with pytest.raises(KeyboardInterrupt):
-        train_sb3(RECIPE, tmp_path, 160, checkpoint_every=32, progress=stop_at(82))
+        train_sb3(RECIPE, tmp_path, 160, checkpoint_every=32, progress=stop_at(80))
     assert PPO.load(tmp_path / "model.zip").policy.optimizer.param_groups[0]["lr"] == pytest.approx(1e-3 / 2)
 
 
@@ -64,22 +64,31 @@ def test_a_protocols_defaults_need_not_name_a_learning_rate(tmp_path, monkeypatc
     ("name", "advice"),
     [("seed", "--seed"), ("device", "--device"), ("policy", "--net"), ("env", "--env"), ("tensorboard_log", "--out")],
 )
-def test_a_hyperparameter_that_the_run_sets_itself_gives_a_warning_before_anything_is_written(name, advice, tmp_path):
-    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match=f"'{name}' has no effect.*{advice}"):
-        train_sb3(dataclasses.replace(RECIPE, hyperparameters={name: 5}), tmp_path / "run", 16)
-    assert not (tmp_path / "run").exists()
+def test_a_hyperparameter_that_the_run_sets_itself_is_refused(name, advice):
+    with pytest.raises(ValueError, match=f"'{name}' has no effect.*{advice}"):
+        dataclasses.replace(RECIPE, hyperparameters={name: 5})
 
 
-def test_a_run_that_was_stored_with_such_a_hyperparameter_opens_and_resumes_with_or_without_it(tmp_path):
-    train_sb3(RECIPE, tmp_path, 16)
-    stored = json.loads((tmp_path / "run.json").read_text())
+@pytest.mark.parametrize(
+    "idle",
+    [
+        {"csi_delay_slots": 2},
+        {"protocol": "turns", "observation": "flat"},
+        {"side_m": 300, "links_per_km2": 5},
+        {"scenario": {"name": "dense", "side_m": 300, "links_per_km2": 5}},
+        {"scenario": {"n_links": 3, "snr_db": 10}},
+        {"rate_model": "nr", "snr_gap_db": 3, "csi_delay_slots": 1},
+    ],
+)
+def test_an_earlier_run_with_inputs_that_had_no_effect_opens_and_resumes(idle, tmp_path):
+    kwargs = {**RECIPE.env_kwargs, "protocol": idle.get("protocol", "central")}
+    train_sb3(dataclasses.replace(RECIPE, env_kwargs=kwargs), tmp_path, 16)
+    stored = json.loads((tmp_path / "run.json").read_text()) | {"version": 4}
     stored["recipe"]["hyperparameters"]["seed"] = 5
+    stored["recipe"]["env_kwargs"] |= idle
     (tmp_path / "run.json").write_text(json.dumps(stored))
     assert evaluate(RECIPE.env, tmp_path, episodes=1, env_kwargs=RECIPE.env_kwargs).results
-    assert train_sb3(RECIPE, tmp_path, 32, resume=True).num_timesteps == 32
-    (tmp_path / "run.json").write_text(json.dumps(stored))
-    with pytest.warns(UserWarning, match="'seed' has no effect"):
-        assert train_sb3(Sb3Recipe(**stored["recipe"]), tmp_path, 48, resume=True).num_timesteps == 48
+    assert train_sb3(stored_recipe(tmp_path), tmp_path, 32, resume=True).num_timesteps == 32
 
 
 def test_a_folder_takes_one_run_at_a_time(tmp_path):

@@ -1,5 +1,7 @@
 """A Stable-Baselines3 agent is scored as it was trained, or refused."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -20,12 +22,12 @@ from tin_gym.envs.settings import make_settings
 from tin_gym.learn import Sb3Recipe, train_sb3
 from tin_gym.learn.loading import load_model
 
-pytestmark = pytest.mark.filterwarnings("ignore:loading .* can run code")
 SUMMED = {"episodes": 3, "env_kwargs": {**SMALL, "utility": "sum"}}
 TINY = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
 
 
 def scores(policy, env="FairPower-v0", **options):
+    policy = f"{policy}(trusted=true)" if isinstance(policy, Path) and policy.suffix == ".zip" else policy
     return evaluate(env, {"agent": policy}, **{**SUMMED, **options}).results[0]["episode_scores"][0]
 
 
@@ -82,22 +84,23 @@ def test_vec_normalize_is_applied_or_the_model_refused(algorithm, kwargs, tmp_pa
     model.learn(32)
     expected = pytest.approx(scores(model))
     model.save(file := tmp_path / "a.zip")
-    (other := VecNormalize(TinVecEnv("Fair-v0", 2, **SMALL, **kwargs))).reset()
-    other.save(tmp_path / "vecnormalize_of_another.pkl")
     for bare in (file, algorithm.load(file)):
         with pytest.raises(ValueError, match="trained on normalised"):
             scores(bare)
     envs.save(tmp_path / "statistics.pkl")
-    assert scores(f"{file}(vecnormalize={tmp_path / 'statistics.pkl'})") == expected
-    envs.save(tmp_path / "vecnormalize.pkl")
-    assert scores(file) == expected
+    assert scores(f"{file}(trusted=true, vecnormalize={tmp_path / 'statistics.pkl'})") == expected
 
 
-def test_a_checkpoint_finds_its_own_statistics(tmp_path):
+def test_a_checkpoint_needs_its_statistics_named(tmp_path):
     envs = VecNormalize(TinVecEnv("Fair-v0", 2, **SMALL))
     sb3.PPO("MlpPolicy", envs, **TINY).learn(32, CheckpointCallback(8, tmp_path, "run", save_vecnormalize=True))
     file, statistics = tmp_path / "run_16_steps.zip", tmp_path / "run_vecnormalize_16_steps.pkl"
-    assert scores(file) == scores(sb3.PPO.load(file, VecNormalize.load(statistics, envs.venv)))
+    with pytest.raises(ValueError, match=r"run_vecnormalize_16_steps\.pkl"):
+        scores(file)
+    with pytest.raises(ValueError, match="was trained on normalised"):
+        scores(f"{file}(trusted=true, vecnormalize=false)")
+    named = f"{file}(trusted=true, vecnormalize={statistics})"
+    assert scores(named) == scores(sb3.PPO.load(file, VecNormalize.load(statistics, envs.venv)))
     with pytest.warns(UserWarning, match="only if that had norm_obs=False"):
         scores(sb3.PPO.load(file, envs.venv))
 
@@ -108,9 +111,11 @@ def test_normalised_rewards_alone_need_no_statistics(norm_obs, tmp_path):
     model.save(tmp_path / "a.zip")
     if norm_obs:
         with pytest.raises(ValueError, match="trained on normalised"):
-            evaluate("FairTiny-v0", tmp_path / "a.zip")
+            evaluate("FairTiny-v0", f"{tmp_path}/a.zip(trusted=true)")
     else:
-        stored, live = evaluate("FairTiny-v0", [tmp_path / "a.zip", model], env_kwargs={"episode_length": 12}).results
+        model.env.save(tmp_path / "vecnormalize.pkl")
+        policies = [f"{tmp_path}/a.zip(trusted=true, vecnormalize=false)", model]
+        stored, live = evaluate("FairTiny-v0", policies, env_kwargs={"episode_length": 12}).results
         assert stored["return"] == live["return"]
 
 
@@ -217,8 +222,8 @@ def test_a_models_episodes_are_reused_only_on_request_and_under_the_same_samplin
 
 @pytest.mark.usefixtures("quick_runs")
 def test_a_folder_plays_under_the_runs_own_action(tmp_path):
-    action = {"name": "power", "range_db": 10}
-    recipe = Sb3Recipe(env="FairPower-v0", env_kwargs={**SMALL, "action": action}, n_envs=1, hyperparameters=TINY)
+    action, hyper = {"name": "power", "range_db": 10}, {"n_steps": 16, "batch_size": 16}
+    recipe = Sb3Recipe(env="FairPower-v0", env_kwargs={**SMALL, "action": action}, n_envs=1, hyperparameters=hyper)
     model = train_sb3(recipe, tmp_path, 16)
     assert scores(tmp_path) == pytest.approx(own_loop(model, "TinGym/Fair-v0", utility="sum", action=action), rel=1e-5)
 

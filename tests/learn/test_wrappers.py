@@ -12,7 +12,6 @@ from tests.scoring.test_agents import noisy
 from tin_gym import evaluate
 from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
 
-pytestmark = pytest.mark.filterwarnings("ignore:loading .* can run code")
 SMALL = {"n_links": 4, "episode_length": 6, "utility": "sum", "fading": "rayleigh"}
 
 
@@ -72,11 +71,13 @@ def gym_env(**kwargs):
 def test_stacked_frames_are_repeated_for_a_model_and_its_zip(make, tmp_path):
     model = trained(make())
     model.save(file := tmp_path / "a.zip")
+    stored = f"{file}(trusted=true)"
     if normaliser := model.get_vec_normalize_env():
         with pytest.raises(ValueError, match="trained on normalised"):
-            scores(file)
-        normaliser.save(tmp_path / "vecnormalize.pkl")
-    assert scores(model) == scores(file) == on_its_own_env(model)
+            scores(stored)
+        normaliser.save(tmp_path / "statistics.pkl")
+        stored = f"{file}(trusted=true, vecnormalize={tmp_path / 'statistics.pkl'})"
+    assert scores(model) == scores(stored) == on_its_own_env(model)
 
 
 def test_a_recurrent_model_keeps_its_state_beside_its_frames():
@@ -99,7 +100,7 @@ def test_a_zip_that_hides_how_it_stacked_is_refused_with_a_way_that_works(make, 
     model = trained(make())
     model.save(file := tmp_path / "a.zip")
     with pytest.raises(ValueError, match=r"stack of \d frames.*PPO.load\(FILE, env="):
-        scores(file)
+        scores(f"{file}(trusted=true)")
     assert scores(model) == scores(PPO.load(file, env=make())) == on_its_own_env(model)
 
 
@@ -108,7 +109,7 @@ def test_a_stacked_model_of_an_earlier_release_runs_with_its_env(tmp_path):
     model = trained(VecFrameStack(envs, 2))
     model.save(file := tmp_path / "a.zip")
     with pytest.raises(ValueError, match="frame stack"):
-        scores(file)
+        scores(f"{file}(trusted=true)")
     assert scores(model) == on_its_own_env(model)
 
 
@@ -129,7 +130,7 @@ def test_other_wrappers_are_named(make, name, tmp_path):
     if model.observation_space.shape != (20,):
         model.save(tmp_path / "a.zip")
         with pytest.raises(ValueError, match="behind a wrapper that turns"):
-            scores(tmp_path / "a.zip")
+            scores(f"{tmp_path}/a.zip(trusted=true)")
 
 
 def test_a_stacked_model_of_another_size_is_not_blamed_on_its_wrapper():

@@ -49,6 +49,10 @@ def combination(rng, protocol, task):
         reward=(ABSENT,) * 5 + (OWN_REWARDS[task], "sum_rate", "weighted_rate", mixed_reward),
     )
     kwargs |= channel_kwargs(rng, kwargs)
+    if "network" in kwargs or "trace" in kwargs:  # There are too few to split.
+        kwargs.pop("split", None)
+    if not kwargs.keys() & {"fading", "mobility", "channel_effects", "trace"}:
+        kwargs.pop("csi_delay_slots", None)
     kwargs |= task_kwargs(rng, kwargs) | interface_kwargs(rng, kwargs)
     n_rounds = (0, 1, 2) if protocol == "rounds" else (ABSENT,)
     return kwargs | some(rng, n_rounds=n_rounds, round_cost=(ABSENT,) * 5 + (0.03, 0.11, 0.6))

@@ -78,7 +78,9 @@ def test_a_periodic_trace_is_foreseen_over_the_stated_delay(protocol):
     assert all(any(np.array_equal(gain, stored) for stored in trace) for gain in fresh.gains)
 
 
-@pytest.mark.parametrize("kwargs", [{"csi_delay_slots": 5}, {"fading": "rayleigh"}, {"n_bands": 2}], ids=str)
+@pytest.mark.parametrize(
+    "kwargs", [{"mobility": {"speed_m_s": 0}, "csi_delay_slots": 5}, {"fading": "rayleigh"}, {"n_bands": 2}], ids=str
+)
 @pytest.mark.parametrize(("env_id", "name"), [("Fair-v0", "flashlinq-tuned"), ("Queue-v0", "learned-local")])
 def test_prediction_changes_nothing_on_a_static_or_fresh_channel(env_id, name, kwargs):
     plain, wrapped = scores(env_id, [name, f"predictive(scheduler={name})"], 2, n_links=40, episode_length=40, **kwargs)

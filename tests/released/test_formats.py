@@ -13,7 +13,7 @@ from tin_gym import Network
 from tin_gym._support.files import atomic_path
 from tin_gym.bench.running.journal import Journal
 from tin_gym.learn import AgentRecipe, Sb3Recipe, train_agent, train_sb3
-from tin_gym.learn.recipe import stored_recipe, stored_steps
+from tin_gym.learn.run_file import stored_recipe, stored_steps
 from tin_gym.policies.learned.link_agent import LinkAgent
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -93,6 +93,18 @@ def test_run_v3(tmp_path):
     assert (model.num_timesteps, model.env.ret_rms.count) == (24, pytest.approx(24, abs=0.01))
 
 
+@pytest.mark.usefixtures("quick_runs")
+def test_run_v5_goes_on_from_where_ctrl_c_stopped_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(folder := shutil.copytree(FIXTURES / "run-v5", tmp_path / "run"))
+    recipe = stored_recipe(folder)
+    resumed, unbroken = train_sb3(recipe, folder, 48, resume=True), train_sb3(recipe, tmp_path / "unbroken", 48)
+    assert resumed.policy.parameters_to_vector() == pytest.approx(unbroken.policy.parameters_to_vector(), abs=1e-5)
+    tin_gym.save_networks("own.npz", tin_gym.load_networks("own.npz")[::-1])
+    shutil.copy(FIXTURES / "run-v5" / "run.json", folder)
+    with pytest.raises(ValueError, match="has changed"):
+        train_sb3(recipe, folder, 64, resume=True)
+
+
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
     (tmp_path / "later.json").write_text(json.dumps({"format": "tin-gym-results", "version": 99}))
     np.savez(tmp_path / "later.npz", tin_gym=json.dumps({"format": "tin-gym-networks", "version": 99}))
@@ -138,7 +150,6 @@ def scored_on_its_task(agent):
     return row["sum_rate"], row["power"], row["knowledge"]
 
 
-@pytest.mark.filterwarnings("ignore:loading")
 @pytest.mark.parametrize("as_zip", [False, True])
 @pytest.mark.parametrize(
     ("name", "sum_rate", "power", "knowledge"),
@@ -146,7 +157,9 @@ def scored_on_its_task(agent):
 )
 def test_a_run_scores_as_it_did_with_its_own_rows_and_power_scale(name, sum_rate, power, knowledge, as_zip, tmp_path):
     """The figures are those that the version which trained each run gave. The older run's power scale knew too much."""
-    agent = shutil.copy(FIXTURES / name / "model.zip", tmp_path / "a.zip") if as_zip else FIXTURES / name
+    agent = (
+        f"{shutil.copy(FIXTURES / name / 'model.zip', tmp_path / 'a.zip')}(trusted=true)" if as_zip else FIXTURES / name
+    )
     assert scored_on_its_task(agent) == (pytest.approx(sum_rate), pytest.approx(power, rel=1e-4), knowledge)
 
 

@@ -2,16 +2,17 @@
 
 import itertools
 import json
-import math
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.released import behaviour, behaviour_0_2
 from tin_gym import make_policy
 from tin_gym.bench import Results
 from tin_gym.policies import tuned
+from tin_gym.v2x.action import SidelinkAction
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -32,6 +33,11 @@ def recorded(version, name):
 def each_recorded(version, name):
     cases = recorded(version, name)
     return pytest.mark.parametrize(("case", "expected"), cases.items(), ids=list(cases))
+
+
+def table_without_silence(action):
+    """Up to version 0.2.0, V2X's lowest level still sent a little."""
+    return action.on_each_band(10.0 ** (np.array(action.levels_db) / 10.0))
 
 
 def assert_holds(new, old, where=""):
@@ -61,7 +67,9 @@ def test_a_seed_gives_the_trajectory_of_0_2(case, expected, monkeypatch):
     adapter, env_id, kwargs = behaviour_0_2.CASES[case]
     if case.partition(":")[0] in FIRST_INTERFACE:
         kwargs = {**kwargs, "interface_version": 1}
-    monkeypatch.setattr("tin_gym.v2x.action._SILENCE_DB", -math.inf)  # V2X's lowest level still sent a little.
+    if adapter is behaviour_0_2.pettingzoo and case.startswith("simultaneous") and "observation" not in kwargs:
+        kwargs = {**kwargs, "observation": "local"}  # That was the default of TinParallelEnv.
+    monkeypatch.setattr(SidelinkAction, "make_table", table_without_silence)
     found = behaviour_0_2.checksums(adapter, env_id, kwargs)
     assert found == {name: pytest.approx(one, rel=1e-7 if "32" in name else 1e-10) for name, one in expected.items()}
 
@@ -92,7 +100,7 @@ def test_a_benchmark_gives_the_results_of_0_1(case, expected, monkeypatch):
 
 @each_recorded("0.2.0", "benchmarks")
 def test_a_benchmark_gives_the_results_of_0_2(case, expected, monkeypatch):
-    monkeypatch.setattr("tin_gym.v2x.action._SILENCE_DB", -math.inf)
+    monkeypatch.setattr(SidelinkAction, "make_table", table_without_silence)
     if case == "queue":  # Links that toss coins took weights that were all zero as equal.
         monkeypatch.setattr("tin_gym.policies.base.MEASUREMENTS", None)
         monkeypatch.setattr("tin_gym.policies.distributed.random_access.RandomAccess._scale_free", False)

@@ -71,11 +71,8 @@ def test_an_agent_brings_its_protocol_observation_and_action(algorithm, kwargs, 
     network = "MultiInputPolicy" if kwargs.get("observation") == "dict" else "MlpPolicy"
     model = noisy(algorithm(network, gym.make("TinGym/Fair-v0", **SMALL, **kwargs), seed=0))
     model.save(tmp_path / "mine.zip")
-    with pytest.warns(UserWarning, match="can run code"):
-        policies = {"live": model, "zip": tmp_path / "mine.zip", "rule": "flashlinq"}
-        live, stored, rule = evaluate(
-            "FairPower-v0", policies, episodes=3, env_kwargs={**SMALL, "utility": "sum"}
-        ).results
+    policies = {"live": model, "zip": f"{tmp_path}/mine.zip(trusted=true)", "rule": "flashlinq"}
+    live, stored, rule = evaluate("FairPower-v0", policies, episodes=3, env_kwargs={**SMALL, "utility": "sum"}).results
     expected = own_loop(model, "TinGym/Fair-v0", utility="sum", **kwargs)
     assert live["episode_scores"] == stored["episode_scores"] == [pytest.approx(expected, rel=1e-5)]
     assert len(set(expected)) == 3 and (live["knowledge"], rule["knowledge"]) == (knowledge, "signalling")
@@ -117,9 +114,8 @@ def test_simultaneous_agents_sample_repeatably_at_any_size(n_jobs, tmp_path):
     first, again = (evaluate("Fair-v0", model, **SHORT, jobs=jobs) for jobs in (1, n_jobs))
     assert numbers(first.results) == numbers(again.results) and (torch.get_rng_state() == before).all()
     assert first.results[0]["power"] == pytest.approx(2.5, abs=0.5) and "Sampled actions: PPO." in str(first)
-    with pytest.warns(UserWarning, match="can run code"):
-        fixed = evaluate("Fair-v0", f"{tmp_path}/links.zip(deterministic=false)", **SHORT).results[0]
-        greedy = evaluate("Fair-v0", f"{tmp_path}/links.zip(deterministic=true)", **SHORT).results[0]
+    fixed = evaluate("Fair-v0", f"{tmp_path}/links.zip(trusted=true, deterministic=false)", **SHORT).results[0]
+    greedy = evaluate("Fair-v0", f"{tmp_path}/links.zip(trusted=true, deterministic=true)", **SHORT).results[0]
     assert fixed["score"] == first.results[0]["score"] != greedy["score"] and not greedy["sampled"]
 
 
@@ -207,7 +203,9 @@ def test_a_run_validates_keeps_its_best_and_resumes(changes, tmp_path):
     train_sb3(recipe, tmp_path, 160, checkpoint_every=80, report=reported.append)
     model = train_sb3(recipe, tmp_path, 320, resume=True, checkpoint_every=80, report=reported.append)
     curve = json.loads((tmp_path / "curve.json").read_text())
-    assert [{**point, "rival_score": curve["rival_score"]} for point in curve["points"]] == reported
+    assert [
+        point | {"rival_score": curve["rival_score"], "networks": "validation"} for point in curve["points"]
+    ] == reported
     assert len(reported) >= 3 and reported[-1]["steps"] == model.num_timesteps >= 320
     stored, live = evaluate("Fair-v0", {"stored": tmp_path, "live": model}, **SHORT).results
     assert (stored["return"], stored["protocol"]) == (live["return"], recipe.protocol)

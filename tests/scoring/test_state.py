@@ -15,7 +15,7 @@ from stable_baselines3 import PPO
 from tin_gym import evaluate
 from tin_gym.envs.sb3 import TinVecEnv
 
-pytestmark = pytest.mark.filterwarnings("error:an agent keeps state", "ignore:loading .* can run code")
+pytestmark = pytest.mark.filterwarnings("error:an agent keeps state")
 SMALL = {"n_links": 4, "episode_length": 8, "utility": "sum"}
 CALLS = 0
 
@@ -171,11 +171,15 @@ def test_threads_give_the_scores_of_a_sequence_and_leave_the_generators_alone(tm
         return torch.manual_seed(1), np.random.seed(1), random.seed(1)
 
     def score(case):
-        return row(case[0], seed=case[1], deterministic=False)["episode_scores"]
+        return row(case[0], seed=case[1], deterministic=None if case[0] is from_every_generator else False)[
+            "episode_scores"
+        ]
 
     model = PPO("MlpPolicy", TinVecEnv("Fair-v0", **SMALL), seed=0)
     model.save(tmp_path / "a.zip")
-    cases = [(agent, seed) for seed in (0, 1) for agent in (from_every_generator, model, tmp_path / "a.zip")]
+    cases = [
+        (agent, seed) for seed in (0, 1) for agent in (from_every_generator, model, f"{tmp_path}/a.zip(trusted=true)")
+    ]
     in_sequence = list(map(score, cases))
     seed_all()
     with ThreadPoolExecutor(4) as pool:

@@ -44,7 +44,7 @@ def test_each_job_needs_its_own_memory(monkeypatch):
     monkeypatch.setattr(limits, "_memory_bytes", lambda: 7e8)
     request = {"episodes": 1, "env_kwargs": {"n_links": 2600}}
     assert evaluate("SumRate-v0", "all-on", **request).results[0]["power"] == 2600
-    with pytest.raises(ValueError, match=r"jobs=2 would need about 0\.9 GB.*use fewer jobs"):
+    with pytest.raises(ValueError, match=r"jobs=2 would need about 1\.0 GB.*use fewer jobs"):
         evaluate("SumRate-v0", "all-on", **request, jobs=2)
 
 

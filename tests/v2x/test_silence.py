@@ -31,10 +31,11 @@ def test_only_senders_draw_circuit_power():
     assert watts == pytest.approx(2 * (10**2.3 / 1000 + 3.0))
 
 
-def test_levels_without_silence_are_warned_of_when_a_policy_needs_it():
+def test_levels_without_silence_are_refused_when_a_policy_needs_it():
     env = started(V2X, n_bands=1, action={"name": "sidelink", "levels_db": [0, -10]})
-    with pytest.warns(UserWarning, match="has no silence, so a silenced link sends at the lowest level"):
-        assert_equal(env.unwrapped.action_for([1, 0, 0.1, 1]), [0, 1, 1, 0])
+    assert_equal(env.unwrapped.action_for([1, 0.2, 0.1, 1]), [0, 1, 1, 0])
+    with pytest.raises(ValueError, match="has no silence"):
+        env.unwrapped.action_for([1, 0, 0.1, 1])
     env = started(V2X, n_bands=1, action={"name": "sidelink", "levels_db": [0, -100]})
     assert_equal(env.step(np.array([0, 1, 1, 0]))[4]["power"], [1, 0, 0, 1])
 

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tin_gym._support.interrupts import ctrl_c_held
 from tin_gym._support.types import Floats
 
 Built = TypeVar("Built")
@@ -27,6 +28,10 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
+class UnknownNameError(ValueError):
+    """A name is not among the choices."""
+
+
 class UnknownKeywordError(ValueError, TypeError):
     """A keyword argument is unknown. It is a TypeError too, in Python's usual words, which libraries test for."""
 
@@ -36,10 +41,23 @@ class UnknownKeywordError(ValueError, TypeError):
         return cls(f"got an unexpected keyword argument {name!r}: {advice}")
 
 
+class NoEffectError(ValueError):
+    """An argument would change nothing. The first argument is the message, and the second is that argument's name."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+    @classmethod
+    def of(cls, name: str, cause: str) -> "NoEffectError":
+        """Return the error for the argument `name`. The cause goes on from "has no effect", and ends with advice."""
+        return cls(f"{name}= has no effect {cause}", name)
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:
-        return importlib.import_module(module)
+        with ctrl_c_held():  # In the midst of torch's import, Ctrl-C can abort the process.
+            return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise MissingExtraError(
             f"{error.name} is not installed; install the '{extra}' extra: "
@@ -55,7 +73,7 @@ def one_of(argument: str, value: object, choices: Iterable[str]) -> str:
     by_lower_case = {choice.lower(): choice for choice in known}
     nearest = difflib.get_close_matches(str(value).lower(), by_lower_case, n=1, cutoff=0.5)
     hint = f"did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
-    raise ValueError(f"unknown {argument} {value!r}; {hint}Choose from: {', '.join(known) or '(none)'}")
+    raise UnknownNameError(f"unknown {argument} {value!r}; {hint}Choose from: {', '.join(known) or '(none)'}")
 
 
 def keyword(what: str, name: str, choices: Iterable[str]) -> None:

@@ -18,7 +18,7 @@ keep the wait short:
 - Loops are not unrolled. Write out a short loop of fixed length if the loop around it is to use vector instructions.
 - A branch on `argument is None` is removed before compiling, so it keeps a rare feature out of the usual kernel.
 
-A kernel must not call itself.
+A kernel must not call itself. Nor may it return a named tuple within a tuple, as Ctrl-C could then crash the process.
 """
 
 import logging
@@ -30,6 +30,7 @@ from numba.extending import register_jitable
 
 from tin_gym._support.compile_notice import announce_compiling
 from tin_gym._support.kernel_cache import KernelCache
+from tin_gym._support.kernel_interrupts import hold_ctrl_c_while_loading
 from tin_gym._support.kernel_sources import PARTS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -92,4 +93,5 @@ def _compile(function: Function, **options: object) -> Function:
         dispatcher = numba.njit(**options)(function)
     KernelCache.install(dispatcher)
     announce_compiling(dispatcher)
+    hold_ctrl_c_while_loading(dispatcher)
     return cast(Function, dispatcher)

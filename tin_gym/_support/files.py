@@ -1,6 +1,9 @@
 """Writing files so that a failure loses nothing."""
 
+import filecmp
+import itertools
 import json
+import logging
 import os
 import re
 import uuid
@@ -12,6 +15,23 @@ from typing import Any
 PathLike = str | os.PathLike[str]
 
 _NUMBER_LIST = re.compile(r"\[\n[-+\de.,\s]+\]")  # No JSON string holds a raw line break.
+_log = logging.getLogger("tin_gym")
+
+
+class WriteError(OSError):
+    """A file cannot be written, as on a full disk. No policy or other part of a run is at fault."""
+
+    def __str__(self) -> str:
+        return f"{self.filename} cannot be written ({self.strerror})"
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn an OSError of the block into a `WriteError` that names this file."""
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(error.errno, error.strerror or str(error), os.fspath(path)) from None
 
 
 def check_output(argument: str, path: PathLike) -> Path:
@@ -53,12 +73,25 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     target = Path(path).expanduser().resolve()
     temporary = _temporary_beside(target)
     try:
-        yield temporary
-        with temporary.open("rb+") as written:
-            os.fsync(written.fileno())
-        temporary.replace(target)
+        with writing(path):
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+            temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def keeping_the_earlier(path: PathLike) -> Iterator[Path]:
+    """As `atomic_path`, but a different file that is there already gets a name such as `results.earlier-1.json`."""
+    target = Path(path).expanduser().resolve()
+    with atomic_path(path) as temporary:
+        yield temporary
+        if target.exists() and not filecmp.cmp(target, temporary, shallow=False):
+            names = (target.with_name(f"{target.stem}.earlier-{n}{target.suffix}") for n in itertools.count(1))
+            kept = target.rename(next(name for name in names if not os.path.lexists(name)))
+            _log.warning("the earlier %s is kept as %s", path, kept.name)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -22,7 +22,7 @@ import numpy as np
 from tin_gym._support.kernel_sources import checksum_of, source_of
 
 _VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-_COMPILER_MODULES = [f"tin_gym._support.{name}" for name in ("compile", "compiler", "lowering")]
+_COMPILER_MODULES = [f"tin_gym._support.{name}" for name in ("compile", "compiler", "kernel_interrupts", "lowering")]
 _CHECKSUM_BYTES = 32
 _log = logging.getLogger(__name__)
 

@@ -34,7 +34,7 @@ def resolve_part(argument: str, value: Any, named: Mapping[str, Callable[..., An
     if isinstance(value, Mapping):
         options = dict(value)
         name = options.pop("name", next(iter(named), None))
-        if isinstance(name, str) and ":" in name:
+        if isinstance(name, str) and ":" in name and name not in named:
             factory = import_named(argument, name)
         else:
             factory = named[checks.one_of(argument, name, named)]

@@ -1,7 +1,5 @@
 """Parts by name. The package's own parts are registered by the same functions as its users' parts."""
 
-import warnings
-from collections.abc import Collection
 from typing import Any, TypeVar
 
 Part = TypeVar("Part")
@@ -13,13 +11,11 @@ class Registry(dict[str, Part]):
 
     Args:
         kind: What the parts are called in messages, such as "policy".
-        protected: If given, only these built-in names are refused, and taking another gives a warning. It lists the
-            names of the release that introduced the registry, as older programs may already use a later name.
     """
 
-    def __init__(self, kind: str, protected: Collection[str] | None = None) -> None:
+    def __init__(self, kind: str) -> None:
         super().__init__()
-        self.kind, self._protected = kind, protected
+        self.kind = kind
         self.built_in: dict[str, Part] = {}
         _registries.append(self)
 
@@ -28,10 +24,7 @@ class Registry(dict[str, Part]):
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"the {self.kind} name {name!r} must be a non-empty string")
         if name in self.built_in:
-            if self._protected is None or name in self._protected:
-                raise ValueError(f"the {self.kind} name {name!r} is already registered as a built-in; choose another")
-            message = f"your {self.kind} {name!r} replaces the built-in one; choose another name to keep both"
-            warnings.warn(message, stacklevel=3)
+            raise ValueError(f"the {self.kind} name {name!r} is already registered as a built-in; choose another")
         return name
 
     def add_factory(self, name: str, factory: Part) -> None:
@@ -45,9 +38,10 @@ class Registry(dict[str, Part]):
         """The name under which this very object is registered, if it is."""
         return next((name for name, known in self.items() if known is part), None)
 
-    def is_replaced(self, name: str) -> bool:
-        """Whether a user's part has taken this built-in name."""
-        return name in self.built_in and self[name] is not self.built_in[name]
+
+def is_registered(name: str) -> bool:
+    """Whether a part of any kind has this name."""
+    return any(name in registry for registry in _registries)
 
 
 def mark_as_built_in() -> None:

@@ -6,9 +6,8 @@ from typing import Any
 from tin_gym._support.files import PathLike
 from tin_gym.bench.results import Results
 from tin_gym.bench.running.env_objects import request_of
-from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import bench_settings, plan_for, warn_of_unused
-from tin_gym.bench.running.run import Interrupted, Progress, Run
+from tin_gym.bench.running.run import Interrupted, Progress, Run, check_workers, journal_for
 
 __all__ = ["Interrupted", "Progress", "bench_settings", "evaluate"]
 
@@ -37,7 +36,7 @@ def evaluate(
 
     Args:
         env: A registered ID, or a single, vector or Stable-Baselines3 env. Of an env, only the kwargs and the length
-            of episodes count: it is not stepped, and its wrappers are ignored with a warning.
+            of episodes count: it is not stepped. A wrapper that does more than check or record is refused.
         policies: One policy or a list of them. Each is a name such as `"itlinq+(eta=0.8)"`, `"module:factory"`, the
             path of a trained agent, a policy object, a function `f(network, weights)` that returns powers, a
             Stable-Baselines3 model or a function from an observation to an action. An agent plays under the protocol,
@@ -46,7 +45,8 @@ def evaluate(
         episodes: How many episodes each policy plays. By default each given network is played once; with none
             given, the task's usual number, or 200 if an episode has one slot.
         seed: Chooses the episodes.
-        env_kwargs: As for `gym.make`. Pass `split="validation"` while tuning.
+        env_kwargs: As for `gym.make`. Pass `split="validation"` while tuning. Of your own networks, all run unless
+            you name a split.
         baseline: The label of the policy that the others are paired with. By default it is the first.
         loads: For Queue tasks, further loads at which to measure the delay, for the report's chart.
         jobs: How many local processes run the episodes. The numbers do not depend on it.
@@ -80,4 +80,5 @@ def evaluate(
         deterministic=deterministic,
     )
     warn_of_unused([plan], env_kwargs or {}, deterministic)
-    return Run(plan, Journal(journal)).play(jobs, ray, progress, fresh, reuse)
+    check_workers(jobs, ray)
+    return Run(plan, journal_for([plan], journal, fresh, reuse)).play(jobs, ray, progress)

@@ -81,6 +81,7 @@ class Results(Comparison):
     - `point`, `failed`: In a sweep, the values of what varies, and the labels of any policies that failed there.
     - `asked_baseline`: In a sweep, the baseline of all points but those that left it out.
     - `settings`: All of the env's settings, with given networks as a count and a checksum.
+    - `on_training_networks`: True in the results of `tin-gym train` if the run could hold no networks out.
     - `baseline`: The label of the row that the others are paired with.
     - `score`: What the score measures, in words.
     - `share_of`: "optimum" or "best known".

@@ -8,10 +8,8 @@ from tin_gym._support import checks
 from tin_gym._support.files import PathLike, read_versioned_json
 from tin_gym.bench.published import published_rows, rank_among
 from tin_gym.bench.results import Results
-from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan, plan_for, warn_of_unused
-from tin_gym.bench.running.run import Progress, Run, play_all
-from tin_gym.channels.catalog import SCENARIOS
+from tin_gym.bench.running.run import Progress, Run, check_workers, journal_for, play_all
 from tin_gym.envs.registration import BUILTIN_ENVS, registered_kwargs
 
 SEED = 2016
@@ -131,7 +129,7 @@ def evaluate_suite(
     not_run: dict[str, str] = {}
     for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or known):
         task = known[checks.one_of("task", name, known)]
-        _refuse_replaced_parts(name, task)
+        _refuse_replaced_env(name, task)
         plan = plan_for(
             task.env,
             policies,
@@ -155,10 +153,11 @@ def evaluate_suite(
         reasons = "; ".join(dict.fromkeys(not_run.values()))
         raise ValueError(f"no policy fits the tasks {list(not_run)}: {reasons}")
     warn_of_unused(plans, (), deterministic)
-    records = Journal(journal)
+    check_workers(jobs, ray)
+    records = journal_for(plans, journal, fresh, reuse)
 
     def play_and_rank(plan: Plan) -> Results:
-        results = Run(plan, records).play(jobs, ray, progress, fresh, reuse)
+        results = Run(plan, records).play(jobs, ray, progress)
         if plan.name in leaderboard:
             rank_among(leaderboard[plan.name], results.results, results.tasks[plan.name])
         return results
@@ -166,12 +165,7 @@ def evaluate_suite(
     return play_all(plans, play_and_rank, not_run)
 
 
-def _refuse_replaced_parts(name: str, task: SuiteTask) -> None:
-    """On a user's own env or scenario of the same name, the figures would not compare with anyone's."""
-    if task.env not in BUILTIN_ENVS:
-        return
-    usual = BUILTIN_ENVS[task.env][1]
-    scenario = {**usual, **task.kwargs}.get("scenario", "")
-    if SCENARIOS.is_replaced(scenario) or registered_kwargs(task.env) != usual:
-        part = scenario if SCENARIOS.is_replaced(scenario) else task.env
-        raise ValueError(f"the task {name!r} needs the built-in {part!r}; register your own under another name")
+def _refuse_replaced_env(name: str, task: SuiteTask) -> None:
+    """`gym.register` can replace a built-in ID. The figures would then not compare with anyone's."""
+    if task.env in BUILTIN_ENVS and registered_kwargs(task.env) != BUILTIN_ENVS[task.env].kwargs:
+        raise ValueError(f"the task {name!r} needs the built-in {task.env!r}; register your own under another name")

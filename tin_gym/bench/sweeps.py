@@ -7,15 +7,14 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from tin_gym._support import checks
-from tin_gym._support.files import PathLike
+from tin_gym._support.files import PathLike, WriteError
 from tin_gym.bench.records import value_text
 from tin_gym.bench.results import Results, described, joined
 from tin_gym.bench.running.entries import as_text, labelled_policies
 from tin_gym.bench.running.env_objects import request_of
-from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan, plan_for, warn_of_unused
 from tin_gym.bench.running.players import with_options
-from tin_gym.bench.running.run import Progress, Run, play_all
+from tin_gym.bench.running.run import Progress, Run, check_workers, journal_for, play_all
 from tin_gym.envs.registration import registered_kwargs
 
 _MOST_POINTS = 10_000
@@ -59,6 +58,8 @@ def sweep(
     by_label = None if policies is None else labelled_policies(policies)
     common: dict[str, Any] = {"episodes": episodes, "seed": seed, "baseline": baseline, "deterministic": deterministic}
     points = _points(over)
+    for key in (key for key in over or () if key in (env_kwargs or ())):
+        raise ValueError(f"{key} is both swept and given one value; leave one of the two out")
     plans: list[Plan] = []
     errors: dict[str, Exception] = {}
     for name, point in points.items():
@@ -77,11 +78,14 @@ def sweep(
         raise next(iter(errors.values()))
     warn_of_unused(plans, [*(env_kwargs or ()), *(over or ())], deterministic)
     not_run = {name: _left_out(name, error) for name, error in errors.items()}
-    records = Journal(journal)
+    check_workers(jobs, ray)
+    records = journal_for(plans, journal, fresh, reuse)
 
     def play_point(plan: Plan) -> Results:
         try:
-            return _without_failures(plan, lambda part: Run(part, records).play(jobs, ray, progress, fresh, reuse))
+            return _without_failures(plan, lambda part: Run(part, records).play(jobs, ray, progress))
+        except WriteError:
+            raise
         except Exception as error:
             errors[plan.name] = error
             return joined([], {plan.name: _left_out(plan.name, error)})
@@ -136,13 +140,15 @@ def _without_failures(plan: Plan, play: Callable[[Plan], Results]) -> Results:
     """Play a point. If that fails, try each policy alone, and go on without those that fail there too."""
     try:
         return play(plan)
-    except Exception:
-        if len(plan.entries) == 1:
+    except Exception as error:
+        if len(plan.entries) == 1 or isinstance(error, WriteError):
             raise
         failures = {}
         for entry in plan.entries:
             try:
                 play(dataclasses.replace(plan, entries=[entry], baseline=entry.label))
+            except WriteError:
+                raise
             except Exception as error:
                 failures[entry.label] = _cause(error)
         if len(failures) == len(plan.entries):

@@ -1,8 +1,6 @@
 """Scenarios by name, users' own scenarios, and drawing one network."""
 
 import dataclasses
-import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,16 +15,14 @@ from tin_gym.channels.hotspots import HotspotScenario
 from tin_gym.channels.naderializadeh import NaderializadehScenario
 from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.channels.sampling import SamplingScenario
-from tin_gym.channels.scenario_file import SUFFIXES, read_scenario_file
+from tin_gym.channels.scenario_file import is_scenario_file, read_scenario_file
 from tin_gym.channels.scenarios import AlphaScenario, RayleighScenario, Scenario, SquareScenario
 from tin_gym.network import Network
 
 Sampler = Callable[[np.random.Generator, int], Network]
 ScenarioLike = PathLike | Mapping[str, Any] | Scenario | Sampler
 
-SCENARIOS: Registry[Scenario] = Registry(
-    "scenario", protected=("dense", "yi-caire-1", "yi-caire-2", "yi-caire-gdof", "cui-shen-yu", "rayleigh")
-)
+SCENARIOS: Registry[Scenario] = Registry("scenario")
 _AMBIGUOUS = "rayleigh"  # Another family has all of its parameters too.
 
 
@@ -71,22 +67,13 @@ def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenar
             a dict; a `Scenario`; or a function `(rng, n_links) -> Network`.
         parameters: Values that replace those of the scenario, such as `side_m=500`.
     """
-    if isinstance(scenario, os.PathLike) or (isinstance(scenario, str) and scenario.lower().endswith(SUFFIXES)):
+    if is_scenario_file(scenario):
         written = read_scenario_file(scenario)
         if "name" in written and written["name"] not in SCENARIOS:
             written["name"] = checks.one_of(f"base scenario in {scenario}:", written["name"].lower(), SCENARIOS)
-        family = written.get("name") or _family_of({**written, **parameters})
-        if "name" not in written and family == _AMBIGUOUS:
-            raise ValueError(
-                f"{scenario} has no name, and its snr_db fits 'rayleigh' and 'yi-caire-gdof' alike; "
-                'add a line such as name = "rayleigh"'
-            )
-        return make_scenario({**written, "name": family}, **parameters)
+        return _described_scenario(str(scenario), written, parameters)
     if isinstance(scenario, Mapping):
-        described = {**scenario, **parameters}
-        if not described.get("name") and _family_of(described) == _AMBIGUOUS:
-            warnings.warn(f"scenario={described} has no name, and is read as {_AMBIGUOUS!r}; name it", stacklevel=2)
-        return make_scenario(described.pop("name", None) or _family_of(described), **described)
+        return _described_scenario(f"scenario={scenario}", scenario, parameters)
     if isinstance(scenario, Scenario):
         base = scenario
     elif callable(scenario):
@@ -97,8 +84,8 @@ def make_scenario(scenario: ScenarioLike = "dense", **parameters: Any) -> Scenar
         checks.keyword("scenario parameter", name, _parameter_names(base))
     if "links_per_km2" in parameters:  # A fixed side would silently override the density.
         side_m = parameters.setdefault("side_m", None)
-        if side_m is not None and parameters["links_per_km2"] != getattr(base, "links_per_km2", None):
-            warnings.warn(f"links_per_km2= has no effect beside side_m={side_m!r}; give only one", stacklevel=2)
+        if side_m is not None and {*parameters} != {*_parameter_names(base)}:  # A stored spec lists every field.
+            raise checks.NoEffectError.of("links_per_km2", f"beside side_m={side_m!r}; give only one")
     return dataclasses.replace(base, **parameters)
 
 
@@ -123,10 +110,32 @@ def sample_network(
     """
     family = make_scenario(scenario, **parameters, **({} if n_links is None else {"n_links": n_links}))
     n_bands = checks.integer("n_bands", family.usual_bands if n_bands is None else n_bands, 1, limits.MAX_BANDS)
-    limits.check_memory(f"n_links={family.n_links}", 16 * n_bands * family.n_links**2, "use fewer links")
+    per_path = (16 + family.bytes_per_path) * n_bands + family.drawing_bytes_per_path
+    limits.check_memory(f"n_links={family.n_links}", per_path * family.n_links**2, "use fewer links")
     first = np.zeros(1, np.int64)
     keys = streams.network_keys(np.array([streams.root_of(seed)]), first, streams.split_code(split))
     return family.draw(keys, family.n_links, n_bands=n_bands).network(0)
+
+
+def surviving_json(scenario: Any) -> Any:
+    """A value of `scenario=` that still says which family it is once `EnvSpec.to_json` has made a dict of it."""
+    return {"name": _AMBIGUOUS, **vars(scenario)} if type(scenario) is RayleighScenario else scenario
+
+
+def _described_scenario(source: str, described: Mapping[str, Any], parameters: Mapping[str, Any]) -> Scenario:
+    """The scenario of a dict or a file, with `parameters` in place of its own. `source` is for messages."""
+    own = {name: value for name, value in described.items() if name != "name"}
+    family = described.get("name") or _family_of({**own, **parameters})
+    if family == _AMBIGUOUS and not described.get("name"):
+        raise ValueError(
+            f"{source} has no name, and its snr_db fits 'rayleigh' and 'yi-caire-gdof' alike; "
+            'add one, such as name = "rayleigh"'
+        )
+    if "links_per_km2" in parameters:
+        own.pop("side_m", None)
+    elif parameters.get("side_m") is not None:
+        own.pop("links_per_km2", None)
+    return make_scenario(family, **{**own, **parameters})
 
 
 def _parameter_names(scenario: Scenario) -> list[str]:

@@ -44,7 +44,12 @@ class RayleighFading:
     @property
     def bytes_per_path(self) -> int:
         """The memory that one path's state takes, by which an env refuses sizes that cannot fit."""
-        return 64 + (56 * _N_SINUSOIDS if self.model == "jakes" else 0)
+        return 64 + (58 * _N_SINUSOIDS if self.model == "jakes" else 0)
+
+    @property
+    def drawing_bytes_per_path(self) -> int:
+        """The further memory for each path of the one network whose fading is being drawn."""
+        return 24 * _N_SINUSOIDS if self.model == "jakes" else 0
 
     @property
     def _steady_share(self) -> float:

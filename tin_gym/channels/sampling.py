@@ -16,6 +16,8 @@ from tin_gym.network import Network
 class SamplingScenario(Scenario):
     """Subclass this as a frozen dataclass, and define `sample`. The fields become kwargs of the envs."""
 
+    bytes_per_path = 8  # The batch's networks are all sampled before any is stored.
+    drawing_bytes_per_path = 48  # As much as distances and losses between all links take in NumPy.
     _fills_bands = True
 
     @abc.abstractmethod

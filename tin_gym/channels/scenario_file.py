@@ -1,15 +1,20 @@
 """Scenarios in TOML and JSON files."""
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeGuard
 
 from tin_gym._support.files import PathLike
 from tin_gym._support.text import input_file, read_text
 
-SUFFIXES = (".toml", ".json")
+
+def is_scenario_file(scenario: object) -> TypeGuard[PathLike]:
+    """Whether a value of `scenario=` is the name of a file."""
+    is_text = isinstance(scenario, str)
+    return isinstance(scenario, os.PathLike) or (is_text and str(scenario).lower().endswith((".toml", ".json")))
 
 
 def read_scenario_file(path: PathLike) -> dict[str, Any]:

@@ -38,7 +38,8 @@ class Scenario(abc.ABC):
     usual_bands: ClassVar[int] = 1  #: The number of bands, where none is asked for.
     shares_sites: ClassVar[bool] = False  #: Whether transmitters in one place are one antenna, with one fading.
     has_own_channel: ClassVar[bool] = False  #: Whether `channel` moves the gains, in place of the env's kwargs.
-    bytes_per_path: ClassVar[int] = 0  #: The memory that such a channel needs for each gain.
+    bytes_per_path: ClassVar[int] = 0  #: The further memory that it, or its channel, needs for each gain of a batch.
+    drawing_bytes_per_path: ClassVar[int] = 0  #: The same for the one network that it is drawing.
     _fills_bands: ClassVar[bool] = False  # Otherwise `_fill` writes one band, which stands for all.
 
     def __post_init__(self) -> None:

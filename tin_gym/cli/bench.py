@@ -10,9 +10,10 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from tin_gym._support.files import check_output, output_folder
+from tin_gym._support.files import check_output, keeping_the_earlier, output_folder
 from tin_gym.bench import Interrupted, Results, evaluate, evaluate_suite, sweep
 from tin_gym.bench.evaluation import HEADLINE_ENV, HEADLINE_EPISODES, bench_settings
+from tin_gym.bench.running.journal import own_journal
 from tin_gym.bench.running.players import parse_options
 from tin_gym.bench.suites import SUITES
 from tin_gym.cli.display import print_results, progress_bars
@@ -22,7 +23,8 @@ from tin_gym.tasks.defaults import bench_defaults_of
 
 _POLICY_HELP = (
     "Repeat for each policy: a name, 'itlinq+(eta=0.8)', module:factory, a training folder or agent file, "
-    "or LABEL='runs/ppo-*' for several training seeds. An SB3 .zip from elsewhere is unpickled, which can run code."
+    "or LABEL='runs/ppo-*' for several training seeds. Any other SB3 zip can run code, so it needs "
+    "'model.zip(trusted=true)'."
 )
 _SWEEP_HELP = (
     "Run at each of these values of an env kwarg, of its option as in fading.speed_m_s, or of a policy's option as in "
@@ -83,12 +85,12 @@ def bench(
         raise ValueError("--table-columns has no effect without --latex or --markdown")
     if (suite or task) and (env or kwargs or grid or episodes is not None or seed is not None):
         raise ValueError("a suite fixes the env, its settings, the episodes and the seed; leave those flags out")
-    journal = _journal_for(outputs, [env, policy, episodes, seed, suite, task, kwargs, *grid.items()])
+    request = [env, policy, episodes, seed, suite, task, kwargs, grid, deterministic]
     if episodes is None and not (env or kwargs or grid):
         episodes = HEADLINE_EPISODES
     env, seed = env or HEADLINE_ENV, seed or 0
     try:
-        with progress_bars() as progress:
+        with own_journal(_usual_journal(outputs, request), request) as journal, progress_bars() as progress:
             common: dict[str, Any] = {"baseline": baseline, "jobs": jobs, "ray": ray, "journal": journal}
             common |= {"progress": progress, "fresh": fresh, "reuse": reuse, "deterministic": deterministic}
             if suite or task:
@@ -141,15 +143,16 @@ def _check_figures(outputs: dict[str, Path], is_sweep: bool, n_tasks: int) -> No
 def _write(results: Results, outputs: dict[str, Path], table_columns: str | None, measure: str) -> None:
     """If a column or the measure is misspelt, this fails with the journal still there, so no episode is lost."""
     columns = None if table_columns is None else [key.strip() for key in table_columns.split(",")]
-    for kind, path in outputs.items():
-        if kind == "plot":
-            results.plot_curves(path, measure)
-        elif kind == "plot-throughputs":
-            results.plot_throughputs(path)
-        elif kind in ("latex", "markdown"):
-            results.save(path, kind, columns=columns)
-        else:
-            results.save(path, "html" if kind == "report" else kind)
+    for kind, target in outputs.items():
+        with keeping_the_earlier(target) as path:
+            if kind == "plot":
+                results.plot_curves(path, measure)
+            elif kind == "plot-throughputs":
+                results.plot_throughputs(path)
+            elif kind in ("latex", "markdown"):
+                results.save(path, kind, columns=columns)
+            else:
+                results.save(path, "html" if kind == "report" else kind)
 
 
 def _how_to_resume(journal: Path, fresh: bool, run_again: Sequence[str]) -> str:
@@ -180,7 +183,7 @@ def _checked_outputs(files: dict[str, Path | None], inputs: list[Path | str | No
     return outputs
 
 
-def _journal_for(outputs: dict[str, Path], request: list[Any]) -> Path:
+def _usual_journal(outputs: dict[str, Path], request: list[Any]) -> Path:
     """The journal's path: beside the first output, or else in the user's cache, named after this request."""
     for path in outputs.values():
         return path.with_name(f"{path.name}.journal")

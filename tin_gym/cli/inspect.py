@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from tin_gym import gdof
 from tin_gym._support import checks
-from tin_gym._support.files import check_output
+from tin_gym._support.files import check_output, keeping_the_earlier
 from tin_gym._support.types import Floats
 from tin_gym.cli.display import print_table
 from tin_gym.cli.options import FileOptions, as_flags, with_flags
@@ -57,7 +57,8 @@ def inspect(
     }
     if direct_gains_are_weak(networks):
         facts["Check"] = "direct gains are mostly weaker than cross gains: is the unit right, and the diagonal direct?"
-    _draw(chosen, number, direct, cross, target)
+    with keeping_the_earlier(target) as path:
+        _draw(chosen, number, direct, cross, path)
     print_table(["File", str(file)], [*((name, as_flags(fact)) for name, fact in facts.items()), ("Picture", target)])
     print(as_flags(reading.summary))
 

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import inspect
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Annotated, Any
 from typer import Option
 from typer.core import TyperCommand
 
-from tin_gym._support.parts import import_named
+from tin_gym._support.named_code import importing
 from tin_gym.bench.running.players import parse_options
 
 # Without a file, these flags change the scenario.
@@ -21,16 +20,15 @@ _ALSO_OF_A_SCENARIO = "scenario", "tx_power_dbm", "snr_db", "snr_gap_db", "bandw
 
 
 class Command(TyperCommand):
-    """A command that warns where a flag takes one value and is given several."""
+    """A command that refuses several values for a flag that takes one."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        values, _, in_order = self.make_parser(ctx).parse_args(list(args))
+        _, _, in_order = self.make_parser(ctx).parse_args(list(args))
         for flag in dict.fromkeys(in_order):
             is_switch = getattr(flag, "is_flag", False) and not flag.secondary_opts
             if in_order.count(flag) > 1 and not (flag.multiple or is_switch):
-                last = "" if flag.secondary_opts else f", {values[str(flag.name)]},"
                 names = " or ".join([*flag.opts, *flag.secondary_opts])
-                warnings.warn(f"{names} is given more than once; only the last{last} counts", stacklevel=1)
+                raise ValueError(f"{names} is given more than once; keep one")
         return super().parse_args(ctx, args)
 
 
@@ -84,13 +82,12 @@ class EnvOptions(FileOptions):
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="Any env kwarg; the value may be JSON.")
     ] = None
     imports: Annotated[
-        list[str] | None, Option("--import", metavar="MODULE", help="A module that registers your own names.")
+        list[str] | None,
+        Option("--import", metavar="MODULE", help="A module that registers your own names, or that a run names."),
     ] = None
 
     def env_kwargs(self) -> dict[str, Any]:
-        """The env kwargs that the flags stand for. This also imports the modules that `--import` names."""
-        for module in self.imports or ():
-            import_named("--import", module)
+        """The env kwargs that the flags stand for."""
         kwargs: dict[str, Any] = {
             "n_links": self.n_links,
             "n_bands": self.n_bands,
@@ -111,12 +108,12 @@ class EnvOptions(FileOptions):
         for name, value in assigned.items():
             if given.get(name, value) != value:
                 flag = "networks" if name == "network" else name.replace("_", "-")
-                warnings.warn(f"--{flag} is ignored, as --set gives {name} too", stacklevel=1)
+                raise ValueError(f"--{flag} contradicts --set {name}; keep one")
         return given | assigned
 
 
 _FLAG_NAMES = [field.name for field in dataclasses.fields(FileOptions)]
-_FLAG_NAMES += ["resume", "jobs", "ray", "episodes", "steps", "sizes", "credit"]
+_FLAG_NAMES += ["resume", "jobs", "ray", "episodes", "steps", "sizes", "credit", "fresh", "reuse"]
 _ARGUMENT = re.compile(rf"\"[^\"]*\"|(?<![\w'-])({'|'.join(_FLAG_NAMES)})=('[^']*'|[\w.+-]*\w)?")
 
 
@@ -143,8 +140,9 @@ def with_flags(group: type[FileOptions]) -> Callable[[Callable[..., None]], Call
 
         @functools.wraps(command)
         def run(**values: Any) -> None:
-            flags = group(**{name: values.pop(name) for name in shared})
-            command(flags, **values)
+            with importing(*values.get("imports") or ()):
+                flags = group(**{name: values.pop(name) for name in shared})
+                command(flags, **values)
 
         vars(run)["__signature__"] = signature = inspect.Signature([*own, *shared.values()])
         run.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}

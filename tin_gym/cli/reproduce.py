@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from tin_gym._support.files import output_folder
+from tin_gym.bench.running.journal import Journal, own_journal
 from tin_gym.cli.display import progress_bars
 
 
@@ -20,10 +21,10 @@ def reproduce(
     from tin_gym.paper.figures import write_outputs
 
     folder = output_folder("--out", out or Path("baselines") / ("paper-quick" if quick else "paper"))
-    journal = folder / "results.journal"
-    if fresh:
-        journal.unlink(missing_ok=True)
-    with progress_bars() as progress:
+    with own_journal(folder / "results.journal", ["reproduce", quick]) as journal, progress_bars() as progress:
+        if fresh:
+            earlier = Journal(journal)
+            earlier.forget(key for key, _ in earlier.records)
         results = run_experiments(quick, jobs, journal, progress)
     print(write_outputs(results, folder))
     journal.unlink(missing_ok=True)

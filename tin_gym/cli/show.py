@@ -1,13 +1,13 @@
 """`tin-gym show`."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from tin_gym._support import checks
-from tin_gym._support.files import atomic_path, check_output
+from tin_gym._support.files import check_output, keeping_the_earlier
+from tin_gym._support.named_code import named_in
 from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
 from tin_gym.bench.running.entries import make_entries
 from tin_gym.bench.running.failures import naming_the_part
@@ -17,7 +17,7 @@ from tin_gym.envs.rendering.frame import Frame
 from tin_gym.envs.rendering.viewer import Viewer
 from tin_gym.scoring.play import Player
 
-_MAX_SLOTS = 2000
+_USUAL_SLOTS, _MAX_SLOTS = 60, 2000
 
 
 @with_flags(EnvOptions)
@@ -25,7 +25,9 @@ def show(
     options: EnvOptions,
     env: Annotated[str, Option(help="An env ID.")] = HEADLINE_ENV,
     policy: Annotated[str, Option(help="A policy, in any form that bench takes.")] = "itlinq+",
-    slots: Annotated[int, Option(help="Slots to draw. Each gets a frame, and one more for each round of tones.")] = 60,
+    slots: Annotated[
+        int | None, Option(help=f"Slots to draw, each with a frame for each round of tones.  [default: {_USUAL_SLOTS}]")
+    ] = None,
     seed: Annotated[int, Option(help="Chooses the episode, as in bench.")] = 0,
     fps: Annotated[float, Option(help="Frames a second.")] = 4.0,
     out: Annotated[Path, Option(help="The GIF to write.")] = Path("tin-gym.gif"),
@@ -35,15 +37,18 @@ def show(
 
     target = check_output("--out", out)
     checks.one_of("--out suffix", target.suffix.lower(), (".gif",))
-    checks.integer("--slots", slots, 1, _MAX_SLOTS)
     checks.number("--fps", fps, 0.1, 50.0)
-    settings = bench_settings(env, options.env_kwargs())
-    (entry,) = make_entries(policy, settings)
+    kwargs = options.env_kwargs()
+    settings = bench_settings(env, kwargs)
+    longest = settings.episode_length if kwargs.get("episode_length") else _MAX_SLOTS
+    slots = min(_USUAL_SLOTS, longest) if slots is None else checks.integer("--slots", slots, 1, _MAX_SLOTS)
+    if slots > longest:
+        raise ValueError(f"--slots {slots} is more than the --episode-length of {longest}; leave one of them out")
+    with named_in(env, kwargs):
+        (entry,) = make_entries(policy, settings)
     entry.check_fit()
     if len(entry.seeds) > 1:
-        warnings.warn(f"{policy!r} matches {len(entry.seeds)} agents; only the first is shown", stacklevel=1)
-    if options.episode_length is not None and options.episode_length < slots:
-        warnings.warn(f"--episode-length is ignored, as --slots asks for {slots} slots", stacklevel=1)
+        raise ValueError(f"{policy!r} matches {len(entry.seeds)} agents; name one, as in {entry.seeds[0].description}")
 
     settings = entry.settings_for(settings)
     player = Player(entry.seeds[0].build(), settings, seed, [0], settings.given_networks([0]), entry.mode.sampled)
@@ -54,7 +59,7 @@ def show(
                 of_slot = _frames_of_slot(player)
             frames += [Image.fromarray(viewer.show(one)).quantize(64, dither=Image.Dither.NONE) for one in of_slot]
             progress("drawing", slot + 1, slots)
-    with atomic_path(target) as temporary:
+    with keeping_the_earlier(target) as temporary:
         frames[0].save(temporary, save_all=True, append_images=frames[1:], duration=1000 / fps, loop=0)
     print(f"Wrote {target}, of {entry.seeds[0].description}")
 

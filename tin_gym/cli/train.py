@@ -3,6 +3,7 @@
 import dataclasses
 import re
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,17 +11,23 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from tin_gym._support import checks, limits
+from tin_gym._support.files import keeping_the_earlier
+from tin_gym._support.named_code import modules_in, named_in
+from tin_gym.bench import Results
 from tin_gym.bench.evaluation import bench_settings
 from tin_gym.bench.running.entries import make_entries
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import plan_for
 from tin_gym.bench.running.players import parse_options
-from tin_gym.bench.running.run import Run
+from tin_gym.bench.running.run import Progress, Run
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS, stated_knowledge
 from tin_gym.tasks.defaults import bench_defaults_of
+
+# The flags that a run's folder does not keep, with their defaults.
+_UNSTORED: dict[str, Any] = {"checkpoint-every": 50_000, "device": "cpu", "threads": 1, "episodes": None}
 
 
 @with_flags(EnvOptions)
@@ -43,14 +50,15 @@ def train(
     hyper: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder.  [default: runs/ENV-ALGO-NET-SEED]")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's checkpoint, with its settings.")] = False,
-    checkpoint_every: Annotated[int, Option(help="Env steps between checkpoints.")] = 50_000,
-    device: Annotated[str, Option(help="A torch device.")] = "cpu",
-    threads: Annotated[int, Option(help="Torch threads; small networks are fastest on one.")] = 1,
+    checkpoint_every: Annotated[int, Option(help="Env steps between checkpoints.")] = _UNSTORED["checkpoint-every"],
+    device: Annotated[str, Option(help="A torch device.")] = _UNSTORED["device"],
+    threads: Annotated[int, Option(help="Torch threads; small networks are fastest on one.")] = _UNSTORED["threads"],
     episodes: Annotated[int | None, Option(help="Test episodes of the closing comparison.")] = None,
 ) -> None:
     """Train a Stable-Baselines3 agent and compare it with the reference policies."""
-    from tin_gym.learn.loading import BEST, LAST, steps_of
-    from tin_gym.learn.recipe import Sb3Recipe, stored_recipe, stored_steps
+    from tin_gym.learn.loading import LAST
+    from tin_gym.learn.recipe import Sb3Recipe
+    from tin_gym.learn.run_file import stored_recipe, stored_steps
     from tin_gym.learn.runs import train_sb3
 
     checks.import_extra("torch", "train").set_num_threads(checks.integer("threads", threads, 1))
@@ -74,37 +82,67 @@ def train(
             folder = re.sub(r'[<>:"|?*]', "-", folder)
         out = Path("runs", folder)
     out = out.expanduser()
-    recipe = dataclasses.replace(stored_recipe(out), **given) if resume and out.is_dir() else Sb3Recipe(**given)
-    if steps is None:
-        steps = (stored_steps(out) if resume and out.is_dir() else None) or recipe.default_steps
+    if resume and (out / LAST).exists():
+        with named_in(env, flags["env_kwargs"]):
+            recipe = dataclasses.replace(stored_recipe(out), **given)
+        steps = stored_steps(out) if steps is None else steps
+    else:
+        recipe = Sb3Recipe(**given)
 
-    with progress_bars() as progress:
-        try:
+    try:
+        with named_in(env, recipe.env_kwargs), progress_bars() as progress:
             train_sb3(
                 recipe,
                 out,
-                steps,
+                recipe.default_steps if steps is None else steps,
                 resume=resume,
                 checkpoint_every=checkpoint_every,
                 device=device,
                 progress=lambda done, total: progress("training", done, total),
                 report=_print_validation,
             )
-        except KeyboardInterrupt:
-            quoted = f'"{out}"' if sys.platform == "win32" else shlex.quote(str(out))  # cmd.exe has no single quotes.
-            print(f"interrupted; go on with: tin-gym train --resume --out {quoted}", file=sys.stderr)
-            raise Exit(130) from None
-        policies: dict[str, Any] = {name: name for name in _rivals(bench_settings(recipe.env, recipe.env_kwargs))}
-        policies[recipe.algorithm] = out.resolve()
-        if steps_of(out / BEST) not in (None, steps_of(out / LAST)):
-            policies[f"{recipe.algorithm}-best"] = out.resolve() / BEST
-        plan = plan_for(
-            recipe.env, policies, episodes=episodes, seed=0, env_kwargs=recipe.env_kwargs, leave_out_unfit=True
-        )
-        results = Run(plan, Journal(None)).play(progress=progress)
-    results.save(out / "results.json")
+            results = _compared(out, episodes, progress)
+        with keeping_the_earlier(out / "results.json") as path:
+            results.save(path)
+    except KeyboardInterrupt:
+        if (out / LAST).exists():
+            modules = [*(options.imports or ()), *modules_in(env, flags["env_kwargs"])]
+            unstored = {
+                "checkpoint-every": checkpoint_every,
+                "device": device,
+                "threads": threads,
+                "episodes": episodes,
+            }
+            print(f"interrupted; go on with: {_resume_command(out, modules, unstored)}", file=sys.stderr)
+        else:
+            print("interrupted before the first step; the same command starts again", file=sys.stderr)
+        raise Exit(130) from None
     print_results(results)
     print(f"\nSaved in {out}, with the learning curve in curve.png; pass that folder to `tin-gym bench --policy`.")
+
+
+def _compared(folder: Path, episodes: int | None, progress: Progress) -> Results:
+    """The run's last and best checkpoints beside their rivals, on the networks that it has held out, if any."""
+    from tin_gym.learn.loading import BEST, LAST, steps_of
+    from tin_gym.learn.run_file import stored_recipe
+
+    recipe = stored_recipe(folder)
+    kwargs = recipe.kwargs_for("test")
+    policies: dict[str, Any] = {name: name for name in _rivals(bench_settings(recipe.env, kwargs))}
+    policies[recipe.algorithm] = folder.resolve()
+    if steps_of(folder / BEST) not in (None, steps_of(folder / LAST)):
+        policies[f"{recipe.algorithm}-best"] = folder.resolve() / BEST
+    plan = plan_for(recipe.env, policies, episodes=episodes, seed=0, env_kwargs=kwargs, leave_out_unfit=True)
+    plan.request["on_training_networks"] = not recipe.holds_out
+    return Run(plan, Journal(None)).play(progress=progress)
+
+
+def _resume_command(folder: Path, modules: list[str], flags: dict[str, Any]) -> str:
+    """The command that goes on with a run. A folder keeps neither the modules to import nor the other flags."""
+    words = ["tin-gym", "train", "--resume", "--out", str(folder)]
+    words += [word for module in dict.fromkeys(modules) for word in ("--import", module)]
+    words += [word for name, value in flags.items() if value != _UNSTORED[name] for word in (f"--{name}", str(value))]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def _rivals(settings: Settings) -> list[str]:
@@ -127,6 +165,6 @@ def _whole_numbers(text: str) -> tuple[int, ...]:
         raise ValueError(f"sizes={text!r} must be numbers of links with commas between, such as 16,32,64") from None
 
 
-def _print_validation(point: dict[str, float]) -> None:
-    scores = f"validation score {point['score']:.4g} (FlashLinQ: {point['rival_score']:.4g})"
+def _print_validation(point: dict[str, Any]) -> None:
+    scores = f"{point['networks']} score {point['score']:.4g} (FlashLinQ: {point['rival_score']:.4g})"
     print(f"{point['steps']:>11,} steps {point['seconds']:5.0f} s   {scores}", flush=True)

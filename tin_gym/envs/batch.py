@@ -14,7 +14,7 @@ from tin_gym._support.parts import declared
 from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.envs.actions.base import is_not_below, refuse_entry
 from tin_gym.envs.credit import CREDITS, harm_to_others
-from tin_gym.envs.interface import env_spaces_of
+from tin_gym.envs.interface import env_spaces_of, observation_bytes
 from tin_gym.envs.protocols.base import ONE_LINK, FusedStep, ProtocolStep
 from tin_gym.envs.rewards import total_rewards
 from tin_gym.envs.settings import Settings
@@ -39,14 +39,16 @@ class BatchEnv:
         settings: The env.
         n_envs: The size of the batch.
         credit: One of `CREDITS`, for a reward for each link. None gives each env's whole reward.
+        adapters_bytes: The memory that the caller needs for each env, which counts in the check of the size.
     """
 
-    def __init__(self, settings: Settings, n_envs: int = 1, credit: str | None = None) -> None:
+    def __init__(self, settings: Settings, n_envs: int = 1, credit: str | None = None, adapters_bytes: int = 0) -> None:
         self._credit = None if credit is None else checks.one_of("credit", credit, CREDITS)
         self.simulator = Simulator(settings, n_envs, per_link=credit in ("link", "difference"))
         self.settings, self.protocol, self.n_envs = settings, settings.protocol, n_envs
         self.steps_per_slot = settings.steps_per_slot
         self.observation_space, self.action_space = env_spaces_of(settings)
+        settings.check_memory(n_envs, observation_bytes(settings, self.observation_space) + adapters_bytes)
         self._observation: Any = settings.observation_on_bands
         self._action: Any = settings.action_on_bands
         self._action_shape, self._action_dtype = self.action_space.shape or (), self.action_space.dtype

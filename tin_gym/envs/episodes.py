@@ -27,6 +27,7 @@ class EpisodeSettings:
     sinr_cap_db: float | None
     reward: Reward | None  # None is the task's own.
     circuit_power_w: float
+    takes_part: bool = False  # Whether the given networks or trace are only the split's part of the user's.
     round_cost: float = 0.0  # The share of a slot that one round of signalling takes.
     csi_history: int = 0  # The slots of known gains that are kept.
 
@@ -65,19 +66,27 @@ class EpisodeSettings:
         given = self.networks if self.variation.trace is None else None
         return [None if given is None else given[episode % len(given)] for episode in episodes]
 
-    def memory_bytes(self, n_envs: int) -> int:
-        """About the most memory that a batch of so many envs takes."""
+    def memory_bytes(self, n_envs: int, further_bytes: int = 0) -> int:
+        """About the most memory that a batch of so many envs takes, with `further_bytes` for each env."""
         per_path = 24  # The gains, a batch that is being drawn, and `env.network`.
+        per_path += 8 * (self.task.slots_per_network is not None)  # The last slot's gains are then another network's.
         per_path += self.observation_bytes_per_path + self.scenario.bytes_per_path
         per_path += self.variation.bytes_per_path(self.n_links, self.network_slots)
         per_path += 24 * self.csi_history  # Those of two slots, and a policy's copy.
-        per_link = 400 if self.task.traffic is None else 2900
-        return n_envs * self.n_bands * self.n_links * (per_path * self.n_links + per_link)
+        per_link = 400 + (0 if self.task.traffic is None else getattr(self.task.traffic, "bytes_per_link", 3300))
+        per_env = 4000 + further_bytes + self.n_bands * self.n_links * (per_path * self.n_links + per_link)
+        drawing = self.scenario.drawing_bytes_per_path + getattr(self.variation.fading, "drawing_bytes_per_path", 0)
+        return n_envs * per_env + drawing * self.n_links**2
 
-    def check_memory(self, n_envs: int) -> None:
-        """Refuse a batch that cannot fit, before any of it is allocated."""
+    def check_memory(self, n_envs: int, further_bytes: int = 0) -> None:
+        """Refuse a batch that cannot fit, before any of it is allocated. The arguments are those of `memory_bytes`."""
         bands = f" on {self.n_bands} bands" if self.n_bands > 1 else ""
         envs = "1 env" if n_envs == 1 else f"{n_envs} envs"
-        advice = "use fewer links or envs" + (", or observation='local'" if self.observation_bytes_per_path else "")
+        advice = "use fewer links or envs"
+        if self.observation_bytes_per_path:
+            advice += ", or observation='local'"
+        elif further_bytes:
+            advice += ", or a smaller observation"
         advice += ", or a shorter csi_history" if self.csi_history else ""
-        limits.check_memory(f"n_links={self.n_links}{bands} in {envs}", self.memory_bytes(n_envs), advice)
+        needed_bytes = self.memory_bytes(n_envs, further_bytes)
+        limits.check_memory(f"n_links={self.n_links}{bands} in {envs}", needed_bytes, advice)

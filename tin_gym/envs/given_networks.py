@@ -1,20 +1,25 @@
 """The networks that `network=` or `trace=` give, and what they settle about the env."""
 
+import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from tin_gym._support import checks, limits
+from tin_gym._support import checks, limits, streams
 from tin_gym.channels import Radio, Scenario
 from tin_gym.envs.episodes import EpisodeSettings
 from tin_gym.io import load_networks
 from tin_gym.io.units import warn_if_suspect
 from tin_gym.network import Network, checked_cap
 
+LEAST_TO_SPLIT = 10
 
-def given_networks(argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any]) -> Sequence[Network]:
+
+def given_networks(
+    argument: str, source: Any, family: Scenario, parameters: Mapping[str, Any], is_mobile: bool
+) -> Sequence[Network]:
     """The networks that `source` stands for.
 
     Args:
@@ -22,11 +27,15 @@ def given_networks(argument: str, source: Any, family: Scenario, parameters: Map
         source: A network or a list of them, gain matrices, a file, or a dict of a file's options or of positions.
         family: The env's scenario, whose radio turns positions into gains.
         parameters: The scenario's parameters among the env's kwargs. They can change only such a radio.
+        is_mobile: Whether the links move, and so meet the walls of the scenario's square.
     """
     networks: Sequence[Network]
     if isinstance(source, Mapping) and "gain" not in source and "path" not in source:
         if not isinstance(family, Radio):
             raise ValueError(f"{argument}= gives positions, which need a scenario with a radio, such as 'dense'")
+        effective = [field.name for field in dataclasses.fields(Radio)] + ["side_m", "links_per_km2"] * is_mobile
+        for name in (name for name in parameters if name not in effective):
+            raise checks.NoEffectError.of(name, f"on the given positions of {argument}=; leave it out")
         return (checks.build(argument, family.network, source),)
     if parameters:
         raise ValueError(
@@ -52,6 +61,27 @@ def given_networks(argument: str, source: Any, family: Scenario, parameters: Map
     if len(sizes) > 1:
         raise ValueError(f"{argument}= mixes networks of {sizes.tolist()} links; an env takes one size")
     return networks
+
+
+def part_of(argument: str, networks: Sequence[Network], split: str) -> Sequence[Network]:
+    """A split's networks or slots of a trace: the first 80% to train, then 10% each to validate and to test."""
+    code, count = streams.split_code(split), len(networks)
+    if count < LEAST_TO_SPLIT:
+        raise ValueError(
+            f"split={split!r} needs at least {LEAST_TO_SPLIT} networks, or a part would be empty, and the {argument} "
+            f"gives {count}; leave split out to use them all"
+        )
+    ends = [0, 8 * count // 10, 9 * count // 10, count]
+    if argument == "network":  # A channel may well stand still during a trace.
+        first_places: dict[Network, int] = {}
+        for place, network in enumerate(networks):
+            first = first_places.setdefault(network, place)
+            if any(first < end <= place for end in ends):
+                raise ValueError(
+                    f"the given networks {first} and {place} are the same, and would lie in two splits; "
+                    "remove the repeats, or pass split=None to use them all"
+                )
+    return networks[ends[code] : ends[code + 1]]
 
 
 def bands_and_cap(

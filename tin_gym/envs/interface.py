@@ -17,13 +17,14 @@ from tin_gym._support.parts import options_of
 from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.base import OBSERVATIONS
-from tin_gym.envs.protocols.base import PROTOCOLS, SCHEDULER, agent_option_names, option_names, protocol_class
+from tin_gym.envs.protocols.base import ONE_LINK, PROTOCOLS, SCHEDULER, agent_option_names, option_names, protocol_class
 from tin_gym.envs.settings import INTERFACE_VERSION, Settings, checked_csi_history, interface_parts
 from tin_gym.knowledge import EVERYTHING, most_knowledge, stated_knowledge
 
 Space = TypeVar("Space")
 Spaces = tuple[spaces.Space[Any], spaces.Space[Any]]
 _DEFAULTS = {"protocol": "central", "action": "binary", "observation": "flat"}
+_BYTES_PER_ENTRY = 34  # A few float32 observations at once, and the bounds of their space.
 # Stored models hold their spaces with these two attributes, so the names must stay.
 _INTERFACE, _UNREGISTERED_PARTS = "tin_gym_interface", "tin_gym_own_codings"
 
@@ -112,6 +113,15 @@ def spaces_of(settings: Settings) -> Spaces:
 def env_spaces_of(settings: Settings) -> Spaces:
     """The spaces of one env. Where all links act, they hold every link's row and action."""
     return spaces_of(dataclasses.replace(settings, joint=settings.all_links_act))
+
+
+def observation_bytes(settings: Settings, space: spaces.Space[Any]) -> int:
+    """The memory for one env's observations, which have this space, unless they state it by `bytes_per_path`."""
+    if settings.observation_bytes_per_path or not space.is_np_flattenable:
+        return 0
+    # Where one link acts, the rows of all are made unless the observation says otherwise.
+    picks_row = settings.who_acts == ONE_LINK and not getattr(settings.observation, "deciding_link_only", False)
+    return _BYTES_PER_ENTRY * spaces.flatdim(space) * (settings.n_links if picks_row else 1)
 
 
 def knowledge_under(settings: Settings) -> str:

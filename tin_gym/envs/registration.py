@@ -14,7 +14,6 @@ from tin_gym.envs.time_limit import FollowTimeLimit
 
 _ENTRY_POINT = "tin_gym.envs:TinEnv"
 _VECTOR_ENTRY_POINT = "tin_gym.envs:TinVectorEnv"
-_NAMES_OF_0_1 = "Fair", "FairPower", "FairTiny", "SumRate", "SumRatePower", "Queue", "QueuePower", "Energy"
 
 
 class Entry(NamedTuple):
@@ -24,7 +23,7 @@ class Entry(NamedTuple):
     kwargs: dict[str, Any]
 
 
-ENVS: Registry[Entry] = Registry("env", protected=[f"TinGym/{name}-v0" for name in _NAMES_OF_0_1])
+ENVS: Registry[Entry] = Registry("env")
 BUILTIN_ENVS = ENVS.built_in
 
 

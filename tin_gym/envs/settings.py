@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,7 @@ from tin_gym.channels.varying import Variation
 from tin_gym.envs.actions.base import ACTIONS, Action
 from tin_gym.envs.bands import on_bands
 from tin_gym.envs.episodes import EpisodeSettings
-from tin_gym.envs.given_networks import bands_and_cap, given_networks
+from tin_gym.envs.given_networks import bands_and_cap, given_networks, part_of
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.base import OBSERVATIONS, Observation
 from tin_gym.envs.observations.history import WithHistory
@@ -38,13 +37,6 @@ from tin_gym.tasks.registry import TASKS, task_class
 
 # It rises when a correction changes what an observation shows or an action means. Older agents keep their version.
 INTERFACE_VERSION = 2
-
-
-class _Unspecified(str):
-    """A default that equals a name, but can be told from that name given by the user."""
-
-
-_DEFAULT_OBSERVATION = _Unspecified("flat")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,8 +124,6 @@ class Settings(EpisodeSettings):
 
     def policy_options(self, name: str) -> dict[str, Any]:
         """The options that a policy gets here where it is given by name: those that it picks, then the task's."""
-        if POLICIES.is_replaced(name):  # The task's options are meant for the built-in policy of this name.
-            return {}
         pick = getattr(factory_of(name), "options_for", None) if name in POLICIES else None
         return {**(pick(self) if pick else {}), **self.task.policy_options(name, self.n_bands)}
 
@@ -149,10 +139,10 @@ def make_settings(
     network: Any = None,
     trace: Any = None,
     episode_length: int | None = None,
-    split: str = "train",
+    split: str | None = None,
     rate_model: str = "shannon",
     action: Any = "binary",
-    observation: Any = _DEFAULT_OBSERVATION,
+    observation: Any = None,
     reward: Any = None,
     fading: Any = None,
     mobility: Any = None,
@@ -182,8 +172,10 @@ def make_settings(
     if network is not None and trace is not None:
         raise ValueError("network= and trace= both give the channel; pass only one")
     argument, source = ("network", network) if trace is None else ("trace", trace)
-    given = None if source is None else given_networks(argument, source, family, parameters)
+    given = None if source is None else given_networks(argument, source, family, parameters, mobility is not None)
     n_bands, sinr_cap_db = bands_and_cap(argument, given or (), family, n_bands, sinr_cap_db)
+    if given and split is not None:
+        given = part_of(argument, given, split)
     if given and n_links not in (None, given[0].n_links):
         raise ValueError(f"n_links={n_links!r} but the {argument} has {given[0].n_links} links; drop n_links")
     if given or n_links is None:
@@ -214,7 +206,8 @@ def make_settings(
         networks=given if given is None or trace is None else given[:1],
         variation=variation,
         episode_length=checks.integer("episode_length", usual_length, 1, limits.MAX_EPISODE_LENGTH),
-        split=checks.one_of("split", split, streams.SPLITS),
+        split="train" if split is None else checks.one_of("split", split, streams.SPLITS),
+        takes_part=bool(given) and split is not None,
         rate_model=checks.one_of("rate_model", rate_model, RATE_MODELS),
         sinr_cap_db=sinr_cap_db,
         reward=resolve_reward(reward, kind.reward_name),
@@ -225,13 +218,13 @@ def make_settings(
         interface_version=checks.integer("interface_version", interface_version, 1, INTERFACE_VERSION),
         **interface_parts(chosen, protocol, action, observation),
     )
-    if type(observation) is str and observation == "flat" and settings.protocol.default_observation(chosen) != "flat":
-        warnings.warn(
-            f"observation='flat' does not fit the protocol {settings.protocol_name!r}, so you get its default, "
-            f"{type(settings.observation).__name__}; leave the kwarg out",
-            stacklevel=2,
-        )
+    if isinstance(observation, str) and observation == "flat" != protocol.default_observation(chosen):
+        cause = f"as 'flat' under the protocol {settings.protocol_name!r}, which has its own; leave it out"
+        raise checks.NoEffectError.of("observation", cause)
+    if parameters.get("snr_gap_db") and rate_model != "shannon":
+        raise checks.NoEffectError.of("snr_gap_db", f"under rate_model={rate_model!r}; leave it out")
     if settings.who_acts != SCHEDULER:  # These raise if a part is not made of one piece for each link.
+        settings.check_memory(1)
         link_observation_space(settings.observation_on_bands, n_links)
         link_action_space(settings.action_on_bands, n_links)
     return settings.with_length(episode_length, None if isinstance(max_episode_steps, OwnLimit) else max_episode_steps)
@@ -247,9 +240,9 @@ def checked_csi_history(n_slots: int) -> int:
 
 
 def interface_parts(task: Task, protocol: Protocol, action: Any, observation: Any) -> dict[str, Any]:
-    """The three fields of `Settings` that an agent meets. `observation="flat"` stands for the protocol's default."""
+    """The three fields of `Settings` that an agent meets. None and `"flat"` are the protocol's own observation."""
     checks.one_of(f"{type(protocol).__name__}.who_acts", protocol.who_acts, (SCHEDULER, ALL_LINKS, ONE_LINK))
-    if isinstance(observation, str) and observation == "flat":
+    if observation is None or (isinstance(observation, str) and observation == "flat"):
         observation = protocol.default_observation(task)
     parts = {
         "action": resolve_part("action", action, ACTIONS, ("space", "decode", "encode")),

@@ -1,6 +1,5 @@
 """The exact joint choice of links and powers, as a mixed-integer program on HiGHS."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,17 +33,19 @@ class JointSolution(NamedTuple):
 def solve_joint(alpha: ArrayLike, weights: ArrayLike | None = None, *, time_limit_s: float = 60.0) -> Floats:
     """Return the GDoF tuple [K] with the largest weighted sum, over every choice of the links that send.
 
-    If time runs out, a RuntimeWarning gives the remaining gap to the optimum.
+    If time runs out before the optimum is proven, this raises a ValueError.
 
     Args:
         alpha: The strength levels [K, K], from transmitter i to receiver j. K is at most 256.
         weights: Each link's weight [K], at least 0. By default all are 1.
-        time_limit_s: The seconds after which the solver stops with the best tuple so far.
+        time_limit_s: The seconds that the solver may take.
     """
     solution = solve_joint_with_gap(alpha, weights, time_limit_s=time_limit_s)
     if solution.gap > 0.0:
-        message = f"solve_joint stopped with a gap of {solution.gap:.2%}; raise time_limit_s={time_limit_s:g}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        raise ValueError(
+            f"the optimum was not proven within time_limit_s={time_limit_s:g} (a gap of {solution.gap:.2%}); "
+            "allow more time, or call gdof.solve_joint_with_gap for the best tuple so far"
+        )
     return solution.d
 
 

@@ -2,6 +2,7 @@
 
 import bz2
 import contextlib
+import errno
 import gzip
 import io
 import lzma
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from tin_gym._support import limits
+from tin_gym._support.files import WriteError
 from tin_gym._support.text import check_size
 from tin_gym.io import arrays, octave_binary, octave_text
 from tin_gym.io.cells import LARGE_TABLE_ADVICE
@@ -70,6 +72,8 @@ def _unpack(packer: Any, file: Path, copy: Path) -> bytes:
                     limits.check_memory("unpacking it", unpacked.tell(), "unpack it yourself, or split it")
                 chunk = packed.read(2**24)
     except (EOFError, lzma.LZMAError, zlib.error, OSError) as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise WriteError(error.errno, error.strerror, str(copy)) from None
         raise ValueError(f"it cannot be unpacked ({error}); compress it again") from None
     return start
 

@@ -18,7 +18,7 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from tin_gym._support import checks
-from tin_gym._support.files import PathLike, atomic_path, check_format
+from tin_gym._support.files import PathLike, atomic_path, check_format, writing
 from tin_gym.envs.actions import PowerAction
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
@@ -92,6 +92,10 @@ def train_agent(
     with locked_folder(out) as folder:
         if (folder / "model.zip").exists():
             raise ValueError(f"{folder} already holds a run of `tin-gym train`; choose another folder")
+        if not (folder / "checkpoint.safetensors").exists():
+            for name in (name for name in ("agent.safetensors", "agent.json") if (folder / name).exists()):
+                raise ValueError(f"{folder} already holds another run's {name}; choose another folder")
+            trainer.save(folder / "checkpoint.safetensors", [])  # It marks the files that follow as this run's.
         return _train(trainer, folder, report)
 
 
@@ -99,7 +103,7 @@ def _train(trainer: "_Trainer", folder: Path, report: Callable[[dict[str, float]
     recipe = trainer.recipe
     checkpoint = folder / "checkpoint.safetensors"
     agent = folder / "agent.safetensors"
-    curve = trainer.restore(checkpoint) if checkpoint.exists() else []
+    curve = trainer.restore(checkpoint)
     validation = Validation(recipe.power_control)
 
     def validate_and_save(update: int, seconds: float) -> None:
@@ -107,9 +111,10 @@ def _train(trainer: "_Trainer", folder: Path, report: Callable[[dict[str, float]
         point = {"update": update, "seconds": round(seconds, 1), **validation.measure(agent)}
         curve.append(point)
         trainer.save(checkpoint, curve)
-        for name, value in point.items():
-            writer.add_scalar(name, value, update)
-        writer.flush()
+        with writing(folder / "tensorboard"):
+            for name, value in point.items():
+                writer.add_scalar(name, value, update)
+            writer.flush()
         report(point)
 
     with SummaryWriter(str(folder / "tensorboard")) as writer:

@@ -33,6 +33,7 @@ class Curve:
         """Score FlashLinQ. If the model has already taken `n_steps`, also load the folder's points up to that step."""
         self._folder = folder
         self._title = f"{recipe.algorithm.upper()} on {recipe.env}"
+        self.networks = "validation" if recipe.holds_out or not recipe.has_own_networks else "training"
         self._settings = _validation_settings(recipe)
         self._sampled = self._settings[0].who_acts == ALL_LINKS
         self.rival_score = _rival_score(self._settings)
@@ -42,16 +43,19 @@ class Curve:
             self.points = [point for point in stored["points"] if point["steps"] <= n_steps]
 
     def measure(self, policy: Any, n_steps: int, seconds: float) -> bool:
-        """Add the policy's score after `seconds` more of training, and return whether it is the best so far."""
+        """Add the score after so many steps and seconds of training, and return whether it is the best so far."""
         records = []
         for settings in self._settings:
             records += play(policy, settings, _SEED, _episodes(settings), sampled=self._sampled)
         score = _mean_score(records)
         is_best = score > max((point["score"] for point in self.points), default=-np.inf)
-        if self.points:
-            seconds += self.points[-1]["seconds"]
         self.points.append({"steps": n_steps, "seconds": round(seconds, 2), "score": score})
         return is_best
+
+    @property
+    def last_step(self) -> int:
+        """The step of the last point, or 0."""
+        return int(self.points[-1]["steps"]) if self.points else 0
 
     def save(self) -> None:
         """Write the points to `curve.json`."""
@@ -71,7 +75,7 @@ class Curve:
         axes.xaxis.set_major_formatter(charts.SHORT_COUNTS)
         axes.legend()
         steps_label = f"env steps ({self.points[-1]['seconds']:.0f} s of training in all)"
-        charts.label(axes, self._title, steps_label, "score on validation networks")
+        charts.label(axes, self._title, steps_label, f"score on {self.networks} networks")
         charts.save(figure, self._folder / "curve.png")
 
 
@@ -81,8 +85,10 @@ def _validation_settings(recipe: Sb3Recipe) -> list[Settings]:
     sizes = [{"n_links": size} for size in recipe.sizes if size <= largest] or [{}]
     found = []
     for size in sizes:
-        settings = with_interface(make_settings(**{**recipe.all_env_kwargs, **size, "split": "validation"}), {})
-        found.append(dataclasses.replace(settings, episode_length=min(settings.episode_length, _SLOTS)))
+        settings = make_settings(**{**recipe.all_env_kwargs, **recipe.kwargs_for("validation"), **size})
+        # Where no networks are held out, the episodes still have the validation split's fading and traffic.
+        changes: dict[str, Any] = {"split": "validation", "episode_length": min(settings.episode_length, _SLOTS)}
+        found.append(dataclasses.replace(with_interface(settings, {}), **changes))
     return found
 
 

@@ -2,7 +2,6 @@
 
 import operator
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,8 +33,8 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
     Args:
         source: A registered env ID, or else your own networks in any form that an env's `network=` takes.
         size: The number of items. Your own networks come in their order, and by default once each.
-        split: `"train"`, which is the default, `"validation"` or `"test"`. No seed draws a network in two of them.
-            Your own networks are not split, so divide those yourself.
+        split: `"train"`, `"validation"` or `"test"`, which share no network. Of your own networks they are the first
+            80%, the next 10% and the last 10%. By default, the dataset has training networks, or all of your own.
         seed: Chooses the networks.
         dtype: That of the tensors.
         env_kwargs: As for `gym.make`, such as `n_links=50`.
@@ -56,14 +55,12 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
     ) -> None:
         if not _is_env_id(source):
             source, env_kwargs = "TinGym/SumRate-v0", {**env_kwargs, "network": source}
-        kwargs = {**registered_kwargs(source), **env_kwargs, "split": "train" if split is None else split}
+        kwargs = {**registered_kwargs(source), **env_kwargs, **({} if split is None else {"split": split})}
         self._settings = settings = make_settings(**kwargs).with_length(1, None)  # So that no fading is drawn ahead.
         if settings.variation.trace is not None:
             raise ValueError("every episode of a trace starts alike; give its matrices as network= in place of trace=")
         if settings.networks is None and size is None:
             raise ValueError(f"{source} can draw any number of networks; give the dataset a size")
-        if settings.networks is not None and split is not None:
-            warnings.warn(f"your own networks are not split, so split={split!r} holds all of them", stacklevel=2)
         if not isinstance(dtype, torch.dtype) or dtype not in (torch.float32, torch.float64):
             raise ValueError(f"dtype={dtype!r} cannot hold the gains; use torch.float32 or torch.float64")
         size = len(settings.networks or ()) if size is None else size

@@ -3,7 +3,7 @@
 import dataclasses
 import io
 import json
-import warnings
+import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,12 @@ checks.import_extra("stable_baselines3", "train")  # The commands import this mo
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from tin_gym._support.files import PathLike, atomic_path
+from tin_gym._support.files import atomic_path
 from tin_gym.envs.interface import interface_in, spaces_of, with_interface
 from tin_gym.envs.settings import Settings
-from tin_gym.learn.normalisation import load_normaliser, stored_normaliser
-from tin_gym.learn.recipe import build_model, stored_recipe
+from tin_gym.learn.normalisation import load_normaliser, refuse_unnamed_statistics
+from tin_gym.learn.recipe import build_model
+from tin_gym.learn.run_file import advising_imports, stored_recipe
 from tin_gym.learn.sb3_agent import prepare_agent
 from tin_gym.scoring.agents import IncompatibleAgent
 from tin_gym.scoring.generators import seeded_generators
@@ -58,26 +59,31 @@ def model_file(path: Path) -> Path:
     return file
 
 
-def load_sb3_policy(path: Path, settings: Settings, statistics: PathLike | None = None) -> Any:
+def load_sb3_policy(path: Path, settings: Settings, statistics: Any = None, trusted: bool = False) -> Any:
     """Load an agent to be scored on the task that `settings` describes.
 
-    A run of `tin-gym train` is rebuilt from its recipe and weights. Any other zip has to be unpickled, which can run
-    code, so that gives a warning. `statistics` is a file from `VecNormalize.save`; by default one is looked for beside
-    the zip.
+    Args:
+        path: A run of `tin-gym train`, which is rebuilt from its recipe and weights, or any other zip.
+        settings: The task.
+        statistics: A file from `VecNormalize.save`, or False to say that the observations were not normalised.
+        trusted: Whether the files may run code. Any other zip can be opened only by unpickling it, which does.
     """
     file = model_file(path)
     if file.name in (LAST, BEST) and file.with_name("run.json").exists():
         if statistics is not None:
             raise ValueError(f"{path} is from `tin-gym train`, which normalises no observations; drop vecnormalize")
-        return _from_weights(file, settings)
-    warnings.warn(
-        f"loading {file} unpickles it and any VecNormalize file beside it, which can run code; "
-        "load only files that you trust",
-        stacklevel=2,
-    )
+        with advising_imports(file.parent):
+            return _from_weights(file, settings, trusted)
+    if not trusted:
+        raise ValueError(
+            f'{file} can be opened only by unpickling it, which can run code; if you trust it, give it as "{path}'
+            '(trusted=true)"'
+        )
     with seeded_generators(0):  # Loading seeds the process's generators with the model's own seed.
         model = load_model(file)
-    normaliser = stored_normaliser(model, file) if statistics is None else load_normaliser(Path(str(statistics)), model)
+    if statistics is None:
+        refuse_unnamed_statistics(model, file)
+    normaliser = None if statistics in (None, False) else load_normaliser(Path(str(statistics)), model)
     try:
         return prepare_agent(model, settings, normaliser)
     except ValueError as error:
@@ -86,7 +92,7 @@ def load_sb3_policy(path: Path, settings: Settings, statistics: PathLike | None 
 
 def load_model(file: Path) -> BaseAlgorithm:
     """Unpickle a model of Stable-Baselines3 or sb3-contrib, as an instance of the algorithm that trained it."""
-    if _stored_data(file).get("policy_class", {}).get("__module__", "").startswith("sb3_contrib."):
+    if stored_data(file).get("policy_class", {}).get("__module__", "").startswith("sb3_contrib."):
         checks.import_extra("sb3_contrib", "contrib")
     content = file.read_bytes()  # Read it only once, because a running training may replace the file.
     try:
@@ -105,15 +111,16 @@ def load_model(file: Path) -> BaseAlgorithm:
 
 def steps_of(file: Path) -> int | None:
     """Return the number of env steps that a stored model has trained for, or None if there is no such file."""
-    return _stored_data(file)["num_timesteps"] if file.exists() else None
+    return stored_data(file)["num_timesteps"] if file.exists() else None
 
 
 def save_model(model: BaseAlgorithm, file: Path) -> None:
     """Save a model with the statistics that normalise its rewards, as plain numbers that need no unpickling."""
     if (normaliser := model.get_vec_normalize_env()) is not None:
         vars(model)[_RETURN_STATISTICS] = {name: float(value) for name, value in vars(normaliser.ret_rms).items()}
+    model.save(content := io.BytesIO())  # Torch would report a full disk as an error of its own.
     with atomic_path(file) as temporary:
-        model.save(temporary)
+        temporary.write_bytes(content.getbuffer())
 
 
 def restore_model(model: BaseAlgorithm, file: Path) -> None:
@@ -121,21 +128,27 @@ def restore_model(model: BaseAlgorithm, file: Path) -> None:
 
     Raises a RuntimeError if the stored weights have other shapes than the model's.
     """
-    data = _stored_data(file)
+    data = stored_data(file)
     model.num_timesteps = data["num_timesteps"]
     if (normaliser := model.get_vec_normalize_env()) is not None:
         for name, value in data.get(_RETURN_STATISTICS, {}).items():
             setattr(normaliser.ret_rms, name, np.float64(value))
-    _, parameters, variables = load_from_zip_file(file, load_data=False, device=model.device)
+    try:
+        _, parameters, variables = load_from_zip_file(file, load_data=False, device=model.device)
+    except pickle.UnpicklingError:
+        raise ValueError(
+            f"{file} holds more than weights, which could run code; use the file that the run saved"
+        ) from None
     model.set_parameters(parameters, device=model.device)
     for name, value in (variables or {}).items():
         getattr(model, name).data.copy_(value)
 
 
-def _from_weights(file: Path, settings: Settings) -> Any:
+def _from_weights(file: Path, settings: Settings, trusted: bool) -> Any:
     """Build the model that the run's recipe describes, and fill in its weights."""
-    recipe = stored_recipe(file.parent)
-    interface = interface_in(recipe.all_env_kwargs)
+    recipe = stored_recipe(file.parent, trusted)
+    # To an env, an observation of None is the protocol's. In an interface, it would be that of the task at hand.
+    interface = interface_in({name: value for name, value in recipe.all_env_kwargs.items() if value is not None})
     agent_settings = with_interface(settings, interface)
     # The model will not be trained, so it gets the smallest buffers.
     small = {"n_steps": 2, "batch_size": 2} if recipe.algorithm == "ppo" else {"buffer_size": 1}
@@ -163,7 +176,7 @@ class _SpacesOnlyEnv(gym.Env[Any, Any]):
         self.action_space = action_space
 
 
-def _stored_data(file: Path) -> dict[str, Any]:
+def stored_data(file: Path) -> dict[str, Any]:
     """Read a stored model's attributes as plain JSON, leaving the pickled ones as text."""
     try:
         with zipfile.ZipFile(file) as archive:

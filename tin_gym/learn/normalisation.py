@@ -1,4 +1,4 @@
-"""Finding out whether a model was trained on normalised observations, and finding the statistics that it needs.
+"""Finding out whether a model was trained on normalised observations, and reading the statistics that it needs.
 
 Stable-Baselines3's `VecNormalize` keeps its statistics outside the model's file. Without them, such a model would
 still run but get a wrong score.
@@ -6,7 +6,6 @@ still run but get a wrong score.
 
 import pickle
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -69,30 +68,17 @@ def may_have_been_normalised(model: Any) -> bool:
     return last is None and raw is not None and hasattr(model, "rollout_buffer")
 
 
-def stored_normaliser(model: Any, file: Path) -> VecNormalize | None:
-    """Find the statistics that belong to the model stored in `file`, or return None.
-
-    A file that is named after the model's is trusted. Any other in its folder must have been saved at the same step,
-    which shows in that it reproduces the model's last observations.
-    """
-    last, raw = _last_observations(model)
-    if raw is None:
-        return None
-    for path in _named_after(file):
-        if path.is_file():
-            return load_normaliser(path, model)
-    if last is None:
-        return None
-    for path in sorted(path for path in file.parent.iterdir() if _STATISTICS_FILE.search(path.name)):
-        try:
-            normaliser = load_normaliser(path, model)
-        except ValueError:
-            continue
-        theirs = vars(normaliser).get("old_obs")
-        ours = _newest_frame(last, normaliser.observation_space)
-        if theirs is not None and np.array_equal(_flat(Normaliser(normaliser)(theirs)), _flat(ours)):
-            return normaliser
-    return None
+def refuse_unnamed_statistics(model: Any, file: Path) -> None:
+    """Refuse the model in `file` if statistics lie near it that may be its own. Unpickling them could run code."""
+    if _last_observations(model)[1] is None:
+        return
+    nearby = [*file.parent.glob("*.pkl"), *file.with_suffix("").glob("*.pkl")]  # rl_zoo3 uses the second place.
+    if found := sorted(str(path) for path in nearby if _STATISTICS_FILE.search(path.name)):
+        raise ValueError(
+            f"{file} may have been trained on normalised observations, as {', '.join(found[:3])} lies near it; "
+            f'name its statistics as "{file}(trusted=true, vecnormalize=FILE.pkl)", '
+            "or write vecnormalize=false if it has none"
+        )
 
 
 def load_normaliser(path: Path, model: Any) -> VecNormalize:
@@ -109,13 +95,6 @@ def load_normaliser(path: Path, model: Any) -> VecNormalize:
             f"{path} has the statistics of {normaliser.observation_space}, which is not this model's space"
         )
     return normaliser
-
-
-def _named_after(file: Path) -> Iterator[Path]:
-    yield file.with_name(f"{file.stem}_vecnormalize.pkl")
-    yield file.with_suffix("") / "vecnormalize.pkl"  # This is where rl_zoo3 saves it.
-    if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", file.stem):  # CheckpointCallback names its files so.
-        yield file.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")
 
 
 def _last_observations(model: Any) -> tuple[Any, Any]:

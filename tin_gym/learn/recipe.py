@@ -2,9 +2,8 @@
 
 import dataclasses
 import json
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -13,21 +12,22 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from tin_gym._support import checks, limits
-from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym.envs.credit import CREDITS
+from tin_gym.envs.given_networks import LEAST_TO_SPLIT
 from tin_gym.envs.protocols import ALL_LINKS, SCHEDULER, AlgorithmDefaults, Protocol
 from tin_gym.envs.protocols.base import protocol_class
 from tin_gym.envs.registration import canonical_id, registered_kwargs
+from tin_gym.envs.settings import make_settings
 from tin_gym.learn.backend import checked_device
 from tin_gym.learn.graph_policy import GraphPolicy
+from tin_gym.network import Network
 from tin_gym.tasks.base import Task
 from tin_gym.tasks.defaults import training_defaults_of
 from tin_gym.tasks.registry import task_class
 
-FORMAT, VERSION = "tin-gym-run", 4
 _ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "dqn": sb3.DQN}
 # The arguments of an algorithm that a run chooses itself, and how a user changes each.
-_SET_BY_THE_RUN = {
+SET_BY_THE_RUN = {
     "policy": "--net, or the recipe's network",
     "env": "--env, or the recipe's env",
     "seed": "--seed, or the recipe's seed",
@@ -42,13 +42,14 @@ class Sb3Recipe:
 
     Args:
         env: A registered ID.
-        env_kwargs: Kwargs that replace those of the ID, in their JSON form. The protocol is among them.
+        env_kwargs: Kwargs that replace those of the ID, in their JSON form. The protocol is among them. Of ten or
+            more networks of your own, a fifth is held out, unless `split` is None.
         algorithm: `"ppo"`, `"sac"` or `"dqn"`.
         network: `"mlp"`, or `"graph"` for a central agent that runs at any number of links.
         n_envs: The networks that are stepped together.
         seed: Chooses the first weights, the exploration and the training networks.
         hyperparameters: Arguments of the algorithm, which replace the defaults by name. A run chooses `policy`, `env`,
-            `seed`, `device` and `tensorboard_log` itself, and ignores them here with a warning.
+            `seed`, `device` and `tensorboard_log` itself, and refuses them here.
         sizes: Numbers of links among which the envs are shared out. This needs one agent that plays every link.
         credit: Where all links act at once, each one's reward: `"difference"` (the default), `"link"` or `"shared"`.
     """
@@ -75,6 +76,10 @@ class Sb3Recipe:
             )
         if self._protocol.who_acts == SCHEDULER and self.sizes:
             raise ValueError(f"sizes={list(self.sizes)} needs one agent for every link, as in 'turns' or 'rounds'")
+        if self.sizes and self.env_kwargs.get("n_links") is not None:
+            raise ValueError("sizes= and n_links both give the number of links; leave one of them out")
+        for name in sorted(self.hyperparameters.keys() & SET_BY_THE_RUN):
+            raise ValueError(f"the hyperparameter {name!r} has no effect; use {SET_BY_THE_RUN[name]}")
         if self.credit is not None:
             checks.one_of("credit", self.credit, CREDITS)
             if self._protocol.who_acts != ALL_LINKS:
@@ -111,14 +116,37 @@ class Sb3Recipe:
         """The length of a run for which none is given."""
         return self._defaults.steps
 
+    @property
+    def has_own_networks(self) -> bool:
+        """Whether the env runs on given networks or on a trace."""
+        return any(self.all_env_kwargs.get(name) is not None for name in ("network", "trace"))
+
+    @property
+    def holds_out(self) -> bool:
+        """Whether a settled recipe validates and tests on networks that it does not train on."""
+        split = self.all_env_kwargs.get("split")
+        return split == "train" or (split is None and not self.has_own_networks)
+
+    def own_networks(self) -> Sequence[Network]:
+        """All the given networks, or all the slots of the trace, as their file has them now."""
+        if not self.has_own_networks:
+            return ()
+        kwargs: dict[str, Any] = {**self.all_env_kwargs, "split": None}
+        settings = make_settings(**kwargs)
+        return settings.variation.trace or settings.networks or ()
+
+    def kwargs_for(self, split: str) -> dict[str, Any]:
+        """The env kwargs for a split, or those of training if the recipe holds nothing out."""
+        return {**self.env_kwargs, "split": split} if self.holds_out else self.env_kwargs
+
     def settled(self) -> "Sb3Recipe":
         """The recipe with every default written out, as a run's folder keeps it."""
-        for name in sorted(self.hyperparameters.keys() & _SET_BY_THE_RUN):
-            warnings.warn(f"the hyperparameter {name!r} has no effect; use {_SET_BY_THE_RUN[name]}", stacklevel=3)
+        takes_part = "split" not in self.all_env_kwargs and len(self.own_networks()) >= LEAST_TO_SPLIT
         return dataclasses.replace(
             self,
+            env_kwargs={**self.env_kwargs, "split": "train"} if takes_part else self.env_kwargs,
             n_envs=self._defaults.n_envs if self.n_envs is None else self.n_envs,
-            hyperparameters={"gamma": self._discount, **self._defaults.hyperparameters, **_effective(self)},
+            hyperparameters={"gamma": self._discount, **self._defaults.hyperparameters, **self.hyperparameters},
             credit=self.credit or ("difference" if self._protocol.who_acts == ALL_LINKS else None),
         )
 
@@ -143,33 +171,6 @@ class Sb3Recipe:
         if of_protocol.discount is not None:
             return of_protocol.discount
         return min(of_task.graph_discount if self.network == "graph" else of_task.discount, of_protocol.max_discount)
-
-
-def store_recipe(folder: Path, recipe: Sb3Recipe, steps: int) -> None:
-    """Write the recipe, and the steps that the run is to take, into the folder's `run.json`."""
-    write_json(folder / "run.json", {"format": FORMAT, "version": VERSION, "recipe": vars(recipe), "steps": steps})
-
-
-def stored_steps(folder: Path) -> int | None:
-    """The steps that the run was to take. Versions 1 and 2 do not say."""
-    return read_versioned_json(folder / "run.json", FORMAT, VERSION).get("steps")
-
-
-def stored_recipe(folder: Path) -> Sb3Recipe:
-    """The recipe in the folder's `run.json`.
-
-    Version 1 has no `sizes` and no `credit`, and meant their defaults. Versions up to 3 had the first interface.
-    """
-    described = read_versioned_json(folder / "run.json", FORMAT, VERSION)
-    recipe = checks.build(str(folder / "run.json"), Sb3Recipe, described.get("recipe", {}))
-    if described["version"] < 4:
-        recipe = dataclasses.replace(recipe, env_kwargs={**recipe.env_kwargs, "interface_version": 1})
-    return dataclasses.replace(recipe, hyperparameters=_effective(recipe))
-
-
-def _effective(recipe: Sb3Recipe) -> dict[str, Any]:
-    """The hyperparameters that have an effect. Only these must be repeated to resume a run."""
-    return {name: value for name, value in recipe.hyperparameters.items() if name not in _SET_BY_THE_RUN}
 
 
 def build_model(recipe: Sb3Recipe, env: Any, device: str, seeded: bool = True) -> BaseAlgorithm:

@@ -1,6 +1,7 @@
 """Training stock Stable-Baselines3 agents into a folder, and resuming them."""
 
 import dataclasses
+import itertools
 import time
 import warnings
 from collections.abc import Callable
@@ -8,21 +9,30 @@ from pathlib import Path
 from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.logger import configure
-from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import FloatSchedule
 
-from tin_gym._support import checks, streams
-from tin_gym._support.files import PathLike
+from tin_gym._support import checks
+from tin_gym._support.files import PathLike, writing
+from tin_gym._support.interrupts import ctrl_c_held
+from tin_gym._support.named_code import named_in
 from tin_gym.envs.sb3 import SharedNetworksWarning
+from tin_gym.learn.checkpoints import Checkpoints
 from tin_gym.learn.curve import Curve
 from tin_gym.learn.folder_lock import locked_folder
-from tin_gym.learn.loading import BEST, LAST, load_sb3_policy, model_file, restore_model, save_model
-from tin_gym.learn.recipe import Sb3Recipe, build_model, store_recipe, stored_recipe
+from tin_gym.learn.loading import BEST, LAST, save_model, steps_of
+from tin_gym.learn.recipe import Sb3Recipe, build_model
+from tin_gym.learn.run_file import (
+    advising_imports,
+    channel_checksums,
+    check_channels,
+    store_run,
+    stored_recipe,
+    stored_steps,
+)
 from tin_gym.learn.training_envs import training_envs
 
-__all__ = ["Sb3Recipe", "load_sb3_policy", "model_file", "stored_recipe", "train_sb3"]
-
+_FILES_OF_RUNS = LAST, BEST, "run.json", "curve.json", "curve.png", "agent.safetensors", "checkpoint.safetensors"
 _VALIDATIONS = 10  # A run validates at about this many of its checkpoints.
 
 
@@ -35,13 +45,13 @@ def train_sb3(
     checkpoint_every: int = 50_000,
     device: str = "cpu",
     progress: Callable[[int, int], None] | None = None,
-    report: Callable[[dict[str, float]], None] | None = None,
+    report: Callable[[dict[str, Any]], None] | None = None,
 ) -> BaseAlgorithm:
     """Train a Stable-Baselines3 agent into a folder, as `tin-gym train` does.
 
-    The model is saved as `model.zip` at each checkpoint and on Ctrl-C. About ten checkpoints are scored on validation
-    networks; the best is kept as `best.zip`, and `curve.png` plots the scores. The learning rate of PPO and DQN falls
-    linearly over the run.
+    The model is saved as `model.zip` at each checkpoint. Ctrl-C finishes the rollout and saves it too, and a resumed
+    run ends with the same agent as an unbroken one. About ten checkpoints are scored on validation networks; the best
+    is kept as `best.zip`, and `curve.png` plots the scores. The learning rate of PPO and DQN falls linearly.
 
     Args:
         recipe: The env, the algorithm and its hyperparameters.
@@ -51,9 +61,10 @@ def train_sb3(
         resume: Whether to go on from the folder's `model.zip`. The recipe must be the one that it was trained with.
         checkpoint_every: The number of env steps between checkpoints.
         device: The torch device to train on, such as `"cpu"` or `"cuda"`.
-        progress: Called after every step of the envs, with the env steps done and `steps`.
+        progress: Called after every rollout, with the env steps done and `steps`.
         report: Called after each validation with a dict of the `steps` and `seconds` of training so far, the agent's
-            `score`, and FlashLinQ's as `rival_score`.
+            `score`, and FlashLinQ's as `rival_score`. Its `networks` is "validation", or "training" if none are
+            held out.
 
     Returns:
         The model as it is after the last step.
@@ -61,103 +72,143 @@ def train_sb3(
     checks.integer("steps", steps, 1)
     checks.integer("checkpoint_every", checkpoint_every, 1)
     folder = Path(out).expanduser()
-    recipe = recipe.settled()
-    if resume and (folder / "run.json").exists():
-        recipe = _in_stored_interface(recipe, folder)
-    _check_folder(folder, recipe, resume)
-    envs = training_envs(recipe)
-    with warnings.catch_warnings(action="ignore", category=SharedNetworksWarning):  # The envs are seeded again below.
-        model = build_model(recipe, envs, device)
-    with locked_folder(folder):
-        _check_folder(folder, recipe, resume)  # Another run may have come and gone in the meantime.
-        if resume:
-            _resume(model, folder / LAST, recipe.seed)
-        envs.seed(streams.spread_seed(recipe.seed, model.num_timesteps))
-        _train(model, recipe, folder, steps, checkpoint_every, progress, report)
+    with named_in(None, recipe.env_kwargs), advising_imports(folder):
+        recipe = (_as_it_began(recipe, folder) if resume and (folder / LAST).exists() else recipe).settled()
+        checksums = channel_checksums(recipe)
+        _check_folder(folder, recipe, checksums, steps, resume)
+        with warnings.catch_warnings(action="ignore", category=SharedNetworksWarning):  # The run seeds the envs again.
+            model = build_model(recipe, training_envs(recipe), device)
+        with locked_folder(folder):
+            _check_folder(folder, recipe, checksums, steps, resume)  # Another run may have come and gone meanwhile.
+            _Run(model, recipe, checksums, folder, steps).train(checkpoint_every, progress, report)
     return model
 
 
-def _in_stored_interface(recipe: Sb3Recipe, folder: Path) -> Sb3Recipe:
-    """A run goes on with the version of the observations and actions that it began with."""
-    version = stored_recipe(folder).env_kwargs.get("interface_version")
-    if version is None:
-        return recipe
-    return dataclasses.replace(recipe, env_kwargs={"interface_version": version, **recipe.env_kwargs})
+def _as_it_began(recipe: Sb3Recipe, folder: Path) -> Sb3Recipe:
+    """A run goes on with the version of the interface, and the share of the given networks, that it began with."""
+    stored = stored_recipe(folder).env_kwargs
+    kept: dict[str, Any] = {name: stored[name] for name in ("interface_version", "split") if name in stored}
+    return dataclasses.replace(recipe, env_kwargs={**kept, **recipe.env_kwargs})
 
 
-def _check_folder(folder: Path, recipe: Sb3Recipe, resume: bool) -> None:
-    """Refuse to overwrite a run, or to resume one that is missing or has another recipe."""
-    if (folder / "agent.safetensors").exists():
-        raise ValueError(f"{folder} already holds an agent from train_agent; choose another folder")
-    if (folder / LAST).exists() and not resume:
-        raise ValueError(f"{folder} already holds a run; pass resume=True to go on with it, or choose another folder")
+def _check_folder(folder: Path, recipe: Sb3Recipe, checksums: dict[str, str], steps: int, resume: bool) -> None:
+    """Refuse to overwrite a run, or to resume one that is missing or has another recipe or other channels."""
     if not resume:
+        if (split := recipe.all_env_kwargs.get("split")) not in (None, "train"):
+            raise ValueError(f"split={split!r} would train on the networks that judge the run; leave it out")
+        if (folder / LAST).exists():
+            raise ValueError(
+                f"{folder} already holds a run; pass resume=True to go on with it, or choose another folder"
+            )
+        for name in (name for name in _FILES_OF_RUNS if (folder / name).exists()):
+            raise ValueError(f"{folder} already holds another run's {name}; choose another folder")
         return
-    if not (folder / LAST).exists():
+    if (n_done := steps_of(folder / LAST)) is None:
         raise ValueError(f"{folder} holds no model.zip to resume; check the path, or leave resume out")
     for name, value in vars(stored_recipe(folder)).items():
         if getattr(recipe, name) != value:
             raise ValueError(f"{folder} was trained with {name}={value!r}; repeat that, or choose another folder")
+    check_channels(folder, recipe, checksums)
+    if steps < min(n_done, stored_steps(folder) or 0):
+        raise ValueError(f"steps={steps} has no effect, as {folder} has taken {n_done:,} already; ask for more")
 
 
-def _train(
-    model: BaseAlgorithm,
-    recipe: Sb3Recipe,
-    folder: Path,
-    steps: int,
-    checkpoint_every: int,
-    progress: Callable[[int, int], None] | None,
-    report: Callable[[dict[str, float]], None] | None,
-) -> None:
-    curve = Curve(recipe, folder, model.num_timesteps)
-    store_recipe(folder, recipe, steps)
-    model.set_logger(configure(str(folder / "logs" / f"from-{model.num_timesteps}"), ["csv", "tensorboard"]))
-    first_rate, exploration = model.lr_schedule(1.0), getattr(model, "exploration_schedule", None)
+class _Run:
+    """Trains a new model in a locked folder, from that folder's checkpoint if it has one."""
 
-    def on_step(*_: Any) -> bool:
-        # Each checkpoint ends a call of `learn`, which would restart Stable-Baselines3's own schedules.
-        left = 1.0 - model.num_timesteps / steps
-        if recipe.algorithm != "sac":
-            model.lr_schedule = FloatSchedule(first_rate * max(0.02, left))
-        if exploration is not None:
-            vars(model)["exploration_schedule"] = FloatSchedule(exploration(left))
-        if progress:
-            progress(min(model.num_timesteps, steps), steps)
+    def __init__(self, model: Any, recipe: Sb3Recipe, checksums: dict[str, str], folder: Path, steps: int) -> None:
+        self._model, self._recipe, self._checksums, self._folder, self._steps = model, recipe, checksums, folder, steps
+        self._first_rate, self._exploration = model.lr_schedule(1.0), getattr(model, "exploration_schedule", None)
+        self._first_step = steps_of(folder / LAST) or 0
+        self._curve = Curve(recipe, folder, self._first_step)
+        self._checkpoints = Checkpoints(model, folder, recipe.seed)
+
+    def train(
+        self,
+        checkpoint_every: int,
+        progress: Callable[[int, int], None] | None,
+        report: Callable[[dict[str, Any]], None] | None,
+    ) -> None:
+        """The arguments are those of `train_sb3`."""
+        model, curve = self._model, self._curve
+        model.set_logger(_new_logger(self._folder / "logs", self._first_step))
+        try:
+            if (self._folder / LAST).exists():
+                self._checkpoints.restore()
+                position = self._checkpoints.position  # Runs before version 5 have their time only in the curve.
+                position.seconds = max([position.seconds, *(point["seconds"] for point in curve.points)])
+            while True:
+                if self._is_due_for_validation():  # Also at once, if the run was stopped in one.
+                    self._validate()
+                    if report:
+                        report({**curve.points[-1], "rival_score": curve.rival_score, "networks": curve.networks})
+                if model.num_timesteps >= self._steps:
+                    return
+                next_checkpoint = min(self._steps, self._checkpoints.position.checkpoint_at + checkpoint_every)
+                self._learn_until(next_checkpoint, progress or (lambda *_: None))
+        finally:
+            model.logger.close()
+
+    def _learn_until(self, checkpoint: int, progress: Callable[[int, int], None]) -> None:
+        """Take whole rollouts, each with its update, up to this step or until Ctrl-C, and then save."""
+        model = self._model
+        with ctrl_c_held(yields_to_second=True) as presses:
+            while model.num_timesteps < checkpoint and not presses:
+                began = time.perf_counter()
+                model.learn(1, self._on_step, reset_num_timesteps=False)
+                self._checkpoints.position.seconds += time.perf_counter() - began
+                try:
+                    progress(min(model.num_timesteps, self._steps), self._steps)
+                except BaseException:
+                    self._save(checkpoint)
+                    raise
+            self._save(checkpoint)
+
+    def _on_step(self, variables: dict[str, Any], _: Any) -> bool:
+        self._checkpoints.note_actions(variables)
+        # Stable-Baselines3's own schedules would restart in each call of `learn`.
+        left = 1.0 - self._model.num_timesteps / self._steps
+        if self._recipe.algorithm != "sac":
+            self._model.lr_schedule = FloatSchedule(self._first_rate * max(0.02, left))
+        if self._exploration is not None:
+            self._model.exploration_schedule = FloatSchedule(self._exploration(left))
         return True
 
-    def validate(seconds: float) -> None:
-        if curve.measure(model.policy, model.num_timesteps, seconds):
-            save_model(model, folder / BEST)
-        curve.save()
-        curve.draw()
-        if report:
-            report({**curve.points[-1], "rival_score": curve.rival_score})
+    def _save(self, checkpoint: int) -> None:
+        n_done = self._model.num_timesteps
+        if n_done >= checkpoint:
+            self._checkpoints.position.checkpoint_at = n_done
+        store_run(self._folder, self._recipe, self._steps, self._checksums)
+        self._checkpoints.save(is_finished=n_done >= self._steps)
 
-    try:
-        seconds = 0.0  # The time spent training since the last validation.
-        validated_at = model.num_timesteps
-        while model.num_timesteps < steps:
-            began = time.perf_counter()
-            model.learn(min(checkpoint_every, steps - model.num_timesteps), on_step, reset_num_timesteps=False)
-            save_model(model, folder / LAST)
-            seconds += time.perf_counter() - began
-            if model.num_timesteps >= min(steps, validated_at + steps // _VALIDATIONS):
-                validate(seconds)
-                seconds = 0.0
-                validated_at = model.num_timesteps
-    except KeyboardInterrupt:
-        save_model(model, folder / LAST)
-        raise
-    finally:
-        model.logger.close()
+    def _is_due_for_validation(self) -> bool:
+        n_done, validated_at = self._model.num_timesteps, self._curve.last_step
+        is_checkpoint = n_done == self._checkpoints.position.checkpoint_at
+        is_far = n_done >= validated_at + self._steps // _VALIDATIONS
+        return n_done > validated_at and (n_done >= self._steps or (is_checkpoint and is_far))
+
+    def _validate(self) -> None:
+        if self._curve.measure(self._model.policy, self._model.num_timesteps, self._checkpoints.position.seconds):
+            save_model(self._model, self._folder / BEST)
+        self._curve.draw()
+        self._curve.save()  # Last, as this marks the validation as done.
 
 
-def _resume(model: BaseAlgorithm, file: Path, seed: int) -> None:
-    try:
-        restore_model(model, file)
-    except RuntimeError:
-        raise ValueError(f"{file} does not fit the run.json beside it; use the pair saved together") from None
-    # The recipe's seed alone would repeat the random draws of the run's start.
-    model.set_random_seed(streams.spread_seed(seed, model.num_timesteps) % 2**32)
-    if isinstance(model, OffPolicyAlgorithm):  # The replay buffer is not saved, so it must fill first.
-        model.learning_starts += model.num_timesteps
+class _NamingLogger(Logger):
+    """Names its folder if it cannot write there."""
+
+    def dump(self, step: int = 0) -> None:
+        with writing(str(self.dir)):
+            super().dump(step)
+
+    def close(self) -> None:
+        with writing(str(self.dir)):
+            super().close()
+
+
+def _new_logger(logs: Path, first_step: int) -> Logger:
+    """A logger with a folder of its own. A run that was killed may have left one for the same step."""
+    names = itertools.chain([f"from-{first_step}"], (f"from-{first_step}-{n}" for n in itertools.count(2)))
+    folder = next(logs / name for name in names if not (logs / name).exists())
+    with writing(folder):
+        return _NamingLogger(str(folder), configure(str(folder), ["csv", "tensorboard"]).output_formats)

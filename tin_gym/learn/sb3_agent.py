@@ -24,8 +24,8 @@ from tin_gym.scoring.generators import seeded_generators
 
 _TRAINING_ONLY_ATTRIBUTES = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
 _KEEP_THE_STATISTICS = (
-    "under VecNormalize, name the statistics as MODEL.zip(vecnormalize=FILE.pkl), or load the model with "
-    "env=VecNormalize.load(...); for any other wrapper, pass a callable that applies it"
+    "under VecNormalize, name the statistics as MODEL.zip(trusted=true, vecnormalize=FILE.pkl), or load the model "
+    "with env=VecNormalize.load(...); for any other wrapper, pass a callable that applies it"
 )
 
 

@@ -10,7 +10,7 @@ from tin_gym.bench.records import Row
 from tin_gym.bench.results import versions
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import plan_for
-from tin_gym.bench.running.run import Progress, Run
+from tin_gym.bench.running.run import Progress, Run, check_workers
 from tin_gym.bench.statistics.summary import ratio_interval
 
 FORMAT, VERSION = "tin-gym-paper", 1
@@ -36,6 +36,7 @@ def run_experiments(quick: bool, jobs: int, journal_path: PathLike, progress: Pr
         journal_path: The file from which an interrupted run resumes.
         progress: Is called with the experiment's name, the points done and their total.
     """
+    check_workers(jobs, None)
     throughput = [
         {"scenario": scenario, "shadowing_db": shadowing_db, "n_links": 2**power}
         for (scenario, shadowing_db), power in itertools.product(LAYOUTS, range(3, 11))

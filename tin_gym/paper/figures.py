@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tin_gym._support import charts
-from tin_gym._support.files import write_json, write_text
+from tin_gym._support.files import keeping_the_earlier, write_json, write_text
 from tin_gym.paper.experiments import LAYOUTS
 
 Points = list[dict[str, Any]]
@@ -15,16 +15,18 @@ Points = list[dict[str, Any]]
 
 def write_outputs(results: dict[str, Any], folder: Path) -> str:
     """Write the results of `run_experiments` and their figures into `folder`, and return the table of claims."""
-    write_json(folder / "results.json", results)
-    _throughput(results["throughput"], folder / "throughput.png")
-    _energy(results["energy"], folder / "energy.png")
-    _convergence(results["convergence"], folder / "convergence.png")
+    with keeping_the_earlier(folder / "results.json") as path:
+        write_json(path, results)
+    for name, draw in (("throughput", _throughput), ("energy", _energy), ("convergence", _convergence)):
+        with keeping_the_earlier(folder / f"{name}.png") as path:
+            draw(results[name], path)
     lines = ["| Ratio | Paper | Measured | 95% interval |", "|---|---:|---:|---:|"]
     for claim in results["claims"]:
         low, high = claim["interval"]
         lines.append(f"| {claim['claim']} | {claim['paper']} | {claim['ratio']:.3g} | {low:.3g} to {high:.3g} |")
     table = "\n".join(lines) + "\n"
-    write_text(folder / "claims.md", table)
+    with keeping_the_earlier(folder / "claims.md") as path:
+        write_text(path, table)
     return table
 
 

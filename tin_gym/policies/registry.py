@@ -16,12 +16,7 @@ class Entry(NamedTuple):
     summary: str
 
 
-_NAMES_OF_0_1 = (
-    *("flashlinq", "itlinq", "itlinq+", "flashlinq-tuned", "itlinq-tuned", "itlinq+-tuned", "assignment", "gp"),
-    *("gp+assignment", "dgp+auction", "itlinq+pc", "gdof-exact", "fplinq", "wmmse", "wmmse-restarts", "greedy"),
-    *("local-search", "exhaustive", "all-on", "random", "tdma", "learned", "learned-power"),
-)
-POLICIES: Registry[Entry] = Registry("policy", protected=_NAMES_OF_0_1)
+POLICIES: Registry[Entry] = Registry("policy")
 BUILTIN_POLICIES = POLICIES.built_in.keys()
 
 
@@ -59,8 +54,3 @@ def factory_of(name: str) -> Callable[..., Policy]:
     """The class or function that builds the named policy."""
     factory = POLICIES[checks.one_of("policy", name, POLICIES)].factory
     return pkgutil.resolve_name(factory) if isinstance(factory, str) else factory
-
-
-def is_builtin(name: str) -> bool:
-    """Whether the name stands for one of the package's own policies."""
-    return name in POLICIES.built_in and not POLICIES.is_replaced(name)

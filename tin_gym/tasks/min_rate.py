@@ -42,6 +42,9 @@ class MinRateTask(Task):
         checks.flag("multipliers", self.multipliers)
         checks.number("multiplier_step", self.multiplier_step, 0.0, 1e6)
         checks.integer("multiplier_slots", self.multiplier_slots, 1, 10**9)
+        for name in ("multiplier_step", "multiplier_slots"):
+            if not self.multipliers and getattr(self, name) != getattr(type(self), name):
+                raise checks.NoEffectError.of(name, "beside multipliers=False; leave it out")
 
     def first_memory(self, start: Start) -> Memory:
         zeros = np.zeros(start.gain.shape[::3])

@@ -30,7 +30,7 @@ class Arrivals(Protocol):
 
 
 class Traffic(Protocol):
-    """An arrival process, for a task's `traffic`."""
+    """An arrival process, for a task's `traffic`. If it needs much memory, it says so as `bytes_per_link`."""
 
     def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
         """One episode's arrivals. All their randomness must come from `rng`."""
@@ -83,6 +83,8 @@ class Bursty(Poisson):
 
     mean_on_slots: float = 10.0
     mean_off_slots: float = 30.0
+
+    bytes_per_link = 14_000  # It draws the switches ahead too.
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,6 +1,5 @@
 """The action of Liang, Ye and Li's vehicular setting."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -43,10 +42,8 @@ class SidelinkAction(TableAction):
     def encode(self, power: Floats, gain: Floats) -> np.ndarray:
         bands, shares = band_and_share(power)
         if min(self.levels_db) > _SILENCE_DB and not shares.all():
-            warnings.warn(
-                f"levels_db={list(self.levels_db)} has no silence, so a silenced link sends at the lowest level; "
-                "add a level of -123",
-                stacklevel=2,
+            raise ValueError(
+                f"levels_db={list(self.levels_db)} has no silence, so a link cannot be silenced; add a level of -123"
             )
         shares_db = 10.0 * np.log10(np.maximum(shares, 1e-300))
         return np.abs(shares_db[..., None] - self.levels_db).argmin(axis=2) * self.n_bands + bands

@@ -32,7 +32,7 @@ class StreetScenario(Scenario):
 
     usual_bands = 4
     has_own_channel = True
-    bytes_per_path = 48
+    bytes_per_path = 76
     _fills_bands = True
 
     def __post_init__(self) -> None:

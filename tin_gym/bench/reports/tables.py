@@ -81,7 +81,16 @@ def _title(name: str, task: dict[str, Any]) -> str:
     if given := settings.get("networks"):
         n_networks = min(given["networks"], task["episodes"])
         episodes += f" on {n_networks} given network{'s' * (n_networks != 1)}"
-    return f"{name}: {settings['n_links']} links, {episodes}, seed {task['seed']}, {settings['split']} split"
+    words = {"all": "", "training networks": ", the training networks"}.get(split := _split(task), f", {split} split")
+    return f"{name}: {settings['n_links']} links, {episodes}, seed {task['seed']}{words}"
+
+
+def _split(task: dict[str, Any]) -> str:
+    """Which networks were played. Results up to version 0.3.0 name a split even where they ran all given networks."""
+    if task.get("on_training_networks"):
+        return "training networks"
+    settings = task["settings"]
+    return "all" if settings.get("networks") and not settings.get("takes_part") else str(settings["split"])
 
 
 def _header_and_cells(task: dict[str, Any], rows: list[Row], keys: list[str]) -> tuple[list[str], list[list[Cell]]]:
@@ -326,7 +335,7 @@ def as_csv(results: Comparison) -> str:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
         values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
-        details = [text(knowledge_of(row)), text(task["settings"]["split"]), row.get("never_served")]
+        details = [text(knowledge_of(row)), text(_split(task)), row.get("never_served")]
         details += [text(_added_options(row)), " ".join([*_left_out(task), *tasks_not_run(results)]), rounds_in(row)]
         writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values, *details])
     return out.getvalue()

@@ -79,6 +79,8 @@ def _described_settings(settings: Settings) -> dict[str, Any]:
     """The protocol is written as its name beside its options. Readers of version 0.2.0 expect two more keys."""
     released = {"priority": None, "pays_turns": settings.protocol_rewards}
     options = {name: value for name, value in described(settings.protocol).items() if name != "type"}
+    if settings.networks and not settings.takes_part:
+        options["split"] = None
     return {**described(settings), **released, "protocol": settings.protocol_name, **options}
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from tin_gym._support.named_code import named_in
 from tin_gym.bench.running.checksums import checksum_of
-from tin_gym.bench.running.players import TrainingSeed, is_player, name_of, seeds_of
+from tin_gym.bench.running.players import TrainingSeed, imported_name, is_player, name_of, seeds_of
 from tin_gym.envs.interface import interface_obstacle, interface_of, knowledge_under, with_interface
 from tin_gym.envs.protocols.base import Protocol
 from tin_gym.envs.settings import Settings
@@ -77,9 +78,11 @@ def make_entries(
     policies take.
     """
     entries: list[Entry] = []
-    for label, policy in labelled_policies(policies).items():
-        seeds = tuple(seed for given in _as_list(policy) for seed in seeds_of(given, settings, tuned_for))
-        entries.append(_entry(label, seeds, settings, deterministic))
+    by_label = {label: _as_list(policy) for label, policy in labelled_policies(policies).items()}
+    with named_in(None, [imported_name(given) for seeds in by_label.values() for given in seeds]):
+        for label, of_row in by_label.items():
+            seeds = tuple(seed for given in of_row for seed in seeds_of(given, settings, tuned_for))
+            entries.append(_entry(label, seeds, settings, deterministic))
     return entries
 
 

@@ -1,6 +1,5 @@
 """Reading the ID and the kwargs from an env that a user has made, so that the benchmark can make its own like it."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -35,7 +34,7 @@ class EnvRequest(NamedTuple):
 def request_of(env: Any, env_kwargs: Mapping[str, Any] | None) -> EnvRequest:
     """The request for an ID, or the one that repeats a single, vector, Stable-Baselines3 or PettingZoo env.
 
-    `env_kwargs` replace those of the env. It warns of what it leaves out.
+    `env_kwargs` replace those of the env. An env that cannot be repeated so is refused.
     """
     given = dict(env_kwargs or {})
     if isinstance(env, str):
@@ -43,13 +42,12 @@ def request_of(env: Any, env_kwargs: Mapping[str, Any] | None) -> EnvRequest:
     wrappers: list[str] = []
     first, *others = _requests(env, wrappers)
     if ignored := [name for name in dict.fromkeys(wrappers) if name not in _HARMLESS_WRAPPERS]:
-        warnings.warn(
-            f"the benchmark makes its own envs from this one's kwargs, so it ignores {', '.join(ignored)}; "
-            "apply in your agent whatever changes observations or actions",
-            stacklevel=3,
+        raise ValueError(
+            f"the benchmark makes its own envs from this one's kwargs, so it cannot apply {', '.join(ignored)}; "
+            "pass the env without that, and apply in your agent whatever changes observations or actions"
         )
     if any(checksum_of(other) != checksum_of(first) for other in others):
-        warnings.warn("the envs of this vector env differ in their kwargs; only the first is scored", stacklevel=3)
+        raise ValueError("the envs of this vector env differ in their kwargs; pass one of them")
     return first._replace(kwargs=first.kwargs | given)
 
 

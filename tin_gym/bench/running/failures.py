@@ -43,6 +43,8 @@ def naming_the_part(settings: Settings, label: str, episodes: Sequence[int]) -> 
     try:
         yield
     except Exception as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):  # A user's own Numba function reports Ctrl-C so.
+            raise KeyboardInterrupt from None
         part = part_at_fault(error, settings)
         where = f"episode {episodes[0]}" if len(episodes) == 1 else f"episodes {episodes[0]} to {episodes[-1]}"
         if part == "policy":

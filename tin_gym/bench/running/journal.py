@@ -1,14 +1,16 @@
 """A record of finished episodes, from which an interrupted run resumes."""
 
+import contextlib
+import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from tin_gym._support.files import PathLike, check_format, check_output, write_text
+from tin_gym._support.files import PathLike, atomic_path, check_format, check_output, write_text, writing
 from tin_gym.scoring.tally import Record
 
 FORMAT, VERSION = "tin-gym-journal", 1
-_HEADER = json.dumps({"format": FORMAT, "version": VERSION})
+_HEADER = {"format": FORMAT, "version": VERSION}
 
 Records = dict[tuple[str, int], Record]
 
@@ -24,6 +26,7 @@ class Journal:
         self.path = None if path is None else check_output("journal", path)
         self.records = _read(self.path) if self.path is not None and self.path.exists() else {}
         self._earlier = set(self.records)
+        self._earlier_keys = {key for key, _ in self.records}
 
     def add(self, key: str, finished: Iterable[tuple[int, Record]]) -> None:
         """Keep some episodes of a job, each given as its number and its record."""
@@ -31,8 +34,8 @@ class Journal:
         self.records |= added
         if self.path is not None:
             if not self.path.exists():
-                write_text(self.path, _HEADER)
-            with self.path.open("a", encoding="utf-8") as file:
+                write_text(self.path, json.dumps(_HEADER))
+            with writing(self.path), self.path.open("a", encoding="utf-8") as file:
                 file.write(_lines(added))
 
     def n_earlier(self, key: str, n_episodes: int) -> int:
@@ -40,17 +43,41 @@ class Journal:
         return sum((key, episode) in self._earlier for episode in range(n_episodes))
 
     def forget(self, keys: Iterable[str]) -> None:
-        """Drop all episodes of these jobs, from the file too, so that no later run mixes old and new ones."""
-        dropped = set(keys)
-        if not dropped:
+        """Drop what earlier runs left of these jobs, from the file too, so that no run mixes old and new episodes."""
+        dropped = self._earlier_keys.intersection(keys)
+        if self.path is None or not dropped:
             return
         self.records = _without(self.records, dropped)
         self._earlier &= self.records.keys()
-        if self.path is not None and self.path.exists():
-            stored = _read(self.path)  # Again, as another run may have added to it.
-            kept = _without(stored, dropped)
-            if len(kept) < len(stored):
-                write_text(self.path, _HEADER + _lines(kept))
+        self._earlier_keys -= dropped
+        if self.path.exists():
+            kept = _without(_read(self.path), dropped)  # Read again, as another run may have added to it.
+            with atomic_path(self.path) as temporary:
+                temporary.write_bytes(_first_line(self.path) + _lines(kept).encode())
+
+
+@contextlib.contextmanager
+def own_journal(usual: Path, request: object) -> Iterator[Path]:
+    """Yield the file that belongs to a command with this request, and remove it if it stays empty.
+
+    That is the `usual` file, unless another command has left its journal there. So a command may remove its own.
+    """
+    owner = hashlib.sha256(repr(request).encode()).hexdigest()[:16]
+    header, path = json.dumps({**_HEADER, "request": owner}), usual.with_suffix(f".{owner}.journal")
+    if not path.exists() and (not usual.exists() or _first_line(usual) == header.encode()):
+        path = usual
+    if not path.exists():
+        write_text(path, header)
+    try:
+        yield path
+    finally:
+        if path.exists() and path.stat().st_size == len(header):
+            path.unlink()
+
+
+def _first_line(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.readline().rstrip()
 
 
 def _without(records: Records, keys: set[str]) -> Records:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from tin_gym._support import checks, limits
+from tin_gym._support.named_code import named_in
 from tin_gym.bench.results import described
 from tin_gym.bench.running.checksums import checksum_of
 from tin_gym.bench.running.entries import Entry, as_text, make_entries
@@ -47,8 +48,10 @@ class Plan:
 
 def bench_settings(env: str, env_kwargs: Mapping[str, Any] | None) -> Settings:
     """An env's settings as the benchmark runs it: on the test networks, and by default on one network an episode."""
-    kwargs = {"split": "test", **registered_kwargs(env), **(env_kwargs or {})}
+    kwargs = {**registered_kwargs(env), **(env_kwargs or {})}
     settings = make_settings(**kwargs)
+    if kwargs.get("split") is None:  # Given networks then all run, with the test split's fading and traffic.
+        settings = dataclasses.replace(settings, split="test")
     settings.check_memory(1)
     lifetime = settings.task.slots_per_network
     if lifetime is not None and settings.variation.trace is None and kwargs.get("episode_length") is None:
@@ -84,7 +87,8 @@ def plan_for(
         deterministic = checks.flag("deterministic", deterministic)
     defaults = bench_defaults_of(settings.task)
     usual = list(dict.fromkeys((*defaults.policies, *defaults.own_rivals, *settings.protocol.policies)))
-    given = make_entries(usual if policies is None else policies, settings, deterministic, tuned_for)
+    with named_in(env, env_kwargs):
+        given = make_entries(usual if policies is None else policies, settings, deterministic, tuned_for)
     if leave_out_unfit and settings.n_bands > 1:
         given = [_tried_on_bands(entry, settings) for entry in given]
     entries = [entry for entry in given if not entry.why_left_out]
@@ -115,10 +119,10 @@ def plan_for(
 
 
 def warn_of_unused(plans: Sequence[Plan], kwarg_names: Collection[str], deterministic: bool | None) -> None:
-    """Warn of the arguments of `evaluate` that no row plays under. `kwarg_names` are the env kwargs that were given."""
+    """Check that some row plays under each argument of `evaluate`. `kwarg_names` are the given env kwargs."""
     can_sample = any(entry.mode.can_sample for plan in plans for entry in plan.entries)
     if deterministic is not None and not (deterministic or can_sample):
-        warnings.warn("sampling has no effect, as none of the policies is an agent that can sample", stacklevel=3)
+        raise ValueError("sampling has no effect, as none of the policies is an agent that can sample; leave it out")
     if unused := [kind for plan in plans for kind in _unused_parts(plan, kwarg_names)]:
         warnings.warn(
             f"no row plays under the {unused[0]} that was given: a policy decides for all links at once, and an "

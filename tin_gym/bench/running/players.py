@@ -30,7 +30,7 @@ from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
 from tin_gym.policies.agent import PolicyAgent
 from tin_gym.policies.learned.files import format_of
-from tin_gym.policies.registry import POLICIES, factory_of, is_builtin
+from tin_gym.policies.registry import BUILTIN_POLICIES, POLICIES, factory_of
 from tin_gym.scoring.agents import FunctionAgent, can_play, is_observation_function, is_sb3, positional_arguments
 from tin_gym.scoring.generators import one_thread_at_a_time
 from tin_gym.tasks.defaults import bench_defaults_of
@@ -95,7 +95,7 @@ def parse_options(argument: str, assignments: Iterable[str]) -> dict[str, Any]:
         if not equals or not name:
             raise ValueError(f"{argument} {assignment!r} must be written name=value")
         if name in options:
-            warnings.warn(f"{argument} {name} is given more than once; only the last, {text}, counts", stacklevel=2)
+            raise ValueError(f"{argument} {name} is given more than once; keep one")
         try:
             options[name] = json.loads({"True": "true", "False": "false", "None": "null"}.get(text, text))
         except ValueError as error:
@@ -125,10 +125,9 @@ def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> l
         return [replace(_given_object(policy, settings), checksum=_of_users_code(policy))]
 
     name, options = _name_and_options(policy)
-    is_path = "/" in name or os.sep in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()
     if name in POLICIES and any(Path(name, file).is_file() for file in ("model.zip", "agent.safetensors")):
         warnings.warn(f"{name!r} is the registered policy; for the agent in that folder, write ./{name}", stacklevel=2)
-    if name in POLICIES or not is_path:
+    if name in POLICIES or not _is_path(name):
         return [_named_policy(name, options, settings, tuned_for)]
 
     pattern = str(Path(name).expanduser())
@@ -136,6 +135,12 @@ def seeds_of(policy: Any, settings: Settings, tuned_for: str | None = None) -> l
     if not paths:
         raise ValueError(f"no agent was found at {name!r}; give a training folder, a .zip or a .safetensors file")
     return [_stored_agent(Path(path), options, settings) for path in paths]
+
+
+def imported_name(policy: Any) -> str | None:
+    """The name in a policy that is given as text, such as `"module:factory"`. A file or an object has none."""
+    name = _name_and_options(policy)[0] if isinstance(policy, str) else None
+    return None if name is None or _is_path(name) else name
 
 
 def with_options(policy: Any, options: Mapping[str, Any]) -> Any:
@@ -152,6 +157,10 @@ def with_options(policy: Any, options: Mapping[str, Any]) -> Any:
         members = *FunctionPolicy.OPTIONAL_MEMBERS, *FunctionAgent.OPTIONAL_MEMBERS, "batched"
         vars(partial).update({name: getattr(policy, name) for name in members if hasattr(policy, name)})
     return partial
+
+
+def _is_path(name: str) -> bool:
+    return "/" in name or os.sep in name or name.endswith((".zip", ".safetensors")) or Path(name).exists()
 
 
 def _name_and_options(policy: str | Path) -> tuple[str, dict[str, Any]]:
@@ -177,7 +186,7 @@ def _named_policy(name: str, options: dict[str, Any], settings: Settings, tuned_
 
     make = functools.partial(checks.build, f"policy {name!r}", factory, options)
     player = _adapted(make(), settings)
-    checksum = checksum_of(player) if is_builtin(name) else _of_users_code(factory)
+    checksum = checksum_of(player) if name in BUILTIN_POLICIES else _of_users_code(factory)
     build = _copies_of(player, make, name_of(factory))
     return TrainingSeed(build, description, checksum=checksum, added_options=added)
 
@@ -248,12 +257,13 @@ def _stored_sb3_agent(path: Path, options: dict[str, Any], settings: Settings) -
     from tin_gym.learn.loading import load_sb3_policy, model_file
 
     for name in options:
-        checks.one_of("Stable-Baselines3 agent option", name, ["deterministic", "vecnormalize"])
+        checks.one_of("Stable-Baselines3 agent option", name, ["deterministic", "trusted", "vecnormalize"])
     deterministic = checks.flag("deterministic", options["deterministic"]) if "deterministic" in options else None
+    trusted = checks.flag("trusted", options.get("trusted", False))
     model, statistics = model_file(path), options.get("vecnormalize")
     while True:  # Training may replace the files while they are read, and the checksum must be of what was loaded.
         files = _checksum_of_sb3_files(model, statistics)
-        agent = load_sb3_policy(path, settings, statistics)
+        agent = load_sb3_policy(path, settings, statistics, trusted)
         if files == _checksum_of_sb3_files(model, statistics):
             break
     digest = " ".join([files, metadata.version("torch"), metadata.version("stable-baselines3")])
@@ -262,10 +272,9 @@ def _stored_sb3_agent(path: Path, options: dict[str, Any], settings: Settings) -
 
 
 def _checksum_of_sb3_files(model: Path, statistics: Any) -> str:
-    """Of a model, its run's description, and every VecNormalize file that loading it may pick."""
-    nearby = [*model.parent.glob("*.pkl"), *model.with_suffix("").glob("*.pkl")]
-    files = [model, model.with_name("run.json"), *(path for path in nearby if "norm" in path.name.lower())]
-    if statistics is not None:
+    """Of a model, its run's description, and its VecNormalize file if one is named."""
+    files = [model, model.with_name("run.json")]
+    if statistics:
         files.append(Path(str(statistics)).expanduser())
     return checksum_of_files(files)
 

@@ -2,10 +2,10 @@
 
 import contextlib
 import logging
-import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 
 from tin_gym._support import checks, limits
+from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats
 from tin_gym.bench.results import Results, joined
 from tin_gym.bench.running.collecting import collect_results
@@ -16,6 +16,7 @@ from tin_gym.bench.running.ray_cluster import run_on_ray
 from tin_gym.bench.running.work import Finished, Unit, make_unit, run_here
 from tin_gym.bench.running.workers import run_in_processes
 from tin_gym.bench.statistics.summary import as_table
+from tin_gym.envs.interface import env_spaces_of, observation_bytes
 from tin_gym.scoring.tally import log_bytes
 
 _PROCESS_BYTES = 150e6  # A worker that has loaded its kernels.
@@ -49,19 +50,12 @@ class Run:
         self._jobs = make_jobs(plan)
         self._distinct = distinct(self._jobs)
 
-    def play(
-        self,
-        jobs: int = 1,
-        ray: str | None = None,
-        progress: Progress | None = None,
-        fresh: bool = False,
-        reuse: bool = False,
-    ) -> Results:
-        """Play the episodes that are still due, and return the results of all. The arguments are `evaluate`'s."""
-        if checks.integer("jobs", jobs, 1, 1024) > 1 and ray is not None:
-            raise ValueError(f"jobs={jobs} and ray={ray!r} both say where to run; give only one")
+    def play(self, jobs: int = 1, ray: str | None = None, progress: Progress | None = None) -> Results:
+        """Play the episodes that the journal lacks, and return the results of all. The arguments are `evaluate`'s."""
         self._check_memory(jobs)
-        self._resume(checks.flag("fresh", fresh), checks.flag("reuse", reuse))
+        reused, played = count_episodes(self._jobs, self._journal)
+        if reused:
+            _log.warning("%s: resuming, with %d of %d episodes reused", self._plan.name, reused, played)
         try:
             self._record(self._start(jobs, ray), progress or (lambda *_: None))
         except KeyboardInterrupt:
@@ -80,28 +74,6 @@ class Run:
         if n_processes > 1:
             total = n_processes * (_PROCESS_BYTES + max(map(_bytes_needed, self._distinct)))
             limits.check_memory(f"jobs={n_processes}", total, "use fewer jobs")
-
-    def _resume(self, fresh: bool, reuse: bool) -> None:
-        """Drop the journal's episodes that must run again, and tell the user what is reused and what is not."""
-        name, journal = self._plan.name, self._journal
-        if reuse and (fresh or journal.path is None):
-            cause = "a fresh run was asked for too" if fresh else "there is no journal"
-            warnings.warn(f"no episode is reused, as {cause}", stacklevel=4)
-        if fresh:
-            journal.forget(job.key for job in self._distinct)
-        elif not reuse:
-            users = [job for job in self._distinct if job.has_users_code]
-            if labels := _labels([job for job in users if journal.n_earlier(job.key, job.episodes)]):
-                _log.warning(
-                    "%s: running %s again, as your own code may have changed; to keep such episodes, "
-                    "resume with reuse=True or --reuse",
-                    name,
-                    ", ".join(map(repr, labels)),
-                )
-            journal.forget(job.key for job in users)
-        reused, played = count_episodes(self._jobs, journal)
-        if reused:
-            _log.warning("%s: resuming, with %d of %d episodes reused", name, reused, played)
 
     def _start(self, n_processes: int, ray: str | None) -> Generator[Finished, None, None]:
         units = self._units_due()
@@ -139,6 +111,40 @@ class Run:
                     yield make_unit(job, self._plan.request["seed"], episodes if job.batched else due)
 
 
+def check_workers(jobs: int, ray: str | None) -> None:
+    """Check `evaluate`'s arguments that say where episodes run."""
+    if checks.integer("jobs", jobs, 1, 1024) > 1 and ray is not None:
+        raise ValueError(f"jobs={jobs} and ray={ray!r} both say where to run; give only one")
+
+
+def journal_for(plans: Sequence[Plan], path: PathLike | None, fresh: bool = False, reuse: bool = False) -> Journal:
+    """The journal at this path, less the plans' episodes that must run again. The arguments are `evaluate`'s.
+
+    They are dropped for all plans at once. Otherwise a run that is stopped would leave old episodes for the next.
+    """
+    fresh, reuse = checks.flag("fresh", fresh), checks.flag("reuse", reuse)
+    if reuse and fresh:
+        raise ValueError("reuse=True and fresh=True contradict each other; give only one")
+    if reuse and path is None:
+        raise ValueError("reuse=True has no effect without a journal; give its file as journal=")
+    journal = Journal(path)
+    if reuse or not journal.records:
+        return journal
+    outdated: list[Job] = []
+    for plan in plans:
+        jobs = [job for job in distinct(make_jobs(plan)) if fresh or job.has_users_code]
+        outdated += jobs
+        if not fresh and (labels := _labels([job for job in jobs if journal.n_earlier(job.key, job.episodes)])):
+            _log.warning(
+                "%s: running %s again, as your own code may have changed; to keep such episodes, "
+                "resume with reuse=True or --reuse",
+                plan.name,
+                ", ".join(map(repr, labels)),
+            )
+    journal.forget(job.key for job in outdated)
+    return journal
+
+
 def play_all(plans: Sequence[Plan], play: Callable[[Plan], Results], not_run: Mapping[str, str]) -> Results:
     """Play plans one after another, and join their results. On Ctrl-C, `Interrupted` holds all that has finished.
 
@@ -166,4 +172,5 @@ def _bytes_needed(job: Job) -> int:
     n_envs = min(job.episodes, job.batch_size)
     logged = job.settings.task.logged
     n_logged = _USUAL_LOGGED if logged is None else len(logged)
-    return job.settings.memory_bytes(n_envs) + log_bytes(job.settings, n_envs, n_logged)
+    observed = observation_bytes(job.settings, env_spaces_of(job.settings)[0])
+    return job.settings.memory_bytes(n_envs, observed) + log_bytes(job.settings, n_envs, n_logged)

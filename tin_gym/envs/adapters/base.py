@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
@@ -15,7 +14,7 @@ from tin_gym._support.types import Floats
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.observations.entries import entries_of
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
-from tin_gym.envs.settings import make_settings
+from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.network import Network
 from tin_gym.policies.base import Turn
 from tin_gym.view import View
@@ -26,7 +25,6 @@ ATTRIBUTES = (
     *("network", "weights", "turn", "steps_in_slot", "episode_length"),
     *("render_mode", "metadata", "n_links", "n_bands", "spec"),
 )
-_ONLY_THE_LENGTH = "only episode_length can change once an env is made, so make a new env"
 
 
 class Adapter:
@@ -42,17 +40,18 @@ class Adapter:
         self, env_kwargs: dict[str, Any], render_mode: str | None, n_envs: int = 1, credit: str | None = None
     ) -> None:
         self.made_with, settings = env_kwargs, make_settings(**env_kwargs)
-        self._batch, self._viewer = BatchEnv(settings, n_envs, credit), Viewer(render_mode)
+        self._batch = BatchEnv(settings, n_envs, credit, self._own_bytes(settings))
+        self._viewer = Viewer(render_mode)
         self.render_mode = self._render_mode = render_mode
         if type(self).__module__.startswith("tin_gym."):  # A user's subclass may have its own use for these names.
             own = inspect.signature(type(self).__init__).parameters.keys() - {"self", "kwargs"}
             self._frozen_names = frozenset([*own, *settings.kwarg_names]) - {"episode_length", "autoreset_mode"}
 
     def __setattr__(self, name: str, value: Any) -> None:
-        object.__setattr__(self, name, value)
         # Libraries assign to `render_mode` the mode that the env has already.
         if name in self._frozen_names and (name != "render_mode" or value != self._render_mode):
-            self._warn_if_frozen(name)
+            raise _frozen(name)
+        object.__setattr__(self, name, value)
 
     @property
     def episode_length(self) -> int:
@@ -88,6 +87,10 @@ class Adapter:
         """The options that the benchmark gives the named policy in this env."""
         return self._batch.settings.policy_options(name)
 
+    def _own_bytes(self, settings: Settings) -> int:
+        """The memory that the adapter itself needs for each env."""
+        return 0
+
     def _set_length(self, n_slots: int) -> None:
         self._batch.set_length(self._batch.settings.with_length(n_slots, None))
 
@@ -109,16 +112,16 @@ class Adapter:
     def _set_for_all(self, name: str, values: Sequence[Any]) -> None:
         """Set an attribute of the batch's envs, given the value that each of them is to have."""
         if name != "episode_length":
-            raise AttributeError(f"{name!r} cannot be set; {_ONLY_THE_LENGTH}")
+            raise _frozen(name)
         if any(value != values[0] for value in values):
             raise ValueError(
                 "the envs of a batch share one episode_length; set it for all at once, or use separate Gymnasium envs"
             )
         self.episode_length = values[0]
 
-    def _warn_if_frozen(self, name: str) -> None:
+    def _refuse_if_frozen(self, name: str) -> None:
         if name in self._frozen_names:
-            warnings.warn(f"setting {name!r} has no effect; {_ONLY_THE_LENGTH}", stacklevel=3)
+            raise _frozen(name)
 
     def _started(self) -> BatchEnv:
         if not self._batch.simulator.started:
@@ -173,6 +176,12 @@ class OneNetworkAdapter(SeededAdapter):
     def close(self) -> None:
         """Close the env's window, if it has one."""
         self._viewer.close()
+
+
+def _frozen(name: str) -> AttributeError:
+    return AttributeError(
+        f"{name!r} cannot be set; only episode_length can change once an env is made, so make a new env"
+    )
 
 
 def all_or_nothing(method: Method) -> Method:

@@ -20,9 +20,8 @@ from tin_gym.envs.observations.scaling import box
 from tin_gym.envs.protocols import ALL_LINKS, ONE_LINK
 from tin_gym.envs.registration import kwargs_where
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
+from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Info
-from tin_gym.tasks.defaults import training_defaults_of
-from tin_gym.tasks.registry import task_class
 
 checks.import_extra("pettingzoo", "pettingzoo")
 
@@ -73,6 +72,10 @@ class _LinkAgents(OneNetworkAdapter):
         """The space of one link's action."""
         return self.action_spaces[agent]
 
+    def _own_bytes(self, settings: Settings) -> int:
+        """For `state` and its space, and for each agent's spaces and infos."""
+        return settings.n_links * (16 * settings.n_bands * settings.n_links + 6000)
+
     def _start(self, seed: int | None, options: dict[str, Any] | None) -> None:
         # PettingZoo's API test passes options of its own, so unknown ones cannot be refused here.
         self._batch.reset(self._batch.simulator.all_rows, [self._seed_for_reset(seed)], [network_option(options)])
@@ -101,7 +104,7 @@ class TinParallelEnv(_LinkAgents, ParallelEnv):
 
     Args:
         env_id: A registered ID. Unless all links act in its protocol, `"simultaneous"` replaces that. The default
-            observation is then `"local"`, if the task has none of its own.
+            observation is then `"delayed"`, if the task has none of its own.
         credit: A link's reward. It is the whole reward (`"shared"`), its own term of it (`"link"`), or that term less
             what the others would gain if it were silent (`"difference"`).
         state: What `state()` gives: the whole `"network"`, or all agents' `"observations"` one after another. The
@@ -123,8 +126,6 @@ class TinParallelEnv(_LinkAgents, ParallelEnv):
     ) -> None:
         merged = kwargs_where(ALL_LINKS, "simultaneous", env_id, kwargs)
         if merged["protocol"] == "simultaneous":
-            of_task = training_defaults_of(task_class(merged.get("task", "fair")))
-            merged.setdefault("observation", of_task.link_observation or "local")
             state = "observations" if state is None else state
         self._state_kind = "network" if state is None else checks.one_of("state", state, ("network", "observations"))
         super().__init__(merged, render_mode, checks.one_of("credit", credit, CREDITS))

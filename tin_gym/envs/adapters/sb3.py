@@ -18,6 +18,7 @@ from tin_gym.envs.interface import env_spaces_of, spaces_of
 from tin_gym.envs.link_spaces import as_link_rows
 from tin_gym.envs.protocols import ALL_LINKS
 from tin_gym.envs.registration import kwargs_where, registered_kwargs
+from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Info
 
 checks.import_extra("stable_baselines3", "train")
@@ -192,6 +193,9 @@ class TinLinkVecEnv(_Sb3Adapter):
         if array.shape != expected:
             raise ValueError(f"action has shape {array.shape}; this env takes shape {expected}")
         self._actions = array.reshape(self._batch.n_envs, *(self._batch.action_space.shape or ())).copy()
+
+    def _own_bytes(self, settings: Settings) -> int:
+        return 500 * settings.n_links  # Each link's info.
 
     def _step(self) -> tuple[Floats, Info]:
         rewards, info = self._batch.step(self._actions)

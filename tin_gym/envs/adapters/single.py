@@ -1,7 +1,6 @@
 """The Gymnasium env."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -10,6 +9,7 @@ from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from tin_gym._support.batches import rows_of
+from tin_gym.channels.catalog import surviving_json
 from tin_gym.envs.adapters.base import OneNetworkAdapter, all_or_nothing
 from tin_gym.envs.adapters.origin import Origin, with_origin
 from tin_gym.envs.adapters.reset_options import checked_options, make_storable, network_option
@@ -48,6 +48,10 @@ class TinEnv(OneNetworkAdapter, gym.Env[Any, Any]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
+        if spec and "scenario" in spec.kwargs:
+            spec = dataclasses.replace(
+                spec, kwargs={**spec.kwargs, "scenario": surviving_json(spec.kwargs["scenario"])}
+            )
         self._spec = spec and dataclasses.replace(
             spec, additional_wrappers=spec.additional_wrappers or FollowTimeLimit()
         )
@@ -61,19 +65,19 @@ class TinEnv(OneNetworkAdapter, gym.Env[Any, Any]):
         self._batch.set_length(made if max_steps is None else made.with_length(self._given_length, max_steps))
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        """As in Gymnasium, but with a warning for a setting that is frozen, which a wrapper would take in silence."""
+        """As in Gymnasium, but a setting that is frozen is refused, which a wrapper would take in silence."""
         if not force and not hasattr(self, name):
-            self._warn_if_frozen(name)
+            self._refuse_if_frozen(name)
         return super().set_wrapper_attr(name, value, force=force)
 
     def _set_length(self, n_slots: int) -> None:
-        super()._set_length(n_slots)
-        if self._time_limit is not None and self._batch.max_steps > self._time_limit:
-            warnings.warn(
-                f"episode_length={n_slots} cannot take full effect, as a TimeLimit wrapper ends episodes after "
-                f"{self._time_limit} steps; make the env with episode_length in place of max_episode_steps",
-                stacklevel=3,
+        settings = self._batch.settings.with_length(n_slots, None)
+        if self._time_limit is not None and settings.episode_length * settings.steps_per_slot > self._time_limit:
+            raise ValueError(
+                f"episode_length={n_slots} cannot take effect, as a TimeLimit wrapper ends episodes after "
+                f"{self._time_limit} steps; make the env with episode_length in place of max_episode_steps"
             )
+        super()._set_length(n_slots)
 
     @property
     def n_links(self) -> int:

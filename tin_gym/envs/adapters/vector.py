@@ -15,6 +15,7 @@ from tin_gym._support.types import Bools, Floats
 from tin_gym.envs.adapters.base import SeededAdapter, all_or_nothing
 from tin_gym.envs.adapters.reset_options import checked_options, network_option
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
+from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
 from tin_gym.policies.base import Turn
 
@@ -157,6 +158,10 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""
         self._viewer.close()
+
+    def _own_bytes(self, settings: Settings) -> int:
+        """An env's share of the bounds of `single_observation_space`, where those grow with the gains."""
+        return settings.observation_bytes_per_path * settings.n_bands * settings.n_links**2 // self.num_envs
 
     def _observe(self) -> Any:
         if self.render_mode == "human":

@@ -28,7 +28,8 @@ class Observation(Protocol):
     - `shows_history = True`: under `csi_history`, the env adds entries on how each link's own gain has been moving.
     - `entries(n_links)`: an `Entry` for each number of a row, from which the env has its `observation_names`.
     - `lower_bounds(n_links)`: the least value of each entry. A model that has seen less was trained behind a wrapper.
-    - `bytes_per_path`: the memory that it needs for each gain, by which an env refuses sizes that cannot fit.
+    - `bytes_per_path`: the memory that it needs for each gain, by which an env refuses sizes that cannot fit. Without
+      it, the env judges by the size of the space.
     - `turn_kernel(announcements, gain, rules, rows)`: `encode` as a Numba kernel, which a single env fuses with a turn.
     - `weights_kernel(weights, weight_scale, observations)`: a Numba kernel that updates an earlier observation of the
       same channel in place, if only the weights have a part in it. This lets a single env fuse its whole step.

@@ -25,7 +25,7 @@ def _fill_weights(weights: Floats, scale: float, flat: Floats32) -> None:
 class FlatObservation(AnyBands):
     """One vector: the K weights, then the K x K gains row by row, for one band after another."""
 
-    bytes_per_path = 18  # The observation, the scaled gains that it is copied from, and the bounds of its space.
+    bytes_per_path = 22  # The observation, the scaled gains that it is copied from, and the bounds of its space.
     shows_history = True
     weights_kernel = staticmethod(_fill_weights)
 
