@@ -14,11 +14,11 @@ from stable_baselines3.common.utils import LinearSchedule
 
 import tin_gym
 from tin_gym.bench import evaluate_suite
-from tin_gym.bench.suites import SEED, SUITES
+from tin_gym.bench.suites import SEED, SUITE_TASKS
 from tin_gym.envs.sb3 import TinVecEnv
 from tin_gym.learn import Sb3Recipe, train_sb3
 
-STALE = SUITES["v3"]["fair-stale"]
+STALE = SUITE_TASKS["fair-stale"]
 SEEDS = 0, 1, 2
 
 
@@ -80,7 +80,7 @@ def pacing(out: Path) -> None:
     schedulers = "local-search", "learned-local-power", "greedy", "itlinq-tuned", "best-response", "sensing"
     policies = ["drain", *schedulers, *(f"paced(scheduler={name})" for name in schedulers)]
     print(
-        evaluate_suite([*policies, "learned-v2x", "learned-v2x(paced=false)"], "v3", tasks=["v2x"], published=False),
+        evaluate_suite([*policies, "learned-v2x"], "v3", tasks=["v2x"], published=False),
         flush=True,
     )
 

@@ -19,10 +19,10 @@ from tin_gym.bench.published import publish
 from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
 from tin_gym.bench.results import joined
 from tin_gym.bench.running.journal import own_journal
-from tin_gym.bench.suites import BEST_KNOWN, SUITES, best_known
+from tin_gym.bench.suites import BEST_KNOWN, SUITE, SUITE_TASKS, best_known
 from tin_gym.cli.display import progress_bars
 
-SUITE, STEM = "v3", Path(__file__).parent / "leaderboard"
+STEM = Path(__file__).parent / "leaderboard"
 LINQ = ["itlinq+", "itlinq", "flashlinq"]  # The first is the baseline.
 RULES = [*LINQ, *(f"{rule}-tuned" for rule in LINQ), "greedy", "greedy-tuned"]
 TRIVIAL = ["tdma", "all-on", "random", "random-access-tuned"]
@@ -50,7 +50,7 @@ FOR_ONE_TASK = {
 def policies_for(task: str) -> dict[str, object]:
     """The policies that the leaderboard runs on this task, by label."""
     names = [*RULES, "flashlinq-parallel", *TRIVIAL, "learned-local", *FOR_ONE_TASK.get(task, [])]
-    if "Power" in SUITES[SUITE][task].env:
+    if "Power" in SUITE_TASKS[task].env:
         names += POWER
         names += WITH_TONES if task.startswith("fair") else []  # In SumRate's one slot, they have no past to go on.
     elif task == "v2x":
@@ -111,9 +111,9 @@ if __name__ == "__main__":
     parser.add_argument("--fresh", action="store_true", help="reuse no episode of an interrupted run")
     parser.add_argument("--store-best", action="store_true", help="for a new suite: fix its best known scores")
     args = parser.parse_args()
-    if unknown := set(args.task or ()) - set(SUITES[SUITE]):
-        parser.error(f"suite {SUITE} has no task {unknown.pop()!r}; it has {', '.join(SUITES[SUITE])}")
-    if args.store_best and (best_known(SUITE) or args.task):
+    if unknown := set(args.task or ()) - set(SUITE_TASKS):
+        parser.error(f"suite {SUITE} has no task {unknown.pop()!r}; it has {', '.join(SUITE_TASKS)}")
+    if args.store_best and (best_known() or args.task):
         parser.error("--store-best is for a whole run of a new suite; a released suite's best known scores are fixed")
     path = STEM.with_suffix(".json")
 
@@ -124,7 +124,7 @@ if __name__ == "__main__":
                 evaluate_suite(policies_for(task), SUITE, tasks=[task], **common)
                 if task in (args.task or [task])
                 else stored(path, task)
-                for task in SUITES[SUITE]
+                for task in SUITE_TASKS
             )
 
     with own_journal(STEM.with_suffix(".journal"), ["leaderboard", args.task]) as journal:

@@ -23,14 +23,21 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 from scipy import optimize, sparse
-from speed_cases import ENVS, FIRST_STEP, ROOT, Line, counted
-from speed_release import first_runs, release_decisions, release_steps
-from speed_worker import make, stepper
 
 import tin_gym
 from tin_gym import gdof
 from tin_gym.policies import Policy
 
+Line = tuple[str, str, str]  # What, the measurement, and the goal.
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVS = {name: (f"TinGym/{name}-v0", {}) for name in ("Fair", "FairPower", "Queue", "SumRate", "FairTurns", "V2X")}
+ENVS["Fair with fading"] = ("TinGym/Fair-v0", {"fading": "rayleigh"})
+FIRST_STEP = """
+import os, gymnasium as gym
+env = gym.make("tin_gym:TinGym/Fair-v0"); env.reset(); env.step([1] * 16)
+os._exit(0)  # The interpreter's shutdown is no part of start-up.
+"""
 STEP_GOALS = {
     ("Fair", 1): 0.9,
     ("Fair", 256): 1.0,
@@ -58,6 +65,32 @@ peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform =
 tracemalloc.start(); episode(int(sys.argv[3]))
 print(np.median(times), tracemalloc.get_traced_memory()[1], peak)
 """
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 env" or "256 envs"."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def stepper(env: gym.Env | gym.vector.VectorEnv, n_steps: int) -> Callable[[], None]:
+    """Return a function that takes `n_steps` random actions, drawn beforehand. Resets are included."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(n_steps)]
+    resets_itself = isinstance(env, gym.vector.VectorEnv)
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if not resets_itself and (terminated or truncated):
+                env.reset()
+
+    return run
+
+
+def make(env_id: str, n_envs: int, **options: object) -> gym.Env | gym.vector.VectorEnv:
+    """Return a single env, or a vector env if there are several."""
+    return gym.make(env_id, **options) if n_envs == 1 else gym.make_vec(env_id, n_envs, **options)
 
 
 def seconds(*rivals: Callable[[], object], rounds: int = 15) -> np.ndarray:
@@ -210,18 +243,9 @@ def setting() -> str:
 if __name__ == "__main__":
     # Scaling comes first, because a child's peak memory starts at its parent's.
     studies = {study.__name__: study for study in (scaling, stepping, signalling, deciding, solving)}
-    # These watch for a slowdown since the last release. They are printed, and stay out of the manual.
-    comparisons = {study.__name__: study for study in (first_runs, release_steps, release_decisions)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--study", action="append", choices=studies | comparisons, help="run only these, and keep the other rows"
-    )
+    parser.add_argument("--study", action="append", choices=studies, help="run only these, and keep the other rows")
     chosen, page = parser.parse_args().study, ROOT / "docs" / "speed.md"
-    for name in comparisons.keys() & set(chosen or ()):
-        for line in comparisons[name]():
-            print(*line, sep=" | ", flush=True)
-    if chosen and not studies.keys() & set(chosen):
-        raise SystemExit
     method, _, results = page.read_text("utf-8").partition("## Results")
     kept = [line for line in results.splitlines() if line.startswith("| ")][1:] if chosen else []
     rows = {line.split(" | ")[0]: line for line in kept}

@@ -13,7 +13,7 @@ import numpy as np
 
 import tin_gym
 from tin_gym._support.files import write_json
-from tin_gym.bench.suites import SUITES
+from tin_gym.bench.suites import SUITE_TASKS, SuiteTask
 
 # Each grid contains the published options. A test holds every choice inside its grid, or at the end of its range.
 GRIDS = {
@@ -44,7 +44,11 @@ EPISODES |= {
     "min-rate": 30,
     "fair-stale-error": 3,
 }
-TASKS = SUITES["v1"] | SUITES["v3"]
+# Beside the suite's tasks, the options for Queue and for late gains at their usual 16 links.
+TASKS = SUITE_TASKS | {
+    "queue": SuiteTask("TinGym/Queue-v0", {}, 32),
+    "fair-delayed": SuiteTask("TinGym/Fair-v0", SUITE_TASKS["fair-stale"].kwargs | {"n_links": 16}, 32),
+}
 DRAIN_EPISODES = 40  # Its exponents differ by little, and there are few of them.
 
 

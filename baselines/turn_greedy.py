@@ -15,7 +15,7 @@ import numpy as np
 
 import tin_gym
 from tin_gym._support.files import write_json
-from tin_gym.bench.suites import SUITES
+from tin_gym.bench.suites import SUITE_TASKS
 from tin_gym.policies.distributed.announcements import HEARD, OFFER, SOLO_WEIGHTED_RATE, WEIGHT, weighted_rate_of
 from tin_gym.policies.learned.local import announcements_for
 from tin_gym.rates import heard_with, rate_model_of
@@ -105,7 +105,7 @@ if __name__ == "__main__":
     chosen = json.loads(OPTIONS.read_bytes())
     for name in sys.argv[1:] or GRIDS:
         grid, episodes = GRIDS[name]
-        task = SUITES["v3"][name]
+        task = SUITE_TASKS[name]
         candidates = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
         policies = {str(options): functools.partial(TurnGreedy, **options) for options in candidates}
         kwargs = {**task.kwargs, "split": "validation"}

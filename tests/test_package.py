@@ -30,7 +30,7 @@ LAYERS = [
     "gdof",
     "channels",
 ]
-LAYERS += ["view", "knowledge", "network", "rates", "_support"]
+LAYERS += ["view", "migrations", "knowledge", "network", "rates", "_support"]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "tin_gym").rglob("*.py")
@@ -89,7 +89,7 @@ def test_no_module_reads_anothers_private_attributes():
 
 def test_only_the_tasks_package_names_a_task():
     for module, tree in SOURCES.items():
-        if module.split(".")[1:2] not in (["tasks"], ["v2x"], ["cellular"]):
+        if module.split(".")[1:2] not in (["tasks"], ["v2x"], ["cellular"], ["migrations"]):
             assert not re.search(r"(Fair|Fixed|Queue)Task|drop_share", ast.unparse(tree)), module
 
 

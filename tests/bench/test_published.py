@@ -7,7 +7,7 @@ import pytest
 
 from tin_gym import load_results, make_policy
 from tin_gym.bench import evaluate_suite, published
-from tin_gym.bench.suites import SUITES
+from tin_gym.bench.suites import SUITE_TASKS
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -22,7 +22,7 @@ mine.knowledge = "signalling"
 
 def test_the_package_holds_the_leaderboards_scores():
     leaderboard, shipped = load_results(ROOT / "baselines" / "leaderboard.json"), published.published_rows("v3")
-    assert all(published.published_rows(suite).keys() == tasks.keys() for suite, tasks in SUITES.items())
+    assert shipped.keys() == SUITE_TASKS.keys()
     for task, rows in shipped.items():
         for row, whole in zip(rows, leaderboard.rows_of(task), strict=True):
             assert (row["policy"], row["starved_episodes"]) == (whole["policy"], whole["starved_episodes"])
@@ -49,15 +49,13 @@ def test_published_rows_equal_those_of_a_run_and_rank_a_new_policy(task, tmp_pat
     results.save(tmp_path / "mine.json")
     for shown in (load_results(tmp_path / "mine.json"), both):
         assert f"| **mine** | signalling | this run | **{rank} of {len(rivals) + 1}** |" in str(shown)
-    assert results.tasks[task]["played"] == SUITES["v2"][task].episodes
+    assert results.tasks[task]["played"] == SUITE_TASKS[task].episodes
 
 
 def test_version_1_of_the_published_scores_opens(monkeypatch):
     monkeypatch.setattr(published, "PUBLISHED", FIXTURES / "published-v1.json")
-    results = evaluate_suite(["all-on"], "v2", tasks=["sum-rate-1024"])
-    assert [(row["policy"], row["rank"]) for row in results.tasks["sum-rate-1024"]["published"]] == [
-        ("local-search", 1)
-    ]
+    (row,) = published.published_rows("v2")["sum-rate-1024"]
+    assert (row["policy"], row["knowledge"], len(row["episode_scores"][0])) == ("local-search", "everything", 10)
 
 
 def test_stored_sweeps_and_ranks_open():

@@ -17,7 +17,7 @@ from tin_gym.bench import Results, evaluate_suite
 from tin_gym.bench.published import published_rows
 from tin_gym.bench.reports.tables import overview_of
 from tin_gym.bench.reports.trade_off import frontier, trade_off_chart
-from tin_gym.bench.suites import SUITES, best_known
+from tin_gym.bench.suites import SUITE_TASKS, best_known
 from tin_gym.cli import main
 from tin_gym.cli.display import print_results
 from tin_gym.learn.curriculum import CURRICULA
@@ -33,15 +33,18 @@ def leaderboard():
     return tin_gym.load_results(ROOT / "baselines" / "leaderboard.json")
 
 
-def test_suite_v2_never_changes():
-    tasks = {name: task[:4] for name, task in SUITES["v2"].items()}
-    assert hashlib.sha256(json.dumps([tasks, best_known("v2")]).encode()).hexdigest()[:16] == "2c9153872f26ca8e"
-
-
 def test_suite_v3_never_changes():
-    tasks = {name: task[:4] for name, task in SUITES["v3"].items()}
-    assert hashlib.sha256(json.dumps([tasks, best_known("v3")]).encode()).hexdigest()[:16] == "6c901485cc5a5545"
-    assert all(SUITES["v3"][name] == task for name, task in SUITES["v2"].items())
+    tasks = {name: (*task[:3], ()) for name, task in SUITE_TASKS.items()}
+    assert hashlib.sha256(json.dumps([tasks, best_known()]).encode()).hexdigest()[:16] == "6c901485cc5a5545"
+
+
+@pytest.mark.parametrize("suite", ["v1", "v2", "v4"])
+def test_another_suite_is_refused_with_the_name_of_the_present_one(suite, capsys):
+    with pytest.raises(ValueError, match="use 'v3'"):
+        evaluate_suite("tdma", suite)
+    with pytest.raises(SystemExit, match="2"):
+        main(["bench", "--suite", suite])
+    assert "use 'v3'" in capsys.readouterr().err
 
 
 def test_the_readme_repeats_the_leaderboards_figures(leaderboard):
@@ -70,22 +73,13 @@ def test_a_table_says_how_often_a_starved_link_made_the_score_0():
 
 
 def test_every_task_has_a_certificate_or_a_stored_best_for_each_episode(leaderboard):
-    stored = best_known("v3")
-    for name, task in SUITES["v3"].items():
+    stored = best_known()
+    for name, task in SUITE_TASKS.items():
         assert len(stored.get(name, ())) == task.episodes * (leaderboard.tasks[name]["optimum"] is None)
 
 
-def test_the_best_scores_of_v1_never_change_and_agree_with_v2():
-    stored = best_known("v1")
-    assert hashlib.sha256(json.dumps(stored).encode()).hexdigest()[:16] == "d4b0ea5e7e4fb072"
-    assert {name: len(scores) for name, scores in stored.items()} == {
-        name: task.episodes for name, task in SUITES["v1"].items() if not name.endswith("-16")
-    }
-    assert all(stored[name] == best_known("v2")[name] for name in stored.keys() & SUITES["v2"])
-
-
-def test_a_lone_policy_in_v1_gets_its_share_of_the_stored_best():
-    (listed,) = (row for row in published_rows("v1")["fair-64"] if row["policy"] == "tdma")
+def test_a_lone_policy_gets_its_share_of_the_stored_best():
+    (listed,) = (row for row in published_rows("v3")["fair-64"] if row["policy"] == "tdma")
     assert evaluate_suite("tdma", tasks="fair-64").results[0]["share"] == pytest.approx(listed["share"], rel=1e-3)
     assert listed["share"] < 0.5
 
@@ -97,23 +91,23 @@ def on_one_band(network, weights):
 @pytest.fixture
 def short_suite(monkeypatch):
     for name in ("fair-16", "fair-64", "fair-bands"):
-        task = SUITES["v2"][name]
-        monkeypatch.setitem(SUITES["v2"], name, task._replace(kwargs={**task.kwargs, "episode_length": 3}, episodes=2))
+        task = SUITE_TASKS[name]
+        monkeypatch.setitem(SUITE_TASKS, name, task._replace(kwargs={**task.kwargs, "episode_length": 3}, episodes=2))
 
 
 def test_a_policy_written_for_one_band_is_left_out_of_tasks_on_several(short_suite):
     def on_any_bands(network, weights):
         return np.zeros(network.gain.shape[:-1])
 
-    results = evaluate_suite([on_one_band, on_any_bands], "v2", tasks=["fair-bands", "fair-64"])
+    results = evaluate_suite([on_one_band, on_any_bands], "v3", tasks=["fair-bands", "fair-64"])
     assert [len(results.rows_of(task)) for task in results.tasks] == [1, 2]
     assert "fails on 2 bands (ValueError: power has" in results.tasks["fair-bands"]["left_out"]["on_one_band"]
     with pytest.raises(ValueError, match=r"no policy fits.*set one_band = True"):
-        evaluate_suite(on_one_band, "v2", tasks="fair-bands")
+        evaluate_suite(on_one_band, "v3", tasks="fair-bands")
 
 
 def test_every_format_names_the_tasks_that_did_not_run(short_suite, tmp_path, capsys):
-    results = evaluate_suite("exhaustive", "v2", tasks=["fair-16", "fair-64"])
+    results = evaluate_suite("exhaustive", "v3", tasks=["fair-16", "fair-64"])
     results.save(tmp_path / "out.json")
     assert tin_gym.load_results(tmp_path / "out.json") == results and list(results.not_run) == ["fair-64"]
     print_results(results)
@@ -127,7 +121,7 @@ def test_an_interrupted_suite_names_the_tasks_that_it_did_not_reach(short_suite)
             raise KeyboardInterrupt
 
     with pytest.raises(tin_gym.bench.Interrupted) as caught:
-        evaluate_suite("tdma", "v2", tasks=["fair-64", "fair-bands"], progress=stop)
+        evaluate_suite("tdma", "v3", tasks=["fair-64", "fair-bands"], progress=stop)
     assert caught.value.partial.not_run == {"fair-bands": "the run was interrupted"}
 
 
@@ -135,7 +129,7 @@ def test_a_share_is_of_the_stored_best_whoever_else_runs(leaderboard):
     for task, share_of in (("fair-hotspots", np.divide), ("queue-bursty", lambda ours, best: best / ours)):
         results = evaluate_suite("tdma", "v3", tasks=task)
         (row,), listed = results.results, leaderboard.row("tdma", task)
-        shares = share_of(np.array(row["episode_scores"][0]), np.array(best_known("v3")[task]))
+        shares = share_of(np.array(row["episode_scores"][0]), np.array(best_known()[task]))
         assert row["share"] == pytest.approx(shares.mean()) == pytest.approx(listed["share"], rel=1e-3)
         assert row["share"] < 0.5 and "when the suite was made" in str(results)
 
@@ -146,23 +140,21 @@ def test_an_interrupted_run_meets_its_own_episodes_bests():
             raise KeyboardInterrupt
 
     with pytest.raises(tin_gym.bench.Interrupted) as caught:
-        evaluate_suite("tdma", "v2", tasks="fair-hotspots", progress=stop)
+        evaluate_suite("tdma", "v3", tasks="fair-hotspots", progress=stop)
     (row,) = caught.value.partial.results
-    assert row["share"] == pytest.approx(
-        np.mean(np.divide(row["episode_scores"], best_known("v2")["fair-hotspots"][:3]))
-    )
+    assert row["share"] == pytest.approx(np.mean(np.divide(row["episode_scores"], best_known()["fair-hotspots"][:3])))
 
 
 def test_tuned_rules_take_their_own_tasks_options(tmp_path, monkeypatch):
-    monkeypatch.setitem(SUITES["v2"], "v2x", SUITES["v2"]["v2x"]._replace(episodes=2))
+    monkeypatch.setitem(SUITE_TASKS, "v2x", SUITE_TASKS["v2x"]._replace(episodes=2))
     with pytest.raises(SystemExit, match="0"):
         main(["bench", "--task", "v2x", "--policy", "itlinq-tuned", "--json", str(tmp_path / "out.json")])
     results = tin_gym.load_results(tmp_path / "out.json")
-    assert results.results[0]["members"] == ['itlinq-tuned(task="v2x")'] and results.tasks["v2x"]["suite"] == "v2"
+    assert results.results[0]["members"] == ['itlinq-tuned(task="v2x")'] and results.tasks["v2x"]["suite"] == "v3"
 
 
 def test_no_trivial_policy_comes_within_a_quarter_of_the_best(leaderboard):
-    for name in SUITES["v3"].keys() - {"fair-16", "fair-power-16"}:
+    for name in SUITE_TASKS.keys() - {"fair-16", "fair-power-16"}:
         assert max(leaderboard.row(rule, name)["share"] for rule in ("tdma", "all-on", "random")) < 0.75, name
 
 
@@ -189,7 +181,7 @@ def test_the_agents_that_take_turns_reach_their_marks(agent, kind, at_16, at_64,
 )
 def test_the_leaderboard_is_of_the_agents_that_ship_now(agent, task, leaderboard):
     assert_allclose(
-        evaluate_suite(agent, "v2", tasks=task).results[0]["score"], leaderboard.row(agent, task)["score"], 1e-3
+        evaluate_suite(agent, "v3", tasks=task).results[0]["score"], leaderboard.row(agent, task)["score"], 1e-3
     )
 
 

@@ -73,7 +73,7 @@ def test_bench_takes_a_users_policy_and_writes_every_format(capsys):
         ("bench --networks g.npy --json g.npy", "would overwrite"),
         ("bench --networks g.npy", "pass --tx-power-dbm and --noise-dbm"),
         ("bench --rows rx", "--networks"),
-        ("bench --suite v1 --episodes 2", "fixes"),
+        ("bench --suite v3 --episodes 2", "fixes"),
         ("bench --set fading", "name=value"),
         ("inspect none.csv", "does not exist"),
         ("show --out a.png", ".gif"),

@@ -4,7 +4,7 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "a power scale from others' gains": Fault(
-        "envs/actions/power.py", "by_link=settings.all_links_act and", "by_link=False and", "envs/test_rows.py own_gain"
+        "envs/actions/power.py", "by_link=settings.all_links_act", "by_link=False", "envs/test_rows.py own_gain"
     ),
     "a power scale that hides what it knows": Fault(
         "envs/actions/power.py",
@@ -19,10 +19,7 @@ FAULTS = {
         "envs/observations/prospects.py", "if self.has_true_rates else", "if False else", "envs/test_rows.py prospects"
     ),
     "an old model on the new interface": Fault(
-        "envs/interface.py",
-        '{"interface_version": 1, **recorded}',
-        "dict(recorded)",
-        "released/test_formats.py own_rows",
+        "migrations.py", "{**FIRST_INTERFACE, **recorded}", "dict(recorded)", "released/test_formats.py own_rows"
     ),
     "V2X's silence sends": Fault(
         "v2x/action.py", "levels_db > _SILENCE_DB", "levels_db > -np.inf", "v2x/test_silence.py centrally"

@@ -30,13 +30,13 @@ FAULTS = {
         "learn/recipe.py", "if takes_part else", "if False else", f"{_HELD_OUT} trains_validates"
     ),
     "an old run holds out what it has seen": Fault(
-        "learn/run_file.py", '{**kwargs, "split": None}', "kwargs", f"{_HELD_OUT} earlier_run"
+        "migrations.py", 'kwargs["split"] = None', "pass", f"{_HELD_OUT} earlier_run"
     ),
     "a changed file is resumed": Fault(
         "learn/run_file.py", "checksums.get(name) != stored", "False", f"{_HELD_OUT} changed"
     ),
     "an old run on the new interface": Fault(
-        "learn/run_file.py", "if version < 4:", "if False:", "released/test_formats.py own_rows"
+        "migrations.py", "if version < 4 else", "if False else", "released/test_formats.py own_rows"
     ),
     "journal key without the statistics": Fault(
         "bench/running/players.py", "    if statistics:", "    if False:", "bench/test_reuse.py zip_is_known"

@@ -14,7 +14,7 @@ from tests.envs.helpers import CENTRAL_IDS
 from tests.learn.quick_runs import quick_runs  # noqa: F401
 from tests.strategies import generators, problems
 from tin_gym import Network, evaluate, sample_network
-from tin_gym.bench.suites import SUITES
+from tin_gym.bench.suites import SUITE_TASKS
 from tin_gym.learn import AgentRecipe, GraphPolicy, Sb3Recipe, torch_rates, train_agent, train_sb3
 from tin_gym.learn.backend import TORCH
 from tin_gym.learn.curriculum import CURRICULA
@@ -27,7 +27,7 @@ SHORT = {"episodes": 2, "env_kwargs": {"n_links": 4, "episode_length": 10}}
 
 
 def test_the_delayed_lessons_are_the_suites_task():
-    assert CURRICULA["delayed"][0].env == {"task": "fair", **SUITES["v1"]["fair-delayed"].kwargs}
+    assert CURRICULA["delayed"][0].env | {"n_links": 32} == {"task": "fair", **SUITE_TASKS["fair-stale"].kwargs}
 
 
 def as_problems(network, weights):

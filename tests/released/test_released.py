@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tests.released import behaviour, behaviour_0_2
-from tin_gym import make_policy
+from tin_gym import make_policy, migrations
 from tin_gym.bench import Results
 from tin_gym.policies import tuned
 from tin_gym.v2x.action import SidelinkAction
@@ -52,6 +52,14 @@ def assert_holds(new, old, where=""):
         assert new == (pytest.approx(old, rel=1e-6, abs=1e-12) if isinstance(old, float) else old), where
 
 
+def assert_same_results(new, old):
+    for task in old["tasks"].values():
+        task["settings"].pop("pays_turns", None)
+        if task["settings"].get("priority", "") is None:  # Only turns have a priority.
+            del task["settings"]["priority"]
+    assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])
+
+
 @each_recorded("0.1.0", "trajectories")
 def test_a_seed_gives_the_trajectory_of_0_1(case, expected):
     env_id, kwargs = behaviour.CASES[case]
@@ -89,13 +97,13 @@ def test_a_benchmark_gives_the_results_of_0_1(case, expected, monkeypatch):
     """Apart from what was corrected: the intervals, the ratio between costs, and options tuned on too small a grid."""
     monkeypatch.setattr(tuned, "_tuned", lambda rule, task, options: make_policy(rule, **TUNED_ITLINQ[task]))
     old, new = expected, behaviour.benchmark(*behaviour.BENCHMARKS[case])
-    stored = str(Results(old["results"], old["tasks"], old["versions"]))
+    stored = str(Results(*migrations.results(old), old["versions"]))
     additions = r"(?m)^(\|[^|]*)\|[^|]*| Knows [^.]*\.|, test split|, which is too narrow[^.]*"
     assert re.sub(additions, r"\1", stored) == old["table"]
     for row in old["results"]:
         del row["intervals"]
         row["baseline_ratio"] **= -1 if row["score"] < 0 else 1
-    assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])
+    assert_same_results(new, old)
 
 
 @each_recorded("0.2.0", "benchmarks")
@@ -111,4 +119,4 @@ def test_a_benchmark_gives_the_results_of_0_2(case, expected, monkeypatch):
     without_rounds = [{name: value for name, value in row.items() if name != "rounds"} for row in new.results]
     table = str(Results(without_rounds, new.tasks, new.versions))
     assert re.sub(r" (Options added for|Left out:) .*", "", table) == old["table"]  # These notes were missing.
-    assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])
+    assert_same_results(new, old)

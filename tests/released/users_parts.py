@@ -1,11 +1,11 @@
-"""Users' parts, written as the manual of version 0.2.0 describes them. Never adapt these to a later version."""
+"""Users' parts that the recordings were made with. They use only what the manual shows."""
 
 from dataclasses import dataclass
 
 import gymnasium as gym
 import numpy as np
 
-from tin_gym.tasks import Outcome, Task
+from tin_gym.tasks import BenchDefaults, Outcome, Task, TrainingDefaults
 from tin_gym.traffic import Poisson
 
 
@@ -27,16 +27,20 @@ class Perishable(Task):
 class Battery(Task):
     """Has memory, changes what it is handed, and sets every optional attribute."""
 
-    silences_idle = weights_cap_rates = score_is_cost = True
-    power_price, period_slots, slots_per_network, n_victims = 0.5, 7, 9, 2
-    discount, graph_discount, usual_episodes = 0.5, 0.25, 3
-    policies, rivals = (*Task.policies[:2], "random"), Task.rivals[:1]
-    logged, weight_name, score_name = ("weights", "spent"), "charge", "minus the charge spent"
-    columns = {"left": "charge left"}  # noqa: RUF012
-
-    @property
-    def own_rivals(self):
-        return (*super().own_rivals, "all-on")
+    silences_idle = weights_cap_rates = True
+    power_price, period_slots, slots_per_network = 0.5, 7, 9
+    logged = "weights", "spent"
+    bench_defaults = BenchDefaults(
+        score_name="minus the charge spent",
+        score_is_cost=True,
+        columns={"left": "charge left"},
+        weight_name="charge",
+        policies=("flashlinq", "itlinq", "random"),
+        rivals=("flashlinq",),
+        own_rivals=("all-on",),
+        usual_episodes=3,
+    )
+    training_defaults = TrainingDefaults(discount=0.5, graph_discount=0.25, n_victims=2)
 
     def policy_options(self, name, n_bands):
         return {"probability": 0.3} if name == "random" else super().policy_options(name, n_bands)

@@ -18,7 +18,7 @@ from tests.bench.test_evaluation import numbers
 from tests.learn.quick_runs import EPISODES, quick_runs  # noqa: F401
 from tin_gym import evaluate, make_policy, sample_network
 from tin_gym.bench import evaluate_suite
-from tin_gym.bench.suites import SUITES
+from tin_gym.bench.suites import SUITE_TASKS
 from tin_gym.envs.sb3 import TinLinkVecEnv
 from tin_gym.learn import GraphPolicy, Sb3Recipe, train_sb3
 from tin_gym.learn.curve import Curve
@@ -120,7 +120,7 @@ def test_simultaneous_agents_sample_repeatably_at_any_size(n_jobs, tmp_path):
 
 
 def test_agents_run_at_every_size_that_they_fit(monkeypatch):
-    monkeypatch.setitem(SUITES["v1"], "sum-rate-50", SUITES["v1"]["sum-rate-50"]._replace(episodes=3))
+    monkeypatch.setitem(SUITE_TASKS, "sum-rate-50", SUITE_TASKS["sum-rate-50"]._replace(episodes=3))
     central, turns = (gym.make(f"TinGym/{name}-v0") for name in ("SumRate", "FairTurns"))
     agents = {"mlp": PPO("MlpPolicy", central), "graph": PPO(GraphPolicy, central), "turns": PPO("MlpPolicy", turns)}
     results = evaluate_suite(agents, tasks=["sum-rate-50"])

@@ -2,7 +2,6 @@
 
 import csv
 from dataclasses import dataclass
-from operator import itemgetter
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,8 +14,6 @@ from tests.envs.helpers import random_actions, started
 from tin_gym.envs.multi_agent import TinParallelEnv
 from tin_gym.learn import Sb3Recipe, train_sb3
 from tin_gym.tasks import BenchDefaults, Bound, Outcome, Task, TrainingDefaults
-from tin_gym.tasks.defaults import training_defaults_of
-from tin_gym.tasks.queue import QueueTask
 from tin_gym.traffic import Poisson
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example_package" / "freshness.py"
@@ -34,7 +31,7 @@ class Savings(Task):
 
     interest: float = 0.0
     traffic = Poisson(load=2.0)
-    discount = 0.5
+    training_defaults = TrainingDefaults(discount=0.5)
 
     def first_memory(self, start):
         return {"saved": start.peak_rates}
@@ -141,7 +138,7 @@ def test_a_journal_is_not_reused_once_the_task_is_rewritten(tmp_path):
         ({"measures": lambda self, episode: {"score": np.nan}}, "finite"),
         ({"measures": lambda self, episode: {"score": 1.0, "share": 1.0}}, "'share', a name that"),
         ({"logged": ("arivals",)}, "did you mean 'arrivals'"),
-        ({"columns": {"scor": "x"}}, "did you mean 'score'"),
+        ({"bench_defaults": BenchDefaults(columns={"scor": "x"})}, "did you mean 'score'"),
         ({"traffic": "poisson"}, "must be an object"),
         ({"__init__": lambda self, fading=None: None}, "option fading, which the env has"),
     ],
@@ -172,18 +169,3 @@ def test_a_task_shows_only_the_memory_that_it_names():
     for shown, message in ((("savd",), "did you mean 'saved'"), ("saved", "must be a tuple")):
         with pytest.raises(ValueError, match=message):
             started("TinGym/Fair-v0", task=type("Odd", (Savings,), {"shown": shown}))
-
-
-def test_the_records_and_the_released_attributes_read_each_other():
-    class ByRecord(Savings):
-        bench_defaults = BenchDefaults(weight_name="coins", policies=("tdma",))
-        training_defaults = TrainingDefaults(graph_discount=0.1)
-
-    class ByAttribute(QueueTask):
-        weight_name, discount = "coins", 0.3
-
-    assert (ByRecord.weight_name, ByRecord().policies, ByRecord.graph_discount) == ("coins", ("tdma",), 0.1)
-    assert (QueueTask.weight_name, QueueTask.score_is_cost, Task.discount) == ("backlog", True, 0.99)
-    results = tin_gym.evaluate("Queue-v0", "tdma", episodes=1, env_kwargs={"task": ByAttribute, "episode_length": 3})
-    assert itemgetter("weight_name", "score_is_cost")(results.tasks["TinGym/Queue-v0"]["layout"]) == ("coins", True)
-    assert training_defaults_of(ByAttribute) == TrainingDefaults(discount=0.3)

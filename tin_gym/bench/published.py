@@ -7,7 +7,6 @@ import numpy as np
 
 from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym.bench.records import Comparison, Row
-from tin_gym.bench.reports.tables import knowledge_of
 from tin_gym.bench.statistics.summary import paired_figures
 
 PUBLISHED = Path(__file__).parent / "published.json"
@@ -16,10 +15,7 @@ _TIE = 1e-8  # The stored scores have nine digits.
 
 
 def published_rows(suite: str) -> dict[str, list[Row]]:
-    """By task, each published policy's `policy`, `knowledge`, `share` and `episode_scores`.
-
-    From suite v3 on, a row also has `starved_episodes`.
-    """
+    """By task, each published policy's `policy`, `knowledge`, `share`, `starved_episodes` and `episode_scores`."""
     return dict(read_versioned_json(PUBLISHED, FORMAT, VERSION)["suites"].get(suite, {}))
 
 
@@ -56,4 +52,4 @@ def _is_same(row: Row, published: Row) -> bool:
 def _stored(row: Row) -> Row:
     scores = [[float(f"{score:.9g}") for score in of_seed] for of_seed in row["episode_scores"]]
     figures = {"share": row["share"], "starved_episodes": row["starved_episodes"], "episode_scores": scores}
-    return {"policy": row["policy"], "knowledge": knowledge_of(row), **figures}
+    return {"policy": row["policy"], "knowledge": row["knowledge"], **figures}

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tin_gym import migrations
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, check_output, read_versioned_json, write_json, write_text
 from tin_gym.bench.records import Comparison
@@ -186,7 +187,7 @@ def load_results(path: PathLike) -> Results:
     """
     content = read_versioned_json(path, FORMAT, VERSION)
     try:
-        return Results(content["results"], content["tasks"], content["versions"], content.get("not_run", {}))
+        return Results(*migrations.results(content), content["versions"], content.get("not_run", {}))
     except KeyError as error:
         raise ValueError(f"{path} lacks {error}; run the benchmark again to rewrite it") from None
 

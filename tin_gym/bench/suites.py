@@ -1,4 +1,4 @@
-"""The named suites. A version's tasks, episodes and best known scores never change; a change makes a new version."""
+"""The suite. A version's tasks, episodes and best known scores never change; a change makes a new version."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,73 +24,57 @@ class SuiteTask(NamedTuple):
         env: The env's ID.
         kwargs: Its kwargs.
         episodes: How many test episodes each policy plays.
-        loads: Further loads, for the report's chart of delay against load.
-        tuned_for: The task whose options the `-tuned` policies take. By default it is the nearest task of v1.
+        tuned_for: The task whose options the `-tuned` policies take. By default, the env's task picks it.
     """
 
     env: str
     kwargs: dict[str, Any]
     episodes: int
-    loads: tuple[float, ...] = ()
     tuned_for: str | None = None
 
 
 _CUI_SHEN_YU = {"scenario": "cui-shen-yu"}
 _THOUSAND = {"scenario": "yi-caire-1", "n_links": 1024}
 _DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}
-
-SUITES = {
-    "v1": {
-        "fair-16": SuiteTask("TinGym/Fair-v0", {}, 32),
-        "fair-power-16": SuiteTask("TinGym/FairPower-v0", {}, 32),
-        "fair-64": SuiteTask("TinGym/Fair-v0", {"n_links": 64}, 10),
-        "fair-power-64": SuiteTask("TinGym/FairPower-v0", {"n_links": 64}, 10),
-        "sum-rate-50": SuiteTask("TinGym/SumRate-v0", _CUI_SHEN_YU, 1000),
-        "sum-rate-power-50": SuiteTask("TinGym/SumRatePower-v0", _CUI_SHEN_YU, 1000),
-        "sum-rate-1024": SuiteTask("TinGym/SumRate-v0", _THOUSAND, 10),
-        "sum-rate-power-1024": SuiteTask("TinGym/SumRatePower-v0", _THOUSAND, 10),
-        "queue": SuiteTask("TinGym/Queue-v0", {}, 32, (0.4, 0.7, 1.0, 1.3)),
-        "fair-delayed": SuiteTask("TinGym/Fair-v0", _DELAYED, 32),
-    }
-}
-_KEPT = ("fair-16", "fair-power-16", "fair-64", "fair-power-64", "sum-rate-1024", "sum-rate-power-1024")
-_OWN_TUNING = {
-    "fair-nr": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "rate_model": "nr"}, 16),
-    "fair-bands": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "n_bands": 2}, 16),
-    "fair-stale": SuiteTask("TinGym/Fair-v0", {"n_links": 32, **_DELAYED}, 16),
-    "fair-hotspots": SuiteTask("TinGym/Fair-v0", {"scenario": "hotspots"}, 16),
-    "queue-bursty": SuiteTask("TinGym/Queue-v0", {"n_links": 32, "traffic": "bursty", "load": 0.7}, 32),
-}
-SUITES["v2"] = {
-    **{name: SUITES["v1"][name] for name in _KEPT},
-    **{name: task._replace(tuned_for=name) for name, task in _OWN_TUNING.items()},
-}
 _WITH_ERROR = {"n_links": 32, **_DELAYED, "csi_error_db": 1.0}
-SUITES["v3"] = {
-    **SUITES["v2"],
-    **{name: SUITES["v1"][name] for name in ("sum-rate-50", "sum-rate-power-50")},
-    "min-rate": SuiteTask("TinGym/MinRate-v0", {}, 200, tuned_for="min-rate"),
-    "fair-stale-error": SuiteTask("TinGym/Fair-v0", _WITH_ERROR, 16, tuned_for="fair-stale-error"),
-    "fair-round-cost": SuiteTask("TinGym/FairPower-v0", {"n_links": 64, "round_cost": 0.005}, 10, tuned_for="fair-64"),
+_BURSTY = {"n_links": 32, "traffic": "bursty", "load": 0.7}
+
+SUITE = "v3"
+SUITE_TASKS = {
+    "fair-16": SuiteTask("TinGym/Fair-v0", {}, 32),
+    "fair-power-16": SuiteTask("TinGym/FairPower-v0", {}, 32),
+    "fair-64": SuiteTask("TinGym/Fair-v0", {"n_links": 64}, 10),
+    "fair-power-64": SuiteTask("TinGym/FairPower-v0", {"n_links": 64}, 10),
+    "sum-rate-1024": SuiteTask("TinGym/SumRate-v0", _THOUSAND, 10),
+    "sum-rate-power-1024": SuiteTask("TinGym/SumRatePower-v0", _THOUSAND, 10),
+    "fair-nr": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "rate_model": "nr"}, 16, "fair-nr"),
+    "fair-bands": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "n_bands": 2}, 16, "fair-bands"),
+    "fair-stale": SuiteTask("TinGym/Fair-v0", {"n_links": 32, **_DELAYED}, 16, "fair-stale"),
+    "fair-hotspots": SuiteTask("TinGym/Fair-v0", {"scenario": "hotspots"}, 16, "fair-hotspots"),
+    "queue-bursty": SuiteTask("TinGym/Queue-v0", _BURSTY, 32, "queue-bursty"),
+    "sum-rate-50": SuiteTask("TinGym/SumRate-v0", _CUI_SHEN_YU, 1000),
+    "sum-rate-power-50": SuiteTask("TinGym/SumRatePower-v0", _CUI_SHEN_YU, 1000),
+    "min-rate": SuiteTask("TinGym/MinRate-v0", {}, 200),
+    "fair-stale-error": SuiteTask("TinGym/Fair-v0", _WITH_ERROR, 16, "fair-stale-error"),
+    "fair-round-cost": SuiteTask("TinGym/FairPower-v0", {"n_links": 64, "round_cost": 0.005}, 10),
 }
 
 
-def add_suite_task(suite: str, name: str, task: SuiteTask) -> None:
-    """Add a task to a suite. This is how a setting that lives in a package of its own joins one."""
-    tasks = SUITES[checks.one_of("suite", suite, SUITES)]
-    if name in tasks:
-        raise ValueError(f"the suite {suite!r} has a task {name!r} already; choose another name")
-    tasks[name] = task
+def add_suite_task(name: str, task: SuiteTask) -> None:
+    """Add a task to the suite. This is how a setting that lives in a package of its own joins it."""
+    if name in SUITE_TASKS:
+        raise ValueError(f"the suite has a task {name!r} already; choose another name")
+    SUITE_TASKS[name] = task
 
 
-def best_known(suite: str) -> dict[str, list[float]]:
+def best_known() -> dict[str, list[float]]:
     """Each episode's best known score, by task. Tasks with a certified optimum have none."""
-    return dict(read_versioned_json(BEST_KNOWN, BEST_KNOWN_FORMAT, BEST_KNOWN_VERSION)["suites"].get(suite, {}))
+    return dict(read_versioned_json(BEST_KNOWN, BEST_KNOWN_FORMAT, BEST_KNOWN_VERSION)["suites"].get(SUITE, {}))
 
 
 def evaluate_suite(
     policies: Any,
-    suite: str = "v1",
+    suite: str = SUITE,
     *,
     tasks: Sequence[str] = (),
     baseline: str | None = None,
@@ -111,8 +95,8 @@ def evaluate_suite(
 
     Args:
         policies: As for `evaluate`, as are the arguments from `baseline` to `deterministic`.
-        suite: "v3", which is the leaderboard's, or else "v2" or "v1". A share is of the certified optimum or of the
-            best score stored with the suite, so it compares with anyone's on that suite.
+        suite: The version, which must be this release's. Name it, and a later release cannot run another in its place.
+            A share is of the certified optimum or of the best score stored with the suite.
         tasks: The names of the tasks to run. By default, all run.
         published: Whether to rank each policy among the leaderboard's of the same knowledge. Their scores come with
             the package, so they do not run again.
@@ -123,12 +107,13 @@ def evaluate_suite(
     Raises:
         Interrupted: On Ctrl-C. It holds the results so far.
     """
-    known = SUITES[checks.one_of("suite", suite, SUITES)]
-    plans, stored = [], best_known(suite)
+    if suite != SUITE:
+        raise ValueError(f"there is no suite {suite!r} in this release; use {SUITE!r}, which is the default")
+    plans, stored = [], best_known()
     leaderboard = published_rows(suite) if checks.flag("published", published) else {}
     not_run: dict[str, str] = {}
-    for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or known):
-        task = known[checks.one_of("task", name, known)]
+    for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or SUITE_TASKS):
+        task = SUITE_TASKS[checks.one_of("task", name, SUITE_TASKS)]
         _refuse_replaced_env(name, task)
         plan = plan_for(
             task.env,
@@ -137,7 +122,6 @@ def evaluate_suite(
             seed=SEED,
             env_kwargs=task.kwargs,
             baseline=baseline,
-            loads=task.loads,
             name=name,
             leave_out_unfit=True,
             deterministic=deterministic,

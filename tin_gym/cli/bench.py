@@ -15,11 +15,10 @@ from tin_gym.bench import Interrupted, Results, evaluate, evaluate_suite, sweep
 from tin_gym.bench.evaluation import HEADLINE_ENV, HEADLINE_EPISODES, bench_settings
 from tin_gym.bench.running.journal import own_journal
 from tin_gym.bench.running.players import parse_options
-from tin_gym.bench.suites import SUITES
+from tin_gym.bench.suites import SUITE, SUITE_TASKS
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.registration import registered_kwargs
-from tin_gym.tasks.defaults import bench_defaults_of
 
 _POLICY_HELP = (
     "Repeat for each policy: a name, 'itlinq+(eta=0.8)', module:factory, a training folder or agent file, "
@@ -43,7 +42,7 @@ def bench(
     ] = None,
     seed: Annotated[int | None, Option(help="Chooses the episodes.  [default: 0]")] = None,
     baseline: Annotated[str | None, Option(help="The policy that the others are paired with.")] = None,
-    suite: Annotated[str | None, Option(help="Run a suite's fixed episodes: v3, or the older v2 or v1.")] = None,
+    suite: Annotated[str | None, Option(help="Run the suite's fixed episodes. Its version is v3.")] = None,
     task: Annotated[list[str] | None, Option(help="Only this task of the suite.")] = None,
     over: Annotated[list[str] | None, Option("--sweep", metavar="NAME=A,B,C", help=_SWEEP_HELP)] = None,
     jobs: Annotated[int, Option(help="Local processes.")] = 1,
@@ -78,7 +77,7 @@ def bench(
     figures = {"plot": plot, "plot-throughputs": plot_throughputs}
     outputs = _checked_outputs(files | figures, [options.networks, options.trace, options.scenario])
     kwargs, grid = options.env_kwargs(), _grid(over or ())
-    _check_figures(outputs, bool(grid), n_tasks=len(task or SUITES.get(suite or "", [env])))
+    _check_figures(outputs, bool(grid), n_tasks=len(task or (SUITE_TASKS if suite else [env])))
     if measure is not None and not plot:
         raise ValueError("--measure has no effect without --plot")
     if table_columns is not None and not (latex or markdown):
@@ -94,7 +93,7 @@ def bench(
             common: dict[str, Any] = {"baseline": baseline, "jobs": jobs, "ray": ray, "journal": journal}
             common |= {"progress": progress, "fresh": fresh, "reuse": reuse, "deterministic": deterministic}
             if suite or task:
-                results = evaluate_suite(policy, suite or _suite_with(task or []), tasks=task or (), **common)
+                results = evaluate_suite(policy, suite or SUITE, tasks=task or (), **common)
             elif grid:
                 results = sweep(env, policy, grid, episodes=episodes, seed=seed, env_kwargs=kwargs, **common)
             else:
@@ -167,11 +166,6 @@ def _how_to_resume(journal: Path, fresh: bool, run_again: Sequence[str]) -> str:
     return message
 
 
-def _suite_with(tasks: list[str]) -> str:
-    """The first suite that has all of these tasks. If none has, the last, whose error names the task that it lacks."""
-    return next((name for name, known in SUITES.items() if set(tasks) <= set(known)), list(SUITES)[-1])
-
-
 def _checked_outputs(files: dict[str, Path | None], inputs: list[Path | str | None]) -> dict[str, Path]:
     """The output files that were asked for, checked before the run: writable, and none of them an input or a repeat."""
     outputs = {kind: check_output(f"--{kind}", path) for kind, path in files.items() if path is not None}
@@ -196,7 +190,7 @@ def _usual_journal(outputs: dict[str, Path], request: list[Any]) -> Path:
 
 def _report_loads(env: str, kwargs: dict[str, Any]) -> list[float]:
     """Loads around the task's own, for the chart of delay against load."""
-    task = bench_defaults_of(bench_settings(env, kwargs).task)
+    task = bench_settings(env, kwargs).task.bench_defaults
     if not isinstance({**registered_kwargs(env), **kwargs}.get("traffic", ""), str | dict):
         return []  # A traffic object holds its own load.
     return [share * task.mean_load for share in _REPORT_LOADS] if task.measure_by_load and task.mean_load else []

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from tin_gym._support.parts import import_named
-from tin_gym.bench.suites import SUITES
+from tin_gym.bench.suites import SUITE, SUITE_TASKS
 from tin_gym.channels.catalog import SCENARIOS
 from tin_gym.cli.display import print_table
 from tin_gym.envs.actions.base import ACTIONS
@@ -30,5 +30,4 @@ def list_names(
     print_table(["part", "names"], [["observation", ", ".join(OBSERVATIONS)], ["action", ", ".join(ACTIONS)]])
     actions = {name: "power" if getattr(factory_of(name), "power_control", False) else "on/off" for name in POLICIES}
     print_table(["policy", "action", "rule"], [[name, actions[name], e.summary] for name, e in POLICIES.items()])
-    for suite, tasks in SUITES.items():
-        print_table([f"suite {suite}", "env", "episodes"], [[name, t.env, t.episodes] for name, t in tasks.items()])
+    print_table([f"suite {SUITE}", "env", "episodes"], [[name, t.env, t.episodes] for name, t in SUITE_TASKS.items()])

@@ -24,7 +24,6 @@ from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS, stated_knowledge
-from tin_gym.tasks.defaults import bench_defaults_of
 
 # The flags that a run's folder does not keep, with their defaults.
 _UNSTORED: dict[str, Any] = {"checkpoint-every": 50_000, "device": "cpu", "threads": 1, "episodes": None}
@@ -147,7 +146,7 @@ def _resume_command(folder: Path, modules: list[str], flags: dict[str, Any]) -> 
 
 def _rivals(settings: Settings) -> list[str]:
     """The task's rivals, and the strongest simple rule that knows as much as the agent."""
-    defaults = bench_defaults_of(settings.task)
+    defaults = settings.task.bench_defaults
     entries = make_entries(list(dict.fromkeys((*defaults.rivals, *defaults.own_rivals))), settings)
     names = [entry.label for entry in entries]
     # A task that has a rule of its own on measurements alone needs no general one.

@@ -22,7 +22,6 @@ from tin_gym.envs.simulator import Info, Simulator
 from tin_gym.network import Network
 from tin_gym.policies.base import Turn
 from tin_gym.tasks.checked import reward_terms
-from tin_gym.tasks.defaults import training_defaults_of
 from tin_gym.view import View
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -58,7 +57,7 @@ class BatchEnv:
         self._picks_rows = self._one_link_acts and not getattr(self._observation, "deciding_link_only", False)
         self._joint_action_shape = (n_envs, *(self._action.space(settings.n_links).shape or ()))
         self._reads_view = getattr(self._action, "reads_view", False)
-        self._n_victims = training_defaults_of(settings.task).n_victims
+        self._n_victims = settings.task.n_victims
         parts: dict[str, Any] = {"observation": self._observation, "action": self._action}
         self._remembering = {kind: part for kind, part in parts.items() if hasattr(part, "first_memory")}
 

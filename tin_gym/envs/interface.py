@@ -18,8 +18,9 @@ from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.base import OBSERVATIONS
 from tin_gym.envs.protocols.base import ONE_LINK, PROTOCOLS, SCHEDULER, agent_option_names, option_names, protocol_class
-from tin_gym.envs.settings import INTERFACE_VERSION, Settings, checked_csi_history, interface_parts
+from tin_gym.envs.settings import Settings, checked_csi_history, interface_parts
 from tin_gym.knowledge import EVERYTHING, most_knowledge, stated_knowledge
+from tin_gym.migrations import INTERFACE_VERSION, recorded_interface
 
 Space = TypeVar("Space")
 Spaces = tuple[spaces.Space[Any], spaces.Space[Any]]
@@ -60,7 +61,7 @@ def interface_of(agent: Any) -> dict[str, Any]:
         return interface_in(stated)
     space = getattr(agent, "single_observation_space", getattr(agent, "observation_space", None))
     recorded = getattr(agent, _INTERFACE, None) or getattr(space, _INTERFACE, None)
-    return {"interface_version": 1, **recorded} if recorded else {}  # Version 0.2.0 did not record it.
+    return recorded_interface(recorded) if recorded else {}
 
 
 def interface_in(env_kwargs: Mapping[str, Any]) -> dict[str, Any]:

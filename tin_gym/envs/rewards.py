@@ -48,8 +48,7 @@ def register_reward(name: str, reward: Reward) -> None:
         reward: A function of a `Transition` that returns [envs] totals, or [envs, links] terms that add up to them.
     """
     REWARDS.check_name(name)
-    # A task's own name for its reward wins in that task. Programs may already use the names of later tasks' rewards.
-    if name in (TASKS[task].reward_name for task in ("fair", "fixed", "queue")):
+    if name in (task.reward_name for task in TASKS.built_in.values()):
         raise ValueError(f"the reward name {name!r} is already registered as a built-in; choose another")
     if not callable(reward):
         raise ValueError(f"reward={reward!r} must be a function of a Transition")

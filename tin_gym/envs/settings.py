@@ -30,13 +30,11 @@ from tin_gym.envs.protocols.base import (
 )
 from tin_gym.envs.rewards import resolve_reward
 from tin_gym.envs.time_limit import OwnLimit
+from tin_gym.migrations import INTERFACE_VERSION, part_in_version
 from tin_gym.policies.registry import POLICIES, factory_of
 from tin_gym.rates import RATE_MODELS
 from tin_gym.tasks.base import Task
 from tin_gym.tasks.registry import TASKS, task_class
-
-# It rises when a correction changes what an observation shows or an action means. Older agents keep their version.
-INTERFACE_VERSION = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +126,8 @@ class Settings(EpisodeSettings):
         return {**(pick(self) if pick else {}), **self.task.policy_options(name, self.n_bands)}
 
     def _as_it_runs(self, kind: str, part: Any) -> Any:
-        return on_bands(kind, part.for_env(self) if hasattr(part, "for_env") else part, self.n_bands)
+        part = on_bands(kind, part.for_env(self) if hasattr(part, "for_env") else part, self.n_bands)
+        return part_in_version(part, self.interface_version)
 
 
 def make_settings(

@@ -22,7 +22,7 @@ class Lesson(NamedTuple):
 
 
 _URBAN = {"scenario": "yi-caire-1", "links_per_km2": 1024.0}
-_DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}  # As in suite v1.
+_DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}
 
 # In "fair" lessons the weights follow from the agent's earlier decisions, and in "fixed" lessons they are equal.
 # A lesson that is repeated has several batches of envs, so that consecutive updates are less alike.

@@ -22,12 +22,11 @@ from tin_gym.learn.backend import checked_device
 from tin_gym.learn.graph_policy import GraphPolicy
 from tin_gym.network import Network
 from tin_gym.tasks.base import Task
-from tin_gym.tasks.defaults import training_defaults_of
 from tin_gym.tasks.registry import task_class
 
 _ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "dqn": sb3.DQN}
 # The arguments of an algorithm that a run chooses itself, and how a user changes each.
-SET_BY_THE_RUN = {
+_SET_BY_THE_RUN = {
     "policy": "--net, or the recipe's network",
     "env": "--env, or the recipe's env",
     "seed": "--seed, or the recipe's seed",
@@ -78,8 +77,8 @@ class Sb3Recipe:
             raise ValueError(f"sizes={list(self.sizes)} needs one agent for every link, as in 'turns' or 'rounds'")
         if self.sizes and self.env_kwargs.get("n_links") is not None:
             raise ValueError("sizes= and n_links both give the number of links; leave one of them out")
-        for name in sorted(self.hyperparameters.keys() & SET_BY_THE_RUN):
-            raise ValueError(f"the hyperparameter {name!r} has no effect; use {SET_BY_THE_RUN[name]}")
+        for name in sorted(self.hyperparameters.keys() & _SET_BY_THE_RUN):
+            raise ValueError(f"the hyperparameter {name!r} has no effect; use {_SET_BY_THE_RUN[name]}")
         if self.credit is not None:
             checks.one_of("credit", self.credit, CREDITS)
             if self._protocol.who_acts != ALL_LINKS:
@@ -165,7 +164,7 @@ class Sb3Recipe:
 
     @property
     def _discount(self) -> float:
-        of_protocol, of_task = self._protocol.training, training_defaults_of(self.task)
+        of_protocol, of_task = self._protocol.training, self.task.training_defaults
         if self.ends_at_slots:
             return 1.0
         if of_protocol.discount is not None:

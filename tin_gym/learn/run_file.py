@@ -1,7 +1,7 @@
 """A run's `run.json`: its recipe, the steps that it is to take, and a record of the user's own channels."""
 
 import contextlib
-import dataclasses
+import functools
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym import migrations
 from tin_gym._support import checks
 from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym._support.named_code import check_stored_names, named_modules
 from tin_gym.channels.scenario_file import is_scenario_file, read_scenario_file
 from tin_gym.envs.settings import make_settings
-from tin_gym.learn.recipe import SET_BY_THE_RUN, Sb3Recipe
+from tin_gym.learn.recipe import Sb3Recipe
 
 FORMAT, VERSION = "tin-gym-run", 5
 
@@ -39,10 +40,13 @@ def stored_recipe(folder: Path, trusted: bool = False) -> Sb3Recipe:
         raise ValueError(f"{folder / 'run.json'} holds no recipe; use the file that was saved with the model")
     if not trusted:
         check_stored_names(folder / "run.json", fields.get("env_kwargs"), fields.get("env"))
+    build = functools.partial(checks.build, str(folder / "run.json"), Sb3Recipe)
     with advising_imports(folder):
-        if content["version"] < 5:
-            return _as_it_ran(fields, content["version"], str(folder / "run.json"))
-        return checks.build(str(folder / "run.json"), Sb3Recipe, fields)
+        return build(
+            migrations.run_recipe(
+                fields, content["version"], lambda stored: build(stored).all_env_kwargs, make_settings
+            )
+        )
 
 
 @contextlib.contextmanager
@@ -86,35 +90,3 @@ def check_channels(folder: Path, recipe: Sb3Recipe, checksums: Mapping[str, str]
 
 def _read(folder: Path) -> dict[str, Any]:
     return read_versioned_json(folder / "run.json", FORMAT, VERSION)
-
-
-def _as_it_ran(fields: dict[str, Any], version: int, file: str) -> Sb3Recipe:
-    """A recipe of version 4 or before, in today's words. Inputs that had no effect then are refused now."""
-    kwargs = dict(fields.get("env_kwargs", {}))
-    if version < 4:
-        kwargs["interface_version"] = 1
-    if fields.get("sizes"):
-        kwargs.pop("n_links", None)
-    if isinstance(scenario := kwargs.get("scenario"), dict):
-        if scenario.keys() == {"n_links", "snr_db"}:
-            scenario["name"] = "rayleigh"
-        if scenario.get("side_m") is not None:
-            scenario.pop("links_per_km2", None)
-    effective = {name: value for name, value in fields.get("hyperparameters", {}).items() if name not in SET_BY_THE_RUN}
-    recipe = checks.build(file, Sb3Recipe, {**fields, "env_kwargs": kwargs, "hyperparameters": effective})
-    if recipe.has_own_networks:  # It has trained on all of them.
-        recipe = dataclasses.replace(recipe, env_kwargs={**kwargs, "split": None})
-    while (idle := _kwarg_without_effect(recipe)) in recipe.env_kwargs:
-        others = {name: value for name, value in recipe.env_kwargs.items() if name != idle}
-        recipe = dataclasses.replace(recipe, env_kwargs=others)
-    return recipe
-
-
-def _kwarg_without_effect(recipe: Sb3Recipe) -> Any:
-    try:
-        make_settings(**recipe.all_env_kwargs)
-    except checks.NoEffectError as error:
-        return error.args[1]
-    except ValueError:  # Such as a file of networks that is not here. A run can be scored without it.
-        pass
-    return None

@@ -19,6 +19,7 @@ from tin_gym.envs.settings import Settings
 from tin_gym.learn.graph_policy import GraphPolicy
 from tin_gym.learn.normalisation import Normaliser, may_have_been_normalised, saw_changed_observations
 from tin_gym.learn.wrappers import LOAD_WITH_WRAPPERS, FrameStack, Transform, wrapping_of
+from tin_gym.migrations import FIRST_INTERFACE
 from tin_gym.scoring.agents import IncompatibleAgent
 from tin_gym.scoring.generators import seeded_generators
 
@@ -105,7 +106,7 @@ def _possible_interfaces(settings: Settings) -> list[dict[str, Any]]:
     The env's own are tried first, and then one agent for every link. Each is also tried with on/off actions.
     """
     # Every model that is newer than version 1 of the interface records its own.
-    per_link: dict[str, Any] = {"protocol": "simultaneous", "observation": "local", "interface_version": 1}
+    per_link: dict[str, Any] = {"protocol": "simultaneous", "observation": "local", **FIRST_INTERFACE}
     with contextlib.suppress(ValueError):  # Raised unless the env's own observation has a row for each link.
         link_observation_space(settings.observation_on_bands, settings.n_links)
         if settings.who_acts != ONE_LINK:

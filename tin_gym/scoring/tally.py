@@ -9,7 +9,6 @@ from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 from tin_gym.envs.settings import Settings
 from tin_gym.tasks.base import Episode
-from tin_gym.tasks.defaults import bench_defaults_of
 
 Record = dict[str, Any]  # One episode of one policy.
 
@@ -41,7 +40,7 @@ class Tally:
 
     def __init__(self, settings: Settings, n_envs: int) -> None:
         self._settings, self._task, self._slot = settings, settings.task, 0
-        self._columns = bench_defaults_of(settings.task).columns
+        self._columns = settings.task.bench_defaults.columns
         self._stride = curve_stride(settings.episode_length)
         self._by_link = np.zeros((2, n_envs, settings.n_links))  # The sums of the rates and of what was delivered.
         self._totals = np.zeros((n_envs, 4))  # The sums of the rewards, power shares, watts and bit/s.

@@ -14,7 +14,6 @@ from tin_gym._support.types import Floats
 from tin_gym.channels.scenarios import Scenario
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
-from tin_gym.tasks._released import ReleasedAttributes
 from tin_gym.tasks.defaults import BenchDefaults, TrainingDefaults
 from tin_gym.tasks.traffic import Traffic
 
@@ -68,7 +67,7 @@ class Bound(NamedTuple):
     gap: float  #: How far below the bound the best policy found may lie, as a share of the bound.
 
 
-class Task(ReleasedAttributes, abc.ABC):
+class Task(abc.ABC):
     """A task says how the links' weights move, what is rewarded and what is scored.
 
     Subclass this, define `advance` and `measures`, and name the class with `register_task`. The constructor's arguments
@@ -91,6 +90,11 @@ class Task(ReleasedAttributes, abc.ABC):
     #: What only the benchmark needs, as a `BenchDefaults`. Make it a property if it depends on the task's options.
     bench_defaults: Any = BenchDefaults()
     training_defaults: ClassVar[TrainingDefaults] = TrainingDefaults()  #: What only the trainers need.
+
+    @property
+    def n_victims(self) -> int | None:
+        """How many links' losses the difference reward counts. A task may make this an option."""
+        return self.training_defaults.n_victims
 
     @classmethod
     def option_names(cls) -> list[str]:

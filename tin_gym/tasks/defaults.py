@@ -1,7 +1,7 @@
 """What a task suggests to the benchmark and to the trainers. None of it changes the task's dynamics or score."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tin_gym.channels.varying import Variation
 
@@ -42,14 +42,3 @@ class TrainingDefaults(NamedTuple):
     graph_discount: float = 0.9  #: The same for the graph policy, whose critic must span many networks.
     link_observation: str | None = None  #: The observation of links that decide at once, if the task has its own.
     n_victims: int | None = None  #: How many links' losses the difference reward counts. None counts all.
-
-
-def bench_defaults_of(task: Any) -> BenchDefaults:
-    """The task's `bench_defaults`. An attribute of the task that is named like a field replaces that field."""
-    defaults = BenchDefaults(*(getattr(task, name) for name in BenchDefaults._fields))
-    return defaults._replace(columns={**task.own_columns, **defaults.columns})
-
-
-def training_defaults_of(task: Any) -> TrainingDefaults:
-    """The task's `training_defaults`. An attribute of the task that is named like a field replaces that field."""
-    return TrainingDefaults(*(getattr(task, name) for name in TrainingDefaults._fields))

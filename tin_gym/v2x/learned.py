@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from tin_gym._support import checks
-from tin_gym.envs.settings import Settings
 from tin_gym.policies.learned.link_agent import LinkAgent
 
 SHIPPED = Path(__file__).parent / "agents"
@@ -15,19 +14,10 @@ class LearnedV2x(LinkAgent):
 
     Args:
         n_vehicles: The number of vehicles in the env. Up to 11, the agent is the one that was trained with 4 vehicles;
-            beyond, the one trained with 32.
+            beyond, the one trained with 32, which reads `observation="paced"`.
         seed: The seed of the random numbers with which it samples its actions.
-        paced: Whether the agent for 32 vehicles is the better one, which needs `observation="paced"`. The benchmark
-            sets this. Otherwise it is one that reads V2X's usual row.
     """
 
-    def __init__(self, *, n_vehicles: int = 4, seed: int | None = 0, paced: bool = False) -> None:
-        crowded = "32-paced" if checks.flag("paced", paced) else "32"
-        version = crowded if checks.integer("n_vehicles", n_vehicles, 1) >= CROWDED_VEHICLES else "4"
-        super().__init__(path=SHIPPED / f"learned-v2x-{version}", seed=seed)
-
-    @staticmethod
-    def options_for(settings: Settings) -> dict[str, bool]:
-        """Where the agent is given by name, it is the better one if the env can show it its row."""
-        has_deadline = "slots_left" in settings.task.shown
-        return {"paced": True} if has_deadline and settings.n_links >= CROWDED_VEHICLES else {}
+    def __init__(self, *, n_vehicles: int = 4, seed: int | None = 0) -> None:
+        nearest = 32 if checks.integer("n_vehicles", n_vehicles, 1) >= CROWDED_VEHICLES else 4
+        super().__init__(path=SHIPPED / f"learned-v2x-{nearest}", seed=seed)

@@ -56,7 +56,7 @@ class SidelinkObservation(AnyBands):
         if not isinstance(settings.scenario, StreetScenario):
             raise ValueError("observation='sidelink' shows vehicles and their uplinks; pass scenario='streets'")
         silenced = settings.task.silences_idle
-        return self._with(idle_are_silent=silenced, hears_idle=not silenced and settings.interface_version > 1)
+        return self._with(idle_are_silent=silenced, hears_idle=not silenced)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from tin_gym.bench.records import Comparison, Row
-from tin_gym.bench.reports.tables import knowledge_of, rounds_in
+from tin_gym.bench.reports.tables import rounds_in
 
 
 def by_policy(results: Comparison) -> pd.DataFrame:
     """A line for each row, with every measure and the ends of its interval."""
     lines = []
     for row in results.results:
-        about = {"knowledge": knowledge_of(row), "rounds": rounds_in(row), "training_seeds": len(row["members"])}
+        about = {"knowledge": row["knowledge"], "rounds": rounds_in(row), "training_seeds": len(row["members"])}
         line = about | {"episodes": results.tasks[row["task"]]["episodes"]}
         line |= {"rank": row["rank"]} if "rank" in row else {}
         for name in dict.fromkeys(("score", "share", *row["intervals"])):

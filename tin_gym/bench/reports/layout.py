@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from tin_gym.tasks.defaults import BenchDefaults, bench_defaults_of
-from tin_gym.tasks.registry import TASKS
+from tin_gym.tasks.defaults import BenchDefaults
 
 
 class Layout(NamedTuple):
@@ -28,9 +27,5 @@ class Layout(NamedTuple):
 
     @classmethod
     def stored_in(cls, described: dict[str, Any]) -> "Layout":
-        """The layout in a value of `Results.tasks`. Results of version 0.1.0 have none, and are of built-in tasks."""
-        if "layout" in described:
-            return cls(**{name: described["layout"][name] for name in cls._fields})
-        by_type = {task.__name__: task for task in TASKS.built_in.values()}
-        task = by_type.get(described["settings"]["task"]["type"])
-        return cls.of(bench_defaults_of(task.from_options(n_links=1)) if task else BenchDefaults())
+        """The layout in a value of `Results.tasks`."""
+        return cls(**described["layout"])

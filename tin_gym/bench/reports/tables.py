@@ -12,9 +12,7 @@ from typing import Any, NamedTuple
 from tin_gym._support import checks
 from tin_gym.bench.records import Comparison, Row
 from tin_gym.bench.reports.layout import Layout
-from tin_gym.knowledge import EVERYTHING
 from tin_gym.knowledge import MEANINGS as KNOWLEDGE_MEANINGS
-from tin_gym.policies.registry import BUILTIN_POLICIES, make_policy
 from tin_gym.scoring.tally import COMMON_MEASURES
 
 _INTERVALS = {
@@ -86,11 +84,8 @@ def _title(name: str, task: dict[str, Any]) -> str:
 
 
 def _split(task: dict[str, Any]) -> str:
-    """Which networks were played. Results up to version 0.3.0 name a split even where they ran all given networks."""
-    if task.get("on_training_networks"):
-        return "training networks"
-    settings = task["settings"]
-    return "all" if settings.get("networks") and not settings.get("takes_part") else str(settings["split"])
+    """Which networks were played."""
+    return "training networks" if task.get("on_training_networks") else task["settings"]["split"] or "all"
 
 
 def _header_and_cells(task: dict[str, Any], rows: list[Row], keys: list[str]) -> tuple[list[str], list[list[Cell]]]:
@@ -134,17 +129,6 @@ def _paired_measure(task: dict[str, Any]) -> str:
     return "baseline_difference" if Layout.stored_in(task).score_is_cost else "baseline_ratio"
 
 
-def knowledge_of(row: Row) -> str:
-    """What a row's policy knows when it decides.
-
-    Results of version 0.1.0 do not record it. There, a built-in policy is asked, and any other knew everything.
-    """
-    if "knowledge" in row:
-        return str(row["knowledge"])
-    name = row["members"][0].partition("(")[0]
-    return getattr(make_policy(name), "knowledge", EVERYTHING) if name in BUILTIN_POLICIES else EVERYTHING
-
-
 def rounds_in(row: Row) -> int | None:
     """A row's rounds of signalling in a slot. It is None in older results, or if a task's own measure has the name."""
     return None if "rounds" in row["intervals"] else row.get("rounds")
@@ -185,7 +169,7 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
 
 
 def _knowledge_notes(rows: list[Row]) -> list[str]:
-    kinds = {knowledge_of(row) for row in rows}
+    kinds = {row["knowledge"] for row in rows}
     return [f"Knows {kind}: {meaning}." for kind, meaning in KNOWLEDGE_MEANINGS.items() if kind in kinds]
 
 
@@ -238,7 +222,7 @@ def _serves_all(task: dict[str, Any]) -> bool:
 
 def _cell(row: Row, column: str) -> Cell:
     if column == "knowledge":
-        return Cell(knowledge_of(row))
+        return Cell(row["knowledge"])
     value, interval = row.get(column), row["intervals"].get(column)
     if value is None:
         return Cell("-")
@@ -274,7 +258,7 @@ def overview_of(results: Comparison) -> Table:
     lines: dict[tuple[str, str], dict[str, float | None]] = {}  # By knowledge and name, each task's figure.
     tops: dict[tuple[str, str], float] = {}  # By knowledge and task, the best figure.
     for row in results.results:
-        kind, task, figure = knowledge_of(row), row["task"], row["score" if results.is_sweep else "share"]
+        kind, task, figure = row["knowledge"], row["task"], row["score" if results.is_sweep else "share"]
         lines.setdefault((kind, _name(row)), {})[task] = figure
         if figure is not None:
             tops[kind, task] = max(figure, tops.get((kind, task), -math.inf))
@@ -335,7 +319,7 @@ def as_csv(results: Comparison) -> str:
         task = results.tasks[row["task"]]
         names = [row["task"], row["policy"], row["priority"] or "", task["baseline"], task["share_of"]]
         values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
-        details = [text(knowledge_of(row)), text(_split(task)), row.get("never_served")]
+        details = [text(row["knowledge"]), text(_split(task)), row.get("never_served")]
         details += [text(_added_options(row)), " ".join([*_left_out(task), *tasks_not_run(results)]), rounds_in(row)]
         writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values, *details])
     return out.getvalue()

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from tin_gym._support import charts
 from tin_gym.bench.records import Comparison, Row
-from tin_gym.bench.reports.tables import knowledge_of, rounds_in
+from tin_gym.bench.reports.tables import rounds_in
 from tin_gym.knowledge import EVERYTHING, KNOWLEDGE, MEASUREMENTS, SIGNALLING, TONES
 
 Cost = Callable[[Row], float]
@@ -52,7 +52,7 @@ def _chart(results: Comparison, paint: Callable[[Axes, list[Row]], None], cost_n
         charts.label(axes, name, cost_name, f"share of {task['share_of']}")
     for axes in panels[len(results.tasks) :]:
         axes.remove()
-    kinds = [kind for kind in KNOWLEDGE if kind in map(knowledge_of, results.results)]
+    kinds = [kind for kind in KNOWLEDGE if any(row["knowledge"] == kind for row in results.results)]
     keys, names = [Line2D([], [], **_style(kind)) for kind in kinds], [f"knows {kind}" for kind in kinds]
     figure.legend(keys, names, loc="outside upper center", ncols=len(names), frameon=False, columnspacing=1.0)
     return figure
@@ -84,7 +84,7 @@ def _paint_rounds(axes: Axes, rows: list[Row]) -> None:
 def _paint(axes: Axes, rows: list[Row], cost: Cost) -> None:
     named = []
     for kind in KNOWLEDGE:
-        alike = [row for row in rows if knowledge_of(row) == kind]
+        alike = [row for row in rows if row["knowledge"] == kind]
         axes.plot(*_points(alike, cost), **{**_style(kind), "linestyle": "none", "alpha": 0.35})
         axes.plot(*_points(frontier(alike, cost), cost), **_style(kind), drawstyle="steps-post")
         named += alike if len(rows) <= _ALL_NAMED else frontier(alike, cost)[-2:]
@@ -94,7 +94,7 @@ def _paint(axes: Axes, rows: list[Row], cost: Cost) -> None:
     for place, row in enumerate(sorted(named, key=lambda row: -row["share"])):
         lowest = (len(named) - place - 0.5) * _LABEL_GAP  # This leaves room for the names below it.
         height = min(height - _LABEL_GAP, max(lowest, (row["share"] - low) / (high - low)))
-        colour = _style(knowledge_of(row))["color"]
+        colour = _style(row["knowledge"])["color"]
         axes.annotate(
             row["policy"][:27] + "…" * (len(row["policy"]) > 27),
             (cost(row), row["share"]),

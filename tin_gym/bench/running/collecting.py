@@ -14,12 +14,11 @@ from tin_gym.bench.statistics.intervals import Design, Estimate
 from tin_gym.bench.statistics.summary import as_table, clip_intervals, summarise
 from tin_gym.envs.settings import Settings
 from tin_gym.scoring.tally import curve_stride
-from tin_gym.tasks.defaults import bench_defaults_of
 
 
 def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | None:
     """The results on the episodes that every job has finished, or None if there are none."""
-    settings, defaults = plan.settings, bench_defaults_of(plan.settings.task)
+    settings, defaults = plan.settings, plan.settings.task.bench_defaults
     episodes = _finished_by_all([job for job in jobs if job.load is None], journal)
     if not episodes:
         return None
@@ -58,7 +57,7 @@ def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | 
         **plan.request,
         "episodes": len(episodes),
         "baseline": plan.baseline,
-        "score": defaults.score_name,
+        "score": defaults.score_name or f"that of {type(settings.task).__name__}",
         "layout": Layout.of(defaults)._asdict(),
         "share_of": "optimum" if bounds else "best known",
         "optimum": optimum,
@@ -76,12 +75,11 @@ def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | 
 
 
 def _described_settings(settings: Settings) -> dict[str, Any]:
-    """The protocol is written as its name beside its options. Readers of version 0.2.0 expect two more keys."""
-    released = {"priority": None, "pays_turns": settings.protocol_rewards}
+    """The protocol is written as its name beside its options."""
     options = {name: value for name, value in described(settings.protocol).items() if name != "type"}
     if settings.networks and not settings.takes_part:
         options["split"] = None
-    return {**described(settings), **released, "protocol": settings.protocol_name, **options}
+    return {**described(settings), "protocol": settings.protocol_name, **options}
 
 
 def _how_it_played(entry: Entry, own_settings: Settings) -> dict[str, Any]:
@@ -99,7 +97,7 @@ def _how_it_played(entry: Entry, own_settings: Settings) -> dict[str, Any]:
 
 def _delay_by_load(plan: Plan, label: str, jobs: list[Job], episodes: list[int], journal: Journal) -> list[Any]:
     """A row's [load, mean delay] at each further load."""
-    measure = str(bench_defaults_of(plan.settings.task).measure_by_load)
+    measure = str(plan.settings.task.bench_defaults.measure_by_load)
     design, curve = _design(plan.settings, episodes), []
     for load in plan.settings_by_load:
         delays = as_table(records_of(jobs_of(jobs, label, load), episodes, journal))[measure]

@@ -16,7 +16,6 @@ from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import most_knowledge, stated_knowledge
 from tin_gym.policies.base import decides_on_views, rounds_of
 from tin_gym.scoring.agents import FunctionAgent, IncompatibleAgent, is_agent, takes_batches
-from tin_gym.tasks.defaults import bench_defaults_of
 
 _LABELLED = re.compile(r"([^=(]+)=(.+)", re.DOTALL)
 
@@ -213,7 +212,7 @@ def _why_left_out(player: Any, mode: PlayMode, settings: Settings) -> str | None
     if is_agent(player) and mode.interface and trained_bands not in (None, settings.n_bands):
         return f"was trained on {trained_bands} band{'' if trained_bands == 1 else 's'}, not {settings.n_bands}"
     if mode.power_control and not getattr(settings.action, "power_control", True):
-        power_env = bench_defaults_of(settings.task).power_env
+        power_env = settings.task.bench_defaults.power_env
         other_env = f"use {power_env}, or " if power_env else ""
         return f"controls power and this task only switches links on and off; {other_env}set action=power"
     if settings.n_bands > 1 and getattr(player, "one_band", False):

@@ -15,7 +15,6 @@ from tin_gym.envs.protocols.base import option_names
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.scoring.play import Player
-from tin_gym.tasks.defaults import bench_defaults_of
 
 
 @dataclasses.dataclass
@@ -85,7 +84,7 @@ def plan_for(
     settings = bench_settings(env, env_kwargs)
     if deterministic is not None:
         deterministic = checks.flag("deterministic", deterministic)
-    defaults = bench_defaults_of(settings.task)
+    defaults = settings.task.bench_defaults
     usual = list(dict.fromkeys((*defaults.policies, *defaults.own_rivals, *settings.protocol.policies)))
     with named_in(env, env_kwargs):
         given = make_entries(usual if policies is None else policies, settings, deterministic, tuned_for)
@@ -166,4 +165,4 @@ def _at_load(settings: Settings, env: str, env_kwargs: Mapping[str, Any] | None,
 def _default_episodes(settings: Settings) -> int:
     if settings.networks is not None and (len(settings.networks) > 1 or not settings.draws_in_episodes):
         return len(settings.networks)
-    return 200 if settings.episode_length == 1 else bench_defaults_of(settings.task).usual_episodes
+    return 200 if settings.episode_length == 1 else settings.task.bench_defaults.usual_episodes

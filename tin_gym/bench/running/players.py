@@ -33,7 +33,6 @@ from tin_gym.policies.learned.files import format_of
 from tin_gym.policies.registry import BUILTIN_POLICIES, POLICIES, factory_of
 from tin_gym.scoring.agents import FunctionAgent, can_play, is_observation_function, is_sb3, positional_arguments
 from tin_gym.scoring.generators import one_thread_at_a_time
-from tin_gym.tasks.defaults import bench_defaults_of
 
 # For each format of agent file: the class that reads it, and the named policy whose default options it takes.
 _AGENT_FORMATS = {
@@ -201,7 +200,7 @@ def _suited_options(
         suited |= settings.policy_options(scheduler) if getattr(factory, "keeps_weights", False) else {}
         factory = factory_of(scheduler)
     if getattr(factory, "takes_suite_task", False) and "task" not in options:
-        nearest = bench_defaults_of(settings.task).nearest_suite_task
+        nearest = settings.task.bench_defaults.nearest_suite_task
         options = options | {"task": tuned_for or nearest(settings.n_links, settings.variation)}
     return suited | options
 

@@ -70,7 +70,7 @@ class PowerAction(AnyBands):
     range_db: float | None = None
 
     power_control = True
-    by_link = False  # Whether the default range follows from each link's own gain.
+    has_range_by_link = False  # Whether the default range follows from each link's own gain.
     decode_kernel = staticmethod(_fill_power)
 
     def __post_init__(self) -> None:
@@ -80,11 +80,11 @@ class PowerAction(AnyBands):
     @property
     def knowledge(self) -> str:
         """Links must announce their direct gains for a range that follows from the largest."""
-        return MEASUREMENTS if self.by_link or self.range_db is not None else SIGNALLING
+        return MEASUREMENTS if self.has_range_by_link or self.range_db is not None else SIGNALLING
 
     def for_env(self, settings: Any) -> Self:
         """The action with the default range that suits the env's protocol."""
-        return self._with(by_link=settings.all_links_act and settings.interface_version > 1)
+        return self._with(has_range_by_link=settings.all_links_act)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box from -1 to 1, with an entry for each link and band."""
@@ -93,7 +93,7 @@ class PowerAction(AnyBands):
     def kernel_arguments(self, gain: Floats) -> Floats:
         """Half of each link's range in nepers, [envs, K]."""
         half_ranges = np.empty((len(gain), gain.shape[-1]))
-        _fill_half_ranges(with_band_axis(gain, 4), float(self.range_db or 0.0), self.by_link, half_ranges)
+        _fill_half_ranges(with_band_axis(gain, 4), float(self.range_db or 0.0), self.has_range_by_link, half_ranges)
         return half_ranges
 
     def decode(self, action: Floats, gain: Floats) -> Floats:
@@ -115,9 +115,9 @@ class PowerAction(AnyBands):
 
 
 @kernel
-def _fill_half_ranges(gain: Floats, range_db: float, by_link: bool, half_ranges: Floats) -> None:
+def _fill_half_ranges(gain: Floats, range_db: float, has_range_by_link: bool, half_ranges: Floats) -> None:
     n_envs, n_bands, n_links, _ = gain.shape
-    n_sharing = 1 if by_link else n_links  # So many links in a row have one range.
+    n_sharing = 1 if has_range_by_link else n_links  # So many links in a row have one range.
     for env in range(n_envs):
         for first in range(0, n_links, n_sharing):
             strongest = 1.0

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -52,10 +52,6 @@ class DelayedObservation(AnyBands):
 
     def __post_init__(self) -> None:
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)
-
-    def for_env(self, settings: Any) -> Self:
-        """The observation in the env's version of the interface."""
-        return self._with(has_true_rates=settings.interface_version > 1)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""

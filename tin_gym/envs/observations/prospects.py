@@ -1,7 +1,7 @@
 """A short row for each link: on each band, the rate that it can expect and the harm that it would do."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -34,10 +34,6 @@ class ProspectObservation(AnyBands):
     knowledge = MEASUREMENTS
     shows_history = True
     has_true_rates = True  # The first interface added interference up under the GDoF model too.
-
-    def for_env(self, settings: Any) -> Self:
-        """The observation in the env's version of the interface."""
-        return self._with(has_true_rates=settings.interface_version > 1)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Box with a row for each of the links."""

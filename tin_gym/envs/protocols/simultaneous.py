@@ -8,7 +8,6 @@ from tin_gym.envs.protocols.training import DQN, LINK_PPO, SAC, AlgorithmDefault
 from tin_gym.envs.simulator import Simulator
 from tin_gym.knowledge import MEASUREMENTS
 from tin_gym.tasks import Task
-from tin_gym.tasks.defaults import training_defaults_of
 
 
 class Simultaneous(Protocol):
@@ -28,7 +27,7 @@ class Simultaneous(Protocol):
     def default_observation(self, task: Task) -> Any:
         """A task's own rows replace the delayed ones. They do not replace those of a subclass that has its own."""
         has_own = self.observation != Simultaneous.observation
-        return self.observation if has_own else training_defaults_of(task).link_observation or self.observation
+        return self.observation if has_own else task.training_defaults.link_observation or self.observation
 
     def fused_step(self, simulator: Simulator, action: Any, observation: Any, own_reward: bool) -> FusedStep | None:
         return FusedSlot.of(simulator, action, observation)

@@ -6,7 +6,6 @@ from tin_gym._support.types import Floats, Ints
 from tin_gym.channels import Scenario
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.network import Network
-from tin_gym.tasks.defaults import bench_defaults_of
 
 
 class Frame(NamedTuple):
@@ -32,7 +31,7 @@ class Frame(NamedTuple):
             network=simulator.channel.networks(simulator.channel.known).network(row),
             scenario=settings.scenario if settings.networks is None else None,
             weights=simulator.weights[row],
-            weight_name=bench_defaults_of(settings.task).weight_name,
+            weight_name=settings.task.bench_defaults.weight_name,
             weight_scale=simulator.weight_scale,
             bands=by_band.argmax(axis=0),
             power=by_band.sum(axis=0),

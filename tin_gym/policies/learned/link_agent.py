@@ -11,6 +11,7 @@ from tin_gym._support import checks
 from tin_gym._support.files import PathLike
 from tin_gym._support.named_code import check_stored_names
 from tin_gym._support.types import Floats32, Ints
+from tin_gym.migrations import FIRST_INTERFACE
 from tin_gym.policies.learned.files import load_arrays, save_arrays
 
 FORMAT, VERSION = "tin-gym-link-agent", 2
@@ -44,7 +45,7 @@ class LinkAgent:
             raise ValueError(f"{path} does not hold the layers and env_kwargs of an agent; export it again")
         check_stored_names(Path(path).with_suffix(".json"), self.env_kwargs)
         if described["version"] == 1:
-            self.env_kwargs["interface_version"] = 1
+            self.env_kwargs |= FIRST_INTERFACE
         self.n_inputs, self.n_actions = inputs[0], outputs[-1]
         self.reset(seed)
 
