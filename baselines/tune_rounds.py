@@ -14,8 +14,7 @@ from scipy.optimize import minimize
 import tin_gym
 from tin_gym._support.files import write_json
 from tin_gym.bench.evaluation import bench_settings
-from tin_gym.bench.running.entries import make_entries
-from tin_gym.scoring.play import play
+from tin_gym.scoring.play import episode_scores
 
 # For each option: its first value, the first step of the search, and its least and largest values.
 PRICING = {"harm": (1.0, 0.4, 0.01, 100.0), "damping": (0.1, 0.25, 0.0, 0.95), "least_db": (-50, -15, -100, 0)}
@@ -34,10 +33,7 @@ CHANCES = 0.01, 0.03, 0.1, 0.3, 1.0
 def score(rule: str, options: dict, episodes: int, **env_kwargs: int) -> float:
     """The mean score of the rule on validation episodes. Unlike `evaluate`, this computes no certificate."""
     settings = bench_settings("TinGym/FairPower-v0", {"split": "validation", **env_kwargs})
-    (entry,) = make_entries({rule: tin_gym.make_policy(rule, **options)}, settings)
-    batches = [range(episodes)] if entry.mode.batched else [[episode] for episode in range(episodes)]
-    played = [play(entry.seeds[0].build(), entry.settings_for(settings), 0, batch) for batch in batches]
-    return float(np.mean([record["measures"]["score"] for records in played for record in records]))
+    return float(np.mean(episode_scores(tin_gym.make_policy(rule, **options), settings, 0, range(episodes))))
 
 
 def best_options(rule: str, n_rounds: int) -> dict:

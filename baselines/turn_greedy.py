@@ -16,9 +16,9 @@ import numpy as np
 import tin_gym
 from tin_gym._support.files import write_json
 from tin_gym.bench.suites import SUITE_TASKS
-from tin_gym.policies.distributed.announcements import HEARD, OFFER, SOLO_WEIGHTED_RATE, WEIGHT, weighted_rate_of
 from tin_gym.policies.learned.local import announcements_for
 from tin_gym.rates import heard_with, rate_model_of
+from tin_gym.signalling.turns import HEARD, OFFER, SOLO_WEIGHTED_RATE, WEIGHT, weighted_rate_of
 
 OPTIONS = Path(__file__).with_suffix(".json")
 HARMS = [0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0, 3.0, 5.0]

@@ -69,6 +69,10 @@ def test_a_model_brings_its_registered_parts_and_asks_for_the_others(examples):
         scores(model)
 
 
+def always_send(row):
+    return 1
+
+
 def test_the_results_record_the_protocol_and_its_options(examples, tmp_path):
     run(
         "bench",
@@ -78,7 +82,7 @@ def test_the_results_record_the_protocol_and_its_options(examples, tmp_path):
         "n_probes=3",
         *SMALL,
         "--policy",
-        "tdma",
+        "tests.test_example_package:always_send",
         "--json",
         tmp_path / "a.json",
     )

@@ -17,6 +17,7 @@ import pytest
 
 from tin_gym import Network, make_policy
 from tin_gym._support.batches import rows_of
+from tin_gym._support.ranking import falling_order
 from tin_gym.envs.actions import PowerAction
 from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.bands import on_bands
@@ -27,8 +28,8 @@ from tin_gym.envs.protocols import ONE_LINK, SCHEDULER
 from tin_gym.envs.protocols.base import PROTOCOLS
 from tin_gym.envs.settings import make_settings
 from tin_gym.knowledge import EVERYTHING, MEASUREMENTS, SIGNALLING, TONES, most_knowledge, stated_knowledge
-from tin_gym.policies.base import falling_order, is_policy, on_best_band
 from tin_gym.policies.registry import POLICIES, factory_of
+from tin_gym.search.bands import on_best_band
 from tin_gym.tasks import Outcome, Task
 from tin_gym.v2x import channel as street_channel
 
@@ -105,7 +106,7 @@ def hidden_at_its_turn(policy, run, link, scoring, rng):
 
 def claims_less(name):
     policy = make_policy(name)
-    return is_policy(policy) and stated_knowledge(policy) not in (EVERYTHING, TONES)
+    return hasattr(policy, "allocate") and stated_knowledge(policy) not in (EVERYTHING, TONES)
 
 
 @pytest.mark.parametrize("name", [*filter(claims_less, POLICIES)])

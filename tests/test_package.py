@@ -22,15 +22,14 @@ LAYERS = [
     "bench",
     "learn",
     "scoring",
+    "policies",
+    "players",
     "envs",
     "traffic",
     "tasks",
-    "policies",
-    "io",
-    "gdof",
-    "channels",
 ]
-LAYERS += ["view", "migrations", "knowledge", "network", "rates", "_support"]
+LAYERS += ["search", "signalling", "io", "gdof", "channels", "view", "migrations", "knowledge", "network", "rates"]
+LAYERS += ["_support"]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "tin_gym").rglob("*.py")
@@ -49,7 +48,7 @@ def imported_modules(module):
 
 def test_imports_point_down():
     def depth(module):
-        return LAYERS.index(module.split(".")[1])
+        return LAYERS.index(module.split(".")[1].replace("_numba", "_support"))  # Those two are one layer.
 
     layered = SOURCES.keys() - {"tin_gym", "tin_gym.__main__"}
     assert len(layered) > 50
@@ -64,7 +63,7 @@ def test_imports_make_no_circle():
 
 
 def test_no_module_reads_anothers_private_attributes():
-    allowed = {"_asdict", "_make", "_fields", "_replace", "_exit"}  # Public, despite their names.
+    allowed = {"_asdict", "_make", "_fields", "_field_defaults", "_replace", "_exit"}  # Public, despite their names.
     # Numba's, which the package can do without.
     allowed |= {"_rebuild", "_reduce", "_pass_builder", "_data_layout", "_find_referenced_environments", "_compiler"}
     allowed |= {"_tm"}

@@ -8,7 +8,14 @@ from tin_gym._support.named_code import importing
 from tin_gym._support.registry import mark_as_built_in as _mark_as_built_in
 from tin_gym.bench import evaluate, load_results, rollout, sweep
 from tin_gym.channels import make_scenario, register_scenario, sample_network
-from tin_gym.envs import register_action, register_env, register_observation, register_protocol, register_reward
+from tin_gym.envs import (
+    register_action,
+    register_env,
+    register_observation,
+    register_power_limit,
+    register_protocol,
+    register_reward,
+)
 from tin_gym.io import load_networks, save_networks
 from tin_gym.network import Network
 from tin_gym.policies import PolicyAgent, make_policy, register_policy
@@ -29,6 +36,7 @@ __all__ = [
     "register_env",
     "register_observation",
     "register_policy",
+    "register_power_limit",
     "register_protocol",
     "register_reward",
     "register_scenario",

@@ -57,6 +57,7 @@ def results(content: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str,
     rows, tasks = copy.deepcopy((content["results"], content["tasks"]))
     for row in rows:
         row.setdefault("knowledge", _KNOWLEDGE_IN_0_1.get(row["members"][0].partition("(")[0], EVERYTHING))
+        row.setdefault("protocol", "central")
     for task in tasks.values():
         settings = task["settings"]
         task.setdefault("layout", _LAYOUTS_IN_0_1.get(settings["task"]["type"], _LAYOUT))

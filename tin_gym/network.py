@@ -27,7 +27,7 @@ class Network:
         tx_power_dbm: The full transmit power, which is used only to report bits per joule.
         bandwidth_hz: The bandwidth, which is used only for the same.
         snr_db: The P of the GDoF model in dB. By default the largest direct gain, and at least 10 dB.
-        rate_model: The model of `scored_rates`, which searches maximise. An env sets it on the networks that it
+        rate_model: The model of `rates`, which searches maximise. An env sets it on the networks that it
             hands out. It is no part of the channel, so it is neither compared nor saved.
         sinr_cap_db: An SINR above this carries no more than one at it. None means that there is no cap.
     """
@@ -138,20 +138,21 @@ class Network:
         """Each link's Shannon rate at full power with no interference, in bit/s/Hz, as [K] or [bands, K]."""
         return rate_model_of("shannon", self.sinr_cap_db).rates_at(self.direct_gains, self.snr_gap)
 
-    def rates(self, power: ArrayLike, rate_model: str = "shannon") -> Floats:
+    def rates(self, power: ArrayLike, rate_model: str | None = None) -> Floats:
         """Return each link's rate [K] in bit/s/Hz at the given powers, summed over its bands.
 
         Args:
             power: Each link's share of full power, from 0 to 1. The shape is [K], or [bands, K] with several bands,
                 where a link's shares add up to at most 1.
             rate_model: `"shannon"` gives log2(1 + SINR / gap), `"gdof"` the GDoF times log2(P), and `"nr"` the
-                efficiency of the best 5G NR modulation and coding scheme.
+                efficiency of the best 5G NR modulation and coding scheme. By default it is the network's own, so that
+                the network of an env gives that env's rates.
         """
         shares = checks.real_array("power", power)
         is_banded = self.gain.ndim == 3 or shares.shape == (1, self.n_links)
         shape = (self.n_bands, self.n_links) if is_banded else (self.n_links,)
         checks.link_powers("power", shares, shape, is_banded)
-        model = rate_model_of(checks.one_of("rate_model", rate_model, RATE_MODELS), self.sinr_cap_db)
+        model = rate_model_of(checks.one_of("rate_model", rate_model or self.rate_model, RATE_MODELS), self.sinr_cap_db)
         return model.rates(self.band_gains[None], shares.reshape(1, -1, self.n_links), np.array([self.snr_gap]))[0]
 
     def scored_rates(self, power: ArrayLike) -> Floats:

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from tin_gym._support.compile import inline_kernel, kernel, kernel_part
-from tin_gym._support.lanes import DOUBLE_WIDTH, load, spread_doubles, store, without
-from tin_gym._support.logarithm import log2
+from tin_gym._numba.compile import inline_kernel, kernel, kernel_part
+from tin_gym._numba.lanes import DOUBLE_WIDTH, load, spread_doubles, store, without
+from tin_gym._numba.logarithm import log2
 from tin_gym._support.nr_mcs import EFFICIENCIES, THRESHOLDS
 from tin_gym._support.types import Floats
 

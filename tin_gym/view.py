@@ -23,14 +23,14 @@ class _OnDemand:
     """
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name = f"_{name}"
+        self._name = name
 
     def __get__(self, view: Any, owner: type) -> Any:
-        value = getattr(view, self._name, None)
+        value = None if view is None else vars(view)[self._name]
         return value() if callable(value) else value
 
     def __set__(self, view: Any, value: Ints | Callable[[], Ints]) -> None:
-        setattr(view, self._name, value)
+        vars(view)[self._name] = value
 
 
 @dataclass
@@ -57,8 +57,14 @@ class View:
     _: KW_ONLY
     last_rates: Floats = _MISSING  #: [envs, K], the last slot's true rates in bit/s/Hz. They are zero at first.
     slot: _OnDemand = _OnDemand()  #: [envs], the slots since the reset, from 0.
-    step: Ints = _MISSING  #: [envs], the steps since the slot began, from 0. Some protocols take several.
+    step: _OnDemand = _OnDemand()  #: [envs], the steps since the slot began, from 0. Some protocols take several.
     network_age: _OnDemand = _OnDemand()  #: [envs], the slots since the network was drawn. Some tasks draw several.
+    max_power: Floats = _MISSING  #: [envs, K], the most that each link may use in this slot, from 0 to 1.
+    #: The memory of the env's `power_limits`, under the keys in their `shown`, such as a battery's `"charge"`.
+    limits: dict[str, np.ndarray] = field(default_factory=dict)
+    has_power_limits: bool = False  #: Whether the env has any. Without them, only a task can lower `max_power`.
+    protocol: str = "central"  #: The name of the env's protocol.
+    steps_per_slot: int = 1  #: The steps that the env's protocol takes in a slot.
     csi_delay_slots: int = 0  #: How many slots old the known gains are.
     #: With `csi_history=N`, [envs, N, K, K]: the known gains of this slot and of those before it, newest first. A
     #: network's first gains stand in for the slots before it was drawn.
@@ -69,14 +75,20 @@ class View:
     #: `network(env)` is one env's `Network`, as a policy's `allocate` takes it.
     network: Callable[[int], Network] = field(default=_MISSING, repr=False)
     #: `uniforms(n)` is [envs, n] random numbers between 0 and 1. They follow from each env's episode and slot alone, so
-    #: they do not depend on the batch, and a second call in the same slot gives the same ones.
+    #: they do not depend on the batch, and a second call in the same slot gives the same ones. Each part gets its own.
     uniforms: Callable[[int], Floats] = field(default=_MISSING, repr=False)
     turn: Any = None  #: Where links take turns, a `TurnView` of who decides now and what the others chose.
     tones: Any = None  #: Where links signal in rounds, the `Tones` that each sent and read in the step before.
+    #: Where one link acts, `turn_of(env)` is one env's `Turn`, as a policy's `take_turn` takes it.
+    turn_of: Callable[[int], Any] | None = field(default=None, repr=False)
+    cache: dict[Hashable, tuple[Floats, Any]] = field(default_factory=dict, repr=False)  #: What `derived` keeps.
 
-    def __post_init__(self) -> None:
-        self._derived_from: Floats | None = None
-        self._derived: dict[Hashable, Any] = {}
+    @classmethod
+    def of(cls, fields: dict[str, Any]) -> "View":
+        """A view that takes over this dict of its fields. The constructor would take a fifth of a small step."""
+        view = object.__new__(cls)
+        view.__dict__ = fields
+        return view
 
     @property
     def band_gains(self) -> Floats:
@@ -95,18 +107,17 @@ class View:
 
     def derived(self, key: Hashable, compute: Callable[[Floats], Any]) -> Any:
         """The result of `compute(gain)`, which is kept under `key` until the gains change."""
-        if self._derived_from is not self.gain:
-            self._derived_from, self._derived = self.gain, {}
-        if key not in self._derived:
-            self._derived[key] = compute(self.gain)
-        return self._derived[key]
+        if key not in self.cache or self.cache[key][0] is not self.gain:
+            self.cache[key] = self.gain, compute(self.gain)
+        return self.cache[key][1]
 
     def copy(self) -> "View":
         """A view with arrays of its own, which can be kept or changed without harm to the env."""
         other = copy.copy(self)
-        for name, value in vars(self).items():
-            if not name.startswith("_") and isinstance(value, np.ndarray | dict | tuple):
-                setattr(other, name, copy.deepcopy(value))
-        other.slot, other.network_age = copy.copy(self.slot), copy.copy(self.network_age)
-        other.__post_init__()
+        other.cache = {}
+        for name, value in vars(other).items():
+            if isinstance(value, np.ndarray):
+                vars(other)[name] = value.copy()
+            elif isinstance(value, dict | tuple):
+                vars(other)[name] = copy.deepcopy(value)
         return other

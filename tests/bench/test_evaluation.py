@@ -7,6 +7,7 @@ import pytest
 
 import tin_gym
 from tests.envs.helpers import column, follow
+from tests.spies import Spy
 from tin_gym import Network, evaluate, make_policy
 from tin_gym.bench import Interrupted, evaluate_suite
 
@@ -21,11 +22,11 @@ def numbers(rows):
 class Counting:
     """Sends on the longest queue, counts its decisions, and can play Ctrl-C."""
 
-    calls, stop_at = 0, None
+    calls, stop_at = Spy(), 4 * 30 + 5
 
     def allocate(self, network, weights):
-        Counting.calls += 1
-        if Counting.calls == Counting.stop_at:
+        self.calls.append(None)
+        if len(self.calls) == self.stop_at:
             raise KeyboardInterrupt
         return np.eye(network.n_links)[weights.argmax()]
 
@@ -59,7 +60,7 @@ def test_measures_equal_a_users_own_loop():
         "bits_per_joule": 10e6 * rates.sum() / (power.sum() + 0.1 * np.count_nonzero(power)),
         "return": sum(step[1] for steps in episodes for step in steps) / 3,
     }
-    assert {name: row[name] for name in expected} == pytest.approx(expected)
+    assert {name: row[name] for name in expected} == pytest.approx(expected, rel=1e-4)  # The loop's is float32.
     assert all(row["intervals"][name][0] < row[name] < row["intervals"][name][1] for name in expected)
 
 
@@ -131,18 +132,17 @@ def test_jobs_change_no_number():
     assert policies["object"].slot == 0
 
 
-def test_a_resume_redoes_nothing_and_loses_nothing(tmp_path, monkeypatch):
+def test_a_resume_redoes_nothing_and_loses_nothing(tmp_path):
     journal, request = tmp_path / "journal", {"episodes": 6, "env_kwargs": {**SMALL, "n_links": 50}}
     policies = ["random", "tests.bench.test_evaluation:Counting"]
-    monkeypatch.setattr(Counting, "calls", 0)
-    monkeypatch.setattr(Counting, "stop_at", 4 * 30 + 5)
+    Counting.calls.clear()
     with pytest.raises(Interrupted) as interruption:
         evaluate("Fair-v0", policies, journal=journal, **request)
     assert interruption.value.partial.tasks["TinGym/Fair-v0"]["episodes"] == 4
     with journal.open("a") as file:
         file.write('\n["cut short", 4, {"meas')
     resumed = evaluate("Fair-v0", policies, journal=journal, reuse=True, **request)
-    assert Counting.calls == 6 * 30 + 5
+    assert len(Counting.calls) == 6 * 30 + 5
     assert numbers(resumed.results) == numbers(evaluate("Fair-v0", policies, **request).results)
     other_seed = evaluate("Fair-v0", policies, journal=journal, reuse=True, seed=1, **request)
     assert other_seed.results[0]["score"] != resumed.results[0]["score"]

@@ -128,7 +128,11 @@ def test_a_policy_has_no_share_of_its_own_score(tmp_path):
 def test_every_format_shows_the_added_options_and_who_was_left_out(tmp_path):
     policies = {"named": "random(power=0.0)", "built": make_policy("random"), "tuned": "itlinq-tuned"}
     results = evaluate("Cellular-v0", policies, episodes=1, env_kwargs=SMALL)
-    assert [set(row["added_options"]) for row in results.results] == [{"probability"}, set(), {"task"}]
+    assert [set(row["added_options"]) for row in results.results] == [
+        {"probability"},
+        {"probability", "power"},
+        {"task"},
+    ]
     assert all("probability=0.5" in text for text in in_every_format(results, tmp_path))
     usual = evaluate("Fair-v0", episodes=1, env_kwargs=SMALL)
     note = "Left out: assignment, learned-power, learned-local-power, each of which controls power"

@@ -19,10 +19,9 @@ import tin_gym
 from tests.bench.test_evaluation import numbers
 from tin_gym import Network, evaluate
 from tin_gym.bench import evaluate_suite
-from tin_gym.bench.running.checksums import checksum_of
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import bench_settings
-from tin_gym.bench.running.players import seeds_of
+from tin_gym.bench.running.spellings import digest_of, seeds_of
 from tin_gym.envs.registration import BUILTIN_ENVS
 from tin_gym.policies.distributed.random_access import Random
 from tin_gym.policies.registry import POLICIES
@@ -77,6 +76,9 @@ class Sender:
     def __init__(self, n, lock=None):
         self.n, self.lock = n, lock
 
+    def reset(self, seed):
+        pass
+
     def __call__(self, observation):
         return first(observation, self.n)
 
@@ -122,7 +124,7 @@ USERS_DATA = {
     "wrapped partial": lambda x: {"policy": functools.update_wrapper(functools.partial(first, n=x), first)},
     "default": lambda x: {"policy": lambda observation, n=x: first(observation, n)},
     "bound method": lambda x: {"policy": Sender(x).__call__},
-    "bound method beside a lock": lambda x: {"policy": Sender(x, threading.Lock()).__call__},
+    "object with a lock": lambda x: {"policy": Sender(x, threading.Lock())},
     "object with a function's name": lambda x: {"policy": functools.update_wrapper(Sender(x), first, updated=())},
     "nested class": lambda x: {"policy": nested_class(x)},
     "closure that calls itself": lambda x: {"policy": recursive(x)},
@@ -157,8 +159,8 @@ def test_a_users_part_of_any_kind_runs_again():
     from tin_gym.envs.rewards import sum_rate
 
     usual = bench_settings("Fair-v0", SMALL)
-    parts = {kind: type("Mine", (type(getattr(usual, kind)),), {}) for kind in ("task", "observation", "action")}
-    parts |= {"observation": parts["observation"](), "action": parts["action"]()}
+    parts = {kind: type("Mine", (type(getattr(usual, kind)),), {}) for kind in ("task", "action")}
+    parts |= {"action": parts["action"](), "power_limits": [type("Mine", (tin_gym.envs.Battery,), {})()]}
     parts["fading"] = type("Mine", (type(bench_settings("Fair-v0", {"fading": "rayleigh"}).variation.fading),), {})()
     parts["reward"] = functools.wraps(sum_rate)(lambda slot: 2 * slot.rates)  # It has a built-in's name.
     for kind, part in parts.items():
@@ -178,12 +180,12 @@ def test_users_code_under_a_registered_name_runs_again(registered, played, monke
 
 def test_every_built_in_env_and_policy_has_a_key_that_repeats():
     def checksums():
-        envs = {name: checksum_of(bench_settings(name, {})) for name in BUILTIN_ENVS}
+        envs = {name: digest_of(bench_settings(name, {})) for name in BUILTIN_ENVS}
         settings = bench_settings("FairPower-v0", {})
-        return envs | {name: seeds_of(name, settings)[0].checksum for name in POLICIES.built_in}
+        return envs | {name: seeds_of(name, settings)[0][3:5] for name in POLICIES.built_in}
 
     first = checksums()
-    assert first == checksums() and [name for name, checksum in first.items() if checksum.has_users_code] == []
+    assert first == checksums() and [name for name, (_, has_users_code) in first.items() if has_users_code] == []
 
 
 @pytest.mark.parametrize("reuse", [False, True])
@@ -202,7 +204,16 @@ def test_functions_of_one_name_never_share_episodes(reuse):
 @pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_look_alikes_in_one_run_keep_their_own_scores(jobs):
     requests = {f"{name} {x}": change(x) for name, change in USERS_DATA.items() for x in (1, 2)}
-    kinds = ("function", "wrapped", "default", "bound method 1", "bound method 2", "object with", "nested", "closure t")
+    kinds = (
+        "function",
+        "wrapped",
+        "default",
+        "bound method 1",
+        "bound method 2",
+        "object with a f",
+        "nested",
+        "closure t",
+    )
     policies = {label: request["policy"] for label, request in requests.items() if label.startswith(kinds)}
     for _ in range(2):
         results = evaluate("Fair-v0", policies, episodes=2, env_kwargs=SMALL, jobs=jobs, journal="j", reuse=True)
@@ -224,7 +235,7 @@ def test_a_rewards_arguments_count():
 def test_a_torch_module_is_known_by_its_weights():
     torch = pytest.importorskip("torch")
     one, other = torch.nn.Linear(2, 2), torch.nn.Linear(2, 2)
-    assert checksum_of(one) == checksum_of(copy.deepcopy(one)) != checksum_of(other)
+    assert digest_of(one) == digest_of(copy.deepcopy(one)) != digest_of(other)
 
 
 def test_a_policy_may_hold_a_list_that_holds_itself():

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from tests import literal
+from tests.spies import Spy
 from tin_gym import Network, evaluate, sample_network
 from tin_gym.bench.statistics.intervals import Design, Estimate, median_interval
 from tin_gym.bench.statistics.summary import ratio_interval, summarise
@@ -188,7 +189,7 @@ def test_a_table_ranks_rounds_and_shows_the_wider_side():
 
 
 def test_a_policy_gets_its_own_seed_in_each_episode_and_no_live_state():
-    seeds = []
+    seeds = Spy()
 
     class Meddling:
         def reset(self, seed):

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tin_gym
+from rounds_training.mix import EVOLUTION_MIX, GRADIENT_MIX
 from tests.bench.test_inputs import in_every_format
 from tin_gym._support import charts
 from tin_gym.bench import Results, evaluate_suite
@@ -21,8 +22,7 @@ from tin_gym.bench.suites import SUITE_TASKS, best_known
 from tin_gym.cli import main
 from tin_gym.cli.display import print_results
 from tin_gym.learn.curriculum import CURRICULA
-from tin_gym.learn.local_training import LESSONS
-from tin_gym.learn.rounds.mix import EVOLUTION_MIX, GRADIENT_MIX
+from turn_training.recipe import LESSONS
 
 ROOT = Path(__file__).parents[2]
 LINQ = ["flashlinq-tuned", "itlinq-tuned", "itlinq+-tuned"]

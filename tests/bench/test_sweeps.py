@@ -101,10 +101,9 @@ def test_a_number_can_label_the_baseline():
     assert results.tasks["n_links=3"]["asked_baseline"] == results.tasks["n_links=3"]["baseline"] == "2"
 
 
-def test_a_value_without_effect_gets_one_warning_at_whichever_point():
-    with pytest.warns(UserWarning, match="no row plays under the protocol") as warned:
+def test_a_value_without_effect_is_refused_at_whichever_point():
+    with pytest.raises(ValueError, match="protocol that was given has no effect"):
         sweep("Fair-v0", "greedy", {"protocol": ["central", "turns", "simultaneous"]}, **SHORT)
-    assert len(warned) == 1
 
 
 def test_what_fails_is_named_and_the_rest_is_kept():

@@ -38,7 +38,7 @@ def test_a_packed_unit_carries_the_callers_code():
 
 
 def test_a_ray_worker_imports_the_users_modules_anew_in_each_run(monkeypatch):
-    monkeypatch.setattr(workers, "_is_users_module", "helper".__eq__)  # Here, the tests are a user's modules too.
+    monkeypatch.setattr(workers, "is_users_module", "helper".__eq__)  # Here, the tests are a user's modules too.
     found = []
     for n_sending, run_id in enumerate("aab"):
         sending(n_sending, reload=False)

@@ -251,8 +251,9 @@ def test_a_policy_agent_keeps_each_envs_memory_apart():
     envs.reset(seed=0)
     first = [solver.allocate(network) for network in envs.networks]
     envs.step(agent.predict(None)[0])
+    envs.reset(options={"reset_mask": np.array([False, True])})
     expected = envs.action_for([first[0], solver.allocate(envs.networks[1])])
-    assert_equal(agent.predict(None, episode_start=np.array([False, True]))[0], expected)
+    assert_equal(agent.predict(None)[0], expected)
 
 
 def test_best_response_answers_the_last_slot():

@@ -165,7 +165,7 @@ def test_list_inspect_and_show(capsys):
     assert Image.open("a.gif").n_frames == 3
     Path("st.py").write_text("class P:\n def reset(s, seed): s.on = [1] * 16\n def allocate(s, n, w): return s.on")
     run("show --policy st:P --slots 1")
-    run("show --env FairTurns-v0 --slots 2 --policy tests.scoring.test_agents:greedy_by_features --out b.gif")
+    run("show --env FairTurns-v0 --slots 2 --policy tests.players.test_agents:greedy_by_features --out b.gif")
     assert Image.open("b.gif").n_frames == 2
 
 

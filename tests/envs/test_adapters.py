@@ -235,13 +235,12 @@ def test_action_for_counts_indices_as_a_list_does(kind, protocol):
         envs.env_method("action_for", [0.1, 0.01], indices=envs.num_envs)
 
 
-@pytest.mark.filterwarnings("ignore:no row plays under the protocol")
 @pytest.mark.parametrize("kind", [TinEnv, TinVectorEnv, TinVecEnv, TinLinkVecEnv, TinParallelEnv, TinAECEnv])
 def test_evaluate_takes_an_adapter_that_gymnasium_did_not_make(kind):
     kwargs = {"n_links": 3, "load": 2.0}
     env = kind(task="queue", **kwargs) if kind in (TinEnv, TinVectorEnv) else kind("Queue-v0", **kwargs)
     env.episode_length = 6
-    kwargs |= {"episode_length": 6, "protocol": env.protocol_name}
+    kwargs |= {"episode_length": 6}
     found, expected = evaluate(env, "greedy", episodes=2), evaluate("Queue-v0", "greedy", episodes=2, env_kwargs=kwargs)
     assert found.results[0]["episode_scores"] == expected.results[0]["episode_scores"]
 

@@ -14,8 +14,8 @@ from tests import literal
 from tests.envs.helpers import CENTRAL_IDS, CHANGING, random_actions
 from tests.strategies import generators
 from tin_gym import Network, make_scenario, sample_network
+from tin_gym._numba.logarithm import log2
 from tin_gym._support import streams
-from tin_gym._support.logarithm import log2
 from tin_gym._support.poisson import PoissonCounter
 from tin_gym.channels import EffectContext, RandomDirection, RayleighFading, RicianFading
 from tin_gym.channels.channel import Channel

@@ -9,7 +9,7 @@ import pytest
 import tin_gym
 from tests.envs.helpers import CHANGING, random_actions, started
 from tin_gym._support.limits import TooLargeError
-from tin_gym.envs.observations.history import LAGS
+from tin_gym.envs.observations.added import LAGS
 
 STALE = {"n_links": 3, "fading": {"name": "rayleigh", "speed_m_s": 10.0}, "csi_delay_slots": 2, "csi_error_db": 1.0}
 INTERFACES = [

@@ -57,7 +57,8 @@ def test_a_row_holds_nothing_of_this_slot_but_the_links_own_gain_and_weight():
         rows, changed = (rows_after(gains, powers[:slot]) for gains in (trace, other))
         assert (rows == changed).all(axis=1).tolist() == [False, False, True, False, False]
     envs = [started("TinGym/Queue-v0", observation="delayed", n_links=2, load=[3, load]) for load in (0, 0)]
-    envs[1].unwrapped._batch.simulator.weights = np.array([[0.0, 50.0]])
+    simulator = envs[1].unwrapped._batch.simulator
+    simulator.state = simulator.state._replace(weights=np.array([[0.0, 50.0]]))
     assert_equal(*(env.unwrapped._batch.observe()[0, 0] for env in envs))
 
 

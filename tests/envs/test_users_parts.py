@@ -251,7 +251,10 @@ def part(base, **members):
         ({"observation": part(OwnRows, space=lambda self, n: gym.spaces.Box(0, 1, (n,)))}, r"shape \(16, n\)"),
         ({"observation": OwnRows(), "n_bands": 2}, "give it a method on_bands"),
         ({"observation": part(OwnRows, first_memory=lambda self, view: {})}, "must define remember"),
-        ({"observation": part(OwnRows, first_memory=lambda self, view: [], remember=None)}, "a dict of arrays"),
+        (
+            {"observation": part(OwnRows, first_memory=lambda self, view: [], remember=lambda self, view: [])},
+            "a dict of arrays",
+        ),
         (
             {"observation": part(OwnRows, first_memory=lambda self, view: {}, remember=lambda self, view: vars(view))},
             "a dict of arrays",

@@ -110,7 +110,7 @@ FAULTS = {
         "bench/running/workers.py", "if _is_users_module(name) and", "if False and", "bench/test_workers.py packed_unit"
     ),
     "a factory's variables pass between episodes": Fault(
-        "bench/running/players.py",
+        "bench/running/spellings.py",
         "return make is None or not",
         "return True or not",
         "bench/test_reuse.py same_player",
@@ -141,7 +141,7 @@ FAULTS = {
         "bench/running/checksums.py", "values.append(cell.cell_contents)", "pass", "bench/test_reuse.py same_request"
     ),
     "a given policy's data do not count": Fault(
-        "bench/running/players.py", "checksum=_of_users_code(policy)", "", "bench/test_reuse.py same_request"
+        "bench/running/spellings.py", "checksum=_of_users_code(policy)", "", "bench/test_reuse.py same_request"
     ),
     "a policy has a share of itself": Fault(
         "bench/running/collecting.py", "references is None and is_alone", "False", "bench/test_inputs.py own_score"
@@ -153,7 +153,7 @@ FAULTS = {
         "bench/running/run.py", "joined(parts, not_run)", "joined(parts)", "bench/test_suites.py did_not_run"
     ),
     "added options hidden": Fault(
-        "bench/running/players.py", "if option not in given}", "if False}", "bench/test_inputs.py added_options"
+        "bench/running/spellings.py", "if option not in given}", "if False}", "bench/test_inputs.py added_options"
     ),
     "every error is the policy's": Fault(
         "bench/running/failures.py", "part = listed or", "part = part or", "bench/test_failures.py is_named"

@@ -68,7 +68,7 @@ FAULTS = {
     ),
     "action_for on the true channel": Fault(
         "envs/batch.py",
-        "self.simulator.known_gain[rows]",
+        "self.simulator.known.gain[rows]",
         "self.simulator.channel.true[rows]",
         "envs/test_batches_of_networks.py action_for",
     ),
@@ -98,7 +98,7 @@ FAULTS = {
         "scoring/play.py",
         "(self.batch.steps == 0)",
         "(self.batch.steps_in_slot == 0)",
-        "scoring/test_agents.py own_predict",
+        "players/test_agents.py own_predict",
     ),
     "one env's new slot replaces every env's plan": Fault(
         "policies/agent.py",

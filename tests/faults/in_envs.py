@@ -70,16 +70,16 @@ FAULTS = {
         "envs/batch.py", "copied(before)", "before", "envs/test_users_parts.py failed_step"
     ),
     "a live view handed to a policy": Fault(
-        "scoring/play.py", "view().copy()", "view()", "scoring/test_decide.py scribbles"
+        "scoring/play.py", "view().copy()", "view()", "players/test_decide.py scribbles"
     ),
     "one seed for a batch of episodes": Fault(
-        "scoring/agents.py", 'not hasattr(player, "reset")', "True", "scoring/test_decide.py one_seed"
+        "scoring/agents.py", 'not hasattr(player, "reset")', "True", "players/test_decide.py one_seed"
     ),
     "the last rates shared with the info": Fault(
         "envs/protocols/fused.py",
         "POWER], out[_KEPT_RATES])",
         "POWER], out[_RATES])",
-        "scoring/test_decide.py own_last_rates",
+        "players/test_decide.py own_last_rates",
     ),
     "a task shows all of its memory": Fault(
         "envs/simulator.py",

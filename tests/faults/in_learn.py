@@ -23,10 +23,10 @@ FAULTS = {
         "learn/curve.py",
         'score > max((point["score"] for point in self.points), default=-np.inf)',
         'score < min((point["score"] for point in self.points), default=np.inf)',
-        "scoring/test_agents.py keeps_its_best",
+        "players/test_agents.py keeps_its_best",
     ),
     "validation on test networks": Fault(
-        "learn/curve.py", '"split": "validation"', '"split": "test"', "scoring/test_agents.py long_enough"
+        "learn/curve.py", '"split": "validation"', '"split": "test"', "players/test_agents.py long_enough"
     ),
     "frames stacked newest first": Fault(
         "learn/wrappers.py",
@@ -44,25 +44,25 @@ FAULTS = {
         "learn/wrappers.py", "not origin.is_vec_env", "False", "learn/test_wrappers.py hides"
     ),
     "callable objects play side by side": Fault(
-        "scoring/agents.py", "inspect.isfunction(function)", "True", "scoring/test_state.py own_copy"
+        "scoring/agents.py", "inspect.isfunction(function)", "True", "players/test_state.py own_copy"
     ),
     "callable shared by links": Fault(
-        "scoring/agent_state.py", "(snapshot() for", "(agent for", "scoring/test_state.py own_copy"
+        "scoring/agent_state.py", "(snapshot() for", "(agent for", "players/test_state.py own_copy"
     ),
     "callable's generator copied for links": Fault(
-        "scoring/agent_state.py", " | _GENERATORS | ", " | ", "scoring/test_state.py draw_alike"
+        "scoring/agent_state.py", " | _GENERATORS | ", " | ", "players/test_state.py draw_alike"
     ),
     "callable's shared state not watched": Fault(
-        "scoring/play.py", "self._shared_state.check()", "pass", "scoring/test_state.py is_named"
+        "scoring/play.py", "self._shared_state.check()", "pass", "players/test_state.py is_named"
     ),
     "threads share the generators": Fault(
-        "scoring/generators.py", "with _LOCK:", "if True:", "scoring/test_state.py sequence"
+        "scoring/generators.py", "with _LOCK:", "if True:", "players/test_state.py sequence"
     ),
     "threads find NumPy's generator reseeded by a zip": Fault(
         "learn/loading.py",
         "with seeded_generators(0):  # Loading",
         "if True:  # Loading",
-        "scoring/test_state.py sequence",
+        "players/test_state.py sequence",
     ),
     "set_attr ignores its indices": Fault(
         "envs/adapters/sb3.py", "if row in chosen", "if True", "envs/test_adapters.py set_attr"

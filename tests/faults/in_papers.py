@@ -19,7 +19,7 @@ FAULTS = {
         "bench/test_sweeps.py benchmarks_episode",
     ),
     "papers: a policy's own option wins over the swept one": Fault(
-        "bench/running/players.py", "({**own, **options})", "({**options, **own})", "bench/test_sweeps.py a_grid_over"
+        "bench/running/spellings.py", "({**own, **options})", "({**options, **own})", "bench/test_sweeps.py a_grid_over"
     ),
     "papers: a rank counts rivals that know more": Fault(
         "bench/published.py", 'other["knowledge"] == row["knowledge"]', "True", "bench/test_published.py rank_a_new"

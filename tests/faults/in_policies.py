@@ -4,25 +4,25 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "drain counts unusable rate": Fault(
-        "policies/search/schedulers.py",
+        "policies/schedulers.py",
         "** self.exponent, caps=weights)",
         "** self.exponent)",
         "policies/test_rivals.py drain_is",
     ),
     "searches ignore the cap": Fault(
-        "policies/search/search.py",
+        "search/search.py",
         "if network.sinr_cap_db is not None:",
         "if False:",
         "test_rate_models.py searches_follow",
     ),
     "unlike bands pruned as alike": Fault(
-        "policies/search/search.py",
+        "search/search.py",
         "bool((gain == gain[0]).all())",
         "True",
         "policies/test_bands.py local_search_misses",
     ),
     "a climb stops before its last link has settled": Fault(
-        "policies/search/kernels.py",
+        "search/kernels.py",
         "if is_settled and step > last_open_step:",
         "if is_settled and step >= 0:",
         "policies/test_bands.py settles",

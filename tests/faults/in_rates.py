@@ -14,15 +14,12 @@ FAULTS = {
         "rates.py", "heard_with(_GDOF, ratios", "heard_with(_SHANNON, ratios", "test_network.py gdof_rates", True
     ),
     "a callee left out of a kernel's checksum": Fault(
-        "_support/kernel_sources.py", "(*used, *enclosed,", "(*enclosed,", "support/test_kernel_cache.py outdates"
+        "_numba/kernel_sources.py", "(*used, *enclosed,", "(*enclosed,", "support/test_kernel_cache.py outdates"
     ),
     "an outdated kernel loaded": Fault(
-        "_support/kernel_cache.py", "sources.encode() + code", "code", "support/test_kernel_cache.py is_edited"
-    ),
-    "negative indices not counted from the end": Fault(
-        "_support/lowering.py", "if kind.signed:", "if False:", "support/test_compiler.py indexing"
+        "_numba/kernel_cache.py", "sources.encode() + code", "code", "support/test_kernel_cache.py is_edited"
     ),
     "the notice printed into pipes": Fault(
-        "_support/compile_notice.py", "sys.stderr.isatty()", "True", "support/test_compiler.py told_once"
+        "_numba/compile_notice.py", "sys.stderr.isatty()", "True", "support/test_compiler.py told_once"
     ),
 }

@@ -4,7 +4,7 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "rounds: an echo takes another path back": Fault(
-        "policies/distributed/tones.py",
+        "signalling/tones.py",
         "gain[env, band, tx, rx] * prices",
         "gain[env, band, rx, tx] * prices",
         "envs/test_rounds.py by_hand",
@@ -32,7 +32,7 @@ FAULTS = {
         "bench/running/bounds.py", "settings.round_cost > 0.0", "False", "bench/test_round_cost.py certificate"
     ),
     "rounds: training sends echoes on another path": Fault(
-        "learn/rounds/gradients.py",
+        "../train/shipped/rounds_training/gradients.py",
         "[cross.mT for cross in cross_gains]",
         "cross_gains",
         "learn/test_rounds.py same_slots",
@@ -44,12 +44,15 @@ FAULTS = {
         "policies/test_rounds.py waited_long",
     ),
     "rounds: no link insists in training": Fault(
-        "learn/rounds/gradients.py",
+        "../train/shipped/rounds_training/gradients.py",
         "where(is_insisting, 1.0,",
         "where(is_insisting, 0.0,",
         "learn/test_rounds.py same_slots",
     ),
     "rounds: evolution moves towards the worse": Fault(
-        "learn/rounds/evolution.py", "(own - opposite)", "(opposite - own)", "learn/test_rounds.py evolution_raises"
+        "../train/shipped/rounds_training/evolution.py",
+        "(own - opposite)",
+        "(opposite - own)",
+        "learn/test_rounds.py evolution_raises",
     ),
 }

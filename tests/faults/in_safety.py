@@ -39,7 +39,7 @@ FAULTS = {
         "migrations.py", "if version < 4 else", "if False else", "released/test_formats.py own_rows"
     ),
     "journal key without the statistics": Fault(
-        "bench/running/players.py", "    if statistics:", "    if False:", "bench/test_reuse.py zip_is_known"
+        "bench/running/spellings.py", "    if statistics:", "    if False:", "bench/test_reuse.py zip_is_known"
     ),
     "users' code reused unasked": Fault(
         "bench/running/run.py", "if fresh or job.has_users_code", "if fresh", "bench/test_reuse.py unless_reuse"

@@ -17,7 +17,7 @@ TESTS_FAILED = 1  # Pytest's status, unlike that for an error before any test.
 
 
 def inject(fault):
-    path, get_code = ROOT / "tin_gym" / fault.file, SourceFileLoader.get_code
+    path, get_code = (ROOT / "tin_gym" / fault.file).resolve(), SourceFileLoader.get_code
 
     def faulty_code(loader, name):
         if Path(loader.path) != path:

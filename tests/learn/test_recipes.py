@@ -20,23 +20,24 @@ def python(command, folder):
 @pytest.mark.parametrize(
     ("command", "expected"),
     [
-        ("train/sb3_ppo.py --steps 2048", "| agent |"),
-        ("train/sb3_ppo.py --steps 2048 --graph --env TinGym/Fair-v0 --episodes 1", "| agent |"),
-        ("train/sb3_ppo.py --steps 400 --sac --env TinGym/Energy-v0 --episodes 2", "| agent |"),
-        ("train/single_file_ppo.py --steps 20000", "| agent |"),
-        ("train/torchrl_multi_agent.py --iterations 2 --batch 100 --episodes 2", "| agent | signalling |"),
-        ("train/v2x_ppo.py --steps 4096 --vehicles 8 --episodes 2", "| agent | measurements |"),
-        ("train/v2x_ppo.py --steps 4096 --vehicles 8 --episodes 2 --paced", "| agent | measurements |"),
-        ("train/pyg_gnn.py --updates 4 --episodes 2", "| gnn | everything |"),
-        ("train/cellular_ppo.py --steps 4096 --bands 2 --episodes 2", "| agent | measurements |"),
+        ("train/examples/sb3_ppo.py --steps 2048", "| agent |"),
+        ("train/examples/sb3_ppo.py --steps 2048 --graph --env TinGym/Fair-v0 --episodes 1", "| agent |"),
+        ("train/examples/sb3_ppo.py --steps 400 --sac --env TinGym/Energy-v0 --episodes 2", "| agent |"),
+        ("train/examples/single_file_ppo.py --steps 20000", "| agent |"),
+        ("train/examples/torchrl_multi_agent.py --iterations 2 --batch 100 --episodes 2", "| agent | signalling |"),
+        ("train/examples/v2x_ppo.py --steps 4096 --vehicles 8 --episodes 2", "| agent | measurements |"),
+        ("train/examples/v2x_ppo.py --steps 4096 --vehicles 8 --episodes 2 --paced", "| agent | measurements |"),
+        ("train/examples/pyg_gnn.py --updates 4 --episodes 2", "| gnn | everything |"),
+        ("train/examples/cellular_ppo.py --steps 4096 --bands 2 --episodes 2", "| agent | measurements |"),
         ("-m tin_gym train --env V2X-v0 --steps 4096 --episodes 2", "max-v2v"),
-        ("train/learned_agents.py queue --updates 2", "agent.safetensors"),
-        ("train/learned_agents.py delayed --updates 2", "agent.safetensors"),
+        ("train/shipped/learned_agents.py queue --updates 2", "agent.safetensors"),
+        ("train/shipped/learned_agents.py delayed --updates 2", "agent.safetensors"),
         ("-m tin_gym train --steps 2048", "Saved in"),
         ("-m tin_gym train --env FairTurns-v0 --sizes 4,8 --steps 9 --episodes 2 --episode-length 9", "(FlashLinQ: "),
         *[
             (
-                f"-m rl_zoo3.train --algo ppo --env {env} --gym-packages tin_gym --conf-file train/zoo_ppo.yml -n 2048",
+                f"-m rl_zoo3.train --algo ppo --env {env} --gym-packages tin_gym "
+                f"--conf-file train/examples/zoo_ppo.yml -n 2048",
                 "Saving to",
             )
             for env in ("TinGym/FairTiny-v0", "TinGym/Energy-v0")
@@ -52,7 +53,7 @@ def test_a_recorded_dataset_replays(tmp_path, monkeypatch):
     import minari
 
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    python("train/record_minari.py --episodes 2", tmp_path)
+    python("train/examples/record_minari.py --episodes 2", tmp_path)
     dataset = minari.load_dataset("tingym/fair/local-search-v0")
     env, episode = dataset.recover_environment(), dataset[1]
     env.reset(seed=1)
@@ -66,7 +67,7 @@ def test_a_rule_is_recorded_taking_turns(tmp_path, monkeypatch):
 
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     flags = "--env TinGym/FairTurns-v0 --policy greedy --episodes 1 --dataset tingym/turns/greedy-v0"
-    python(f"train/record_minari.py {flags}", tmp_path)
+    python(f"train/examples/record_minari.py {flags}", tmp_path)
     episode = minari.load_dataset("tingym/turns/greedy-v0")[0]
     own_worth, harm = episode.observations[:-1, 0], episode.observations[:-1, 2]
     assert len(episode) == 8000 and (episode.actions == (own_worth > harm)).mean() > 0.999
@@ -75,5 +76,5 @@ def test_a_rule_is_recorded_taking_turns(tmp_path, monkeypatch):
 @pytest.mark.ray
 @pytest.mark.parametrize("flag", ["", "--multi-agent"])
 def test_rllib_trains(flag, tmp_path):
-    output = python(f"train/rllib_ppo.py --iterations 2 --batch 500 {flag}", tmp_path)
+    output = python(f"train/examples/rllib_ppo.py --iterations 2 --batch 500 {flag}", tmp_path)
     assert "iteration 1: return" in output and "| agent |" in output

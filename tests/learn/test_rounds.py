@@ -5,10 +5,10 @@ import pytest
 import torch
 
 import tin_gym
+from rounds_training import RoundsRecipe, evolution, gradients, train_rounds
+from rounds_training.mix import Part
 from tests.policies.test_rounds import constant_layers
 from tin_gym.envs.simulator import Simulator
-from tin_gym.learn.rounds import RoundsRecipe, evolution, gradients, train_rounds
-from tin_gym.learn.rounds.mix import Part
 from tin_gym.policies.learned.files import SHIPPED
 from tin_gym.policies.learned.rounds import RecurrentRounds, load_rounds_agent
 

@@ -13,7 +13,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from tests.envs.helpers import random_actions
 from tests.learn.quick_runs import quick_runs  # noqa: F401
-from tests.scoring.test_agents import SHORT, SMALL, noisy, own_loop
+from tests.players.test_agents import SHORT, SMALL, noisy, own_loop
+from tests.spies import Spy
 from tin_gym import PolicyAgent, evaluate
 from tin_gym.envs.actions import PowerAction
 from tin_gym.envs.observations import FlatObservation
@@ -31,7 +32,6 @@ def scores(policy, env="FairPower-v0", **options):
     return evaluate(env, {"agent": policy}, **{**SUMMED, **options}).results[0]["episode_scores"][0]
 
 
-@pytest.mark.filterwarnings("ignore:a maskable")
 @pytest.mark.parametrize(
     "name",
     ["A2C", "DDPG", "DQN", "PPO", "SAC", "TD3", "ARS", "CrossQ", "MaskablePPO", "QRDQN", "RecurrentPPO", "TQC", "TRPO"],
@@ -56,6 +56,11 @@ def test_every_algorithm_loads_as_itself(name, tmp_path):
             return action, None
 
     assert type(load_model(tmp_path / "a.zip")) is algorithm
+    if "Mask" in name:
+        for given in (tmp_path / "a.zip", model, model.policy):
+            with pytest.raises(ValueError, match="trained with action masks"):
+                scores(given)
+        return
     expected = own_loop(Remembering(), "TinGym/Fair-v0", utility="sum", action=action)
     assert scores(tmp_path / "a.zip") == scores(model) == pytest.approx(expected, rel=1e-3)
 
@@ -101,7 +106,7 @@ def test_a_checkpoint_needs_its_statistics_named(tmp_path):
         scores(f"{file}(trusted=true, vecnormalize=false)")
     named = f"{file}(trusted=true, vecnormalize={statistics})"
     assert scores(named) == scores(sb3.PPO.load(file, VecNormalize.load(statistics, envs.venv)))
-    with pytest.warns(UserWarning, match="only if that had norm_obs=False"):
+    with pytest.raises(ValueError, match="has been loaded without it"):
         scores(sb3.PPO.load(file, envs.venv))
 
 
@@ -196,18 +201,20 @@ def test_a_model_that_trains_on_is_scored_as_it_was():
 
 
 def test_an_object_around_a_model_is_copied_without_its_replay_buffer():
-    buffers = []
+    buffers = Spy()
 
     class Around:
         def __init__(self):
             self.model = sb3.SAC("MlpPolicy", gym.make("TinGym/FairPower-v0", **SMALL), buffer_size=9)
 
         def predict(self, *arguments):
-            buffers.append((self.model is agent.model, self.model.replay_buffer is agent.model.replay_buffer))
+            buffers.append((id(self.model), id(self.model.replay_buffer)))
             return self.model.predict(*arguments)
 
     scores(agent := Around())
-    assert set(buffers) == {(False, True)}
+    assert {(model == id(agent.model), buffer == id(agent.model.replay_buffer)) for model, buffer in buffers} == {
+        (False, True)
+    }
 
 
 def test_a_models_episodes_are_reused_only_on_request_and_under_the_same_sampling(tmp_path):

@@ -8,7 +8,7 @@ from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecExtractDictObs, VecFrameStack, VecNormalize
 
-from tests.scoring.test_agents import noisy
+from tests.players.test_agents import noisy
 from tin_gym import evaluate
 from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.literal.episode import mixed_reward
+from tests.literal.episode import MASK, mixed_reward
 from tin_gym import Network
 
 TASKS = "fair", "fixed", "queue", "v2x", "cellular"
@@ -21,6 +21,13 @@ class Dropouts:
 
     def advance(self):
         return np.where(self.rng.random((self.n_links, self.n_links)) < 0.3, 0.1, 1.0)
+
+
+class Mask:
+    """A user's power limit, which moves from link to link."""
+
+    def max_power(self, view):
+        return np.array(MASK)[(view.slot[:, None] + np.arange(view.weights.shape[1])) % len(MASK)]
 
 
 def one_of(rng, *values):
@@ -55,7 +62,9 @@ def combination(rng, protocol, task):
         kwargs.pop("csi_delay_slots", None)
     kwargs |= task_kwargs(rng, kwargs) | interface_kwargs(rng, kwargs)
     n_rounds = (0, 1, 2) if protocol == "rounds" else (ABSENT,)
-    return kwargs | some(rng, n_rounds=n_rounds, round_cost=(ABSENT,) * 5 + (0.03, 0.11, 0.6))
+    kwargs |= some(rng, n_rounds=n_rounds, round_cost=(ABSENT,) * 5 + (0.03, 0.11, 0.6))
+    battery = {"name": "battery", "capacity": 2.6, "harvest": 0.4}
+    return kwargs | some(rng, power_limits=(ABSENT,) * 6 + ([battery], [Mask()], [battery, Mask()]))
 
 
 def channel_kwargs(rng, kwargs):

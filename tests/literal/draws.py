@@ -29,13 +29,14 @@ class Draws(NamedTuple):
     peak_gain: float  # The largest direct gain before fading.
     arrivals: list
     random_orders: list
+    harvests: list
 
 
 def draws_of(kwargs, seed, episode):
     n_slots = kwargs["episode_length"] + 1
     on_streets = kwargs["scenario"]["name"] == "streets"
     channels, peak_gain = (street_channels if on_streets else usual_channels)(kwargs, seed, episode, n_slots)
-    arrivals = orders = [None] * n_slots
+    arrivals = orders = harvests = [None] * n_slots
     plain = picked(kwargs, "n_links", "split")
     if kwargs["task"] == "queue":
         env = started(seed, episode, task="queue", **plain, **picked(kwargs, *OF_TRAFFIC))
@@ -43,7 +44,13 @@ def draws_of(kwargs, seed, episode):
     if kwargs.get("priority") == "random":
         env = started(seed, episode, protocol="turns", priority="random", **plain)
         orders = [[stay_silent(env)["link"] for _ in range(env.n_links)] for _ in range(n_slots)]
-    return Draws(channels, peak_gain, arrivals, orders)
+    if isinstance(battery := kwargs.get("power_limits", [None])[0], dict):  # One that never fills shows what arrives.
+        env, charges = started(seed, episode, power_limits=[battery | {"capacity": 1000}], **plain), []
+        for _ in range(n_slots + 1):
+            charges.append(env.view.limits["charge"][0])
+            stay_silent(env)
+        harvests = np.diff(charges, axis=0)
+    return Draws(channels, peak_gain, arrivals, orders, harvests)
 
 
 def picked(kwargs, *names):

@@ -10,6 +10,8 @@ from tests.literal.radio import Radio, heard
 from tests.literal.tasks import TASKS, Slot
 from tests.literal.tones import readings
 
+MASK = 1.0, 0.0, 0.2, 0.003
+
 
 class Past(NamedTuple):
     """A slot as the links knew it."""
@@ -40,6 +42,10 @@ class Episode:
         self.draws = draws_of(kwargs, seed, number)
         self.task = TASKS[kwargs["task"]](kwargs, self.n_links, self.radio.rate_at(self.draws.peak_gain))
         self.weights, self.history = self.task.first_weights, []
+        limits = kwargs.get("power_limits", [])
+        self.battery = next((limit for limit in limits if isinstance(limit, dict)), None)
+        self.has_mask = any(limit is not self.battery for limit in limits)
+        self.charge = self.battery and [self.battery["capacity"] / 2] * self.n_links
         self.start_slot()
 
     def following(self):
@@ -77,8 +83,22 @@ class Episode:
     def choose(self, link, choice):
         direct = self.known.diagonal(axis1=1, axis2=2)
         largest_gain = direct[:, link].max() if self.kwargs["protocol"] in ("simultaneous", "rounds") else direct.max()
-        if self.weights[link] > 0 or not self.task.silences_finished:
-            self.power[:, link] = power_of(self.kwargs["action"], choice, self.n_bands, largest_gain)
+        chosen = power_of(self.kwargs["action"], choice, self.n_bands, largest_gain)
+        self.power[:, link] = np.minimum(chosen, self.max_power(link))
+
+    def max_power(self, link):
+        if self.weights[link] == 0 and self.task.silences_finished:
+            return 0
+        of_mask = MASK[(self.slot + link) % len(MASK)] if self.has_mask else 1
+        return min(1, of_mask, self.charge[link] if self.battery else 1)
+
+    def limits_info(self):
+        has_limits = "power_limits" in self.kwargs
+        return {"max_power": np.array([self.max_power(link) for link in range(self.n_links)])} if has_limits else {}
+
+    def limit_entries(self, link):
+        of_battery = [np.log(self.charge[link] + np.sqrt(self.charge[link] ** 2 + 1)) / 2] if self.battery else []
+        return [self.max_power(link), *of_battery] if "power_limits" in self.kwargs else []
 
     def outcome_at(self, power):
         """Each link's term of the reward, the next weights and the info, if the slot had these powers."""
@@ -93,7 +113,12 @@ class Episode:
             terms = self.weights * rates
         elif reward is mixed_reward:
             terms = rates - 0.1 * slot.power + 0.01 * self.weights * arrivals - 0.02 * next_weights
-        info = {"rates": rates, "power": power[0].copy() if self.n_bands == 1 else power.copy(), **info}
+        info = {
+            "rates": rates,
+            "power": power[0].copy() if self.n_bands == 1 else power.copy(),
+            **info,
+            **self.limits_info(),
+        }
         return terms, next_weights, info | ({"uplink_rates": uplink_rates} if self.streets else {})
 
     def blank_info(self):
@@ -104,6 +129,9 @@ class Episode:
 
     def end_slot(self):
         terms, next_weights, info = self.outcome_at(self.power)
+        for link in range(self.n_links if self.battery else 0):
+            left = self.charge[link] - self.power[:, link].sum()
+            self.charge[link] = min(self.battery["capacity"], left + self.draws.harvests[self.slot][link])
         self.history.append(Past(self.known, self.weights, self.power))
         self.weights = next_weights
         self.start_slot()
@@ -133,7 +161,11 @@ class Episode:
         if has_ended:
             reward, info = self.play_slot(choices, credit)
         else:
-            reward, info, self.step = 0 * own_reward, self.blank_info() | {"power": power}, self.step + 1
+            reward, info, self.step = (
+                0 * own_reward,
+                self.blank_info() | {"power": power} | self.limits_info(),
+                self.step + 1,
+            )
         info |= {"heard": heard, "echo": echo, "slot_ended": has_ended}
         return reward if "reward" in self.kwargs else own_reward, info
 
@@ -179,7 +211,7 @@ class Episode:
         of_turn = {"link": link, "slot_ended": not self.waiting}
         if self.waiting:
             so_far, terms = self.outcome_at(self.power)[2], np.zeros(self.n_links)
-            info = self.blank_info() | {"rates": so_far["rates"], "power": so_far["power"]}
+            info = self.blank_info() | {"rates": so_far["rates"], "power": so_far["power"]} | self.limits_info()
         else:
             terms, info = self.end_slot()
         return terms.sum() if "reward" in self.kwargs else reward, info | of_turn

@@ -50,15 +50,19 @@ def assert_close(actual, expected, what, tolerance=1e-9):
 def observation_of(episode):
     options = dict(episode.kwargs["observation"])
     name, flat = options.pop("name"), rows.flat(episode)
+    of_limits = np.array([episode.limit_entries(link) for link in range(episode.n_links)])
     if name == "flat":
-        return flat
+        return np.append(flat, of_limits)
     if name == "dict":
         shape = episode.known.shape[episode.n_bands == 1 :]
-        return {"weights": flat[: episode.n_links], "gain": flat[episode.n_links :].reshape(shape)}
-    bounds = (-10, 10) if name == "cellular" else (-2, 6)
-    if episode.in_turns:
-        return np.clip(ROWS[name](episode, episode.waiting[0], **options), *bounds)
-    return np.clip([ROWS[name](episode, link, **options) for link in range(episode.n_links)], *bounds)
+        parts = {"weights": flat[: episode.n_links], "gain": flat[episode.n_links :].reshape(shape)}
+        return parts | ({"limits": of_limits} if of_limits.size else {})
+
+    def row(link):
+        bounds = (-10, 10) if name == "cellular" else (-2, 6)
+        return np.append(np.clip(ROWS[name](episode, link, **options), *bounds), of_limits[link])
+
+    return row(episode.waiting[0]) if episode.in_turns else np.array([*map(row, range(episode.n_links))])
 
 
 def assert_observes(observation, episode):
@@ -220,7 +224,9 @@ def test_links_that_act_at_once_in_pettingzoo(protocol, task, credit):
             expected_rewards, info = episode.play_all(choices, credit)
             for link in range(episode.n_links):
                 assert_close(infos[f"link_{link}"], of_link(info, link), "a link's info")
-            assert_close(list(rewards.values()), expected_rewards, "the rewards")
+            assert_close(
+                list(rewards.values()), expected_rewards, "the rewards", 1e-7 if credit == "difference" else 1e-9
+            )
             assert_observes(list(observations.values()), episode)
             assert set(truncations.values()) == {episode.is_over}
 

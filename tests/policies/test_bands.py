@@ -11,12 +11,13 @@ from numpy.testing import assert_allclose, assert_equal
 from tests import literal
 from tests.strategies import banded_problems, generators
 from tin_gym import Network, evaluate, make_policy, sample_network
-from tin_gym.policies.registry import BUILTIN_POLICIES
-from tin_gym.policies.search.kernels import restarted_climbs
-from tin_gym.policies.search.search import Search
+from tin_gym.policies.registry import POLICIES
+from tin_gym.search.kernels import restarted_climbs
+from tin_gym.search.search import Search
 
 ONE_BAND = ["gdof-exact", "learned", "learned-power", "learned-rounds"]
 WITHOUT_ALLOCATE = "learned-v2x", "learned-cellular", "predictive", "paced", "proportional-fair"
+WITHOUT_ALLOCATE += "arrears", "battery-pricing", "neighbour-rule"
 GAIN = sample_network(n_links=7, seed=0, side_m=110).gain * np.random.default_rng(0).exponential(size=(3, 7, 7))
 
 
@@ -29,7 +30,9 @@ def test_a_link_may_share_its_power_among_bands(problem, rng):
     network = problem[0]
     power = rng.dirichlet(np.ones(network.n_bands + 1), network.n_links).T[1:]
     cap = 10 ** ((network.sinr_cap_db or 1000) / 10)
-    assert_allclose(network.rates(power), literal.banded_rates(network.gain, power, network.snr_gap_db, cap), 1e-12)
+    assert_allclose(
+        network.rates(power, "shannon"), literal.banded_rates(network.gain, power, network.snr_gap_db, cap), 1e-12
+    )
     assert_allclose(network.scored_rates(power), sum(network.band(n).scored_rates(row) for n, row in enumerate(power)))
     assert_allclose(network.scored_solo_rates, [network.band(n).scored_solo_rates for n in range(network.n_bands)])
     assert pickle.loads(pickle.dumps(network)) == network != network.band(0)
@@ -47,7 +50,7 @@ def test_one_band_has_no_axis_and_bad_shapes_are_named():
         Network(-GAIN)
 
 
-@pytest.mark.parametrize("name", sorted(set(BUILTIN_POLICIES) - {*ONE_BAND, *WITHOUT_ALLOCATE}))
+@pytest.mark.parametrize("name", sorted(set(POLICIES.built_in) - {*ONE_BAND, *WITHOUT_ALLOCATE}))
 def test_every_policy_picks_one_band_a_link(name, banded_examples):
     for network, weights in banded_examples:
         policy = make_policy(name)
@@ -72,7 +75,7 @@ def test_a_users_policy_for_one_band_is_told_so_and_the_defaults_run():
             return np.ones(network.n_links)
 
     kwargs = {"n_bands": 2, "n_links": 5, "episode_length": 3}
-    with pytest.raises(ValueError, match="a policy that takes one band, and this env has 2"):
+    with pytest.raises(ValueError, match=r"for each link on each band, shape \(2, 5\)"):
         evaluate("Fair-v0", Everyone, env_kwargs=kwargs)
     results = evaluate("FairPower-v0", episodes=1, env_kwargs=kwargs)
     assert [row["policy"] for row in results.results] == [

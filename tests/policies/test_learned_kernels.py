@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from tests.released import behaviour
 from tests.strategies import generators, problems
 from tin_gym import Network, make_policy, sample_network
-from tin_gym._support import lane_math
-from tin_gym._support.compile import kernel
-from tin_gym._support.lanes import WIDTH, load, store
+from tin_gym._numba import lane_math
+from tin_gym._numba.compile import kernel
+from tin_gym._numba.lanes import WIDTH, load, store
 from tin_gym.policies.learned.files import load_agent, save_agent
 from tin_gym.policies.learned.unrolled import NUMPY, Architecture, problem_of, unroll
 from tin_gym.policies.learned.unrolled_kernel import cell_of, last_logits

@@ -13,15 +13,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tin_gym
 from tests.strategies import generators
 from tin_gym import Network, evaluate, make_policy, sample_network
-from tin_gym._support.compile import kernel
-from tin_gym.learn.local_training import LocalRecipe, train_local
-from tin_gym.learn.lookahead import play_and_look_ahead
-from tin_gym.policies.distributed.announcements import HEARD, OFFER, ORDER, TURN, WAITING
+from tin_gym._numba.compile import kernel
 from tin_gym.policies.learned.files import SHIPPED
 from tin_gym.policies.learned.local import announcements_for, load_local_agent, save_local_agent
 from tin_gym.policies.learned.local_kernel import new_scratch, play_on
 from tin_gym.policies.learned.neighbourhood import fill_neighbourhood
 from tin_gym.rates import rate_model_of
+from tin_gym.signalling.turns import HEARD, N_ANNOUNCED, OFFER, WAITING, deciding_link, order_of
+from turn_training.lookahead import play_and_look_ahead
+from turn_training.recipe import LocalRecipe, train_local
 
 AGENTS = ["learned-local", "learned-local-power"]
 SHANNON = rate_model_of("shannon", None)
@@ -61,7 +61,7 @@ def test_a_decision_follows_from_the_envs_turn_observation_alone(name, env_id, k
     net = load_local_agent(SHIPPED / name)
     levels = {"name": "levels", "n_levels": len(net.levels), "step_db": 6}
     env = gym.make(f"TinGym/{env_id}", protocol="turns", action=levels, **kwargs).unwrapped
-    policy, (observation, _), n_sent = make_policy(name, **env.policy_options(name)), env.reset(seed=3), 0
+    policy, (observation, _), n_sent = tin_gym.PolicyAgent(name, env).policy, env.reset(seed=3), 0
     for _ in range(6):
         planned, is_idle = policy.allocate(env.network, env.weights), not env.weights.any()
         for _ in range(env.n_links):
@@ -75,8 +75,8 @@ def test_a_decision_follows_from_the_envs_turn_observation_alone(name, env_id, k
 
 @kernel
 def neighbourhood(table, gain):
-    near_table, near_gain = np.zeros((TURN + 1, 64)), np.zeros((64, 64))
-    fill_neighbourhood(table, gain, np.empty(len(gain)), near_table, near_gain)
+    near_table, near_gain = np.zeros((N_ANNOUNCED, 64)), np.zeros((64, 64))
+    fill_neighbourhood(table, gain, deciding_link(table), np.empty(len(gain)), near_table, near_gain)
     return near_table, near_gain
 
 
@@ -87,17 +87,21 @@ def test_a_link_in_a_large_network_observes_those_that_it_disturbs_most(rng, n_l
     weights = rng.permutation(n_links) + 1.0  # They name the links.
     announcements, rules = announcements_for(gain[None, None], np.ones(1), weights[None], SHANNON, False)
     net = load_local_agent(SHIPPED / "learned-local")
-    play_on(net, announcements, gain[None], rules, int(rng.integers(n_links)), new_scratch(net, 1, n_links))
+    play_on(
+        net,
+        announcements,
+        gain[None],
+        rules,
+        order_of(announcements[0])[: rng.integers(n_links)],
+        new_scratch(net, 1, n_links),
+    )
     table, (near, near_gain) = announcements[0], neighbourhood(announcements[0], gain)
-    links, own = np.argsort(weights)[near[0].astype(int) - 1], int(table[ORDER, int(table[TURN, 0])])
+    links, own = np.argsort(weights)[near[0].astype(int) - 1], deciding_link(table)
     rises, left_out = gain[own] / table[HEARD], np.setdiff1d(range(n_links), links)
     assert links[0] == own and len(set(links)) == 64
     assert rises[left_out].max() <= 10**0.04 * rises[links[1:]].min()
-    assert_array_equal(near[:ORDER], table[:ORDER, links])
+    assert_array_equal(near, table[:N_ANNOUNCED, links])
     assert_array_equal([near_gain[0], near_gain[:, 0]], [gain[own, links], gain[links, own]])
-    order, turn = near[ORDER].astype(int), int(near[TURN, 0])
-    assert sorted(order) == list(range(64)) and order[turn] == 0
-    assert near[WAITING, order].tolist() == [0] * turn + [1] * (64 - turn)
 
 
 @pytest.mark.parametrize("name", AGENTS)
@@ -117,12 +121,12 @@ def test_regrets_are_those_of_playing_each_choice_out(name):
     net, network = load_local_agent(SHIPPED / name), sample_network(n_links=7, seed=1, links_per_km2=60)
     weights, gain = np.arange(1.0, 8.0), network.band_gains.copy()
     announcements, rules = announcements_for(gain[None], np.ones(1), weights[None], SHANNON, False)
-    first, values = int(announcements[0, ORDER, 0]), []
+    (first, *others), values = order_of(announcements[0]), []
     for power in net.levels:
         tried = announcements.copy()
-        tried[0, OFFER, first], tried[0, WAITING, first], tried[0, TURN, 0] = power, 0, 1
+        tried[0, OFFER, first], tried[0, WAITING, first] = power, 0
         tried[0, HEARD] += power * gain[0, first] * (np.arange(7) != first)
-        play_on(net, tried, gain, rules, 6, new_scratch(net, 1, 7))
+        play_on(net, tried, gain, rules, np.array(others), new_scratch(net, 1, 7))
         values.append(weights @ network.rates(tried[0, OFFER]))
     _, regrets = play_and_look_ahead(net, announcements, gain[None], rules, 1.0, np.uint64(0))
     assert_allclose(regrets[0], (max(values) - np.array(values)) / (weights * network.solo_rates).max(), atol=1e-6)

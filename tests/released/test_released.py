@@ -40,16 +40,16 @@ def table_without_silence(action):
     return action.on_each_band(10.0 ** (np.array(action.levels_db) / 10.0))
 
 
-def assert_holds(new, old, where=""):
+def assert_holds(new, old, tolerance=1e-6, where=""):
     """`new` may have more keys than `old`, at any depth."""
     if isinstance(old, dict):
         for name, value in old.items():
-            assert_holds(new[name], value, f"{where}/{name}")
+            assert_holds(new[name], value, tolerance, f"{where}/{name}")
     elif isinstance(old, list):
         for place, (ours, theirs) in enumerate(zip(new, old, strict=True)):
-            assert_holds(ours, theirs, f"{where}/{place}")
+            assert_holds(ours, theirs, tolerance, f"{where}/{place}")
     else:
-        assert new == (pytest.approx(old, rel=1e-6, abs=1e-12) if isinstance(old, float) else old), where
+        assert new == (pytest.approx(old, rel=tolerance, abs=1e-12) if isinstance(old, float) else old), where
 
 
 def assert_same_results(new, old):
@@ -57,7 +57,9 @@ def assert_same_results(new, old):
         task["settings"].pop("pays_turns", None)
         if task["settings"].get("priority", "") is None:  # Only turns have a priority.
             del task["settings"]["priority"]
-    assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]])
+    # Continuous powers once passed through float32.
+    tolerance = 1e-4 if any(row["power_control"] for row in old["results"]) else 1e-6
+    assert_holds(json.loads(json.dumps([new.results, new.tasks])), [old["results"], old["tasks"]], tolerance)
 
 
 @each_recorded("0.1.0", "trajectories")
@@ -115,8 +117,11 @@ def test_a_benchmark_gives_the_results_of_0_2(case, expected, monkeypatch):
     if case == "v2x":  # `sensing` did this without being told.
         expected["results"][1]["members"] = ["sensing(silences_idle=true)"]
     old, new = expected, behaviour_0_2.benchmark(*behaviour_0_2.BENCHMARKS[case])
-    assert str(Results(old["results"], old["tasks"], old["versions"])) == old["table"]
+    protocols = r" Protocol \w+: .*?\.(?= |$)"
+    assert re.sub(protocols, "", str(Results(*migrations.results(old), old["versions"]))) == old["table"]
     without_rounds = [{name: value for name, value in row.items() if name != "rounds"} for row in new.results]
     table = str(Results(without_rounds, new.tasks, new.versions))
-    assert re.sub(r" (Options added for|Left out:) .*", "", table) == old["table"]  # These notes were missing.
+    assert (
+        re.sub(rf" (Options added for|Left out:) .*|{protocols}", "", table) == old["table"]
+    )  # These notes were missing.
     assert_same_results(new, old)

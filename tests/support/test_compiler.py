@@ -11,8 +11,8 @@ import pytest
 from numba.core.errors import TypingError
 
 from tests.support.toy_kernels import EXPECTED, results
-from tin_gym._support import compile_notice
-from tin_gym._support.compile import kernel
+from tin_gym._numba import compile_notice
+from tin_gym._numba.compile import kernel
 
 
 @pytest.mark.skipif(numba.version_info.short < (0, 62), reason="it falls back, which only makes compiling slower")
@@ -71,11 +71,10 @@ def test_a_mistake_in_a_kernel_gets_numbas_message(toy):
         "numba.core.compiler.CompileResult._rebuild",
         "numba.core.compiler.CompileResult._find_referenced_environments",
         "numba.core.codegen.CPUCodegen.magic_tuple",
-        "tin_gym._support.compiler.event",  # Numba itself needs its events.
+        "tin_gym._numba.compiler.event",  # Numba itself needs its events.
         "llvmlite.binding.create_new_function_pass_manager",
-        "tin_gym._support.compiler._CalleeCompiler.define_pipelines",  # As if Numba no longer called it.
-        "tin_gym._support.lowering.types",
-        "tin_gym._support.compiler._Kernel.type_in_kernels",
+        "tin_gym._numba.compiler._CalleeCompiler.define_pipelines",  # As if Numba no longer called it.
+        "tin_gym._numba.compiler._Kernel.type_in_kernels",
     ],
 )
 def test_kernels_run_without_a_private_name(toy, monkeypatch, name):
@@ -92,7 +91,7 @@ if sys.argv[1] == "changed":
 import gymnasium as gym
 env = gym.make("tin_gym:TinGym/Fair-v0")
 env.reset(seed=0)
-print(env.step([1] * 16)[1], "tin_gym._support.compiler" in sys.modules)
+print(env.step([1] * 16)[1], "tin_gym._numba.compiler" in sys.modules)
 """
 
     def run(numba_is):

@@ -13,9 +13,9 @@ import pytest
 
 import tin_gym
 from tests.support.ctrl_c import ctrl_c, press_in_calls  # noqa: F401
-from tin_gym._support.compile import kernel
+from tin_gym._numba.compile import kernel
+from tin_gym._numba.kernel_cache import KernelCache
 from tin_gym._support.interrupts import ctrl_c_held
-from tin_gym._support.kernel_cache import KernelCache
 from tin_gym.envs.registration import BUILTIN_ENVS
 
 pytestmark = pytest.mark.usefixtures("ctrl_c")

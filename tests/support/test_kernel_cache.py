@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from tests.support.toy_kernels import EXPECTED, results
-from tin_gym._support import kernel_sources
-from tin_gym._support.kernel_cache import KernelCache
-from tin_gym._support.kernel_sources import checksum_of
+from tin_gym._numba import kernel_sources
+from tin_gym._numba.kernel_cache import KernelCache
+from tin_gym._numba.kernel_sources import checksum_of
 
 PACKAGE = Path(__file__).parents[2] / "tin_gym"
 

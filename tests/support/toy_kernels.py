@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numba
 
-from tin_gym._support import kernel_sources
+from tin_gym._numba import kernel_sources
 
 CALLEES = """
 import numpy as np
-from tin_gym._support.compile import fused_kernel, kernel, kernel_part
+from tin_gym._numba.compile import fused_kernel, kernel, kernel_part
 UNUSED = 1
 SCALE = 2.0
 SHIFTS = np.array([0.0, 0.5])
@@ -41,7 +41,7 @@ def squared(typing_context, x):
 CALLERS = """
 import collections
 import toy_callees
-from tin_gym._support.compile import joined_kernel, kernel
+from tin_gym._numba.compile import joined_kernel, kernel
 from toy_callees import shifted
 from toy_choices import Choice
 from toy_operators import squared

@@ -76,8 +76,12 @@ def test_the_envs_rates_and_payloads_equal_the_authors(reference, monkeypatch):
         streets = streets._replace(
             slow=streets.slow._replace(gain=slow, receivers=receivers), fading=fading, background=background
         )
-        simulator.channel = simulator.channel._replace(true=gain, shown={"streets": streets})
-        simulator.weights = np.array([step["bits_before"]]) / 1000
+        channel, weights = (
+            simulator.channel._replace(true=gain, shown={"streets": streets}),
+            np.array([step["bits_before"]]) / 1000,
+        )
+        limits = simulator.state.limits._replace(max_power=1.0 * (weights > 0))
+        simulator.state = simulator.state._replace(channel=channel, weights=weights, limits=limits)
         info = env.step(np.array(step["band"]) + 4 * np.array(step["level"]))[4]
         assert_allclose(info["rates"], step["v2v_rate"], rtol=1e-9, atol=1e-15)
         assert_allclose(info["uplink_rates"], step["v2i_rate"], rtol=1e-9, atol=1e-15)

@@ -1,5 +1,6 @@
 """State that has a row for each env of a batch: taking some rows, replacing some, and the axis of bands."""
 
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,11 @@ State = TypeVar("State")
 
 
 def rows_of(state: Any, rows: Any) -> Any:
-    """The part of an array, or of each array in a dict, that the index `rows` picks."""
+    """The part of an array, or of each array in a dict or a tuple, that the index `rows` picks."""
+    if type(state) is np.ndarray:
+        return state[rows]
+    if isinstance(state, tuple):
+        return _like(state, (rows_of(values, rows) for values in state))
     if isinstance(state, dict):
         return {name: rows_of(values, rows) for name, values in state.items()}
     return state[rows]
@@ -33,10 +38,20 @@ def with_rows(whole: State, rows: Ints, part: State) -> State:
             by_row = dict(zip(rows.tolist(), new, strict=True))
             return [by_row.get(row, entry) for row, entry in enumerate(old)]
         if isinstance(old, tuple):
-            return getattr(old, "_make", tuple)(map(merged, old, new))
+            return _like(old, map(merged, old, new))
         return {name: merged(value, new[name]) for name, value in old.items()} if isinstance(old, dict) else old
 
     return merged(whole, part)
+
+
+def taking_rows(old: State, rows: Ints, new: State, n_envs: int) -> State:
+    """`old` with the envs `rows` taken from `new`. Both hold the whole batch."""
+    return new if len(rows) == n_envs else with_rows(old, rows, rows_of(new, rows))
+
+
+def _like(old: Any, values: Iterable[Any]) -> Any:
+    """A tuple of these values, with the names of the old one's fields if it has any."""
+    return tuple(values) if type(old) is tuple else old._make(values)
 
 
 def without_lone_band(array: Floats) -> Floats:

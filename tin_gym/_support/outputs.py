@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 
 Memory = dict[str, np.ndarray]
@@ -22,7 +22,7 @@ def checked_powers(what: str, power: Any, shape: tuple[int, ...]) -> Floats:
     """Shares of full power as a new [envs, bands, K] array. `shape` is the one in which users give them."""
     array = checks.real_array(what, power)
     if array.shape != shape:
-        raise ValueError(f"{what} has shape {array.shape}; return {shape}")
+        raise ValueError(f"{what} has shape {array.shape}; give {shape}")
     by_band = array.reshape(shape[0], -1, shape[-1]).copy()
     if not _are_shares(by_band):
         checks.link_powers(what, array, shape, len(shape) > 2)

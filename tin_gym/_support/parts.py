@@ -3,9 +3,11 @@
 import inspect
 import pkgutil
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from tin_gym._support import checks
+
+Record = TypeVar("Record")
 
 
 def import_named(argument: str, target: str) -> Any:
@@ -85,3 +87,16 @@ def options_of(part: Any) -> dict[str, Any] | None:
     """The arguments that build the part again, if it keeps each as an attribute of the same name."""
     names = inspect.signature(type(part)).parameters
     return {name: getattr(part, name) for name in names} if all(hasattr(part, name) for name in names) else None
+
+
+def members_of(part: Any, record: type[Record]) -> Record:
+    """A part's optional members, as a named tuple whose fields give their names and their defaults."""
+    defaults = cast(Any, record)._field_defaults
+    return record(**{name: getattr(part, name, default) for name, default in defaults.items()})
+
+
+def is_same_part(one: Any, other: Any) -> bool:
+    """Whether two parts are one object, or are built by the same class from the same options."""
+    if one is other or type(one) is not type(other):
+        return one is other
+    return (options := options_of(one)) is not None and repr(options) == repr(options_of(other))

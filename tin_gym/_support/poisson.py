@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tin_gym._support.compile import kernel
+from tin_gym._numba.compile import kernel
 from tin_gym._support.types import Bools, Floats
 
 _SMALL_MEAN = 10.0  # Below this, NumPy too multiplies uniforms until they pass exp(-mean), as Knuth describes.

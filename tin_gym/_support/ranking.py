@@ -1,6 +1,6 @@
 """Finding the few largest of many numbers, inside a kernel."""
 
-from tin_gym._support.compile import kernel_part
+from tin_gym._numba.compile import kernel_part
 from tin_gym._support.types import Floats, Ints
 
 
@@ -22,3 +22,8 @@ def list_largest(scores: Floats, places: Ints) -> int:
                 places[rank] = place
             count = min(count + 1, len(places))
     return count
+
+
+def falling_order(values: Floats) -> Ints:
+    """The links by falling value. Among equals, the lowest index comes first."""
+    return (-values).argsort(kind="stable")

@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Ints, Keys
 
 SPLITS = ("train", "validation", "test")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel
+from tin_gym._numba.compile import kernel
 from tin_gym._support.types import Floats, Ints
 
 Source = Callable[[Floats], None]  # Fills an array of [slots, width] with its next slots.

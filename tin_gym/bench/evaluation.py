@@ -6,7 +6,7 @@ from typing import Any
 from tin_gym._support.files import PathLike
 from tin_gym.bench.results import Results
 from tin_gym.bench.running.env_objects import request_of
-from tin_gym.bench.running.plan import bench_settings, plan_for, warn_of_unused
+from tin_gym.bench.running.plan import bench_settings, plan_for, refuse_unused
 from tin_gym.bench.running.run import Interrupted, Progress, Run, check_workers, journal_for
 
 __all__ = ["Interrupted", "Progress", "bench_settings", "evaluate"]
@@ -79,6 +79,6 @@ def evaluate(
         name=name,
         deterministic=deterministic,
     )
-    warn_of_unused([plan], env_kwargs or {}, deterministic)
+    refuse_unused([plan], env_kwargs or {}, deterministic)
     check_workers(jobs, ray)
     return Run(plan, journal_for([plan], journal, fresh, reuse)).play(jobs, ray, progress)

@@ -8,10 +8,10 @@ import numpy as np
 from tin_gym._support import checks, limits
 from tin_gym._support.batches import with_band_axis
 from tin_gym.bench.running.env_objects import request_of
-from tin_gym.bench.running.failures import naming_the_part
-from tin_gym.bench.running.plan import plan_for, warn_of_unused
-from tin_gym.policies.bands import chosen_bands
-from tin_gym.scoring.play import Player
+from tin_gym.bench.running.failures import naming_the_episodes
+from tin_gym.bench.running.plan import plan_for, refuse_unused
+from tin_gym.scoring.play import Match
+from tin_gym.search.bands import chosen_bands
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,8 @@ def rollout(
     Returns:
         A pandas frame with a row for each slot and link. Its columns are `slot`, `link`, the `weight` under which the
         link decided, its `power` as a share of full power, and its `rate` in bit/s/Hz. On several bands, `band`
-        follows, which is -1 for a silent link. Then come the task's own keys of the info, such as `served`.
+        follows, which is -1 for a silent link. Then come its `max_power` if the env has power limits, and the
+        task's own keys of the info, such as `served`.
     """
     import pandas as pd
 
@@ -49,20 +50,20 @@ def rollout(
     plan = plan_for(env, policy, episodes=1, seed=seed, env_kwargs=all_kwargs, deterministic=deterministic)
     if policy is None or sum(len(entry.seeds) for entry in plan.entries) != 1:
         raise ValueError("rollout plays one policy; give one, and for an agent one training seed")
-    warn_of_unused([plan], env_kwargs or {}, deterministic)
+    refuse_unused([plan], env_kwargs or {}, deterministic)
     (entry,) = plan.entries
-    settings = entry.settings_for(plan.settings)
+    settings = entry.role.settings
     n_slots, n_links = settings.episode_length, settings.n_links
     limits.check_memory(f"episode_length={n_slots}", _BYTES_PER_LINE * n_slots * n_links, "use a shorter episode")
 
-    with naming_the_part(settings, entry.label, [episode]):
+    with naming_the_episodes(entry.label, [episode]):
         networks = settings.given_networks([episode])
-        player = Player(entry.seeds[0].build(), settings, seed, [episode], networks, entry.mode.sampled)
-        simulator, slots = player.batch.simulator, []
-        _, task_keys = simulator.info_shapes()
-        with player.seeded():
+        match = Match(entry.seeds[0].build, settings, seed, [episode], networks, entry.role.sampled)
+        simulator, slots = match.batch.simulator, []
+        task_keys = [*(["max_power"] if settings.power_limits else []), *simulator.info_shapes()[1]]
+        with match.playing():
             for _ in range(n_slots):
-                weights, info = simulator.weights[0], player.play_slot()[1]
+                weights, info = simulator.weights[0], match.play_slot()[1]
                 power = with_band_axis(info["power"], 3)[0]
                 columns = {"weight": weights, "power": power.sum(axis=0), "rate": info["rates"][0]}
                 if settings.n_bands > 1:

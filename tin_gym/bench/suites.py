@@ -8,7 +8,7 @@ from tin_gym._support import checks
 from tin_gym._support.files import PathLike, read_versioned_json
 from tin_gym.bench.published import published_rows, rank_among
 from tin_gym.bench.results import Results
-from tin_gym.bench.running.plan import Plan, plan_for, warn_of_unused
+from tin_gym.bench.running.plan import Plan, plan_for, refuse_unused
 from tin_gym.bench.running.run import Progress, Run, check_workers, journal_for, play_all
 from tin_gym.envs.registration import BUILTIN_ENVS, registered_kwargs
 
@@ -136,7 +136,7 @@ def evaluate_suite(
     if not plans:
         reasons = "; ".join(dict.fromkeys(not_run.values()))
         raise ValueError(f"no policy fits the tasks {list(not_run)}: {reasons}")
-    warn_of_unused(plans, (), deterministic)
+    refuse_unused(plans, (), deterministic)
     check_workers(jobs, ray)
     records = journal_for(plans, journal, fresh, reuse)
 

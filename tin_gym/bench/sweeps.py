@@ -12,9 +12,9 @@ from tin_gym.bench.records import value_text
 from tin_gym.bench.results import Results, described, joined
 from tin_gym.bench.running.entries import as_text, labelled_policies
 from tin_gym.bench.running.env_objects import request_of
-from tin_gym.bench.running.plan import Plan, plan_for, warn_of_unused
-from tin_gym.bench.running.players import with_options
+from tin_gym.bench.running.plan import Plan, plan_for, refuse_unused
 from tin_gym.bench.running.run import Progress, Run, check_workers, journal_for, play_all
+from tin_gym.bench.running.spellings import with_options
 from tin_gym.envs.registration import registered_kwargs
 
 _MOST_POINTS = 10_000
@@ -76,7 +76,7 @@ def sweep(
         plans.append(plan)
     if not plans:
         raise next(iter(errors.values()))
-    warn_of_unused(plans, [*(env_kwargs or ()), *(over or ())], deterministic)
+    refuse_unused(plans, [*(env_kwargs or ()), *(over or ())], deterministic)
     not_run = {name: _left_out(name, error) for name, error in errors.items()}
     check_workers(jobs, ray)
     records = journal_for(plans, journal, fresh, reuse)

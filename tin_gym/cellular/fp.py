@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
-from tin_gym.policies.bands import band_powers
 from tin_gym.policies.base import BuiltinPolicy, checked_rounds
 from tin_gym.policies.power_control.delayed import OneSlotLate
 from tin_gym.policies.power_control.per_band import on_own_bands
 from tin_gym.policies.power_control.wmmse import NEGLIGIBLE_POWER
 from tin_gym.rates import capacity, fill_interference
+from tin_gym.search.bands import band_powers
 
 _SETTLED = 1e-3  # The choice of bands stops once a round changes the sum rate by no more than this share.
 

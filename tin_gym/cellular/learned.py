@@ -23,5 +23,5 @@ class LearnedCellular(LinkAgent):
 
     @staticmethod
     def options_for(settings: Settings) -> dict[str, int]:
-        """Where the agent is given by name, it is the one for the env's number of bands."""
+        """The agent for the env's number of bands."""
         return {"n_bands": settings.n_bands}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from tin_gym._numba.compile import kernel, kernel_part
+from tin_gym._numba.logarithm import log2
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.logarithm import log2
 from tin_gym._support.outputs import Memory
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Bools, Floats, Floats32, Ints
@@ -45,7 +45,7 @@ class CellularObservation(AnyBands):
 
     n_neighbours: int = 5
     knowledge = MEASUREMENTS
-    shows_history = True
+    shows_history = shows_limits = True
 
     def __post_init__(self) -> None:
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks, limits
-from tin_gym._support.compile import kernel
 from tin_gym._support.streams import normal, subkey, uniform
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.network_batch import NetworkBatch

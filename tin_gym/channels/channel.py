@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support.batches import with_band_axis
-from tin_gym._support.compile import kernel
+from tin_gym._support.failures import calls
 from tin_gym._support.outputs import copied
 from tin_gym._support.parts import declared
 from tin_gym._support.streams import Purpose, generator
@@ -15,7 +16,7 @@ from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.effects import BlockProcess, ChannelEffect, EffectContext, TapedEffect
 from tin_gym.channels.mobility import Walks
 from tin_gym.channels.model import ChannelModel, ChannelState
-from tin_gym.channels.network_batch import NetworkBatch
+from tin_gym.channels.network_batch import GAP_DB_COLUMN, NetworkBatch
 from tin_gym.channels.scenarios import Scenario
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
@@ -101,6 +102,7 @@ class Channel(ChannelModel):
     def peak_gains(self, state: ChannelState) -> Floats:
         return super().peak_gains(state) if self._trace_peak is None else np.full(len(state.gaps), self._trace_peak)
 
+    @calls("channel effect")
     def _start_processes(self, keys: Keys, drawn: NetworkBatch) -> Processes:
         variation, n_links, n_bands = self._variation, self._n_links, self._n_bands
         by_band = [drawn._replace(gain=gain) for gain in with_band_axis(drawn.gain, 4).swapaxes(0, 1)]
@@ -189,4 +191,4 @@ def _share_rows(factors: Floats, antennas: Ints) -> None:
 @kernel
 def _fill_linear_gaps(scalars: Floats, gaps: Floats) -> None:
     for env in range(len(gaps)):
-        gaps[env] = 10.0 ** (scalars[env, 0] / 10.0)
+        gaps[env] = 10.0 ** (scalars[env, GAP_DB_COLUMN] / 10.0)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from tin_gym._support import checks, limits
+from tin_gym._support.failures import calls
 from tin_gym._support.tape import Source, Tape
 from tin_gym._support.types import Floats, Ints
 from tin_gym.channels.scenarios import Scenario
@@ -57,6 +58,7 @@ class BlockProcess(abc.ABC):
         return factors.reshape(self.n_links, self.n_links)
 
 
+@calls("channel effect")
 def _fill_one_slot(name: str, process: EffectProcess, shape: tuple[int, int], factors: Floats) -> None:
     """Fill a block of one slot from a process that has only `advance`."""
     factor = checks.square_matrix(f"the {name} factor", process.advance(), high=limits.MAX_GAIN)
@@ -94,6 +96,7 @@ class TapedEffect(NamedTuple):
         positions_m = [getattr(process, "positions_m", None) for process in self.processes]
         return factors, None if any(known is None for known in positions_m) else np.array(positions_m, np.float64)
 
+    @calls("channel effect")
     def shown(self, taken: Collection[str]) -> dict[str, Floats]:
         """What the processes show of the slot that was last read, with a row for each env."""
         by_env: list[Any] = [getattr(process, "shown", dict)() for process in self.processes]

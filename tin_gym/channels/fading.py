@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
+from tin_gym._numba.lanes import DOUBLE_WIDTH, load, spread_doubles, store
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
-from tin_gym._support.lanes import DOUBLE_WIDTH, load, spread_doubles, store
 from tin_gym._support.types import Floats
 from tin_gym.channels.effects import BlockProcess, EffectContext, EffectProcess
 from tin_gym.channels.radio import Radio

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.streams import normal, uniform
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.scenarios import SquareScenario, place_link

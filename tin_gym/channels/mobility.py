@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.channels.effects import EffectContext, EffectProcess
 from tin_gym.channels.network_batch import NetworkBatch

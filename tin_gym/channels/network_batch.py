@@ -8,6 +8,8 @@ import numpy as np
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
 
+GAP_DB_COLUMN, POWER_DBM_COLUMN, BANDWIDTH_COLUMN = range(3)  # In `scalars`.
+
 
 class NetworkBatch(NamedTuple):
     """Networks of one size, with a row for each env."""

@@ -8,8 +8,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks, limits
-from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.streams import normal, uniform
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.model import ChannelModel

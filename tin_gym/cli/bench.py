@@ -14,7 +14,7 @@ from tin_gym._support.files import check_output, keeping_the_earlier, output_fol
 from tin_gym.bench import Interrupted, Results, evaluate, evaluate_suite, sweep
 from tin_gym.bench.evaluation import HEADLINE_ENV, HEADLINE_EPISODES, bench_settings
 from tin_gym.bench.running.journal import own_journal
-from tin_gym.bench.running.players import parse_options
+from tin_gym.bench.running.spellings import parse_options
 from tin_gym.bench.suites import SUITE, SUITE_TASKS
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags

@@ -13,7 +13,7 @@ from typer import Option
 from typer.core import TyperCommand
 
 from tin_gym._support.named_code import importing
-from tin_gym.bench.running.players import parse_options
+from tin_gym.bench.running.spellings import parse_options
 
 # Without a file, these flags change the scenario.
 _ALSO_OF_A_SCENARIO = "scenario", "tx_power_dbm", "snr_db", "snr_gap_db", "bandwidth_hz"

@@ -9,13 +9,13 @@ from tin_gym._support import checks
 from tin_gym._support.files import check_output, keeping_the_earlier
 from tin_gym._support.named_code import named_in
 from tin_gym.bench.evaluation import HEADLINE_ENV, bench_settings
-from tin_gym.bench.running.entries import make_entries
-from tin_gym.bench.running.failures import naming_the_part
+from tin_gym.bench.running.entries import make_entries, refuse_unfit
+from tin_gym.bench.running.failures import naming_the_episodes
 from tin_gym.cli.display import progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.rendering.frame import Frame
 from tin_gym.envs.rendering.viewer import Viewer
-from tin_gym.scoring.play import Player
+from tin_gym.scoring.play import Match
 
 _USUAL_SLOTS, _MAX_SLOTS = 60, 2000
 
@@ -45,18 +45,19 @@ def show(
     if slots > longest:
         raise ValueError(f"--slots {slots} is more than the --episode-length of {longest}; leave one of them out")
     with named_in(env, kwargs):
-        (entry,) = make_entries(policy, settings)
-    entry.check_fit()
+        entries, left_out = make_entries(policy, settings)
+    refuse_unfit(left_out)
+    (entry,) = entries
     if len(entry.seeds) > 1:
         raise ValueError(f"{policy!r} matches {len(entry.seeds)} agents; name one, as in {entry.seeds[0].description}")
 
-    settings = entry.settings_for(settings)
-    player = Player(entry.seeds[0].build(), settings, seed, [0], settings.given_networks([0]), entry.mode.sampled)
+    match = Match(
+        entry.seeds[0].build, entry.role.settings, seed, [0], settings.given_networks([0]), entry.role.sampled
+    )
     viewer, frames = Viewer("rgb_array"), []
-    with progress_bars() as progress, player.seeded():
+    with progress_bars() as progress, naming_the_episodes(entry.label, [0]), match.playing():
         for slot in range(slots):
-            with naming_the_part(settings, entry.label, [0]):
-                of_slot = _frames_of_slot(player)
+            of_slot = _frames_of_slot(match)
             frames += [Image.fromarray(viewer.show(one)).quantize(64, dither=Image.Dither.NONE) for one in of_slot]
             progress("drawing", slot + 1, slots)
     with keeping_the_earlier(target) as temporary:
@@ -64,12 +65,12 @@ def show(
     print(f"Wrote {target}, of {entry.seeds[0].description}")
 
 
-def _frames_of_slot(player: Player) -> list[Frame]:
+def _frames_of_slot(match: Match) -> list[Frame]:
     """Play one slot. There is a frame for each step that the protocol draws, and one for the data."""
-    batch = player.batch
+    batch = match.batch
     before, frames = Frame.of(batch, 0), []
     for _ in range(batch.steps_per_slot):
-        batch.step(player.act())
+        match.step()
         if batch.protocol.drawn(batch.state, 0):
             frames.append(Frame.of(batch, 0))
     # A SumRate slot moves on to a new network, so each frame pairs a decision with what it was made on.

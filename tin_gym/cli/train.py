@@ -18,8 +18,8 @@ from tin_gym.bench.evaluation import bench_settings
 from tin_gym.bench.running.entries import make_entries
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import plan_for
-from tin_gym.bench.running.players import parse_options
 from tin_gym.bench.running.run import Progress, Run
+from tin_gym.bench.running.spellings import parse_options
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.settings import Settings
@@ -147,11 +147,11 @@ def _resume_command(folder: Path, modules: list[str], flags: dict[str, Any]) -> 
 def _rivals(settings: Settings) -> list[str]:
     """The task's rivals, and the strongest simple rule that knows as much as the agent."""
     defaults = settings.task.bench_defaults
-    entries = make_entries(list(dict.fromkeys((*defaults.rivals, *defaults.own_rivals))), settings)
-    names = [entry.label for entry in entries]
+    names = list(dict.fromkeys((*defaults.rivals, *defaults.own_rivals)))
+    entries, _ = make_entries(names, settings)
     # A task that has a rule of its own on measurements alone needs no general one.
     has_own = stated_knowledge(settings.protocol) == MEASUREMENTS and any(
-        entry.mode.knowledge == MEASUREMENTS for entry in entries
+        entry.role.knowledge == MEASUREMENTS for entry in entries
     )
     equal = settings.protocol.training.rival
     return names if equal is None or has_own else [*names, equal]

@@ -3,6 +3,8 @@
 import copy
 from typing import Any, Self
 
+from tin_gym.envs.traits import traits_of
+
 
 class AnyBands:
     """A base for an observation or action that is written for any number of bands, which it reads from `n_bands`."""
@@ -22,8 +24,8 @@ class AnyBands:
 
 def on_bands(kind: str, part: Any, n_bands: int) -> Any:
     """The observation or action as it runs on so many bands. One without `on_bands` is written for a single band."""
-    if hasattr(part, "on_bands"):
-        return part.on_bands(n_bands)
+    if for_bands := traits_of(part).on_bands:
+        return for_bands(n_bands)
     if n_bands > 1:
         raise ValueError(
             f"the {kind} {type(part).__name__} takes one band, and n_bands={n_bands}; "

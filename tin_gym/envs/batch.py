@@ -1,30 +1,36 @@
 """A batch of envs under a protocol. Every adapter, the benchmark and the trainers step through this."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.batches import rows_of, with_band_axis, with_rows, without_lone_band
-from tin_gym._support.outputs import Memory, checked_memory, checked_powers, copied
+from tin_gym._support.batches import rows_of, taking_rows, without_lone_band
+from tin_gym._support.failures import blame, calls
+from tin_gym._support.outputs import Memory, checked_powers
 from tin_gym._support.parts import declared
 from tin_gym._support.types import Bools, Floats, Ints
-from tin_gym.envs.actions.base import is_not_below, refuse_entry
+from tin_gym.envs.actions.running import RunningAction
 from tin_gym.envs.credit import CREDITS, harm_to_others
 from tin_gym.envs.interface import env_spaces_of, observation_bytes
+from tin_gym.envs.power_limits import limited
 from tin_gym.envs.protocols.base import ONE_LINK, FusedStep, ProtocolStep
 from tin_gym.envs.rewards import total_rewards
 from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Info, Simulator
+from tin_gym.envs.state import ACTION_STREAM, ENV_ACTION_STREAM, OBSERVATION_STREAM, PLAYER_STREAM
+from tin_gym.envs.traits import traits_of
 from tin_gym.network import Network
-from tin_gym.policies.base import Turn
+from tin_gym.signalling.turns import Turn
 from tin_gym.tasks.checked import reward_terms
 from tin_gym.view import View
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
+_WHOLE = int, np.integer
 _PROTOCOL_METHODS = "steps_per_slot", "start_slot", "next_slot", "step", "shown", "blank_info", "deciding_links"
 
 
@@ -43,56 +49,61 @@ class BatchEnv:
 
     def __init__(self, settings: Settings, n_envs: int = 1, credit: str | None = None, adapters_bytes: int = 0) -> None:
         self._credit = None if credit is None else checks.one_of("credit", credit, CREDITS)
-        self.simulator = Simulator(settings, n_envs, per_link=credit in ("link", "difference"))
         self.settings, self.protocol, self.n_envs = settings, settings.protocol, n_envs
         self.steps_per_slot = settings.steps_per_slot
+        per_link = credit in ("link", "difference")
+        self.simulator = Simulator(settings, n_envs, per_link=per_link, steps_per_slot=self.steps_per_slot)
         self.observation_space, self.action_space = env_spaces_of(settings)
         settings.check_memory(n_envs, observation_bytes(settings, self.observation_space) + adapters_bytes)
-        self._observation: Any = settings.observation_on_bands
-        self._action: Any = settings.action_on_bands
         self._action_shape, self._action_dtype = self.action_space.shape or (), self.action_space.dtype
         self._one_link_acts = self.protocol.who_acts == ONE_LINK
         self._has_steps_within_slots = self.steps_per_slot > 1 or self._one_link_acts
-        self._decodes_by_link = bool(declared(self._action, "decode_kernel", ("decode",)))
-        self._picks_rows = self._one_link_acts and not getattr(self._observation, "deciding_link_only", False)
-        self._joint_action_shape = (n_envs, *(self._action.space(settings.n_links).shape or ()))
-        self._reads_view = getattr(self._action, "reads_view", False)
-        self._n_victims = settings.task.n_victims
-        parts: dict[str, Any] = {"observation": self._observation, "action": self._action}
-        self._remembering = {kind: part for kind, part in parts.items() if hasattr(part, "first_memory")}
 
-        self._view: View  # Made at the first reset.
-        self.state: Any = None
-        self._memories: dict[str, Memory] = {}
+        observation, action, rounding = (
+            settings.observation_on_bands,
+            settings.action_on_bands,
+            settings.rounding_action,
+        )
+        self._observation: Any = observation
+        self._picks_rows = self._one_link_acts and not traits_of(observation).deciding_link_only
+        self._action = RunningAction(action, (n_envs, *settings.power_shape))
+        self._rounding = None if rounding is None else RunningAction(rounding, (n_envs, *settings.power_shape))
+        parts = {OBSERVATION_STREAM: observation, ACTION_STREAM: action, ENV_ACTION_STREAM: rounding}
+        self._remembering = {
+            stream: (traits_of(part), type(part).__name__)
+            for stream, part in parts.items()
+            if traits_of(part).first_memory
+        }
+
+        self.state: Any = None  #: The protocol's.
+        self._memories: dict[int, Memory] = {}  # Those of the parts that remember, by their streams.
         self._fused: FusedStep | None = None
-        # One clock serves all envs, so that a step need not touch an array to count steps.
-        self._clock, self._began, self._zeros = 0, np.zeros(n_envs, np.int64), np.zeros(n_envs, np.int64)
         self.set_length(settings)
 
     def set_length(self, settings: Settings) -> None:
         """Take settings that differ in the length of episodes alone. It holds for the running episodes too."""
         self.settings = self.simulator.settings = settings
         self.max_steps = min(settings.episode_length * self.steps_per_slot, settings.max_steps or 2**62)
-        self._first_end = int(self._began.min()) + self.max_steps
+        self._first_end = int(self.simulator.episodes.began.min()) + self.max_steps
 
     def checkpoint(self) -> tuple[Any, ...]:
         """What `restore` needs to undo the steps and resets that follow."""
-        return self.simulator.checkpoint(), self.state, self._memories, self._clock, self._began, self._first_end
+        return self.simulator.checkpoint(), self.state, self._memories, self._first_end
 
     def restore(self, checkpoint: tuple[Any, ...]) -> None:
         """Go back to a checkpoint."""
-        of_simulator, self.state, self._memories, self._clock, self._began, self._first_end = checkpoint
+        of_simulator, self.state, self._memories, self._first_end = checkpoint
         self.simulator.restore(of_simulator)
 
     @property
     def steps(self) -> Ints:
         """The steps that each env has taken in its episode."""
-        return self._clock - self._began
+        return self.simulator.clock - self.simulator.episodes.began
 
     @property
     def steps_in_slot(self) -> Ints:
         """The steps that each env has taken in its slot."""
-        return self._zeros if self.steps_per_slot == 1 else (self._clock - self._began) % self.steps_per_slot
+        return self.steps % self.steps_per_slot
 
     @property
     def truncated(self) -> Bools:
@@ -102,14 +113,17 @@ class BatchEnv:
     @property
     def any_truncated(self) -> bool:
         """The same as `truncated.any()`, but quicker."""
-        return self._clock >= self._first_end
+        return self.simulator.clock >= self._first_end
 
-    def view(self, reader: str = "") -> View:
-        """What can be known before the next step, with the memory of the `"observation"` or of the `"action"`."""
-        view = self.simulator.updated(self._view)
-        view.step, view.memory = self.steps_in_slot, self._memories.get(reader, {})
-        for name, value in self.protocol.shown(self.state, self.simulator).items():
-            setattr(view, name, value)
+    def view(self, stream: int = PLAYER_STREAM) -> View:
+        """What can be known before the next step, with the random numbers and the memory of the part of this stream."""
+        view = self.simulator.view_for(stream)
+        if stream in self._memories:
+            view.memory = self._memories[stream]
+        if self._one_link_acts:
+            view.turn_of = functools.partial(self.protocol.turn, self.state)
+        if shown := self.protocol.shown(self.state, self.simulator):
+            vars(view).update(shown)
         return view
 
     def turn(self, row: int) -> Turn | None:
@@ -118,7 +132,11 @@ class BatchEnv:
 
     def observe(self) -> Any:
         """The envs' observations. Where one link acts, they are that link's."""
-        observations = self._observation.encode(self.view("observation"))
+        try:
+            observations = self._observation.encode(self.view(OBSERVATION_STREAM))
+        except Exception as error:
+            blame(error, "observation")
+            raise
         if self._picks_rows:
             return rows_of(observations, (self.simulator.all_rows, self.protocol.deciding_links(self.state)))
         return observations
@@ -133,55 +151,71 @@ class BatchEnv:
         """Start a new episode in some envs. The arguments are those of `Simulator.reset`."""
         is_first = not self.simulator.started
         self.simulator.reset(rows, seeds, networks, episodes)
-        self._began = with_rows(self._began, rows, np.full(len(rows), self._clock))
-        self._first_end = int(self._began.min()) + self.max_steps
-        if is_first:
-            self._view = self.simulator.view
-        self.state = self._merged(self.state, rows, self.protocol.start_slot(self.simulator))
-        for kind, part in self._remembering.items():
-            memory = checked_memory(type(part).__name__, part.first_memory(self.view()), self.n_envs)
-            self._memories = {**self._memories, kind: self._merged(self._memories.get(kind), rows, memory)}
+        self.set_length(self.settings)
+        self._start_slots(rows, True)
         if is_first:
             self._prepare()
+
+    def signal(self, weights: ArrayLike | None) -> None:
+        """In the next step, let the links signal these weights, [envs, K] over their scale, and not the task's."""
+        if weights is not None:
+            weights = checks.in_range("the signalled weights", checks.real_array("the signalled weights", weights))
+            if weights.shape != self.simulator.weights.shape:
+                raise ValueError(f"the signalled weights have shape {weights.shape}; give a row for each env")
+        self.simulator.signalled_weights = weights
 
     def step(self, actions: np.ndarray) -> tuple[Floats, Info]:
         """Play checked actions. Returns the rewards, [envs] or under a `credit` [envs, K], and the info."""
         if self._fused and (outcome := self._fused.step(self.state, actions, False)):
             self.state, _, rewards, info = outcome
-            self._clock += 1
             return rewards, info
+        return self._plain_step(actions)
 
-        power = self._decoded(actions)
-        played = self.protocol.step(self.state, power, self.simulator)
-        own_rewards = self._own_rewards(played) if self.settings.protocol_rewards else None
-        if self._has_steps_within_slots:
-            rewards, info, ending = self._step_within_slots(played)
-        else:
-            rewards, info = self._run_slot(power if played.power is power else self._checked_power(played))
-            info, ending = {**played.info, **info} if played.info else info, self.simulator.all_rows
-        self.state, self._clock = played.state, self._clock + 1
+    def _plain_step(self, actions: np.ndarray) -> tuple[Floats, Info]:
+        """Actions become powers, the protocol plays them, and where a slot ends the simulator sends the data."""
+        simulator = self.simulator
+        max_power, (ends, ending) = simulator.state.limits.max_power, self._ending_slots()
+
+        chosen = self._chosen_powers(actions.astype(np.float64, "C"))
+        played, protocols_rewards = self._play(chosen)
         if len(ending):
-            self._start_slots(ending)
-        return rewards if own_rewards is None else own_rewards, info
+            data_power = chosen if played.power is chosen and not self._one_link_acts else self._data_powers(played)
+            rewards, info = self._send(data_power, ending)
+        else:
+            rewards, info = np.zeros(simulator.weights.shape if self._credit else self.n_envs), {}
+            simulator.clock += 1
+        self.state, simulator.signalled_weights = played.state, None
+        if len(ending):
+            self._start_slots(ending, False)
+
+        if self._has_steps_within_slots:
+            rewards, info = self._within_slots(played, ends, len(ending), rewards, info)
+        elif played.info:
+            info = {**played.info, **info}
+        if self.settings.power_limits:
+            info["max_power"] = max_power.copy()
+        return rewards if protocols_rewards is None else protocols_rewards, info
 
     def fused_single_step(self, action: Any) -> Step | None:
         """Gymnasium's whole step for a batch of one, if there is a fused way. If this raises, nothing has changed."""
         if (fused := self._fused) is None:
             return None
-        if self._action_shape or not isinstance(action, int | np.integer):
+        is_array = type(action) is np.ndarray and action.dtype is self._action_dtype
+        if not (
+            action.shape == self._action_shape if is_array else isinstance(action, _WHOLE) and not self._action_shape
+        ):
             action = self.checked_action(action, ())
         checkpoint = None if fused.observes else self.checkpoint()
         if (outcome := fused.step(self.state, action, True)) is None:
             return None
         self.state, observation, reward, info = outcome
-        self._clock += 1
         if checkpoint:
             try:
                 observation = rows_of(self.observe(), 0)
             except BaseException:
                 self.restore(checkpoint)
                 raise
-        return observation, reward, False, self._clock >= self._first_end, info
+        return observation, reward, False, self.simulator.clock >= self._first_end, info
 
     def blank_info(self) -> Info:
         """A step's keys with nothing in them, for a reset. Minari can record infos only if all have the same keys."""
@@ -189,6 +223,8 @@ class BatchEnv:
         info |= self.protocol.blank_info(self.simulator)
         if self._has_steps_within_slots:
             info["slot_ended"] = np.zeros(self.n_envs, np.bool_)
+        if self.settings.power_limits:
+            info["max_power"] = np.zeros(self.simulator.weights.shape)
         return info
 
     def by_link(self, info: Info) -> Info:
@@ -223,7 +259,7 @@ class BatchEnv:
     def actions_for(self, power: ArrayLike) -> np.ndarray:
         """Every env's next action, if their slots are to have these powers, [envs, K] or [envs, bands, K]."""
         shape = (self.n_envs, *self.settings.power_shape)
-        return self._encoded(checks.link_powers("power", power, shape, self.settings.n_bands > 1), slice(None))
+        return self._encoded(without_lone_band(checked_powers("power", power, shape)), slice(None))
 
     def _prepare(self) -> None:
         """Work out what needs a first episode: the keys of the info, and whether there is a fused way."""
@@ -231,113 +267,135 @@ class BatchEnv:
         of_channel, of_task = self.simulator.info_shapes()
         self._slot_shapes = {"rates": (settings.n_links,), "power": settings.power_shape, **of_channel, **of_task}
         self._channel_keys = tuple(of_channel)
-        if self._has_steps_within_slots:  # The steps between slots carry blanks under the same keys.
-            self.simulator.required_info_keys = set(self._slot_shapes)
         fuse = declared(self.protocol, "fused_step", _PROTOCOL_METHODS)
-        if fuse and settings.data_share == 1.0 and not (self._credit or self._remembering or of_channel):
-            self._fused = fuse(self.simulator, self._action, self._observation, settings.protocol_rewards)
+        if fuse and not (self._credit or self._remembering or self._rounding or self.simulator.limits or of_channel):
+            self._fused = fuse(self.simulator, self._action.action, self._observation, settings.protocol_rewards)
 
-    def _decoded(self, actions: np.ndarray) -> Floats:
-        """The powers that the actions choose, [envs, bands, K]. Where one link acts, they are [envs, bands]."""
-        numbers = actions.astype(np.float64, "C")
+    def _ending_slots(self) -> tuple[Any, Ints]:
+        """Whether each env's slot ends with the next step, where not every step is a slot, and the envs whose does."""
+        if not self._has_steps_within_slots:
+            return None, self.simulator.all_rows
+        ends = np.empty(self.n_envs, np.bool_)
+        _fill_ends(self.simulator.clock + 1, self.simulator.episodes.began, self.steps_per_slot, ends)
+        return ends, ends.nonzero()[0]
+
+    def _shown_to(self, action: RunningAction, stream: int) -> Any:
+        return self.view(stream) if action.reads_view else self.simulator.known.gain
+
+    def _chosen_powers(self, numbers: Floats) -> Floats:
+        """The actions' powers within the limits, [envs, bands, K]. Where one link acts, they are [envs, bands]."""
+        simulator, shown = self.simulator, self._shown_to(self._action, ACTION_STREAM)
         if not self._one_link_acts:
-            return self._decoded_networks(numbers)
-        if self._decodes_by_link:
-            power, arguments = (
-                np.empty((self.n_envs, self.settings.n_bands, 1)),
-                self._action.kernel_arguments(self.simulator.known_gain),
-            )
-            if self._action.decode_kernel(numbers.ravel(), arguments, power):
-                return power[:, :, 0]
-        self._check_link_actions(numbers)
-        # An action decodes whole networks, so every link is given the same.
-        for_all = np.tile(numbers.reshape(self.n_envs, -1), self.settings.n_links).reshape(self._joint_action_shape)
-        return self._decoded_networks(for_all)[self.simulator.all_rows, :, self.protocol.deciding_links(self.state)]
+            return simulator.allowed(self._rounded(self._action.powers(numbers, shown)))
+        links = self.protocol.deciding_links(self.state)
+        power = self._action.link_powers(numbers, self.action_space, links, shown, simulator.known.gain)
+        if simulator.limits is None:
+            return power
+        return limited(power[:, :, None], simulator.state.limits.max_power[simulator.all_rows, links, None])[:, :, 0]
 
-    def _decoded_networks(self, numbers: Floats) -> Floats:
-        power = self._action.decode(numbers, self.view("action") if self._reads_view else self.simulator.known_gain)
-        if self._decodes_by_link:  # Its kernel has checked the actions, and gives only shares of full power.
-            return with_band_axis(power, 3)
-        return checked_powers("the decoded power", power, (self.n_envs, *self.settings.power_shape))
+    def _rounded(self, power: Floats) -> Floats:
+        """The powers of a player that has brought another action, as the env's own gives them."""
+        if self._rounding is None:
+            return power
+        return self._rounding.nearest(power, self._shown_to(self._rounding, ENV_ACTION_STREAM))
 
-    def _check_link_actions(self, numbers: Floats) -> None:
-        space = self.action_space
-        if isinstance(space, spaces.Discrete):
-            if (is_wrong := is_not_below(numbers - space.start, int(space.n))).any():
-                refuse_entry(numbers, is_wrong, f"a whole number from {space.start} to {space.start + space.n - 1}")
-        elif not np.isfinite(numbers).all():
-            refuse_entry(numbers, ~np.isfinite(numbers), "finite")
+    def _data_powers(self, played: ProtocolStep) -> Floats:
+        """An action may weigh one link's power against another's, so that of links in turns is rounded only now."""
+        power = self._checked_power(played)
+        if not self._one_link_acts or self._rounding is None:
+            return power
+        # A link that its limit has held back asked for more, which may be all that the action offers.
+        is_held = (power == self.simulator.state.limits.max_power[:, None]) & (power > 0.0)
+        return self._rounded(np.where(is_held, 1.0, power))
 
-    def _encoded(self, power: Floats, rows: slice) -> np.ndarray:
-        if self._reads_view:  # A view holds the whole batch, so every env is given the powers.
-            everywhere = np.broadcast_to(power, (self.n_envs, *power.shape[1:])).copy()
-            actions = self._action.encode(everywhere, self.view("action"))[rows]
-        else:
-            actions = self._action.encode(power, self.simulator.known_gain[rows])
-        if not self._one_link_acts:
-            return actions
-        links = self.protocol.deciding_links(self.state)[rows]
-        own = np.reshape(actions, (len(links), self.settings.n_links, -1))[np.arange(len(links)), links]
-        return own.astype(self._action_dtype).reshape(len(links), *self._action_shape)
-
-    def _step_within_slots(self, played: ProtocolStep) -> tuple[Floats, Info, Ints]:
-        """Send data in the envs whose slot ends. The others get no reward, and the info of their slot so far.
-
-        Returns the rewards, the info and the envs whose slot ended.
-        """
-        ends = self.steps_in_slot == self.steps_per_slot - 1
-        ending, info = ends.nonzero()[0], {**(played.info or {}), "slot_ended": ends}
-        if len(ending) == self.n_envs:
-            rewards, of_slot = self._run_slot(self._checked_power(played))
-            return rewards, info | of_slot, ending
-        rewards = np.zeros(self.simulator.weights.shape if self._credit else self.n_envs)
-        if "power" not in info:
-            info["power"] = without_lone_band(played.power).copy()
-        for name, shape in self._slot_shapes.items():
-            if name not in info:
-                info[name] = np.zeros((self.n_envs, *shape))
-        if len(ending):
-            slot_rewards, of_slot = self._run_slot(self._checked_power(played), ends)
-            rewards[ends] = slot_rewards[ends]
-            info |= {name: np.where(ends, values.T, info[name].T).T for name, values in of_slot.items()}
-        return rewards, info, ending
-
+    @calls("protocol")
     def _checked_power(self, played: ProtocolStep) -> Floats:
-        return checked_powers(
-            f"the power of {type(self.protocol).__name__}", played.power, self.simulator.last_power.shape
-        )
+        what = f"the power of {type(self.protocol).__name__}"
+        return checked_powers(what, played.power, self.simulator.last_power.shape)
 
-    def _run_slot(self, power: Floats, moving: Bools | None = None) -> tuple[Floats, Info]:
-        needs_harm = self._credit == "difference" and not self.settings.protocol_rewards
-        harm = harm_to_others(self.simulator, power, self._n_victims) if needs_harm else None
-        terms, info = self.simulator.step(power, moving)
-        return self._credited(terms if harm is None else terms - harm), info
-
-    def _own_rewards(self, played: ProtocolStep) -> Floats:
+    @calls("protocol")
+    def _play(self, power: Floats) -> tuple[ProtocolStep, Floats | None]:
+        """The protocol's step, and its rewards if those stand in for the slot's."""
+        played = self.protocol.step(self.state, power, self.simulator)
+        if not self.settings.protocol_rewards:
+            return played, None
         what = f"the reward of {type(self.protocol).__name__}"
         if played.reward is None:
             raise ValueError(f"{what} is missing, though the protocol sets has_own_reward; return one in every step")
         if self._credit is None and np.shape(played.reward) == (self.n_envs,):  # Sharing it out would round it.
-            return np.array(played.reward, np.float64)
+            return played, np.array(played.reward, np.float64)
         terms = reward_terms(what, played.reward, self.simulator.weights.shape)
         if self._credit == "difference":
             terms = terms - self.protocol.harm_to_others(played.power, self.simulator)
-        return self._credited(terms)
+        return played, self._credited(terms)
+
+    def _send(self, power: Floats, rows: Ints) -> tuple[Floats, Info]:
+        needs_harm = self._credit == "difference" and not self.settings.protocol_rewards
+        harm = harm_to_others(self.simulator, power, self.settings.task.n_victims) if needs_harm else None
+        terms, info = self.simulator.step(power, rows)
+        return self._credited(terms if harm is None else terms - harm), info
 
     def _credited(self, terms: Floats) -> Floats:
         if self._credit is None:
             return total_rewards(terms)
         return total_rewards(terms)[:, None].repeat(terms.shape[1], axis=1) if self._credit == "shared" else terms
 
-    def _start_slots(self, rows: Ints) -> None:
-        """Let the protocol and the parts that remember move on to the next slot of these envs."""
-        self.state = self._merged(self.state, rows, self.protocol.next_slot(self.state, self.simulator))
-        for kind, part in self._remembering.items():
-            view, before = self.view(), self._memories[kind]
-            view.memory = copied(before)
-            memory = checked_memory(type(part).__name__, part.remember(view), self.n_envs, before)
-            self._memories = {**self._memories, kind: self._merged(before, rows, memory)}
+    def _within_slots(
+        self, played: ProtocolStep, ends: Bools, n_ending: int, rewards: Floats, of_slot: Info
+    ) -> tuple[Floats, Info]:
+        """The envs whose slot goes on get no reward, and the info of their slot so far under the same keys."""
+        info = {**(played.info or {}), "slot_ended": ends}
+        if of_slot and of_slot.keys() != self._slot_shapes.keys():
+            raise ValueError(f"the info keys were {sorted(self._slot_shapes)} and have changed; keep them the same")
+        if n_ending == self.n_envs:
+            return rewards, info | of_slot
+        if "power" not in info:
+            info["power"] = without_lone_band(played.power).copy()
+        for name, shape in self._slot_shapes.items():
+            if name not in info:
+                info[name] = np.zeros((self.n_envs, *shape))
+        if n_ending:
+            rewards = np.where(ends, rewards.T, 0.0).T
+            info |= {name: np.where(ends, values.T, info[name].T).T for name, values in of_slot.items()}
+        return rewards, info
 
-    def _merged(self, old: Any, rows: Ints, new: Any) -> Any:
-        """`old` with the envs `rows` taken from `new`. Both hold the whole batch."""
-        return new if len(rows) == self.n_envs else with_rows(old, rows, rows_of(new, rows))
+    def _encoded(self, power: Floats, rows: slice) -> np.ndarray:
+        action = self._action.action
+        if self._action.reads_view:  # A view holds the whole batch, so every env is given the powers.
+            everywhere = np.broadcast_to(power, (self.n_envs, *power.shape[1:])).copy()
+            actions = action.encode(everywhere, self.view(ACTION_STREAM))[rows]
+        else:
+            actions = action.encode(power, self.simulator.known.gain[rows])
+        if not self._one_link_acts:
+            return actions
+        links = self.protocol.deciding_links(self.state)[rows]
+        own = np.reshape(actions, (len(links), self.settings.n_links, -1))[np.arange(len(links)), links]
+        return own.astype(self._action_dtype).reshape(len(links), *self._action_shape)
+
+    def _start_slots(self, rows: Ints, is_reset: bool) -> None:
+        """Let the protocol and the parts that remember move on to the next slot of these envs, or to their first."""
+        self.state = taking_rows(self.state, rows, self._protocols_state(is_reset), self.n_envs)
+        for stream, (traits, name) in self._remembering.items():
+            view, before = self.view(stream), self._memories.get(stream, {})
+            try:
+                memory = (
+                    traits.memory_at_reset(view, name) if is_reset else traits.memory_after_slot(view, name, before)
+                )
+            except Exception as error:
+                blame(error, "observation" if stream == OBSERVATION_STREAM else "action")
+                raise
+            self._memories = {**self._memories, stream: taking_rows(before, rows, memory, self.n_envs)}
+
+    @calls("protocol")
+    def _protocols_state(self, is_reset: bool) -> Any:
+        return (
+            self.protocol.start_slot(self.simulator)
+            if is_reset
+            else self.protocol.next_slot(self.state, self.simulator)
+        )
+
+
+@kernel
+def _fill_ends(clock: int, began: Ints, steps_per_slot: int, ends: Bools) -> None:
+    for env in range(len(ends)):
+        ends[env] = (clock - began[env]) % steps_per_slot == 0

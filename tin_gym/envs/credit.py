@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tin_gym._support.compile import kernel
+from tin_gym._numba.compile import kernel
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Bools, Floats
 from tin_gym.envs.observations.reports import AUDIBLE, heard_under

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tin_gym._support import limits
 from tin_gym.channels import Scenario
 from tin_gym.channels.varying import Variation
+from tin_gym.envs.power_limits import PowerLimit
 from tin_gym.envs.rewards import Reward
 from tin_gym.network import Network
 from tin_gym.tasks import Task
@@ -30,6 +31,12 @@ class EpisodeSettings:
     takes_part: bool = False  # Whether the given networks or trace are only the split's part of the user's.
     round_cost: float = 0.0  # The share of a slot that one round of signalling takes.
     csi_history: int = 0  # The slots of known gains that are kept.
+    power_limits: tuple[PowerLimit, ...] = ()
+
+    @property
+    def protocol_name(self) -> str:
+        """The name under which the links decide."""
+        return "central"
 
     @property
     def rounds(self) -> int:

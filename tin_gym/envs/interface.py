@@ -19,12 +19,14 @@ from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.base import OBSERVATIONS
 from tin_gym.envs.protocols.base import ONE_LINK, PROTOCOLS, SCHEDULER, agent_option_names, option_names, protocol_class
 from tin_gym.envs.settings import Settings, checked_csi_history, interface_parts
+from tin_gym.envs.traits import traits_of
 from tin_gym.knowledge import EVERYTHING, most_knowledge, stated_knowledge
 from tin_gym.migrations import INTERFACE_VERSION, recorded_interface
 
 Space = TypeVar("Space")
 Spaces = tuple[spaces.Space[Any], spaces.Space[Any]]
 _DEFAULTS = {"protocol": "central", "action": "binary", "observation": "flat"}
+INTERFACE_KWARGS = "action", "observation", "csi_history", "observe_limits", "interface_version", "joint"
 _BYTES_PER_ENTRY = 34  # A few float32 observations at once, and the bounds of their space.
 # Stored models hold their spaces with these two attributes, so the names must stay.
 _INTERFACE, _UNREGISTERED_PARTS = "tin_gym_interface", "tin_gym_own_codings"
@@ -42,14 +44,16 @@ def labelled(space: Space, settings: Settings) -> Space:
         "interface_version": settings.interface_version,
     }
     for kind, registry in (("action", ACTIONS), ("observation", OBSERVATIONS)):
-        part = getattr(settings, kind)
+        part = vars(settings)[kind]
         name, options = registry.name_of(type(part)), options_of(part)
         kwargs[kind] = None if name is None or options is None else {"name": name, **options}
     if settings.csi_history:
         kwargs["csi_history"] = settings.csi_history
+    if settings.power_limits:
+        kwargs["observe_limits"] = settings.observe_limits
     if settings.joint:
         kwargs["joint"] = True
-    unregistered = {kind: type(getattr(settings, kind)).__name__ for kind in _DEFAULTS if kwargs[kind] is None}
+    unregistered = {kind: type(vars(settings)[kind]).__name__ for kind in _DEFAULTS if kwargs[kind] is None}
     space = copy.copy(space)
     vars(space).update({_INTERFACE: kwargs, _UNREGISTERED_PARTS: unregistered})
     return space
@@ -61,15 +65,14 @@ def interface_of(agent: Any) -> dict[str, Any]:
         return interface_in(stated)
     space = getattr(agent, "single_observation_space", getattr(agent, "observation_space", None))
     recorded = getattr(agent, _INTERFACE, None) or getattr(space, _INTERFACE, None)
-    return recorded_interface(recorded) if recorded else {}
+    return {"observe_limits": False, **recorded_interface(recorded)} if recorded else {}
 
 
 def interface_in(env_kwargs: Mapping[str, Any]) -> dict[str, Any]:
     """The interface of an env with these kwargs."""
     interface = {name: env_kwargs.get(name, default) for name, default in _DEFAULTS.items()}
     interface["interface_version"] = env_kwargs.get("interface_version", INTERFACE_VERSION)
-    if "csi_history" in env_kwargs:
-        interface["csi_history"] = env_kwargs["csi_history"]
+    interface |= {name: env_kwargs[name] for name in ("csi_history", "observe_limits") if name in env_kwargs}
     options = [] if interface["protocol"] is None else agent_option_names(protocol_class(interface["protocol"]))
     return interface | {name: env_kwargs.get(name) for name in options}
 
@@ -88,6 +91,7 @@ def with_interface(settings: Settings, kwargs: Mapping[str, Any]) -> Settings:
         settings,
         interface_version=checks.integer("interface_version", version, 1, INTERFACE_VERSION),
         csi_history=checked_csi_history(history),
+        observe_limits=checks.flag("observe_limits", options.pop("observe_limits", settings.observe_limits)),
     )
     kind = type(settings.protocol) if named is None else protocol_class(named)
     is_same = kind is type(settings.protocol)
@@ -121,7 +125,7 @@ def observation_bytes(settings: Settings, space: spaces.Space[Any]) -> int:
     if settings.observation_bytes_per_path or not space.is_np_flattenable:
         return 0
     # Where one link acts, the rows of all are made unless the observation says otherwise.
-    picks_row = settings.who_acts == ONE_LINK and not getattr(settings.observation, "deciding_link_only", False)
+    picks_row = settings.who_acts == ONE_LINK and not traits_of(settings.observation).deciding_link_only
     return _BYTES_PER_ENTRY * spaces.flatdim(space) * (settings.n_links if picks_row else 1)
 
 
@@ -135,18 +139,17 @@ def knowledge_under(settings: Settings) -> str:
     return most_knowledge(map(stated_knowledge, (settings.protocol, *parts)))
 
 
-def interface_obstacle(agent: Any, interface: Mapping[str, Any], settings: Settings) -> str | None:
+def interface_obstacle(trained: tuple[Any, Any], interface: Mapping[str, Any], settings: Settings) -> str | None:
     """Why an agent would not observe and act here as it did in training, judged by its spaces. None if it would."""
     try:
         own = with_interface(settings, interface)
-        for kind, name in getattr(getattr(agent, "observation_space", None), _UNREGISTERED_PARTS, {}).items():
-            if type(getattr(own, kind)).__name__ != name:
+        for kind, name in getattr(trained[0], _UNREGISTERED_PARTS, {}).items():
+            if type(vars(own)[kind]).__name__ != name:
                 return f"was trained with your own {kind}, {name}; give it as {kind} among the env's kwargs"
         offered = spaces_of(own)
     except ValueError as error:
         return f"does not fit this task: {error}"
-    for kind, space in zip(("observation_space", "action_space"), offered, strict=True):
-        theirs = getattr(agent, kind, None)
+    for kind, theirs, space in zip(("observation_space", "action_space"), trained, offered, strict=True):
         if not isinstance(theirs, spaces.Space) or theirs == space:
             continue
         if isinstance(theirs, spaces.Box) and isinstance(space, spaces.Box) and theirs.shape == space.shape:

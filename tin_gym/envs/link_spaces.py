@@ -5,13 +5,15 @@ from typing import Any
 
 from gymnasium import spaces
 
+from tin_gym.envs.traits import traits_of
+
 Space = spaces.Space[Any]
 
 
 def link_observation_space(observation: Any, n_links: int) -> Space:
     """The space of one link's row."""
     whole = observation.space(n_links)
-    if getattr(observation, "deciding_link_only", False):
+    if traits_of(observation).deciding_link_only:
         return whole
 
     def row_of(space: Space) -> Space:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
+from tin_gym._support.failures import calls
 from tin_gym._support.parts import import_named
 from tin_gym._support.registry import Registry
 from tin_gym._support.types import Floats
@@ -64,6 +65,7 @@ def resolve_reward(reward: Any, own_name: str) -> Reward | None:
     return None if checks.one_of("reward", reward, [own_name, *REWARDS]) == own_name else REWARDS[reward]
 
 
+@calls("reward")
 def apply_reward(reward: Reward, slot: Transition) -> Floats:
     """Each link's share of the reward; a total is shared equally."""
     # Copies, so that a function that works in place cannot reach the simulator's state.

@@ -7,18 +7,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from tin_gym._support import checks, limits, streams
-from tin_gym._support.parts import declared, resolve_part
+from tin_gym._support.parts import declared, is_same_part, resolve_part
 from tin_gym.channels import Scenario, make_scenario
 from tin_gym.channels.fading import FADING
 from tin_gym.channels.mobility import MOBILITY
 from tin_gym.channels.varying import Variation
 from tin_gym.envs.actions.base import ACTIONS, Action
+from tin_gym.envs.actions.shares import Shares, without_rounding
 from tin_gym.envs.bands import on_bands
 from tin_gym.envs.episodes import EpisodeSettings
 from tin_gym.envs.given_networks import bands_and_cap, given_networks, part_of
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
+from tin_gym.envs.observations.added import WithHistory, WithLimits
 from tin_gym.envs.observations.base import OBSERVATIONS, Observation
-from tin_gym.envs.observations.history import WithHistory
+from tin_gym.envs.power_limits import resolve_limits, shown_by
 from tin_gym.envs.protocols.base import (
     ALL_LINKS,
     ONE_LINK,
@@ -27,11 +29,12 @@ from tin_gym.envs.protocols.base import (
     Protocol,
     option_names,
     protocol_class,
+    protocol_name,
 )
 from tin_gym.envs.rewards import resolve_reward
 from tin_gym.envs.time_limit import OwnLimit
+from tin_gym.envs.traits import traits_of
 from tin_gym.migrations import INTERFACE_VERSION, part_in_version
-from tin_gym.policies.registry import POLICIES, factory_of
 from tin_gym.rates import RATE_MODELS
 from tin_gym.tasks.base import Task
 from tin_gym.tasks.registry import TASKS, task_class
@@ -44,17 +47,19 @@ class Settings(EpisodeSettings):
     protocol: Protocol
     action: Action
     observation: Observation
+    env_action: Action  # The env's own. A player may bring another `action`, but its powers pass through this one.
+    observe_limits: bool = True
+    tuned_for: str | None = None  # The suite task whose options the tuned policies take, if these are that task's.
     protocol_rewards: bool = False  # Whether the protocol's own reward stands in for that of the slot.
     joint: bool = False  # Whether one agent holds every link's row and acts for them all, where all links act.
     max_steps: int | None = None  # Truncates as Gymnasium's TimeLimit does, even in the middle of a slot.
     interface_version: int = INTERFACE_VERSION
-    policy_rounds: int | None = None  # The rounds of a policy that does its own signalling, in place of the protocol's.
+    player_rounds: int | None = None  # The rounds that a player pays, in place of the protocol's.
 
     @property
     def protocol_name(self) -> str:
         """The protocol's registered name, or else `module:Class`."""
-        kind = type(self.protocol)
-        return PROTOCOLS.name_of(kind) or f"{kind.__module__}:{kind.__qualname__}"
+        return protocol_name(type(self.protocol))
 
     @property
     def who_acts(self) -> str:
@@ -74,14 +79,19 @@ class Settings(EpisodeSettings):
 
     @property
     def rounds(self) -> int:
-        if self.policy_rounds is not None:
-            return self.policy_rounds
+        if self.player_rounds is not None:
+            return self.player_rounds
         return checks.integer(f"{type(self.protocol).__name__}.rounds", self.protocol.rounds(self.n_links))
 
     @property
     def draws_in_episodes(self) -> bool:
         """Whether two episodes on one network can differ, even under a policy that leaves nothing to chance."""
-        return self.task.traffic is not None or self.variation.is_random or self.protocol.is_random
+        return (
+            self.task.traffic is not None
+            or self.variation.is_random
+            or self.protocol.is_random
+            or bool(self.power_limits)
+        )
 
     @property
     def kwarg_names(self) -> list[str]:
@@ -97,14 +107,30 @@ class Settings(EpisodeSettings):
     @property
     def observation_on_bands(self) -> Observation:
         """The observation as it runs in this env. It raises a ValueError if it cannot."""
-        observation = self._as_it_runs("observation", self.observation)
-        if self.csi_history and declared(observation, "shows_history", ("space", "encode")):
-            return WithHistory(observation, self.csi_history, self.n_bands)
+        observation = own = self._as_it_runs("observation", self.observation)
+        if self.csi_history and declared(own, "shows_history", ("space", "encode")):
+            observation = WithHistory(observation, self.csi_history, self.n_bands)
+        if self.power_limits and self.observe_limits and declared(own, "shows_limits", ("space", "encode")):
+            observation = WithLimits(observation, shown_by(self.power_limits))
         return observation
 
     @property
+    def rounding_action(self) -> Action | None:
+        """The env's action, as the powers of a player with another pass through it. None if it would change nothing."""
+        rounding = without_rounding(self.env_action)
+        is_envs_own = is_same_part(self.action, self.env_action) or is_same_part(self.action, rounding)
+        if is_envs_own or (isinstance(rounding, Shares) and not traits_of(self.action).power_control):
+            return None
+        return self._as_it_runs("action", rounding)
+
+    @property
     def observation_bytes_per_path(self) -> int:
-        return getattr(self.observation, "bytes_per_path", 0)
+        return traits_of(self.observation).bytes_per_path
+
+    @property
+    def nearest_suite_task(self) -> str:
+        """The suite task whose options the tuned policies take here."""
+        return self.tuned_for or self.task.bench_defaults.nearest_suite_task(self.n_links, self.variation)
 
     def with_length(self, episode_length: int | None, max_steps: int | None) -> "Settings":
         """These settings with episodes that end at the nearer of two limits, in slots and in steps.
@@ -120,13 +146,9 @@ class Settings(EpisodeSettings):
             n_slots = min(n_slots, -(-max_steps // self.steps_per_slot))
         return dataclasses.replace(self, episode_length=n_slots, max_steps=max_steps)
 
-    def policy_options(self, name: str) -> dict[str, Any]:
-        """The options that a policy gets here where it is given by name: those that it picks, then the task's."""
-        pick = getattr(factory_of(name), "options_for", None) if name in POLICIES else None
-        return {**(pick(self) if pick else {}), **self.task.policy_options(name, self.n_bands)}
-
     def _as_it_runs(self, kind: str, part: Any) -> Any:
-        part = on_bands(kind, part.for_env(self) if hasattr(part, "for_env") else part, self.n_bands)
+        for_env = traits_of(part).for_env
+        part = on_bands(kind, for_env(self) if for_env else part, self.n_bands)
         return part_in_version(part, self.interface_version)
 
 
@@ -157,6 +179,8 @@ def make_settings(
     interface_version: int = INTERFACE_VERSION,
     round_cost: float = 0.0,
     csi_history: int = 0,
+    power_limits: Sequence[Any] = (),
+    observe_limits: bool = True,
     **options: Any,
 ) -> Settings:
     """Check an env's kwargs, which the manual lists. `options` are those of the task, the scenario and the protocol."""
@@ -197,6 +221,7 @@ def make_settings(
     chosen = _checked_task(kind.from_options(n_links, **task_options).on_channel(family, variation))
     usual_length = len(variation.trace or ()) or chosen.period_slots or kind.episode_length
     protocol = checks.build(f"the protocol {protocol.__name__}", protocol, protocol_options)
+    parts = interface_parts(chosen, protocol, action, observation)
     settings = Settings(
         task=chosen,
         scenario=family,
@@ -215,7 +240,10 @@ def make_settings(
         csi_history=checked_csi_history(csi_history),
         protocol_rewards=protocol.has_own_reward and reward is None,
         interface_version=checks.integer("interface_version", interface_version, 1, INTERFACE_VERSION),
-        **interface_parts(chosen, protocol, action, observation),
+        power_limits=resolve_limits(power_limits),
+        observe_limits=checks.flag("observe_limits", observe_limits),
+        env_action=parts["action"],
+        **parts,
     )
     if isinstance(observation, str) and observation == "flat" != protocol.default_observation(chosen):
         cause = f"as 'flat' under the protocol {settings.protocol_name!r}, which has its own; leave it out"
@@ -243,14 +271,11 @@ def interface_parts(task: Task, protocol: Protocol, action: Any, observation: An
     checks.one_of(f"{type(protocol).__name__}.who_acts", protocol.who_acts, (SCHEDULER, ALL_LINKS, ONE_LINK))
     if observation is None or (isinstance(observation, str) and observation == "flat"):
         observation = protocol.default_observation(task)
-    parts = {
+    return {
+        "protocol": protocol,
         "action": resolve_part("action", action, ACTIONS, ("space", "decode", "encode")),
         "observation": resolve_part("observation", observation, OBSERVATIONS, ("space", "encode")),
     }
-    for kind, part in parts.items():
-        if hasattr(part, "first_memory") and not hasattr(part, "remember"):
-            raise ValueError(f"the {kind} {type(part).__name__} has first_memory, so it must define remember(view)")
-    return {"protocol": protocol, **parts}
 
 
 def _sort_options(

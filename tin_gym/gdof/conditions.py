@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym._support.compile import kernel
+from tin_gym._numba.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.gdof.matching import best_matching
 from tin_gym.gdof.model import TOLERANCE, among, check_size, checked_alpha, checked_links, cross_levels

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel
+from tin_gym._numba.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.gdof.model import TOLERANCE, InfeasibleError, among, cross_levels
 

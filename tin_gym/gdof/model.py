@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 
 TOLERANCE = 1e-9  # A bound may be passed by this much, so that tuples on the boundary survive rounding.

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tin_gym._support.compile import kernel, kernel_part
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support.types import Floats, Ints
 from tin_gym.gdof.matching import best_matching, feasible_labels, kuhn_munkres
 from tin_gym.gdof.model import MAX_LEVEL, TOLERANCE, among, checked_alpha, checked_weights

@@ -166,7 +166,7 @@ class _Trainer:
     def _update(self, simulator: Simulator, lesson: Lesson, update: int, rng: np.random.Generator) -> torch.Tensor:
         """Take one gradient step on the simulator's current slot, and return the agent's logits, [envs, links]."""
         progress = update / self.recipe.updates
-        known = self._problem(simulator, simulator.known_gain)
+        known = self._problem(simulator, simulator.known.gain)
         truth = self._problem(simulator, simulator.channel.true[:, 0])
         objective = Objective(truth, real_queues=self.architecture.sees_backlog and lesson.drains)
         noise = self._best_noise(known, objective, lesson.n_candidates, rng)
@@ -253,7 +253,7 @@ def _new_episodes(lesson: Lesson, rng: np.random.Generator) -> Simulator:
 
 def _play_slot(simulator: Simulator, powers: torch.Tensor) -> None:
     """Advance the envs by one slot, with the powers rounded as an env's float32 actions would round them."""
-    action, gain = PowerAction(), simulator.known_gain
+    action, gain = PowerAction(), simulator.known.gain
     encoded = action.encode(powers.cpu().numpy().astype(np.float64), gain)
     simulator.step(action.decode(encoded.astype(np.float64), gain)[:, None])
     if simulator.slots[0] == _EPISODE_SLOTS:

@@ -1,6 +1,7 @@
 """The learning curve of a `train_sb3` run: the agent's score on validation networks, beside FlashLinQ's."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 
 from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym.envs.interface import with_interface
-from tin_gym.envs.protocols import ALL_LINKS
 from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.learn.recipe import Sb3Recipe
+from tin_gym.learn.sb3_agent import prepare_agent
 from tin_gym.policies.registry import make_policy
-from tin_gym.scoring.play import play
+from tin_gym.scoring.play import episode_scores
 
 FORMAT, VERSION = "tin-gym-curve", 1
 RIVAL = "flashlinq"
@@ -35,8 +36,7 @@ class Curve:
         self._title = f"{recipe.algorithm.upper()} on {recipe.env}"
         self.networks = "validation" if recipe.holds_out or not recipe.has_own_networks else "training"
         self._settings = _validation_settings(recipe)
-        self._sampled = self._settings[0].who_acts == ALL_LINKS
-        self.rival_score = _rival_score(self._settings)
+        self.rival_score = self._mean_score(lambda settings: make_policy(RIVAL))
         self.points: list[dict[str, Any]] = []
         if n_steps and (folder / "curve.json").exists():
             stored = read_versioned_json(folder / "curve.json", FORMAT, VERSION)
@@ -44,10 +44,7 @@ class Curve:
 
     def measure(self, policy: Any, n_steps: int, seconds: float) -> bool:
         """Add the score after so many steps and seconds of training, and return whether it is the best so far."""
-        records = []
-        for settings in self._settings:
-            records += play(policy, settings, _SEED, _episodes(settings), sampled=self._sampled)
-        score = _mean_score(records)
+        score = self._mean_score(lambda settings: prepare_agent(policy, settings))
         is_best = score > max((point["score"] for point in self.points), default=-np.inf)
         self.points.append({"steps": n_steps, "seconds": round(seconds, 2), "score": score})
         return is_best
@@ -78,6 +75,10 @@ class Curve:
         charts.label(axes, self._title, steps_label, f"score on {self.networks} networks")
         charts.save(figure, self._folder / "curve.png")
 
+    def _mean_score(self, policy_for: Callable[[Settings], Any]) -> float:
+        scores = [episode_scores(policy_for(own), own, _SEED, _episodes(own)) for own in self._settings]
+        return float(np.concatenate(scores).mean())
+
 
 def _validation_settings(recipe: Sb3Recipe) -> list[Settings]:
     """Return the env settings for each number of links that the recipe is validated on."""
@@ -92,19 +93,5 @@ def _validation_settings(recipe: Sb3Recipe) -> list[Settings]:
     return found
 
 
-def _rival_score(all_settings: list[Settings]) -> float:
-    rival = make_policy(RIVAL)
-    records = []
-    for settings in all_settings:
-        central = with_interface(settings, {"protocol": "central"})
-        for episode in _episodes(central):
-            records += play(rival, central, _SEED, [episode])
-    return _mean_score(records)
-
-
 def _episodes(settings: Settings) -> range:
     return range(max(1, min(_EPISODES, _MAX_PATHS // settings.n_links**2)))
-
-
-def _mean_score(records: list[dict[str, Any]]) -> float:
-    return float(np.mean([record["measures"]["score"] for record in records]))

@@ -82,7 +82,7 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
         """A `DataLoader` asks for a whole batch through this, which is quicker than item by item."""
         simulator = self._started(indices)
         arrays = {
-            "gain": simulator.known_gain,
+            "gain": simulator.known.gain,
             "true_gain": without_lone_band(simulator.channel.true),
             "weights": simulator.weights,
             "snr_gap_db": 10.0 * np.log10(simulator.channel.gaps),

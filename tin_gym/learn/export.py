@@ -11,7 +11,10 @@ from tin_gym.envs.interface import interface_of
 from tin_gym.envs.protocols.base import ALL_LINKS, protocol_class
 from tin_gym.learn.normalisation import Normaliser
 from tin_gym.learn.wrappers import wrapping_of
+from tin_gym.players.base import UnfitError
 from tin_gym.policies.learned.link_agent import save_link_agent
+
+_WRAPPED = "a wrapper such as a frame stack changes what the model observes; train it without"
 
 
 def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mapping[str, Any]) -> None:
@@ -26,11 +29,14 @@ def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mappin
         n_bands: The number of bands of the env that it was trained on.
         training: Notes on how it was trained, such as the steps and the seed. They are stored as JSON.
     """
-    wrapping = wrapping_of(model, None)
-    if any(isinstance(transform, Normaliser) for transform in wrapping.transforms):
+    try:
+        _, transforms = wrapping_of(model, model.env, None)
+    except UnfitError:
+        raise ValueError(_WRAPPED) from None
+    if any(isinstance(transform, Normaliser) for transform in transforms):
         raise ValueError("the model normalises its observations; train it with norm_obs=False")
-    if wrapping.transforms or wrapping.obstacle:
-        raise ValueError("a wrapper such as a frame stack changes what the model observes; train it without")
+    if transforms:
+        raise ValueError(_WRAPPED)
     interface = interface_of(model)
     extractor = getattr(model.policy, "mlp_extractor", None)
     who_acts = protocol_class(interface.get("protocol") or "central").who_acts

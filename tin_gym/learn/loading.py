@@ -26,7 +26,7 @@ from tin_gym.learn.normalisation import load_normaliser, refuse_unnamed_statisti
 from tin_gym.learn.recipe import build_model
 from tin_gym.learn.run_file import advising_imports, stored_recipe
 from tin_gym.learn.sb3_agent import prepare_agent
-from tin_gym.scoring.agents import IncompatibleAgent
+from tin_gym.players.base import UnfitError
 from tin_gym.scoring.generators import seeded_generators
 
 LAST, BEST = "model.zip", "best.zip"
@@ -86,6 +86,8 @@ def load_sb3_policy(path: Path, settings: Settings, statistics: Any = None, trus
     normaliser = None if statistics in (None, False) else load_normaliser(Path(str(statistics)), model)
     try:
         return prepare_agent(model, settings, normaliser)
+    except UnfitError:
+        raise
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
 
@@ -149,6 +151,7 @@ def _from_weights(file: Path, settings: Settings, trusted: bool) -> Any:
     recipe = stored_recipe(file.parent, trusted)
     # To an env, an observation of None is the protocol's. In an interface, it would be that of the task at hand.
     interface = interface_in({name: value for name, value in recipe.all_env_kwargs.items() if value is not None})
+    interface.setdefault("observe_limits", bool(recipe.all_env_kwargs.get("power_limits")))
     agent_settings = with_interface(settings, interface)
     # The model will not be trained, so it gets the smallest buffers.
     small = {"n_steps": 2, "batch_size": 2} if recipe.algorithm == "ppo" else {"buffer_size": 1}
@@ -156,14 +159,14 @@ def _from_weights(file: Path, settings: Settings, trusted: bool) -> Any:
     try:
         env = _SpacesOnlyEnv(*spaces_of(agent_settings))
     except ValueError as error:
-        return IncompatibleAgent(f"does not fit this task: {error}", interface)
+        raise UnfitError(f"does not fit this task: {error}") from None
     with seeded_generators(0):  # Creating layers draws random numbers, which must not move the caller's generator.
         model = build_model(recipe, env, "cpu", seeded=False)
     try:
         restore_model(model, file)
     except RuntimeError:
         advice = "repeat its env settings, or train in turns or a graph network, which take any size"
-        return IncompatibleAgent(f"was trained on another number of links; {advice}", interface)
+        raise UnfitError(f"was trained on another number of links; {advice}") from None
     vars(model.policy)["env_kwargs"] = interface
     return prepare_agent(model.policy, settings)
 

@@ -65,7 +65,7 @@ def may_have_been_normalised(model: Any) -> bool:
     Loading a model into another env wipes its last observations, but leaves their raw copies.
     """
     last, raw = _last_observations(model)
-    return last is None and raw is not None and hasattr(model, "rollout_buffer")
+    return last is None and raw is not None and "rollout_buffer" in vars(model)
 
 
 def refuse_unnamed_statistics(model: Any, file: Path) -> None:

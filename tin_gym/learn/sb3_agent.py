@@ -2,25 +2,26 @@
 
 import contextlib
 import copy
-import warnings
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from tin_gym._support.parts import members_of
 from tin_gym.envs.adapters.origin import origin_of
 from tin_gym.envs.interface import interface_obstacle, interface_of, spaces_of, with_interface
 from tin_gym.envs.link_spaces import link_observation_space
-from tin_gym.envs.protocols import ALL_LINKS, ONE_LINK
+from tin_gym.envs.protocols import ONE_LINK
 from tin_gym.envs.settings import Settings
 from tin_gym.learn.graph_policy import GraphPolicy
 from tin_gym.learn.normalisation import Normaliser, may_have_been_normalised, saw_changed_observations
 from tin_gym.learn.wrappers import LOAD_WITH_WRAPPERS, FrameStack, Transform, wrapping_of
 from tin_gym.migrations import FIRST_INTERFACE
-from tin_gym.scoring.agents import IncompatibleAgent
+from tin_gym.players.base import UnfitError
 from tin_gym.scoring.generators import seeded_generators
 
 _TRAINING_ONLY_ATTRIBUTES = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
@@ -30,23 +31,23 @@ _KEEP_THE_STATISTICS = (
 )
 
 
+class _Members(NamedTuple):
+    """What a model has and its bare policy lacks, and what a user may set on either."""
+
+    env: Any = None
+    policy: Any = None
+    env_kwargs: Any = None
+    batched: bool = True
+    deterministic: bool | None = None
+
+
 class Sb3Agent:
     """A model's policy with the transforms of its observations. It has no env or buffers, so it is cheap to copy."""
 
-    def __init__(
-        self,
-        actor: Any,
-        transforms: Sequence[Transform],
-        interface: dict[str, Any],
-        model: Any,
-        acts_with_all_links: bool,
-    ) -> None:
-        self._actor = actor
-        self._transforms = transforms
-        self.tin_gym_interface = interface
-        self.batched = getattr(model, "batched", True)
-        # Links that act at once can break ties only by chance. With deterministic actions, some would never send.
-        self.deterministic = getattr(model, "deterministic", not acts_with_all_links)
+    def __init__(self, actor: Any, transforms: Sequence[Transform], interface: dict[str, Any], own: _Members) -> None:
+        self._actor, self._transforms, self.tin_gym_interface = actor, transforms, interface
+        self.batched, self.deterministic = own.batched, own.deterministic
+        self.version = stable_baselines3.__version__  # For the journal's key.
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -62,42 +63,34 @@ class Sb3Agent:
         return action, (frames, recurrent)
 
 
-def prepare_agent(
-    model: Any, settings: Settings, normaliser: VecNormalize | None = None
-) -> Sb3Agent | IncompatibleAgent:
+def prepare_agent(model: Any, settings: Settings, normaliser: VecNormalize | None = None) -> Sb3Agent:
     """Prepare a model, or its policy, to be scored on the task that `settings` describes.
 
     `normaliser` is the stored `VecNormalize` of a model that has no env. If the model does not fit this task, or was
-    trained behind a wrapper that cannot be repeated, the result is an `IncompatibleAgent` that gives the reason. If the
-    statistics of its observations are missing, a ValueError is raised.
+    trained behind a wrapper that cannot be repeated, this raises an `UnfitError`. If the statistics of its observations
+    are missing, it raises a ValueError.
     """
-    wrapping = wrapping_of(model, normaliser)
-    if wrapping.obstacle:
-        return IncompatibleAgent(wrapping.obstacle, {})
-    unwrapped = SimpleNamespace(
-        observation_space=wrapping.observation_space,
-        action_space=model.action_space,
-        env_kwargs=getattr(model, "env_kwargs", None),
-    )
+    own = members_of(model, _Members)
+    if any("maskable" in base.__module__ for base in type(own.policy or model).__mro__):
+        raise UnfitError("was trained with action masks, which it does not hold; pass a callable that applies them")
+    frame_space, transforms = wrapping_of(model, own.env, normaliser)
+    unwrapped = SimpleNamespace(observation_space=frame_space, env_kwargs=own.env_kwargs)
     recorded = interface_of(model) or interface_of(unwrapped)
     obstacles = []
     for interface in [recorded] if recorded else _possible_interfaces(settings):
         actor = _actor(model)
         # Statistics and stacks fit only one number of links.
-        resized = None if wrapping.transforms else _resized(actor, interface, settings)
-        if (obstacle := interface_obstacle(resized or unwrapped, interface, settings)) is not None:
+        resized = None if transforms else _resized(actor, interface, settings)
+        trained = (resized.observation_space, resized.action_space) if resized else (frame_space, model.action_space)
+        if (obstacle := interface_obstacle(trained, interface, settings)) is not None:
             obstacles.append(obstacle)
             continue
-        own = with_interface(settings, interface)
-        if not any(isinstance(transform, Normaliser) for transform in wrapping.transforms):
-            _refuse_missing_statistics(model, own, wrapping.observation_space)
-        if "maskable" in type(getattr(model, "policy", model)).__module__:
-            warnings.warn("a maskable agent is scored with every action allowed", stacklevel=2)
-        acts_with_all_links = bool(recorded) and own.who_acts == ALL_LINKS
-        return Sb3Agent(resized or actor, wrapping.transforms, interface, model, acts_with_all_links)
-    if origin_of(model.action_space) is None and not isinstance(getattr(model, "env", None), DummyVecEnv):
+        if not any(isinstance(transform, Normaliser) for transform in transforms):
+            _refuse_missing_statistics(model, with_interface(settings, interface), frame_space)
+        return Sb3Agent(resized or actor, transforms, interface, own)
+    if origin_of(model.action_space) is None and not isinstance(own.env, DummyVecEnv):
         obstacles[0] += f". If it was trained behind a wrapper, such as a frame stack, {LOAD_WITH_WRAPPERS}"
-    return IncompatibleAgent(obstacles[0], {})
+    raise UnfitError(obstacles[0])
 
 
 def _possible_interfaces(settings: Settings) -> list[dict[str, Any]]:
@@ -141,6 +134,8 @@ def _refuse_missing_statistics(model: Any, settings: Settings, frame_space: Any)
         raise ValueError(
             f"the model was trained on normalised or otherwise changed observations; {_KEEP_THE_STATISTICS}"
         )
-    if getattr(model, "get_vec_normalize_env", lambda: None)() is None and may_have_been_normalised(model):
-        message = "the model was trained under VecNormalize, and its score is right only if that had norm_obs=False"
-        warnings.warn(message, stacklevel=2)
+    if may_have_been_normalised(model) and model.get_vec_normalize_env() is None:
+        raise ValueError(
+            "the model was trained under VecNormalize, and has been loaded without it; load it with "
+            "env=VecNormalize.load(...), or with env=VecNormalize(..., norm_obs=False) if only rewards were normalised"
+        )

@@ -9,14 +9,34 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
+from gymnasium.utils.env_checker import data_equivalence
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    VecCheckNan,
+    VecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 from stable_baselines3.common.vec_env.stacked_observations import StackedObservations
 
 from tin_gym.envs.adapters.origin import origin_of
 from tin_gym.learn.normalisation import Normaliser
+from tin_gym.players.base import UnfitError
 
-# These change an episode in ways that a few trial values need not show, and a trial would disturb some of them.
-_WITH_MEMORY = ("DelayObservation", "MaxAndSkipObservation", "NormalizeObservation", "RepeatAction", "StickyAction")
+_TRIAL_STEPS, _LEAST_TRIAL_STEPS = 2000, 50  # Of all of a vector env's rows together, and of each.
+_TRIAL_SEED = 2**20
+_NEEDING_NO_TRIAL = (
+    Monitor,
+    VecMonitor,
+    VecCheckNan,
+    DummyVecEnv,
+    gym.wrappers.OrderEnforcing,
+    gym.wrappers.PassiveEnvChecker,
+    gym.wrappers.TimeLimit,
+)
 LOAD_WITH_WRAPPERS = (
     "pass the model from PPO.load(FILE, env=WRAPPED_ENV) or the like, with no SubprocVecEnv in that env"
 )
@@ -66,63 +86,47 @@ class Flatten:
 Transform = Normaliser | FrameStack | Flatten
 
 
-@dataclass
-class Wrapping:
-    """What lay between a model and the env in training.
+def wrapping_of(model: Any, env: Any, normaliser: VecNormalize | None) -> tuple[Any, list[Transform]]:
+    """The observation space of a model's env, with its interface if that is known, and what wrappers did to it.
 
-    Attributes:
-        observation_space: The space before the transforms. It carries the env's interface, if that is known.
-        transforms: What is done to each observation, in order.
-        obstacle: Why the model cannot be scored, as the end of a sentence about it, or None.
+    They are read from the `env`, or without one from the model's spaces and its stored `normaliser`. A wrapper that
+    cannot be repeated raises an `UnfitError`.
     """
-
-    observation_space: Any
-    transforms: list[Transform]
-    obstacle: str | None = None
-
-
-def wrapping_of(model: Any, normaliser: VecNormalize | None) -> Wrapping:
-    """Read the wrappers from a model's env. If it has none, read them from its spaces and its stored `normaliser`."""
-    env, seen = getattr(model, "env", None), model.observation_space
-    origin = origin_of(model.action_space)
-    if env is None:
-        found = _from_spaces(model, normaliser)
-    else:
-        layers = list(_layers(env))[::-1]
-        found = Wrapping(layers[0].observation_space, [])
-        for inner, wrapper in itertools.pairwise(layers):
-            if (transform := _transform_of(wrapper, inner)) is not None:
-                found.transforms.append(transform)
-            elif _changes_anything(wrapper, inner):
-                found.obstacle = (
-                    f"was trained behind the wrapper {type(wrapper).__name__}; pass a callable that applies it"
-                )
-    found.transforms = [one for one in found.transforms if not isinstance(one, Normaliser) or one.changes_anything]
-    if origin is not None:
-        if found.observation_space != origin.observation_space:
-            found.obstacle = found.obstacle or _unknown_wrapper(origin.observation_space, found.observation_space)
-        found.observation_space = origin.observation_space
-    elif found.observation_space == seen:  # The env may be another than the one that the model was trained on.
-        found.observation_space = seen
-    return found
+    seen, origin = model.observation_space, origin_of(model.action_space)
+    space, transforms = _from_spaces(model, normaliser) if env is None else _from_env(env)
+    transforms = [one for one in transforms if not isinstance(one, Normaliser) or one.changes_anything]
+    if origin is None:  # The env may be another than the one that the model was trained on.
+        return seen if space == seen else space, transforms
+    if space != origin.observation_space:
+        raise UnfitError(_unknown_wrapper(origin.observation_space, space))
+    return origin.observation_space, transforms
 
 
-def _from_spaces(model: Any, normaliser: VecNormalize | None) -> Wrapping:
+def _from_env(env: Any) -> tuple[Any, list[Transform]]:
+    layers, transforms = list(_layers(env))[::-1], []
+    for inner, wrapper in itertools.pairwise(layers):
+        if (transform := _transform_of(wrapper, inner)) is not None:
+            transforms.append(transform)
+        elif _changes_anything(wrapper, inner):
+            name = type(wrapper).__name__
+            raise UnfitError(f"was trained behind the wrapper {name}; pass a callable that applies it")
+    return layers[0].observation_space, transforms
+
+
+def _from_spaces(model: Any, normaliser: VecNormalize | None) -> tuple[Any, list[Transform]]:
     """Only `VecFrameStack` can have stacked the frames of our own `VecEnv`s. Other stacks can start in several ways."""
     seen, origin = model.observation_space, origin_of(model.action_space)
     normalisers: list[Transform] = [] if normaliser is None else [Normaliser(normaliser)]
     if origin is None or not origin.is_vec_env or seen == origin.observation_space:
-        return Wrapping(seen, normalisers)
+        return seen, normalisers
     frame = origin.observation_space
     n_frames = spaces.flatdim(seen) // spaces.flatdim(frame)
     for order in ("last", "first"):
         stack = StackedObservations(1, max(n_frames, 1), frame, order)
         if stack.stacked_observation_space == seen:
             normalised_first = normaliser is not None and normaliser.observation_space == frame
-            return Wrapping(
-                frame, [*normalisers, _vec_stack(stack)] if normalised_first else [_vec_stack(stack), *normalisers]
-            )
-    return Wrapping(seen, normalisers)
+            return frame, [*normalisers, _vec_stack(stack)] if normalised_first else [_vec_stack(stack), *normalisers]
+    return seen, normalisers
 
 
 def _unknown_wrapper(given: spaces.Space[Any], seen: spaces.Space[Any]) -> str:
@@ -176,25 +180,32 @@ def _for_each_part(space: Any, function: Callable[[Any], Any]) -> Any:
 
 
 def _changes_anything(wrapper: Any, inner: Any) -> bool:
-    """Compare the spaces, and then try the wrapper on a few random observations or actions."""
+    """Whether a copy of the wrapper behaves otherwise than one of the env inside it, or cannot be tried."""
+    if type(wrapper) in _NEEDING_NO_TRIAL or type(wrapper).__module__.startswith("tin_gym."):
+        return False
     if (wrapper.observation_space, wrapper.action_space) != (inner.observation_space, inner.action_space):
         return True
-    if type(wrapper).__name__ in _WITH_MEMORY:
+    try:
+        return not data_equivalence(_trial(wrapper), _trial(inner), exact=True)
+    except Exception:  # It holds something like an open file.
         return True
-    change: Callable[[Any], Any]
-    if isinstance(wrapper, gym.ObservationWrapper):
-        space, change = inner.observation_space, wrapper.observation
-    elif isinstance(wrapper, gym.ActionWrapper):
-        space, change = wrapper.action_space, wrapper.action
-    else:
-        return False
-    space = copy.deepcopy(space)
+
+
+def _trial(env: Any) -> tuple[Any, ...]:
+    """What a copy of an env observes and sends under random actions, which are the same in every trial."""
+    # A monitor's file cannot be copied, and must not record the trial.
+    layers = [layer for one in (env, *vars(env.unwrapped).get("envs", ())) for layer in _layers(one)]
+    env = copy.deepcopy(env, {id(vars(layer).get("results_writer")): None for layer in layers})
+    *_, innermost = _layers(env)
+    space, is_vector = env.action_space, isinstance(env, VecEnv)
     space.seed(0)
-    samples = [space.sample() for _ in range(8)]
-    return not all(_is_same(change(copy.deepcopy(sample)), sample) for sample in samples)
-
-
-def _is_same(ours: Any, theirs: Any) -> bool:
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        return ours.keys() == theirs.keys() and all(_is_same(ours[name], theirs[name]) for name in ours)
-    return bool(np.array_equal(ours, theirs))
+    if is_vector:
+        env.seed(_TRIAL_SEED)
+    record = [copy.deepcopy(env.reset() if is_vector else env.reset(seed=_TRIAL_SEED)[0])]
+    for _ in range(max(_LEAST_TRIAL_STEPS, _TRIAL_STEPS // (env.num_envs if is_vector else 1))):
+        action = np.array([space.sample() for _ in range(env.num_envs)]) if is_vector else space.sample()
+        observation, _, *ends, _ = env.step(action)
+        record.append((copy.deepcopy(observation), innermost.view.last_power))
+        if not is_vector and any(ends):
+            env.reset()
+    return tuple(record)

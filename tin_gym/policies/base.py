@@ -1,38 +1,26 @@
 """What a policy is, and the base classes and helpers that the built-in policies share."""
 
 import abc
-import copy
 import math
-from typing import NamedTuple, Protocol, Self
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
-from tin_gym._support.parts import declared
-from tin_gym._support.types import Floats, Ints
-from tin_gym.knowledge import EVERYTHING, MEASUREMENTS, TONES, stated_knowledge
+from tin_gym._support.types import Floats
+from tin_gym.knowledge import EVERYTHING, MEASUREMENTS, TONES
 from tin_gym.network import Network
-from tin_gym.policies.bands import like_network
-
-Indices = NDArray[np.uint32]  # For kernels' inner loops, where an unsigned index saves a test for being negative.
-
-
-class Turn(NamedTuple):
-    """The moment in a slot at which one link decides, where links take turns."""
-
-    link: int  # The link that decides now.
-    decided: Ints  # The links that have decided, in their order.
-    power: Floats  # Every link's share of full power so far, [K] or [bands, K]. It is 0 for those still waiting.
+from tin_gym.search.bands import like_network
+from tin_gym.signalling.turns import Turn
 
 
 class Policy(Protocol):
     """Anything with `allocate`, or else with `decide`, is a policy.
 
-    `decide(view)` gets the `View` of a whole batch of envs, which also holds the slot's number, the task's deadline and
-    the last slot. It returns the powers of all, [envs, K] or [envs, bands, K]. It may keep state with a row for each
-    env, and start a row afresh where `view.slot` is 0. Random numbers from `view.uniforms` do not depend on the batch.
+    `decide(view)` gets the `View` of a batch of envs, which also holds the slot's number, the task's deadline and the
+    last slot. It returns the powers of all, [envs, K] or [envs, bands, K].
 
     These members are optional:
 
@@ -42,12 +30,18 @@ class Policy(Protocol):
     - `signalling_rounds`, the rounds that it needs in a slot, each of which costs the env's `round_cost`. Without it, a
       policy that knows only measurements needs none, and any other one for each link.
     - `one_band = True`, if it cannot take several bands.
-    - `reset(seed)`, which `evaluate` calls before each episode. One seed serves one episode, so a `decide` policy that
-      has this method is handed one episode at a time, unless it sets `batched = True`.
+    - `batched = True`, if `decide` may be handed many episodes at once. It must then keep any state with a row for each
+      env, and should take random numbers from `view.uniforms`, which do not depend on the batch.
+    - `reset(seed)`, which `evaluate` calls before each episode.
+    - `forget()`, which is called before `allocate` gets the first slot of an episode.
+    - `plans_with_limits = True`, if `allocate` is to get gains that are scaled by each transmitter's power limit. The
+      powers that it returns are then shares of those limits.
     - `env_kwargs`, such as `{"protocol": "turns"}`, if `decide` is to be asked in every step of that protocol.
       With that, a policy may have both methods, and `allocate` serves under the other protocols.
-    - `options_for(settings)` on the class, which returns the options that suit an env where it is given by name.
-    - `takes_suite_task = True` on the class, if the benchmark is to pass it `task`, the name of the nearest suite task.
+    - `signalled_weights()`, if in rounds of tones its receivers are to price interference by other weights than the
+      task's. It is called after `decide`, and returns [envs, K] weights over their scale.
+    - `options_for(settings)` on the class of a registered policy, which returns the options that suit an env. They
+      fill those that the user left open, in a name and in an object from `make_policy` alike.
     """
 
     def allocate(self, network: Network, weights: Floats, /) -> Floats:
@@ -60,35 +54,13 @@ class Policy(Protocol):
         ...
 
 
-def decides_on_views(policy: object) -> bool:
-    """Whether it has `decide(view)`.
-
-    Beside `predict`, a method of that name is only a helper. So it is beside `allocate`, unless the policy names the
-    protocol in which it decides.
-    """
-    if not hasattr(policy, "decide") or hasattr(policy, "predict"):
-        return False
-    return not hasattr(policy, "allocate") or "protocol" in declared(policy, "env_kwargs", ("allocate",), ())
-
-
-def rounds_of(policy: object, n_links: int) -> int:
-    """The rounds of signalling in each slot of a policy that is handed the whole network."""
-    if (stated := declared(policy, "signalling_rounds", ("allocate", "decide"))) is not None:
-        return checks.integer("signalling_rounds", stated)
-    return 0 if stated_knowledge(policy) == MEASUREMENTS else n_links
-
-
-def is_policy(player: object) -> bool:
-    """Whether it chooses powers, as opposed to an agent, which acts on observations."""
-    return hasattr(player, "allocate") or decides_on_views(player)
-
-
 class BuiltinPolicy(abc.ABC):
     """The base of the built-in policies. It checks the arguments, so that a subclass only has to decide."""
 
     power_control = False
     knowledge = EVERYTHING
     one_band = False
+    plans_with_limits = True
     _scale_free = True  # Whether only the weights' ratios matter.
 
     def allocate(self, network: Network, weights: ArrayLike | None = None) -> Floats:
@@ -167,12 +139,6 @@ class RandomizedPolicy(BuiltinPolicy):
         """Restart the policy's random numbers from `seed`, or from fresh entropy if it is None."""
         self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
 
-    def twin(self) -> Self:
-        """Return a copy for another env, with no memory and with random numbers of its own."""
-        twin = copy.deepcopy(self)
-        twin.reset(int(self._rng.integers(2**63)))
-        return twin
-
 
 class RememberingPolicy(RandomizedPolicy):
     """A policy whose decision depends on its last one, so that one object can serve only one env."""
@@ -199,18 +165,6 @@ def ranking_rates(network: Network) -> Floats:
     return network.solo_rates if network.rate_model == "gdof" else network.scored_solo_rates
 
 
-def on_best_band(values: Floats) -> Floats:
-    """Each link's largest value over the bands, from one of a network's arrays of shape [K] or [bands, K]."""
-    if values.ndim == 1:
-        return values
-    return values[0] if len(values) == 1 else values.max(axis=0)
-
-
-def falling_order(values: Floats) -> Ints:
-    """The links by falling value. Among equals, the lowest index comes first."""
-    return (-values).argsort(kind="stable")
-
-
 def power_levels(n_levels: int, step_db: float) -> Floats:
     """Check these two options, and return `n_levels` shares of full power that fall from 1 in steps of `step_db`."""
     steps = np.arange(checks.integer("n_levels", n_levels, 1, 1024))
@@ -220,11 +174,6 @@ def power_levels(n_levels: int, step_db: float) -> Floats:
 def checked_rounds(rounds: int) -> int:
     """Check the option `rounds` of an iterative policy."""
     return checks.integer("rounds", rounds, 1, 10**7)
-
-
-def checked_n_rounds(n_rounds: int) -> int:
-    """Check a number of rounds of signalling in parallel."""
-    return checks.integer("n_rounds", n_rounds, 0, 1000)
 
 
 @kernel

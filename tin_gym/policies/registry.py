@@ -1,5 +1,6 @@
 """Policies by name."""
 
+import contextlib
 import pkgutil
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ class Entry(NamedTuple):
 
 
 POLICIES: Registry[Entry] = Registry("policy")
-BUILTIN_POLICIES = POLICIES.built_in.keys()
+MADE_FROM = "tin_gym_made_from"  # The attribute in which a policy keeps its name and the options that it was given.
 
 
 def make_policy(name: str, **options: Any) -> Policy:
@@ -25,13 +26,17 @@ def make_policy(name: str, **options: Any) -> Policy:
 
     Args:
         name: One of the names that `tin-gym list` shows, such as `"itlinq+"`.
-        options: The policy's own options, such as `eta=0.9`.
+        options: The policy's own options, such as `eta=0.9`. `evaluate` and `PolicyAgent` suit those that are left
+            open to their env.
 
     Returns:
         The policy. Most have `allocate(network, weights)`. A trained agent that acts on observations has
         Stable-Baselines3's `predict` instead.
     """
-    return checks.build(f"policy {name!r}", factory_of(name), options)
+    policy = checks.build(f"policy {name!r}", factory_of(name), options)
+    with contextlib.suppress(TypeError):  # It has no attributes of its own.
+        vars(policy)[MADE_FROM] = name, options
+    return policy
 
 
 def register_policy(name: str, factory: Callable[..., Any] | str, *, summary: str | None = None) -> None:

@@ -5,8 +5,8 @@ import numpy as np
 from tin_gym._support.types import Floats
 from tin_gym.knowledge import MEASUREMENTS, SIGNALLING
 from tin_gym.network import Network
-from tin_gym.policies.bands import band_powers, best_bands
 from tin_gym.policies.base import BuiltinPolicy, ranking_rates
+from tin_gym.search.bands import band_powers, best_bands
 
 
 class AllOn(BuiltinPolicy):

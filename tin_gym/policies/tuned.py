@@ -6,6 +6,7 @@ from importlib import resources
 from typing import Any
 
 from tin_gym._support import checks
+from tin_gym.envs.settings import Settings
 from tin_gym.policies.base import Policy
 from tin_gym.policies.registry import make_policy
 
@@ -15,7 +16,11 @@ class TunedRule:
     """Builds the policy named `rule` with the options that were tuned for a suite task."""
 
     rule: str
-    takes_suite_task = True
+
+    @staticmethod
+    def options_for(settings: Settings) -> dict[str, str]:
+        """The suite task that is nearest to the env."""
+        return {"task": settings.nearest_suite_task}
 
     def __call__(self, task: str = "fair-16", **options: Any) -> Policy:
         """Return the policy for the suite task `task`. Any `options` override the tuned ones."""

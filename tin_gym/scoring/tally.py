@@ -1,12 +1,15 @@
 """What is measured on a batch of episodes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks, limits
-from tin_gym._support.compile import kernel
+from tin_gym._support.failures import calls
 from tin_gym._support.types import Floats
+from tin_gym.channels.network_batch import BANDWIDTH_COLUMN, POWER_DBM_COLUMN
 from tin_gym.envs.settings import Settings
 from tin_gym.tasks.base import Episode
 
@@ -23,6 +26,8 @@ ROW_FIELDS = (
     *("never_served", "silent", "can_sample", "added_options"),
 )
 _CURVE_POINTS = 50
+_RATES, _DELIVERED = range(2)  # What is summed for each link.
+_REWARD, _SHARES, _WATTS, _BITS_PER_S = range(4)  # What is summed for each env.
 
 
 def curve_stride(n_slots: int) -> int:
@@ -42,8 +47,8 @@ class Tally:
         self._settings, self._task, self._slot = settings, settings.task, 0
         self._columns = settings.task.bench_defaults.columns
         self._stride = curve_stride(settings.episode_length)
-        self._by_link = np.zeros((2, n_envs, settings.n_links))  # The sums of the rates and of what was delivered.
-        self._totals = np.zeros((n_envs, 4))  # The sums of the rewards, power shares, watts and bit/s.
+        self._by_link = np.zeros((2, n_envs, settings.n_links))
+        self._totals = np.zeros((n_envs, 4))
         self._weight_curve: list[Floats] = []
         self._log: dict[str, Floats] = {}
 
@@ -82,6 +87,7 @@ class Tally:
             "weights": [float(point[env]) for point in self._weight_curve],
         }
 
+    @calls("task")
     def _start_log(self, info: dict[str, Floats], weights: Floats) -> None:
         known, n_slots, task = ("weights", *info), self._settings.episode_length, self._task
         checks.one_of(f"{type(task).__name__}.delivered", task.delivered, info)
@@ -91,9 +97,10 @@ class Tally:
         limits.check_memory(f"episode_length={n_slots}", needed_bytes, "use more, shorter episodes")
         self._log = {name: np.empty((len(weights), n_slots, *info.get(name, weights).shape[1:])) for name in logged}
 
+    @calls("task")
     def _own_measures(self, episode: Episode) -> dict[str, float]:
         measures, source = self._task.measures(episode), f"{type(self._task).__name__}.measures"
-        if not hasattr(measures, "items") or "score" not in measures:
+        if not isinstance(measures, Mapping) or "score" not in measures:
             raise ValueError(f"{source} returned {measures!r:.60}; return a dict that has a 'score'")
         for name in measures:
             if name in COMMON_MEASURES or name in ROW_FIELDS or not isinstance(name, str):
@@ -117,12 +124,13 @@ def _add(
     for env in range(len(rates)):
         shares = carried = senders = 0.0
         for link in range(rates.shape[1]):
-            by_link[0, env, link] += rates[env, link]
-            by_link[1, env, link] += delivered[env, link]
+            by_link[_RATES, env, link] += rates[env, link]
+            by_link[_DELIVERED, env, link] += delivered[env, link]
             shares += power[env, link]
             carried += delivered[env, link]
             senders += power[env, link] > 0.0
-        totals[env, 0] += rewards[env]
-        totals[env, 1] += shares
-        totals[env, 2] += 10.0 ** (scalars[env, 1] / 10.0 - 3.0) * shares + circuit_power_w * senders
-        totals[env, 3] += scalars[env, 2] * carried
+        full_power_w = 10.0 ** (scalars[env, POWER_DBM_COLUMN] / 10.0 - 3.0)
+        totals[env, _REWARD] += rewards[env]
+        totals[env, _SHARES] += shares
+        totals[env, _WATTS] += full_power_w * shares + circuit_power_w * senders
+        totals[env, _BITS_PER_S] += scalars[env, BANDWIDTH_COLUMN] * carried

@@ -140,8 +140,8 @@ class Task(abc.ABC):
         raise NotImplementedError(f"{type(self).__name__} says that it has a bound, so it must define bound(network)")
 
     def policy_options(self, name: str, n_bands: int) -> dict[str, Any]:
-        """The options that suit the named policy to this task. They apply wherever that policy is given by name."""
-        return {"capped": True} if self.weights_cap_rates and name.startswith("learned-local") else {}
+        """The options that suit the named policy to this task. They overrule the policy's own `options_for`."""
+        return {}
 
 
 _DEFAULT_BUILDER = inspect.getattr_static(Task, "from_options")

@@ -1,8 +1,10 @@
 """Calling a task safely: it gets copies of the simulator's arrays, and every result is checked."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym._support import checks
+from tin_gym._support.failures import calls
 from tin_gym._support.outputs import Memory, checked_memory, copied, within
 from tin_gym._support.types import Floats
 from tin_gym.tasks.base import MAX_WEIGHT, Outcome, Slot, Start, Task
@@ -27,10 +29,12 @@ class CheckedRule:
     def __init__(self, task: Task) -> None:
         self._task, self._name = task, type(task).__name__
 
+    @calls("task")
     def first_memory(self, start: Start) -> Memory:
         memory = self._task.first_memory(Start(start.gain.copy(), start.peak_rates.copy()))
         return checked_memory(self._name, memory, len(start.gain))
 
+    @calls("task")
     def advance(self, slot: Slot) -> Outcome:
         shape, memory = slot.weights.shape, copied(slot.memory)
         arrays = slot.weights.copy(), slot.power.copy(), slot.rates.copy(), slot.arrivals.copy()
@@ -49,9 +53,8 @@ class CheckedRule:
         )
 
     def _info(self, name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-        what = f"info {name!r}"
-        array = checks.real_array(f"the {what} of {self._name}", values)
-        return self._by_link(what, array, shape[:1] if array.shape == shape[:1] else shape)
+        is_by_env = (values.shape if isinstance(values, np.ndarray) else np.shape(values)) == shape[:1]
+        return self._by_link(f"info {name!r}", values, shape[:1] if is_by_env else shape)
 
     def _by_link(self, what: str, values: ArrayLike, shape: tuple[int, ...], low: float = -MAX_WEIGHT) -> Floats:
         array = checks.real_array(f"the {what} of {self._name}", values).copy()

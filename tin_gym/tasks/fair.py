@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Floats
 from tin_gym.channels.varying import Variation
 from tin_gym.network import Network

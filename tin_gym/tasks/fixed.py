@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
-from tin_gym.policies.search.schedulers import best_schedule
+from tin_gym.search.search import best_schedule
 from tin_gym.tasks.base import MAX_WEIGHT, Bound, Episode, Memory
 from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
 from tin_gym.tasks.defaults import BenchDefaults, TrainingDefaults
@@ -83,9 +83,6 @@ class FixedTask(CompiledTask):
     def logged(self) -> tuple[str, ...]:  # type: ignore[override]
         """The powers are kept only where they have a price."""
         return ("power",) if self.power_price else ()
-
-    def policy_options(self, name: str, n_bands: int) -> dict[str, Any]:
-        return {"power_price": self.power_price} if name == "priced-ascent" else super().policy_options(name, n_bands)
 
     def has_bound(self, episode_length: int) -> bool:
         return episode_length <= (self.slots_per_network or episode_length)

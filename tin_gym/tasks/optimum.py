@@ -9,8 +9,7 @@ from tin_gym._support import checks
 from tin_gym._support.batches import without_lone_band
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
-from tin_gym.policies.search.schedulers import best_schedule
-from tin_gym.policies.search.search import most_searched_links
+from tin_gym.search.search import best_schedule, most_searched_links
 from tin_gym.tasks.utility import Utility
 
 MAX_CERTIFIED_LINKS = 24  # On one band.

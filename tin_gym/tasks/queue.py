@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.parts import resolve_part
 from tin_gym._support.types import Floats
 from tin_gym.tasks.base import Episode, Memory

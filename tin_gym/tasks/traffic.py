@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
+from tin_gym._support.failures import calls
 from tin_gym._support.outputs import within
 from tin_gym._support.parts import declared
 from tin_gym._support.poisson import PoissonCounter
@@ -100,6 +101,7 @@ class Bursty(Poisson):
 TRAFFIC = {"poisson": Poisson, "bursty": Bursty}
 
 
+@calls("traffic")
 def start_traffic(traffic: Traffic, keys: Keys, networks: NetworkBatch) -> Tape:
     """The arrivals of a batch of episodes, with their first slots drawn."""
     n_links, sources = networks.gain.shape[-1], []
@@ -117,6 +119,7 @@ def start_traffic(traffic: Traffic, keys: Keys, networks: NetworkBatch) -> Tape:
 class _Source:
     arrivals: Arrivals
 
+    @calls("traffic")
     def __call__(self, block: Floats) -> None:
         drawn = checks.real_array("the traffic's arrivals", self.arrivals.draw(len(block)))
         if drawn.shape != block.shape:

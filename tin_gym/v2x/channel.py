@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support.batches import with_rows
-from tin_gym._support.compile import kernel
 from tin_gym._support.streams import subkey
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels import ChannelModel, ChannelState
@@ -73,7 +73,7 @@ class StreetChannel(ChannelModel):
 
     def advance(self, state: ChannelState, ages: Ints) -> ChannelState:
         keys, fading_keys, vehicles, slow, slots, *_ = state.shown["streets"]
-        due = np.flatnonzero((ages % self._move_slots == 0) & (ages > slots))
+        due = ((ages % self._move_slots == 0) & (ages > slots)).nonzero()[0]
         if not len(due):
             streets = self._with_fading(keys, fading_keys, vehicles, slow, ages)
             return state._replace(true=streets.gain, known=streets.gain, shown={"streets": streets})

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from tin_gym._support import checks
+from tin_gym.envs.settings import Settings
 from tin_gym.policies.learned.link_agent import LinkAgent
 
 SHIPPED = Path(__file__).parent / "agents"
@@ -21,3 +22,8 @@ class LearnedV2x(LinkAgent):
     def __init__(self, *, n_vehicles: int = 4, seed: int | None = 0) -> None:
         nearest = 32 if checks.integer("n_vehicles", n_vehicles, 1) >= CROWDED_VEHICLES else 4
         super().__init__(path=SHIPPED / f"learned-v2x-{nearest}", seed=seed)
+
+    @staticmethod
+    def options_for(settings: Settings) -> dict[str, int]:
+        """The agent for the env's number of vehicles."""
+        return {"n_vehicles": settings.n_links}

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
+from tin_gym._numba.compile import kernel
+from tin_gym._numba.logarithm import log2
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
-from tin_gym._support.logarithm import log2
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
@@ -37,7 +37,7 @@ class SidelinkObservation(AnyBands):
 
     n_neighbours: int = 3
     own_choices: bool = True
-    shows_history = True
+    shows_history = shows_limits = True
     # Vehicles without payload are not heard where the task silences them. The first interface never heard them.
     hears_idle = False
     idle_are_silent = True

@@ -26,7 +26,7 @@ class PacedObservation(ProspectObservation):
     """
 
     knowledge = MEASUREMENTS
-    shows_history = True
+    shows_history = shows_limits = True
 
     def for_env(self, settings: Settings) -> Self:
         """The observation under the env's task. It refuses one without a deadline."""

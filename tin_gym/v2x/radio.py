@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.logarithm import log2
+from tin_gym._numba.compile import kernel, kernel_part
+from tin_gym._numba.logarithm import log2
 from tin_gym._support.streams import normal, subkey, uniform
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.v2x.roads import Vehicles

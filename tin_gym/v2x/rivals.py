@@ -7,10 +7,10 @@ from tin_gym._support.types import Floats, Ints
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS
 from tin_gym.network import Network
-from tin_gym.policies.bands import band_powers, best_bands
 from tin_gym.policies.base import BuiltinPolicy, RememberingPolicy
 from tin_gym.policies.power_control.per_band import with_gain
-from tin_gym.policies.search.search import Search
+from tin_gym.search.bands import band_powers, best_bands
+from tin_gym.search.search import Search
 
 _EXACT_SUM_CHOICES = 2**20
 
@@ -58,7 +58,7 @@ class Sensing(RememberingPolicy):
 
     @staticmethod
     def options_for(settings: Settings) -> dict[str, bool]:
-        """Where the policy is given by name, it follows the env's task."""
+        """Whether the env's task silences idle links."""
         return {"silences_idle": True} if settings.task.silences_idle else {}
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:

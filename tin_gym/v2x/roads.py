@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, kernel_part
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support.streams import subkey, uniform
 from tin_gym._support.types import Floats, Ints, Keys
 

@@ -95,9 +95,7 @@ class V2xTask(Task):
         return {"score": delivered[deadlines].mean(), "uplink_mbit_s": uplink_rate * BANDWIDTH_HZ / 1e6}
 
     def policy_options(self, name: str, n_bands: int) -> dict[str, Any]:
-        if name == "random":
-            return {"probability": 1.0, "power": list(LEVELS_DB)}
-        return {"n_vehicles": self.n_vehicles} if name == "learned-v2x" else super().policy_options(name, n_bands)
+        return {"probability": 1.0, "power": list(LEVELS_DB)} if name == "random" else {}
 
     @property
     def bench_defaults(self) -> BenchDefaults:

@@ -15,7 +15,7 @@ def by_policy(results: Comparison) -> pd.DataFrame:
     lines = []
     for row in results.results:
         about = {"knowledge": row["knowledge"], "rounds": rounds_in(row), "training_seeds": len(row["members"])}
-        line = about | {"episodes": results.tasks[row["task"]]["episodes"]}
+        line = about | {"episodes": results.tasks[row["task"]]["episodes"], "played_protocol": row["protocol"]}
         line |= {"rank": row["rank"]} if "rank" in row else {}
         for name in dict.fromkeys(("score", "share", *row["intervals"])):
             figures = np.array([row[name], *(row["intervals"][name] or (None, None))], np.float64)  # None becomes NaN.

@@ -155,17 +155,21 @@ def _notes(task: dict[str, Any], rows: list[Row]) -> str:
         notes.append(f"Each round of signalling takes {100 * cost:.3g}% of a slot from the data.")
     if sampled := [row["policy"] for row in rows if row.get("sampled")]:
         notes.append(f"Sampled actions: {', '.join(sampled)}.")
-    by_priority: dict[str, list[str]] = {}
-    for row in rows:
-        if row["priority"]:
-            by_priority.setdefault(row["priority"], []).append(row["policy"])
-    notes += [f"Priority {priority}: {', '.join(names)}." for priority, names in by_priority.items()]
+    if {task["settings"].get("protocol", "central"), *(row["protocol"] for row in rows)} != {"central"}:
+        notes += _policies_by("protocol", rows)
+    notes += _policies_by("priority", rows)
     notes += _never_served(task, rows)
     notes += [f"Options added for {row['policy']}: {added}." for row in rows if (added := _added_options(row))]
     notes += _left_out(task)
     if task.get("reused"):
         notes.append(f"Reused from a journal: {task['reused']} of {task['played']} episodes played.")
     return " ".join(notes)
+
+
+def _policies_by(key: str, rows: list[Row]) -> list[str]:
+    """A note for each value that rows have under this key, which names their policies."""
+    by_value = {row[key]: [other["policy"] for other in rows if other[key] == row[key]] for row in rows if row[key]}
+    return [f"{key.capitalize()} {value}: {', '.join(names)}." for value, names in by_value.items()]
 
 
 def _knowledge_notes(rows: list[Row]) -> list[str]:
@@ -313,7 +317,7 @@ def as_csv(results: Comparison) -> str:
     writer = csv.writer(out)
     numbers = [name + end for name in measures for end in ("", "_low", "_high")]
     leading = ["task", "policy", "priority", "baseline", "share_of", "episodes", "training_seeds"]
-    trailing = ["knowledge", "split", "never_served", "added_options", "left_out", "signalling_rounds"]
+    trailing = ["knowledge", "split", "never_served", "added_options", "left_out", "signalling_rounds", "protocol"]
     writer.writerow([*leading, *map(text, numbers), *trailing])
     for row in results.results:
         task = results.tasks[row["task"]]
@@ -321,5 +325,6 @@ def as_csv(results: Comparison) -> str:
         values = [value for name in measures for value in (row.get(name), *(row["intervals"].get(name) or ("", "")))]
         details = [text(row["knowledge"]), text(_split(task)), row.get("never_served")]
         details += [text(_added_options(row)), " ".join([*_left_out(task), *tasks_not_run(results)]), rounds_in(row)]
+        details += [text(row["protocol"])]
         writer.writerow([*map(text, names), task["episodes"], len(row["members"]), *values, *details])
     return out.getvalue()

@@ -40,11 +40,10 @@ def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | 
     for row, entry in zip(rows, plan.entries, strict=True):
         if references is None and is_alone:  # It would be a share of the policy's own score.
             row["share"] = row["intervals"]["share"] = None
-        own_settings = by_label[entry.label][0].settings
-        row |= {"task": plan.name, **_how_it_played(entry, own_settings)}
-        row.setdefault("rounds", own_settings.rounds)  # A user's task may have a measure of this name.
+        row |= {"task": plan.name, **_how_it_played(entry)}
+        row.setdefault("rounds", entry.role.settings.rounds)  # A user's task may have a measure of this name.
         # The certified bound is on on/off policies only.
-        clip_intervals(row, can_pass_one=best_is_stored or (bool(bounds) and entry.mode.power_control))
+        clip_intervals(row, can_pass_one=best_is_stored or (bool(bounds) and entry.role.power_control))
 
     # Every point of the curve is on the same episodes, the task's own load too.
     delay_episodes = _finished_by_all([job for job in jobs if job.load is not None], journal)
@@ -82,16 +81,17 @@ def _described_settings(settings: Settings) -> dict[str, Any]:
     return {**described(settings), "protocol": settings.protocol_name, **options}
 
 
-def _how_it_played(entry: Entry, own_settings: Settings) -> dict[str, Any]:
+def _how_it_played(entry: Entry) -> dict[str, Any]:
+    role = entry.role
     return {
-        "priority": entry.mode.priority,
-        "power_control": entry.mode.power_control,
-        "knowledge": entry.mode.knowledge,
-        "protocol": "central" if own_settings.joint else own_settings.protocol_name,
-        "sampled": entry.mode.sampled,
-        "can_sample": entry.mode.can_sample,
+        "priority": role.priority,
+        "power_control": role.power_control,
+        "knowledge": role.knowledge,
+        "protocol": "central" if role.settings.joint else role.settings.protocol_name,
+        "sampled": role.sampled,
+        "can_sample": entry.can_sample,
         "members": [seed.description for seed in entry.seeds],
-        "added_options": described({name: value for seed in entry.seeds for name, value in seed.added_options.items()}),
+        "added_options": described(entry.added_options),
     }
 
 
@@ -99,7 +99,7 @@ def _delay_by_load(plan: Plan, label: str, jobs: list[Job], episodes: list[int],
     """A row's [load, mean delay] at each further load."""
     measure = str(plan.settings.task.bench_defaults.measure_by_load)
     design, curve = _design(plan.settings, episodes), []
-    for load in plan.settings_by_load:
+    for load in plan.tasks_by_load:
         delays = as_table(records_of(jobs_of(jobs, label, load), episodes, journal))[measure]
         curve.append([load, Estimate.mean(delays, design, label).value])
     return curve

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.wrappers import TimeLimit
 
-from tin_gym.bench.running.checksums import checksum_of
+from tin_gym.bench.running.spellings import digest_of
 from tin_gym.envs.adapters.base import Adapter
 from tin_gym.envs.registration import known_ids, registered_kwargs
 from tin_gym.envs.settings import make_settings
@@ -46,7 +46,7 @@ def request_of(env: Any, env_kwargs: Mapping[str, Any] | None) -> EnvRequest:
             f"the benchmark makes its own envs from this one's kwargs, so it cannot apply {', '.join(ignored)}; "
             "pass the env without that, and apply in your agent whatever changes observations or actions"
         )
-    if any(checksum_of(other) != checksum_of(first) for other in others):
+    if any(digest_of(other) != digest_of(first) for other in others):
         raise ValueError("the envs of this vector env differ in their kwargs; pass one of them")
     return first._replace(kwargs=first.kwargs | given)
 
@@ -91,7 +91,7 @@ def _of_spec(spec: EnvSpec | None, env: Any) -> EnvRequest:
         raise _unknown(env)
     usual = registered_kwargs(spec.id)
     kwargs = {name: value for name, value in spec.kwargs.items() if name not in _ADAPTERS_KWARGS}
-    same = {name for name in usual.keys() & kwargs if checksum_of(kwargs[name]) == checksum_of(usual[name])}
+    same = {name for name in usual.keys() & kwargs if digest_of(kwargs[name]) == digest_of(usual[name])}
     return EnvRequest(spec.id, spec.id, {name: value for name, value in kwargs.items() if name not in same})
 
 

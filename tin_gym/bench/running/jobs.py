@@ -1,21 +1,28 @@
 """The jobs of a plan, and the keys under which a journal keeps their episodes."""
 
-from collections.abc import Callable, Sequence
+import dataclasses
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from tin_gym.bench.results import versions
 from tin_gym.bench.running.bounds import has_certificate
-from tin_gym.bench.running.checksums import SOURCE_CHECKSUM, checksum_of
 from tin_gym.bench.running.entries import Entry
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan
+from tin_gym.bench.running.spellings import digest_of
 from tin_gym.envs.settings import Settings
+from tin_gym.scoring.play import Build
 from tin_gym.scoring.tally import Record
 
 BOUNDS = ""  # The label of the certified bounds' job, which no row can have.
 _EPISODES_PER_LOAD = 6
 _BATCH_EPISODES = 64
 _BATCH_GAINS = 2**20
+# Taken at import, so that it is of the source that runs, even if a developer edits a file afterwards.
+_SOURCES = sorted(Path(__file__).parents[2].rglob("*.py"))
+SOURCE_CHECKSUM = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()
 
 
 class Job(NamedTuple):
@@ -38,7 +45,7 @@ class Job(NamedTuple):
     settings: Settings
     episodes: int
     has_users_code: bool
-    build: Callable[[], Any] | None = None
+    build: Build | None = None
     sampled: bool = False
     batched: bool = False
     load: float | None = None
@@ -54,12 +61,13 @@ class Job(NamedTuple):
 
 def make_jobs(plan: Plan) -> list[Job]:
     """The jobs of a plan, each with its key: those at the further loads, and then those of the table."""
-    loads = [*plan.settings_by_load, None]
+    loads = [*plan.tasks_by_load, None]
     jobs = [job for load in loads for entry in plan.entries for job in _entry_jobs(plan, entry, load)]
     if has_certificate(plan.settings):
-        env = checksum_of(plan.settings)
-        key = _key(plan, [env.digest, "bounds", plan.name])
-        jobs.append(Job(key, BOUNDS, plan.settings, plan.episodes, env.has_users_code))
+        digest, has_users_code = digest_of(plan.settings)
+        jobs.append(
+            Job(_key(plan, [digest, "bounds", plan.name]), BOUNDS, plan.settings, plan.episodes, has_users_code)
+        )
     return jobs
 
 
@@ -86,23 +94,22 @@ def count_episodes(jobs: list[Job], journal: Journal) -> tuple[int, int]:
 
 def _entry_jobs(plan: Plan, entry: Entry, load: float | None) -> list[Job]:
     """A job for each training seed of the entry, at a further load or else at the task's own."""
-    settings = entry.settings_for(plan.settings if load is None else plan.settings_by_load[load])
+    settings, sampled = entry.role.settings, entry.role.sampled
+    if load is not None:
+        settings = dataclasses.replace(settings, task=plan.tasks_by_load[load])
     episodes = plan.episodes if load is None else min(plan.episodes, _EPISODES_PER_LOAD)
-    env, mode, jobs = checksum_of(settings), entry.mode, []
+    (env_digest, env_has_users_code), jobs = digest_of(settings), []
     for place, seed in enumerate(entry.seeds):
-        identity: list[Any] = [env.digest, seed.description, seed.checksum.digest, mode.sampled]
-        if mode.batched:  # A batch's episodes share their random numbers and roundings, so its end matters.
+        identity: list[Any] = [env_digest, seed.description, seed.digest, sampled]
+        if batched := seed.traits.batched:  # A batch's episodes share their random numbers, so its end matters.
             identity.append(episodes)
-        has_users_code = env.has_users_code or seed.checksum.has_users_code
-        if has_users_code:  # Two functions can have one name, but no two jobs have one place in a run.
-            identity += [plan.name, load, entry.label, place]
+        if has_users_code := env_has_users_code or seed.has_users_code:
+            identity += [plan.name, load, entry.label, place]  # What cannot be pickled has only a rough digest.
         key = _key(plan, identity)
-        jobs.append(
-            Job(key, entry.label, settings, episodes, has_users_code, seed.build, mode.sampled, mode.batched, load)
-        )
+        jobs.append(Job(key, entry.label, settings, episodes, has_users_code, seed.build, sampled, batched, load))
     return jobs
 
 
 def _key(plan: Plan, identity: list[Any]) -> str:
     """Adds what decides the numbers of every job: the seed, and the software that runs it."""
-    return checksum_of([identity, plan.request["seed"], SOURCE_CHECKSUM, versions()]).digest[:40]
+    return hashlib.sha256(repr([identity, plan.request["seed"], SOURCE_CHECKSUM, versions()]).encode()).hexdigest()[:40]

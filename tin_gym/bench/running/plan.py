@@ -1,20 +1,19 @@
 """The plan of a comparison on one task: everything that can be checked before an episode runs."""
 
 import dataclasses
-import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from tin_gym._support import checks, limits
+from tin_gym._support.failures import blamed_part
 from tin_gym._support.named_code import named_in
+from tin_gym._support.parts import is_same_part
 from tin_gym.bench.results import described
-from tin_gym.bench.running.checksums import checksum_of
-from tin_gym.bench.running.entries import Entry, as_text, make_entries
-from tin_gym.bench.running.failures import part_at_fault
-from tin_gym.envs.protocols.base import option_names
+from tin_gym.bench.running.entries import Entry, as_text, make_entries, refuse_unfit
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
-from tin_gym.scoring.play import Player
+from tin_gym.scoring.play import Match
+from tin_gym.tasks import Task
 
 
 @dataclasses.dataclass
@@ -28,7 +27,7 @@ class Plan:
         entries: The policies that fit the task, one for each row of the table.
         episodes: How many episodes each of them plays.
         baseline: The label of the entry that the others are paired with.
-        settings_by_load: The settings at each further load, for the chart of delay against load.
+        tasks_by_load: The task at each further load, for the chart of delay against load.
         left_out: Why each policy that does not fit is left out, by its label.
         best_known: Each episode's best known score, if a suite stores them. Shares are of these where the task has no
             certified optimum.
@@ -40,7 +39,7 @@ class Plan:
     entries: list[Entry]
     episodes: int
     baseline: str
-    settings_by_load: dict[float, Settings]
+    tasks_by_load: dict[float, Task]
     left_out: dict[str, str]
     best_known: list[float] | None = None
 
@@ -81,23 +80,21 @@ def plan_for(
         tuned_for: The suite task whose options the `-tuned` policies take.
     """
     env_id = canonical_id(env)
-    settings = bench_settings(env, env_kwargs)
+    settings = dataclasses.replace(bench_settings(env, env_kwargs), tuned_for=tuned_for)
     if deterministic is not None:
         deterministic = checks.flag("deterministic", deterministic)
     defaults = settings.task.bench_defaults
     usual = list(dict.fromkeys((*defaults.policies, *defaults.own_rivals, *settings.protocol.policies)))
     with named_in(env, env_kwargs):
-        given = make_entries(usual if policies is None else policies, settings, deterministic, tuned_for)
+        entries, left_out = make_entries(usual if policies is None else policies, settings, deterministic)
     if leave_out_unfit and settings.n_bands > 1:
-        given = [_tried_on_bands(entry, settings) for entry in given]
-    entries = [entry for entry in given if not entry.why_left_out]
-    unfit = [entry for entry in given if entry.why_left_out]
-    if unfit and not leave_out_unfit and (policies is not None or not entries):
-        unfit[0].check_fit()
+        left_out |= {entry.label: reason for entry in entries if (reason := _failure_on_bands(entry))}
+        entries = [entry for entry in entries if entry.label not in left_out]
+    if not leave_out_unfit and (policies is not None or not entries):
+        refuse_unfit(left_out)
     labels = [entry.label for entry in entries]
     if baseline is not None:
-        choices = [entry.label for entry in given] if leave_out_unfit else labels
-        baseline = checks.one_of("baseline", as_text(baseline), choices)
+        baseline = checks.one_of("baseline", as_text(baseline), [*labels, *left_out] if leave_out_unfit else labels)
     if len(loads) and defaults.measure_by_load is None:
         raise ValueError(f"loads={list(loads)} has no effect on {env_id}; it belongs to the Queue tasks")
     if episodes is None:
@@ -112,54 +109,54 @@ def plan_for(
         entries=entries,
         episodes=episodes,
         baseline=baseline if baseline is not None and baseline in labels else next(iter(labels), ""),
-        settings_by_load={float(load): _at_load(settings, env, env_kwargs, load) for load in loads},
-        left_out={entry.label: str(entry.why_left_out) for entry in unfit},
+        tasks_by_load={float(load): bench_settings(env, {**(env_kwargs or {}), "load": load}).task for load in loads},
+        left_out=left_out,
     )
 
 
-def warn_of_unused(plans: Sequence[Plan], kwarg_names: Collection[str], deterministic: bool | None) -> None:
+def refuse_unused(plans: Sequence[Plan], kwarg_names: Collection[str], deterministic: bool | None) -> None:
     """Check that some row plays under each argument of `evaluate`. `kwarg_names` are the given env kwargs."""
-    can_sample = any(entry.mode.can_sample for plan in plans for entry in plan.entries)
+    can_sample = any(entry.can_sample for plan in plans for entry in plan.entries)
     if deterministic is not None and not (deterministic or can_sample):
         raise ValueError("sampling has no effect, as none of the policies is an agent that can sample; leave it out")
-    if unused := [kind for plan in plans for kind in _unused_parts(plan, kwarg_names)]:
-        warnings.warn(
-            f"no row plays under the {unused[0]} that was given: a policy decides for all links at once, and an "
-            "agent plays as it was trained",
-            stacklevel=3,
-        )
+    for name in kwarg_names:
+        if {_is_used(plan, name) for plan in plans} - {None} == {False}:
+            raise ValueError(
+                f"the {name} that was given has no effect, as no row plays under it: a policy decides for all links at "
+                "once unless it asks for a protocol, and an agent plays as it was trained; leave it out"
+            )
 
 
-def _unused_parts(plan: Plan, kwarg_names: Collection[str]) -> Iterator[str]:
-    """Which of the protocol, action and observation were given, and are replaced by every entry's own."""
-    played = [entry.settings_for(plan.settings) for entry in plan.entries]
-    for kind in ("protocol", "action", "observation"):
-        asked = getattr(plan.settings, kind)
-        options = option_names(type(asked)) if kind == "protocol" else ()
-        is_given = any(name in kwarg_names for name in (kind, *options))
-        if is_given and checksum_of(asked) not in [checksum_of(getattr(own, kind)) for own in played]:
-            yield kind
+def _is_used(plan: Plan, kwarg_name: str) -> bool | None:
+    """Whether some row follows this kwarg. It is None for one that binds every row, or that asks for nothing new."""
+    asked, played = plan.settings, [entry.role.settings for entry in plan.entries]
+    if kwarg_name == "observation":
+        of_agents = [entry.role.settings for entry in plan.entries if entry.seeds[0].traits.is_agent]
+        return any(is_same_part(own.observation, asked.observation) for own in of_agents)
+    defaults = {field.name: field.default for field in dataclasses.fields(asked.protocol)}
+    under_it = [vars(own.protocol) for own in played if type(own.protocol) is type(asked.protocol)]
+    added = {name for entry in plan.entries for name in entry.added_options}
+    if kwarg_name == "protocol" and asked.protocol_name != "central":
+        return bool(under_it or added & defaults.keys())
+    if kwarg_name in defaults and (value := vars(asked.protocol)[kwarg_name]) != defaults[kwarg_name]:
+        return kwarg_name in added or any(own[kwarg_name] == value for own in under_it)
+    return None
 
 
-def _tried_on_bands(entry: Entry, settings: Settings) -> Entry:
+def _failure_on_bands(entry: Entry) -> str | None:
     """A user's policy may be written for one band without saying so. It is left out if it fails in a first slot."""
-    if entry.why_left_out or not entry.seeds[0].checksum.has_users_code:
-        return entry
-    own = entry.settings_for(settings)
-    player = Player(entry.seeds[0].build(), own, seed=0, episodes=[0], sampled=entry.mode.sampled)
+    if not entry.seeds[0].has_users_code:
+        return None
+    match = Match(entry.seeds[0].build, entry.role.settings, seed=0, episodes=[0], sampled=entry.role.sampled)
     try:
-        with player.seeded():
-            player.play_slot()
+        with match.playing():
+            match.play_slot()
     except Exception as error:
-        if part_at_fault(error, own) != "policy":
+        if blamed_part(error) != "policy":
             raise
-        reason = f"fails on {settings.n_bands} bands ({type(error).__name__}: {error})"
-        return dataclasses.replace(entry, why_left_out=f"{reason}; if it is written for one, set one_band = True")
-    return entry
-
-
-def _at_load(settings: Settings, env: str, env_kwargs: Mapping[str, Any] | None, load: float) -> Settings:
-    return dataclasses.replace(settings, task=bench_settings(env, {**(env_kwargs or {}), "load": load}).task)
+        reason = f"fails on {entry.role.settings.n_bands} bands ({type(error).__name__}: {error})"
+        return f"{reason}; if it is written for one, set one_band = True"
+    return None
 
 
 def _default_episodes(settings: Settings) -> int:

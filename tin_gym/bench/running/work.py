@@ -4,9 +4,8 @@ import dataclasses
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from tin_gym._support.snapshot import Snapshot
 from tin_gym.bench.running.bounds import upper_bound
-from tin_gym.bench.running.failures import naming_the_part
+from tin_gym.bench.running.failures import naming_the_episodes
 from tin_gym.bench.running.jobs import Job
 from tin_gym.network import Network
 from tin_gym.scoring.play import play
@@ -31,19 +30,15 @@ class Unit:
 
     def run(self) -> Iterator[Finished]:
         """Run the episodes one by one, or all at once if the player takes batches."""
-        job, player = self.job, None
-        size = job.batch_size
+        job, size = self.job, self.job.batch_size
         for first in range(0, len(self.episodes), size):
             episodes = self.episodes[first : first + size]
             networks = self.networks[first : first + size]
-            with naming_the_part(job.settings, job.label, episodes):
+            with naming_the_episodes(job.label, episodes):
                 if job.build is None:
                     records = [upper_bound(job.settings, self.seed, episodes[0], networks)]
                 else:
-                    # No state may pass between episodes, or the numbers would depend on how they are shared out.
-                    if isinstance(job.build, Snapshot) or not hasattr(player, "reset"):
-                        player = job.build()
-                    records = play(player, job.settings, self.seed, episodes, networks, job.sampled, job.build)
+                    records = play(job.build, job.settings, self.seed, episodes, networks, job.sampled)
             yield Finished(job.key, list(zip(episodes, records, strict=True)))
 
 

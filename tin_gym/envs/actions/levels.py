@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
 from tin_gym._support.batches import without_lone_band
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
 from tin_gym.envs.actions.base import band_and_share, is_not_below, refuse_entry
 from tin_gym.envs.bands import AnyBands

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks
 from tin_gym._support.batches import with_band_axis, without_lone_band
-from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.types import Floats
 from tin_gym.envs.actions.base import band_and_share, refuse_entry
 from tin_gym.envs.bands import AnyBands
@@ -81,6 +81,10 @@ class PowerAction(AnyBands):
     def knowledge(self) -> str:
         """Links must announce their direct gains for a range that follows from the largest."""
         return MEASUREMENTS if self.has_range_by_link or self.range_db is not None else SIGNALLING
+
+    def least_power(self, gain: Floats) -> Floats:
+        """[envs, K], the share of full power at the bottom of each link's range."""
+        return np.exp(-2.0 * self.kernel_arguments(gain))
 
     def for_env(self, settings: Any) -> Self:
         """The action with the default range that suits the env's protocol."""

@@ -16,7 +16,7 @@ from tin_gym.envs.observations.entries import entries_of
 from tin_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.network import Network
-from tin_gym.policies.base import Turn
+from tin_gym.signalling.turns import Turn
 from tin_gym.view import View
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -63,6 +63,11 @@ class Adapter:
         self._set_length(n_slots)
 
     @property
+    def settings(self) -> Settings:
+        """The env's kwargs, checked and with every name resolved to its part."""
+        return self._batch.settings
+
+    @property
     def protocol_name(self) -> str:
         """The name of the env's protocol."""
         return self._batch.settings.protocol_name
@@ -83,9 +88,9 @@ class Adapter:
         """For each network, the steps since its slot began. It is always 0 where a step is a slot."""
         return self._started().steps_in_slot.copy()
 
-    def policy_options(self, name: str) -> dict[str, Any]:
-        """The options that the benchmark gives the named policy in this env."""
-        return self._batch.settings.policy_options(name)
+    def signal(self, weights: Floats | None) -> None:
+        """Let the echoes of the next step follow from these weights, as a policy's `signalled_weights` asks."""
+        self._started().signal(weights)
 
     def _own_bytes(self, settings: Settings) -> int:
         """The memory that the adapter itself needs for each env."""

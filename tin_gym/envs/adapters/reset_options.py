@@ -43,16 +43,6 @@ def network_option(options: Mapping[str, Any] | None) -> Any:
 def make_storable(options: Any) -> None:
     """Minari stores the very dict that it passed to `reset`, and can store only numbers and dicts of them."""
     if "minari" in sys.modules and isinstance(options, dict) and type(options.get("network")) is Network:
-        options["network"] = _StorableNetwork(options["network"])
-
-
-class _StorableNetwork(Network, dict[str, Any]):  # type: ignore[misc]
-    """A dict to Minari, and still the network to whoever reads the options again."""
-
-    def __init__(self, network: Network) -> None:
-        vars(self).update(vars(network))
+        network = options["network"]
         names = (field.name for field in dataclasses.fields(network) if field.compare)
-        self.update({name: value for name in names if (value := getattr(network, name)) is not None})
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
+        options["network"] = {name: vars(network)[name] for name in names if vars(network)[name] is not None}

@@ -17,7 +17,7 @@ from tin_gym.envs.adapters.reset_options import checked_options, network_option
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
 from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
-from tin_gym.policies.base import Turn
+from tin_gym.signalling.turns import Turn
 
 
 class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):

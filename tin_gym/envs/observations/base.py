@@ -26,6 +26,7 @@ class Observation(Protocol):
     - `for_env(settings)`: returns the observation as it runs in this env, or raises a ValueError if it cannot.
     - `deciding_link_only = True`: in turns, `space` and `encode` give the row of the deciding link and no other.
     - `shows_history = True`: under `csi_history`, the env adds entries on how each link's own gain has been moving.
+    - `shows_limits = True`: under `power_limits`, the env adds each link's own limit, and the state that they show.
     - `entries(n_links)`: an `Entry` for each number of a row, from which the env has its `observation_names`.
     - `lower_bounds(n_links)`: the least value of each entry. A model that has seen less was trained behind a wrapper.
     - `bytes_per_path`: the memory that it needs for each gain, by which an env refuses sizes that cannot fit. Without

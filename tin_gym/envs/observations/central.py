@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from tin_gym._support.compile import kernel
+from tin_gym._numba.compile import kernel
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.envs.bands import AnyBands
 from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
@@ -26,7 +26,7 @@ class FlatObservation(AnyBands):
     """One vector: the K weights, then the K x K gains row by row, for one band after another."""
 
     bytes_per_path = 22  # The observation, the scaled gains that it is copied from, and the bounds of its space.
-    shows_history = True
+    shows_history = shows_limits = True
     weights_kernel = staticmethod(_fill_weights)
 
     def space(self, n_links: int) -> spaces.Space[Any]:
@@ -55,7 +55,7 @@ class FlatObservation(AnyBands):
 class DictObservation(FlatObservation):
     """The flat observation's two parts as a dict: `weights` is [K], and `gain` is [K, K] or [bands, K, K]."""
 
-    shows_history = True
+    shows_history = shows_limits = True
 
     def space(self, n_links: int) -> spaces.Space[Any]:
         """A Dict of the Boxes `gain` and `weights`."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from tin_gym._numba.compile import kernel, kernel_part
+from tin_gym._numba.logarithm import log2
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.logarithm import log2
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
 from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
@@ -47,7 +47,7 @@ class DelayedObservation(AnyBands):
 
     n_neighbours: int = 6
     knowledge = MEASUREMENTS
-    shows_history = True
+    shows_history = shows_limits = True
     has_true_rates = True  # The first interface showed log2(1 + SINR) in every env.
 
     def __post_init__(self) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
 from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
@@ -41,7 +41,7 @@ class LocalObservation(AnyBands):
 
     n_neighbours: int = 4
     knowledge = SIGNALLING
-    shows_history = True
+    shows_history = shows_limits = True
 
     def __post_init__(self) -> None:
         checks.integer("n_neighbours", self.n_neighbours, 0, 256)

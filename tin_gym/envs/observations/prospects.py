@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.logarithm import log2
+from tin_gym._numba.compile import kernel, kernel_part
+from tin_gym._numba.logarithm import log2
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.envs.bands import AnyBands
 from tin_gym.envs.observations.entries import Entry, for_each_band
@@ -32,7 +32,7 @@ class ProspectObservation(AnyBands):
     """
 
     knowledge = MEASUREMENTS
-    shows_history = True
+    shows_history = shows_limits = True
     has_true_rates = True  # The first interface added interference up under the GDoF model too.
 
     def space(self, n_links: int) -> spaces.Space[Any]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, kernel_part
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support.types import Bools, Floats
 from tin_gym.rates import Code, adds_interference, fill_interference
 from tin_gym.view import View

@@ -8,8 +8,8 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from tin_gym._support.compile import kernel_part
-from tin_gym._support.logarithm import log2
+from tin_gym._numba.compile import kernel_part
+from tin_gym._numba.logarithm import log2
 from tin_gym._support.types import Floats32
 
 LOW, HIGH = -2.0, 6.0

@@ -10,7 +10,7 @@ from tin_gym._support.registry import Registry
 from tin_gym._support.types import Floats, Ints
 from tin_gym.envs.protocols.training import ProtocolTraining
 from tin_gym.envs.simulator import Info, Simulator
-from tin_gym.policies.base import Turn
+from tin_gym.signalling.turns import Turn
 from tin_gym.tasks import Task
 
 # Who acts in a step: one agent for the whole network, every link for itself, or one link while the others wait.
@@ -71,8 +71,11 @@ class Protocol:
         return 1
 
     def rounds(self, n_links: int) -> int:
-        """The exchanges of signalling that must follow one another before the data. Each costs `round_cost`."""
-        return self.steps_per_slot(n_links) - 1
+        """The exchanges of signalling that must follow one another before the data. Each costs `round_cost`.
+
+        By default there is one between any two steps. A scheduler needs at least one to hear from each link.
+        """
+        return max(self.steps_per_slot(n_links) - 1, n_links if self.who_acts == SCHEDULER else 0)
 
     def default_observation(self, task: Task) -> Any:
         """The observation where none is asked for."""
@@ -91,8 +94,8 @@ class Protocol:
 
         Args:
             state: The state before it.
-            power: [envs, bands, K], the shares of full power that the actions chose. Where one link acts, they are
-                that link's alone, [envs, bands].
+            power: [envs, bands, K], the shares of full power that the actions chose, within the power limits. Where one
+                link acts, they are that link's alone, [envs, bands].
             simulator: The slot's weights, its true and known gains, and its rate model.
         """
         return ProtocolStep(state, power)
@@ -145,6 +148,11 @@ def register_protocol(name: str, protocol: type[Protocol]) -> None:
 def protocol_class(protocol: Any) -> type[Protocol]:
     """The class for a registered name, for `"module:Class"` or for the class itself."""
     return resolve_class("protocol", protocol, PROTOCOLS, Protocol)
+
+
+def protocol_name(protocol: type[Protocol]) -> str:
+    """A protocol's registered name, or else `module:Class`."""
+    return PROTOCOLS.name_of(protocol) or f"{protocol.__module__}:{protocol.__qualname__}"
 
 
 def option_names(protocol: type[Protocol]) -> list[str]:

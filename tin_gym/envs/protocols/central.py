@@ -17,9 +17,5 @@ class Central(Protocol):
     knowledge = EVERYTHING
     training = ProtocolTraining(graph_ppo=AlgorithmDefaults(256, 1_200_000, _GRAPH_PPO))
 
-    def rounds(self, n_links: int) -> int:
-        """The scheduler must hear from every link."""
-        return n_links
-
     def fused_step(self, simulator: Simulator, action: Any, observation: Any, own_reward: bool) -> FusedStep | None:
         return FusedSlot.of(simulator, action, observation)

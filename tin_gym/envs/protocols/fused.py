@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from tin_gym._support.compile import joined_kernel, kernel
+from tin_gym._numba.compile import joined_kernel, kernel
 from tin_gym._support.parts import declared
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.envs.simulator import Info, Simulator
@@ -37,7 +37,7 @@ class FusedSlot:
         self.observes = weights_kernel is not None
         kernels = action.decode_kernel, type(self._task).rule, weights_kernel or _leave_observation
         self._to_sinrs, self._to_rewards = _joined(*kernels)
-        self._token: object = None
+        self._known: object = None
         self._template = _NO_OBSERVATION
 
     @classmethod
@@ -45,17 +45,23 @@ class FusedSlot:
         """The fused step for these parts, or None if one of them has no kernel to join."""
         settings = simulator.settings
         has_kernels = offers_kernel(settings.task) and declared(action, "decode_kernel", ("decode",))
-        has_own_reward = settings.reward is None and not settings.task.silences_idle
         is_shannon = isinstance(simulator.rate_model, Shannon) and settings.sinr_cap_db is None
-        if has_kernels and has_own_reward and is_shannon and settings.n_bands == 1:
+        if (
+            has_kernels
+            and settings.reward is None
+            and settings.data_share == 1.0
+            and is_shannon
+            and settings.n_bands == 1
+        ):
             return cls(simulator, action, observation)
         return None
 
     def step(self, state: Any, actions: np.ndarray, single: bool) -> tuple[Any, Any, Any, Info] | None:
         simulator, out = self._simulator, np.empty(self._shape)
-        if simulator.channel_token is not self._token:
+        if simulator.known is not self._known:
             self._follow_channel(single)
-        channel = simulator.channel
+        before = simulator.state
+        channel = before.channel
         if single:
             envs, totals, observation = 0, _NO_TOTALS, self._template.copy()
         else:
@@ -64,9 +70,9 @@ class FusedSlot:
             return None
         rates = out[_RATES, envs]
         np.log1p(rates, rates)  # NumPy has vector instructions for this, and Numba has none.
-        weights, arrivals, scale = simulator.weights, simulator.arrivals(), simulator.weight_scale
+        weights, arrivals, scale = before.weights, simulator.arrivals(), simulator.weight_scale
         reward = self._to_rewards(weights, arrivals, self._task_arguments, out, totals, scale, observation)
-        simulator.end_slot(out[_RULE + NEXT_WEIGHTS], out[_KEPT_POWER], out[_KEPT_RATES])
+        simulator.end_slot(out[_RULE + NEXT_WEIGHTS], before.memory, out[_KEPT_POWER], out[_KEPT_RATES])
         info = {"rates": rates, "power": out[_POWER, envs]}
         for layer, name in self._info_layers:
             info[name] = out[layer, envs]
@@ -75,11 +81,11 @@ class FusedSlot:
     def _follow_channel(self, single: bool) -> None:
         """Work out what holds until the gains change, which they also do at a reset."""
         simulator = self._simulator
-        self._task_arguments = self._task.arguments(simulator.memory, False)
-        self._action_arguments = self._action.kernel_arguments(simulator.known_gain)
+        self._task_arguments = self._task.arguments(simulator.state.memory, False)
+        self._action_arguments = self._action.kernel_arguments(simulator.known.gain)
         if single and self.observes:
             self._template = self._observation.encode(simulator.view)[0]
-        self._token = simulator.channel_token
+        self._known = simulator.known
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Numba would pickle the joined kernels as source, and the copy would compile them again.

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
+from tin_gym._numba.compile import kernel, reassociating_kernel
 from tin_gym._support import checks, streams
 from tin_gym._support.batches import summed_over_bands, without_lone_band
-from tin_gym._support.compile import kernel, reassociating_kernel
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.envs.bands import AnyBands
 from tin_gym.envs.observations.entries import Entry, for_each_band
@@ -19,9 +19,8 @@ from tin_gym.envs.protocols.base import ALL_LINKS, Protocol, ProtocolStep
 from tin_gym.envs.protocols.training import DQN, SAC, AlgorithmDefaults, ProtocolTraining
 from tin_gym.envs.simulator import Info, Simulator
 from tin_gym.knowledge import TONES
-from tin_gym.policies.base import checked_n_rounds
-from tin_gym.policies.distributed.tones import N_ENTRIES, Tones, exchange_tones, tone_rows
 from tin_gym.rates import adds_interference, gap_of, heard_with, rate_of
+from tin_gym.signalling.tones import N_ENTRIES, Tones, checked_n_rounds, exchange_tones, tone_rows
 from tin_gym.view import View
 
 State = dict[str, np.ndarray]  # `power`, `heard` and `echo`, each [envs, bands, K], and the number of the next `step`.
@@ -89,11 +88,13 @@ class Rounds(Protocol):
         return {**state, "step": np.zeros(simulator.n_envs, np.int64)}
 
     def step(self, state: State, power: Floats, simulator: Simulator) -> ProtocolStep:
-        power = np.ascontiguousarray(simulator.allowed(power))
-        heard, echo = exchange_tones(simulator.channel.true, power, simulator.weights, simulator.weight_scale)
+        power = np.ascontiguousarray(power)
+        own = simulator.signalled_weights
+        weights, scale = (simulator.weights, simulator.weight_scale) if own is None else (own, 1.0)
+        heard, echo = exchange_tones(simulator.channel.true, power, weights, scale)
         if self.tone_error_db > 0.0:
             numbers = simulator.slots * (self.n_rounds + 1) + state["step"]
-            _add_errors(simulator.keys, numbers, self.tone_error_db * math.log(10.0) / 10.0, heard, echo)
+            _add_errors(simulator.episodes.keys, numbers, self.tone_error_db * math.log(10.0) / 10.0, heard, echo)
         after = {"power": power, "heard": heard, "echo": echo, "step": state["step"] + 1}
         return ProtocolStep(after, power, _rewards(power, simulator), self._info(after, has_stepped=True))
 
@@ -130,7 +131,7 @@ class TonesObservation(AnyBands):
     """
 
     knowledge = TONES
-    shows_history = True
+    shows_history = shows_limits = True
 
     def for_env(self, settings: Any) -> Self:
         """Refuse a protocol that has no tones."""

@@ -1,7 +1,6 @@
 """Links decide one after another in order of priority, as in the LinQ rules. A step is one link's decision.
 
-The state is a table of what the links have announced, [envs, bands, layers, K]. Its layers, and the observation that a
-link makes of them, are defined with the policies, because the shipped agents use them outside any env.
+The state is a table of what the links have announced, [envs, bands, layers, K]. `tin_gym.signalling` defines it.
 """
 
 import functools
@@ -13,9 +12,9 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
+from tin_gym._numba.compile import joined_kernel, kernel, kernel_part
 from tin_gym._support import checks
 from tin_gym._support.batches import summed_over_bands, without_lone_band
-from tin_gym._support.compile import joined_kernel, kernel, kernel_part
 from tin_gym._support.parts import declared
 from tin_gym._support.types import Bools, Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
@@ -27,28 +26,27 @@ from tin_gym.envs.protocols.training import DQN, LINK_PPO, SAC, AlgorithmDefault
 from tin_gym.envs.rewards import total_rewards
 from tin_gym.envs.simulator import Info, Simulator, info_of_one_env
 from tin_gym.knowledge import SIGNALLING
-from tin_gym.policies.base import Turn
-from tin_gym.policies.distributed.announcements import (
+from tin_gym.rates import heard_with, rate_of
+from tin_gym.signalling.turn_row import OWN_FEATURES, RIVAL_FEATURES, fill_turn_observations
+from tin_gym.signalling.turns import (
     CAP,
     HEARD,
     INFO_POWER,
     INFO_RATES,
     OFFER,
-    ORDER,
-    OWN_FEATURES,
-    RIVAL_FEATURES,
+    PRIORITIES,
     SOLO_WEIGHTED_RATE,
+    TOP_RATE,
     TRUE_HEARD,
     TRUE_RATE,
     TRUE_SIGNAL,
-    TURN,
     WAITING,
     WEIGHT,
-    fill_turn_observations,
+    Turn,
+    deciding_link,
     first_announcements,
+    order_of,
 )
-from tin_gym.policies.linq.rules import PRIORITIES
-from tin_gym.rates import heard_with, rate_of
 from tin_gym.view import View
 
 _PPO = {**LINK_PPO, "n_steps": 16, "gae_lambda": 1.0}
@@ -96,23 +94,17 @@ class Turns(Protocol):
     def start_slot(self, simulator: Simulator) -> Floats:
         channel, model, task = simulator.channel, simulator.rate_model, simulator.settings.task
         setup = model.code, model.sinr_cap or math.inf, PRIORITIES.index(self.priority), bool(task.weights_cap_rates)
-        slot = channel.known, channel.true, channel.gaps, simulator.weights, simulator.keys, simulator.slots
+        slot = channel.known, channel.true, channel.gaps, simulator.weights, simulator.episodes.keys, simulator.slots
         tables = first_announcements(*slot, setup)
         return tables.reshape(simulator.n_envs, -1, *tables.shape[1:])
 
     def step(self, state: Floats, power: Floats, simulator: Simulator) -> ProtocolStep:
-        channel, model = simulator.channel, simulator.rate_model
-        if simulator.settings.task.silences_idle:
-            power = power * (simulator.weights[simulator.all_rows, self.deciding_links(state), None] > 0.0)
-        after, rewards, links = state.copy(), np.empty(len(state)), np.empty(len(state), np.int64)
-        _play_turns(state, channel.known, channel.true, power, _rules(simulator), after, rewards, links)
-        rates = after[:, :, INFO_RATES]
-        if model.sinr_cap is not None:
-            rates = np.minimum(rates, model.top_rates(channel.gaps)[:, None, None])
-        if simulator.data_share < 1.0:
-            rates, rewards = simulator.data_share * rates, _rewards_after_cost(state, after, power, simulator)
+        channel, after = simulator.channel, state.copy()
+        rewards, links = np.empty(len(state)), self.deciding_links(state)
+        rules, data_share = _rules(simulator), simulator.data_share
+        _play_turns(state, channel.known, channel.true, links, power, rules, data_share, after, rewards)
         so_far = after[:, :, INFO_POWER]
-        info = {"rates": summed_over_bands(rates), "power": without_lone_band(so_far), "link": links}
+        info = {"rates": summed_over_bands(after[:, :, INFO_RATES]), "power": without_lone_band(so_far), "link": links}
         return ProtocolStep(after, so_far, rewards, info)
 
     def shown(self, state: Floats, simulator: Simulator) -> dict[str, Any]:
@@ -122,19 +114,20 @@ class Turns(Protocol):
         return {"link": np.full(simulator.n_envs, -1)}
 
     def deciding_links(self, state: Floats) -> Ints:
-        return state[np.arange(len(state)), 0, ORDER, state[:, 0, TURN, 0].astype(np.int64)].astype(np.int64)
+        links = np.empty(len(state), np.int64)
+        _fill_deciding_links(state, links)
+        return links
 
     def turn(self, state: Floats, row: int) -> Turn:
-        order, n_decided = state[row, 0, ORDER].astype(np.int64), int(state[row, 0, TURN, 0])
-        return Turn(int(order[n_decided]), order[:n_decided], TurnView(state[row : row + 1], ()).power[0])
+        order, shown = order_of(state[row, 0]), TurnView(state[row : row + 1], ())
+        n_decided = np.count_nonzero(shown.decided)
+        return Turn(int(order[n_decided]), order[:n_decided], shown.power[0])
 
     def fused_step(self, simulator: Simulator, action: Any, observation: Any, own_reward: bool) -> FusedStep | None:
-        settings = simulator.settings
-        has_kernels = declared(action, "decode_kernel", ("decode",)) and declared(
-            observation, "turn_kernel", ("encode",)
-        )
-        is_usual = settings.n_bands == 1 and settings.sinr_cap_db is None and not settings.task.silences_idle
-        return _FusedTurn(self, simulator, action, observation, own_reward) if has_kernels and is_usual else None
+        action_has_kernel = declared(action, "decode_kernel", ("decode",))
+        if action_has_kernel and declared(observation, "turn_kernel", ("encode",)) and simulator.settings.n_bands == 1:
+            return _FusedTurn(self, simulator, action, observation, own_reward)
+        return None
 
 
 class TurnView:
@@ -177,7 +170,7 @@ class TurnObservation(AnyBands):
     n_rivals: int = 4
 
     knowledge = SIGNALLING
-    deciding_link_only = shows_history = True
+    deciding_link_only = shows_history = shows_limits = True
     turn_kernel = staticmethod(fill_turn_observations)  # `encode` as a kernel, which a single env fuses with the turn.
 
     def __post_init__(self) -> None:
@@ -226,18 +219,18 @@ class _FusedTurn:
         self._kernel = _joined(action.decode_kernel, observation.turn_kernel)
         self._rules, self._shape = _rules(simulator), (1, *observation.space(1).shape)
         self._task_shapes = tuple(simulator.info_shapes()[1].items())
-        self._token: object = None
+        self._known: object = None
 
     def step(self, state: Floats, actions: Any, single: bool) -> tuple[Any, Any, Any, Info] | None:
         if not single:
             return None
         protocol, simulator, action, observation, own_reward = self._parts
-        if simulator.channel_token is not self._token:
-            self._arguments, self._token = action.kernel_arguments(simulator.known_gain), simulator.channel_token
-        channel, after, seen = simulator.channel, state.copy(), np.empty(self._shape, np.float32)
+        if simulator.known is not self._known:
+            self._arguments, self._known = action.kernel_arguments(simulator.known.gain), simulator.known
+        channel, after, seen = simulator.state.channel, state.copy(), np.empty(self._shape, np.float32)
         number = float(actions.item() if type(actions) is np.ndarray else actions)
         reward, link, ends = self._kernel(
-            number, self._arguments, state, channel.known, channel.true, self._rules, after, seen
+            number, self._arguments, state, channel.known, channel.true, self._rules, simulator.data_share, after, seen
         )
         if link < 0:
             return None
@@ -248,6 +241,7 @@ class _FusedTurn:
             observation.turn_kernel(after[0], simulator.channel.known, self._rules, seen)
             reward = reward if own_reward else total_rewards(terms).item()
         else:
+            simulator.clock += 1
             info = {"rates": after[0, 0, INFO_RATES], "power": after[0, 0, INFO_POWER]}
             for name, shape in self._task_shapes:
                 info[name] = np.zeros(shape) if shape else 0.0
@@ -269,6 +263,7 @@ def _joined(decode: Callable[..., bool], observe: Callable[..., None]) -> Callab
         known: Floats,
         true: Floats,
         rules: Any,
+        data_share: float,
         after: Floats,
         seen: Floats32,
     ) -> tuple[float, int, bool]:
@@ -277,12 +272,14 @@ def _joined(decode: Callable[..., bool], observe: Callable[..., None]) -> Callab
         numbers[0, 0, 0, 0] = number
         if not decode(numbers[0, 0, 0], arguments, numbers[1]):
             return 0.0, -1, False
-        reward = _play(before[0, 0], known[0, 0], true[0, 0], numbers[1, 0, 0, 0], rules, after[0, 0])
-        turn = int(before[0, 0, TURN, 0])
-        is_last = turn + 1 == before.shape[3]
+        own, power = deciding_link(before[0, 0]), numbers[1, 0, 0, 0]
+        reward = _play(before[0, 0], known[0, 0], true[0, 0], own, power, rules, data_share, after[0, 0])
+        is_last = True
+        for link in range(after.shape[3]):
+            is_last &= after[0, 0, WAITING, link] == 0.0
         if not is_last:
             observe(after[0], known, rules, seen)
-        return reward, int(before[0, 0, ORDER, turn]), is_last
+        return reward, own, is_last
 
     return play_and_observe
 
@@ -292,37 +289,42 @@ def _rules(simulator: Simulator) -> tuple[Any, ...]:
     return simulator.rate_model.code, float(simulator.settings.task.power_price), simulator.weight_scale
 
 
-def _rewards_after_cost(before: Floats, after: Floats, power: Floats, simulator: Simulator) -> Floats:
-    """The turns' rewards as `_play` gives them, but for rates that `round_cost` has lowered."""
-    task, weights = simulator.settings.task, simulator.weights[:, None]
-    top_rates = simulator.rate_model.top_rates(simulator.channel.gaps)[:, None, None]
-    rates = simulator.data_share * np.minimum([before[:, :, TRUE_RATE], after[:, :, TRUE_RATE]], top_rates)
-    useful = np.minimum(rates, weights) if task.weights_cap_rates else rates
-    rise = (weights * (useful[1] - useful[0])).sum(axis=(1, 2)) - task.power_price * power.sum(axis=1)
-    largest = before[:, 0, SOLO_WEIGHTED_RATE].max(axis=1)
-    return rise / np.where(largest > 0.0, largest, 1.0)
+@kernel
+def _fill_deciding_links(tables: Floats, links: Ints) -> None:
+    for env in range(len(links)):
+        links[env] = deciding_link(tables[env, 0])
 
 
 @kernel
 def _play_turns(
-    before: Floats, known: Floats, true: Floats, power: Floats, rules: Any, after: Floats, rewards: Floats, links: Ints
+    before: Floats,
+    known: Floats,
+    true: Floats,
+    links: Ints,
+    power: Floats,
+    rules: Any,
+    data_share: float,
+    after: Floats,
+    rewards: Floats,
 ) -> None:
-    """Play the turn of each env's next link, on every band."""
+    """Play the turn of each env's link, on every band."""
     for env in range(power.shape[0]):
-        links[env], rewards[env] = int(before[env, 0, ORDER, int(before[env, 0, TURN, 0])]), 0.0
+        own, rewards[env] = links[env], 0.0
         for band in range(power.shape[1]):
-            share = power[env, band]
-            rewards[env] += _play(before[env, band], known[env, band], true[env, band], share, rules, after[env, band])
+            share, table = power[env, band], after[env, band]
+            rewards[env] += _play(
+                before[env, band], known[env, band], true[env, band], own, share, rules, data_share, table
+            )
 
 
 @kernel_part
-def _play(before: Floats, known: Floats, true: Floats, power: float, rules: Any, table: Floats) -> float:
-    """Enter the next link's power in `table`, which starts as a copy of `before`, and return that link's reward."""
+def _play(
+    before: Floats, known: Floats, true: Floats, own: int, power: float, rules: Any, data_share: float, table: Floats
+) -> float:
+    """Enter the power of link `own` in `table`, which starts as a copy of `before`, and return that link's reward."""
     model, price, _ = rules
     n_links = table.shape[1]
-    own = int(table[ORDER, int(table[TURN, 0])])
     table[OFFER, own], table[WAITING, own] = power, 0.0
-    table[TURN, 0] += 1.0
     for link in range(n_links):
         table[INFO_POWER, link] = table[OFFER, link] * (1.0 - table[WAITING, link])
     rise = largest = 0.0
@@ -331,7 +333,8 @@ def _play(before: Floats, known: Floats, true: Floats, power: float, rules: Any,
             share = power if link != own else 0.0
             table[HEARD, link] = heard_with(model, table[HEARD, link], known[own, link] * share)
             table[TRUE_HEARD, link] = heard = heard_with(model, table[TRUE_HEARD, link], true[own, link] * share)
-            table[TRUE_RATE, link] = rate_of(model, table[TRUE_SIGNAL, link] * table[INFO_POWER, link] / heard)
+            rate = rate_of(model, table[TRUE_SIGNAL, link] * table[INFO_POWER, link] / heard)
+            table[TRUE_RATE, link] = data_share * min(table[TOP_RATE, link], rate)
         for link in range(n_links):
             cap, largest = table[CAP, link], max(largest, table[SOLO_WEIGHTED_RATE, link])
             rise += table[WEIGHT, link] * (min(cap, table[TRUE_RATE, link]) - min(cap, before[TRUE_RATE, link]))

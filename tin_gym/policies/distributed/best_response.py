@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats, Ints
 from tin_gym.knowledge import MEASUREMENTS
 from tin_gym.network import Network
-from tin_gym.policies.bands import SILENT
 from tin_gym.policies.base import RememberingPolicy, power_levels
-from tin_gym.policies.search.kernels import Allocation, Problem, net_gain, take_out, weighted_rate
-from tin_gym.policies.search.search import Search
+from tin_gym.search.bands import SILENT
+from tin_gym.search.kernels import Allocation, Problem, net_gain, take_out, weighted_rate
+from tin_gym.search.search import Search
 
 
 class BestResponse(RememberingPolicy):

@@ -8,7 +8,7 @@ from tin_gym._support import checks
 from tin_gym._support.batches import with_band_axis
 from tin_gym._support.types import Floats
 from tin_gym.policies.distributed.rounds import FAIR_WEIGHT_SCALE, RoundsPolicy, tuned_options
-from tin_gym.policies.distributed.tones import ECHO_GAIN
+from tin_gym.signalling.tones import ECHO_GAIN
 from tin_gym.view import View
 
 

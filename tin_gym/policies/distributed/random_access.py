@@ -8,8 +8,8 @@ from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.knowledge import MEASUREMENTS
 from tin_gym.network import Network
-from tin_gym.policies.bands import band_powers
 from tin_gym.policies.base import RandomizedPolicy
+from tin_gym.search.bands import band_powers
 
 
 class _CoinToss(RandomizedPolicy):

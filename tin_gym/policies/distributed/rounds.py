@@ -13,9 +13,9 @@ from tin_gym._support.batches import with_band_axis, without_lone_band
 from tin_gym._support.types import Floats
 from tin_gym.knowledge import TONES
 from tin_gym.network import Network
-from tin_gym.policies.base import RememberingPolicy, checked_n_rounds
-from tin_gym.policies.distributed.tones import Tones, exchange_tones
+from tin_gym.policies.base import RememberingPolicy
 from tin_gym.rates import rate_model_of
+from tin_gym.signalling.tones import Tones, checked_n_rounds, exchange_tones
 from tin_gym.view import View
 
 FAIR_WEIGHT_SCALE = 30.0
@@ -112,8 +112,8 @@ class RoundsPolicy(RememberingPolicy):
 
 
 def rounds_option(settings: Any) -> dict[str, int]:
-    """The option `n_rounds` for a policy that is given by name, if the env's protocol has another than the usual."""
-    n_rounds = getattr(settings.protocol, "n_rounds", 3)
+    """The option `n_rounds`, if the env's protocol has another than the usual."""
+    n_rounds = vars(settings.protocol).get("n_rounds", 3)
     return {} if n_rounds == 3 else {"n_rounds": n_rounds}
 
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel, kernel_part
 from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats, Floats32
 from tin_gym.network import Network

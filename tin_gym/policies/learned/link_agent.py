@@ -37,7 +37,8 @@ class LinkAgent:
         try:
             self._layers = [arrays[f"layer_{depth}"].astype(np.float32) for depth in range(len(arrays))]
             inputs, outputs = zip(*(layer[1:].shape for layer in self._layers), strict=True)
-            self.env_kwargs, self.n_bands = dict(described["env_kwargs"]), int(described["n_bands"])
+            self.env_kwargs = {"observe_limits": False, **described["env_kwargs"]}
+            self.n_bands = int(described["n_bands"])
             fits = inputs[1:] == outputs[:-1]
         except (KeyError, TypeError, ValueError, IndexError):
             fits = False

@@ -10,14 +10,15 @@ import numpy as np
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats
+from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import SIGNALLING
 from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy
-from tin_gym.policies.distributed.announcements import OFFER, OWN_FEATURES, RIVAL_FEATURES, first_announcements
 from tin_gym.policies.learned.files import SHIPPED, load_arrays, save_arrays
 from tin_gym.policies.learned.local_kernel import Perceptron, new_scratch, play_on
-from tin_gym.policies.linq.rules import PRIORITIES
 from tin_gym.rates import RateModel, rate_model_of
+from tin_gym.signalling.turn_row import OWN_FEATURES, RIVAL_FEATURES
+from tin_gym.signalling.turns import OFFER, PRIORITIES, first_announcements, order_of
 
 FORMAT, VERSION = "tin-gym-local-agent", 1
 # The agents ignore these entries of the observation, the price of power and the weight's size, which vary by task.
@@ -33,7 +34,7 @@ class LearnedLocal(BuiltinPolicy):
     turn observation.
 
     Args:
-        path: The file of another such agent, as `train/learned_local.py` writes it.
+        path: The file of another such agent, as `train/shipped/learned_local.py` writes it.
         capped: Whether the weights are backlogs, beyond which a rate is of no use.
     """
 
@@ -48,6 +49,11 @@ class LearnedLocal(BuiltinPolicy):
         self._scale_free = not capped
         self._work = new_scratch(self._net, 1, 1)  # Kept between decisions, which saves a tenth of a small one's time.
 
+    @staticmethod
+    def options_for(settings: Settings) -> dict[str, bool]:
+        """Whether the task's weights are backlogs."""
+        return {"capped": True} if settings.task.weights_cap_rates else {}
+
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
         gaps = np.array([network.snr_gap])
@@ -56,7 +62,7 @@ class LearnedLocal(BuiltinPolicy):
         work = self._work
         if work.senders.shape != (n_bands, n_links):
             work = self._work = new_scratch(self._net, n_bands, n_links)
-        play_on(self._net, announcements, gain, rules, n_links, work)
+        play_on(self._net, announcements, gain, rules, order_of(announcements[0]), work)
         return announcements[:, OFFER].copy()
 
 

@@ -4,20 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, kernel_part
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support.types import Floats, Floats32, Ints
-from tin_gym.policies.distributed.announcements import (
-    HEARD,
-    OFFER,
-    SOFT,
-    TURN,
-    WAITING,
-    deciding_link,
-    fill_turn_observation,
-    weighted_rate_of,
-)
 from tin_gym.policies.learned.neighbourhood import MOST_OBSERVED, fill_neighbourhood
 from tin_gym.rates import Code, heard_with
+from tin_gym.signalling.turn_row import SOFT, fill_turn_observation
+from tin_gym.signalling.turns import HEARD, N_ANNOUNCED, OFFER, WAITING, weighted_rate_of
 
 # A link stays silent, without asking the perceptron, if it would do this many times more harm than good at full power,
 # and also at -20 dB where it has a choice of powers.
@@ -60,18 +52,18 @@ def new_scratch(net: Perceptron, n_bands: int, n_links: int) -> Scratch:
         np.zeros(n_bands, np.int64),
         np.zeros((3, n_observed)),
         np.zeros(n_links),
-        np.zeros((TURN + 1, n_observed)),
+        np.zeros((N_ANNOUNCED, n_observed)),
         np.zeros((n_observed, n_observed)),
     )
 
 
 @kernel
-def play_on(net: Perceptron, announcements: Floats, gain: Floats, rules: Any, n_turns: int, work: Scratch) -> None:
-    """Play the next `n_turns` turns of one env's slot, and update its `announcements`, [bands, layers, K]."""
+def play_on(net: Perceptron, announcements: Floats, gain: Floats, rules: Any, order: Ints, work: Scratch) -> None:
+    """Play the turns of these links in one env's slot, and update its `announcements`, [bands, layers, K]."""
     list_senders(announcements, work)
-    for _ in range(n_turns):
-        band, level = choose(net, announcements, gain, rules, work)
-        announce(announcements, gain, rules[0], band, net.levels[level], work)
+    for place in range(len(order)):
+        band, level = choose(net, announcements, gain, order[place], rules, work)
+        announce(announcements, gain, order[place], rules[0], band, net.levels[level], work)
 
 
 @kernel_part
@@ -86,21 +78,23 @@ def list_senders(announcements: Floats, work: Scratch) -> None:
 
 
 @kernel_part
-def choose(net: Perceptron, announcements: Floats, gain: Floats, rules: Any, work: Scratch) -> tuple[int, int]:
-    """The band and the index of the power level that the deciding link prefers most to silence.
+def choose(
+    net: Perceptron, announcements: Floats, gain: Floats, own: int, rules: Any, work: Scratch
+) -> tuple[int, int]:
+    """The band and the index of the power level that the deciding link, `own`, prefers most to silence.
 
     Level 0 is silence. The band is -1 if the link stays silent without asking the perceptron.
     """
     observation, n_levels = work.activations[0, : len(net.highest)], len(net.levels)
     best_band, best_level, best_lead = -1, 0, 0.0
     for band in range(len(announcements)):
-        table, paths = announcements[band], gain[band]
-        if _is_hopeless(table, paths, rules[0], work.senders[band], work.n_senders[band], n_levels > 2):
+        table, paths, place = announcements[band], gain[band], own
+        if _is_hopeless(table, paths, own, rules[0], work.senders[band], work.n_senders[band], n_levels > 2):
             continue
         if len(paths) > MOST_OBSERVED:
-            fill_neighbourhood(table, paths, work.rises, work.near_table, work.near_gain)
-            table, paths = work.near_table, work.near_gain
-        fill_turn_observation(table, paths, rules, work.rates, observation)
+            fill_neighbourhood(table, paths, own, work.rises, work.near_table, work.near_gain)
+            table, paths, place = work.near_table, work.near_gain, 0
+        fill_turn_observation(table, paths, place, rules, work.rates, observation)
         if observation[_HARM] >= HOPELESS * observation[_OWN_RATE] and (
             n_levels == 2 or observation[_SOFT_HARM] >= HOPELESS * observation[_SOFT_OWN_RATE]
         ):
@@ -122,9 +116,11 @@ def choose(net: Perceptron, announcements: Floats, gain: Floats, rules: Any, wor
 
 
 @kernel_part
-def _is_hopeless(table: Floats, gain: Floats, model: Code, senders: Ints, n_senders: int, may_be_soft: bool) -> bool:
+def _is_hopeless(
+    table: Floats, gain: Floats, own: int, model: Code, senders: Ints, n_senders: int, may_be_soft: bool
+) -> bool:
     """A quick test for `HOPELESS`, which costs far less than the observation, and may miss a hopeless link."""
-    own, share = deciding_link(table), 1.0
+    share = 1.0
     while True:
         allowed_harm = HOPELESS * weighted_rate_of(table, model, own, share, table[HEARD, own])
         for place in range(n_senders):
@@ -158,13 +154,13 @@ def _run_layers(net: Perceptron, activations: Floats32) -> None:
 
 
 @kernel_part
-def announce(announcements: Floats, gain: Floats, model: Code, chosen: int, power: float, work: Scratch) -> None:
-    """Enter that the deciding link sends at this share of full power, which may be 0, on the `chosen` band."""
-    own = deciding_link(announcements[0])
+def announce(
+    announcements: Floats, gain: Floats, own: int, model: Code, chosen: int, power: float, work: Scratch
+) -> None:
+    """Enter that link `own` sends at this share of full power, which may be 0, on the `chosen` band."""
     for band in range(len(announcements)):
         announcements[band, OFFER, own] = power if band == chosen else 0.0
         announcements[band, WAITING, own] = 0.0
-        announcements[band, TURN, 0] += 1.0
     if power > 0.0:
         work.senders[chosen, work.n_senders[chosen]] = own
         work.n_senders[chosen] += 1

@@ -2,44 +2,39 @@
 
 import math
 
-from tin_gym._support.compile import kernel_part
+from tin_gym._numba.compile import kernel_part
 from tin_gym._support.types import Floats
-from tin_gym.policies.distributed.announcements import HEARD, ORDER, TURN, WAITING, deciding_link
+from tin_gym.signalling.turns import HEARD, N_ANNOUNCED
 
 MOST_OBSERVED = 64
 _HALVINGS = 11  # They narrow a range of 800 dB to 0.4 dB.
 
 
 @kernel_part
-def fill_neighbourhood(table: Floats, gain: Floats, rises: Floats, near_table: Floats, near_gain: Floats) -> None:
-    """Copy the announcements of the deciding link, as link 0, and of the links whose interference it would raise most.
+def fill_neighbourhood(
+    table: Floats, gain: Floats, own: int, rises: Floats, near_table: Floats, near_gain: Floats
+) -> None:
+    """Copy the announcements of link `own`, as link 0, and of the links whose interference it would raise most.
 
     `near_gain` gets the gains to and from link 0, and `rises`, [K], is room to work in. Of links that tie for the last
     places within 0.4 dB, those of the lowest indices are taken.
     """
-    own = deciding_link(table)
     for link in range(len(rises)):
         rises[link] = gain[own, link] / table[HEARD, link]
     rises[own] = -1.0
     low, high, n_spare = _bracket(rises, MOST_OBSERVED - 1)
-    n_copied, n_decided, n_waiting = 1, 0, 0
+    n_copied = 1
     for link in range(len(rises)):
         if rises[link] < low or (rises[link] < high and n_spare == 0) or n_copied == MOST_OBSERVED:
             continue
         n_spare -= rises[link] < high
-        for layer in range(ORDER):
+        for layer in range(N_ANNOUNCED):
             near_table[layer, n_copied] = table[layer, link]
         near_gain[0, n_copied], near_gain[n_copied, 0] = gain[own, link], gain[link, own]
-        is_waiting = table[WAITING, link] > 0.0  # Waiting links fill the order from its end.
-        near_table[ORDER, MOST_OBSERVED - 1 - n_waiting if is_waiting else n_decided] = n_copied
         n_copied += 1
-        n_waiting += is_waiting
-        n_decided += not is_waiting
-    for layer in range(ORDER):
+    for layer in range(N_ANNOUNCED):
         near_table[layer, 0] = table[layer, own]
     near_gain[0, 0] = gain[own, own]
-    near_table[ORDER, n_decided] = 0.0
-    near_table[TURN, 0] = n_decided
 
 
 @kernel_part

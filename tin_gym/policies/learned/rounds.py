@@ -9,10 +9,9 @@ import numpy as np
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats, Floats32
-from tin_gym.policies.base import checked_n_rounds
 from tin_gym.policies.distributed.rounds import FAIR_WEIGHT_SCALE, RANGE_DB, RoundsPolicy
-from tin_gym.policies.distributed.tones import N_ENTRIES, tone_rows
 from tin_gym.policies.learned.files import SHIPPED, load_arrays, save_arrays
+from tin_gym.signalling.tones import N_ENTRIES, checked_n_rounds, tone_rows
 from tin_gym.view import View
 
 FORMAT, VERSION = "tin-gym-rounds-agent", 1
@@ -74,7 +73,7 @@ class LearnedRounds(RecurrentRounds):
 
     Args:
         n_rounds: The rounds of tones before the data. There is an agent for each of 0, 1 and 3, and the default is 3.
-        path: The file of another such agent, as `train/learned_rounds.py` writes it. The file states its rounds.
+        path: The file of another such agent, as `train/shipped/learned_rounds.py` writes it. It states its rounds.
         weight_scale: For `allocate`, the task's constant by which the echoes are scaled. The default is Fair's.
     """
 
@@ -86,7 +85,7 @@ class LearnedRounds(RecurrentRounds):
             if asked not in (None, *SHIPPED_ROUNDS):
                 raise ValueError(
                     f"learned-rounds is shipped for n_rounds of 0, 1 and 3, and not {asked}; "
-                    "train/learned_rounds.py trains an agent for any other number"
+                    "train/shipped/learned_rounds.py trains an agent for any other number"
                 )
             path = SHIPPED / f"learned-rounds-{3 if asked is None else asked}"
         trained_for, layers = load_rounds_agent(path)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.lane_math import clip, exp, log, log1p, multiply, tanh
-from tin_gym._support.lanes import WIDTH, Lanes, load, spread, store
+from tin_gym._numba.compile import kernel, kernel_part
+from tin_gym._numba.lane_math import clip, exp, log, log1p, multiply, tanh
+from tin_gym._numba.lanes import WIDTH, Lanes, load, spread, store
 from tin_gym._support.types import Floats32
 from tin_gym.policies.learned.unrolled import MAX_LOGIT, N_FEATURES, N_ROUTES, TINY, Architecture, Problem
 

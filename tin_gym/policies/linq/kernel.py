@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, kernel_part
-from tin_gym._support.types import Floats, Ints
-from tin_gym.policies.base import Indices
+from tin_gym._numba.compile import kernel, kernel_part
+from tin_gym._support.types import Floats, Indices, Ints
 
 FLASHLINQ, ITLINQ, ITLINQ_PLUS, ITLINQ_PLUS_REDUCED = range(4)
 # Which of those, its linear factor (FlashLinQ's threshold, or ITLinQ's M), eta and gamma.

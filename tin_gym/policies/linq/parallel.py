@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
-from tin_gym._support.types import Floats, Ints
+from tin_gym._support.ranking import falling_order
+from tin_gym._support.types import Floats, Indices, Ints
 from tin_gym.knowledge import SIGNALLING
 from tin_gym.network import Network
-from tin_gym.policies.bands import SILENT
-from tin_gym.policies.base import BuiltinPolicy, Indices, checked_n_rounds, falling_order, on_best_band, ranking_rates
+from tin_gym.policies.base import BuiltinPolicy, ranking_rates
 from tin_gym.policies.distributed.rounds import rounds_option, tuned_options
 from tin_gym.policies.linq.kernel import passes_sir_tests
+from tin_gym.search.bands import SILENT, on_best_band
+from tin_gym.signalling.tones import checked_n_rounds
 
 
 class ParallelFlashLinQ(BuiltinPolicy):

@@ -9,13 +9,14 @@ import abc
 import numpy as np
 
 from tin_gym._support import checks
+from tin_gym._support.ranking import falling_order
 from tin_gym._support.types import Floats
 from tin_gym.knowledge import SIGNALLING
 from tin_gym.network import Network
-from tin_gym.policies.base import RandomizedPolicy, Turn, TurnTakingPolicy, falling_order, on_best_band, ranking_rates
+from tin_gym.policies.base import RandomizedPolicy, TurnTakingPolicy, ranking_rates
 from tin_gym.policies.linq.kernel import FLASHLINQ, ITLINQ, ITLINQ_PLUS, ITLINQ_PLUS_REDUCED, Rule, schedule
-
-PRIORITIES = ("weight", "weighted_rate", "random")
+from tin_gym.search.bands import on_best_band
+from tin_gym.signalling.turns import PRIORITIES, Turn
 
 
 class LinQ(RandomizedPolicy, TurnTakingPolicy):

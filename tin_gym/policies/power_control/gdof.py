@@ -17,11 +17,11 @@ from tin_gym.gdof.least_power import DEFAULT_EPSILON, run_auction
 from tin_gym.gdof.model import among
 from tin_gym.gdof.weighted_sum import best_after_dropping, drop_until_all_gain
 from tin_gym.network import Network
-from tin_gym.policies.bands import chosen_bands
 from tin_gym.policies.base import BuiltinPolicy, checked_rounds
 from tin_gym.policies.linq.rules import ITLinQPlus
 from tin_gym.policies.power_control.per_band import band_by_band
 from tin_gym.policies.simple import Tdma
+from tin_gym.search.bands import chosen_bands
 
 
 class GeometricProgram(BuiltinPolicy):

@@ -7,7 +7,7 @@ import numpy as np
 
 from tin_gym._support.types import Floats, Ints
 from tin_gym.network import Network
-from tin_gym.policies.search.search import Search
+from tin_gym.search.search import Search
 
 
 def band_by_band(

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.compile import kernel
 from tin_gym._support.types import Floats
+from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
 from tin_gym.policies.power_control.restarts import RestartedAscent
 from tin_gym.rates import fill_interference
@@ -32,6 +33,11 @@ class PricedAscent(RestartedAscent):
     def __init__(self, *, power_price: float = 1.0, rounds: int = 200, restarts: int = 8, seed: int | None = 0) -> None:
         super().__init__(rounds, restarts, seed)
         self.power_price = checks.number("power_price", power_price, 0.0, 1e100)
+
+    @staticmethod
+    def options_for(settings: Settings) -> dict[str, float]:
+        """The task's price on power."""
+        return {"power_price": settings.task.power_price}
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         silence = np.zeros((network.n_bands, network.n_links))

@@ -7,11 +7,11 @@ import numpy as np
 from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
-from tin_gym.policies.bands import band_powers
 from tin_gym.policies.base import RandomizedPolicy, checked_rounds
 from tin_gym.policies.power_control.per_band import on_own_bands
-from tin_gym.policies.search.search import Search
 from tin_gym.rates import rate_model_of
+from tin_gym.search.bands import band_powers
+from tin_gym.search.search import Search
 
 
 class RestartedAscent(RandomizedPolicy):

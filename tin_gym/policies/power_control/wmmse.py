@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tin_gym._support.compile import kernel, kernel_part, reassociating_kernel
+from tin_gym._numba.compile import kernel, kernel_part, reassociating_kernel
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy, checked_rounds

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
-from tin_gym.policies.base import on_best_band, ranking_rates
-from tin_gym.policies.wrappers.base import Wrapper
+from tin_gym.policies.base import ranking_rates
+from tin_gym.policies.wrappers.base import DEFAULT_SCHEDULER, Wrapper
+from tin_gym.search.bands import on_best_band
 from tin_gym.view import View
 
 GIVE_UP = 0.9
@@ -34,7 +35,7 @@ class Paced(Wrapper):
 
     def __init__(
         self,
-        scheduler: Any = Wrapper.default_scheduler,
+        scheduler: Any = DEFAULT_SCHEDULER,
         *,
         give_up: float = GIVE_UP,
         most_behind: float = 2.2,

@@ -11,7 +11,7 @@ from tin_gym._support import checks, limits
 from tin_gym._support.types import Floats
 from tin_gym.knowledge import SIGNALLING
 from tin_gym.network import Network
-from tin_gym.policies.wrappers.base import Wrapper
+from tin_gym.policies.wrappers.base import DEFAULT_SCHEDULER, Wrapper
 from tin_gym.view import View
 
 _MEAN_SLOTS = 200  # About how far back a path's mean reaches, so that it follows links that move.
@@ -34,11 +34,11 @@ class Predictive(Wrapper):
         options: The options of a scheduler that is given by name.
     """
 
-    keeps_weights = True
+    _keeps_weights = True
     _own_knowledge = SIGNALLING
 
     def __init__(
-        self, scheduler: Any = Wrapper.default_scheduler, *, n_taps: int = 24, forgetting: float = 0.005, **options: Any
+        self, scheduler: Any = DEFAULT_SCHEDULER, *, n_taps: int = 24, forgetting: float = 0.005, **options: Any
     ) -> None:
         self.n_taps = checks.integer("n_taps", n_taps, 1, 1000)
         self.forgetting = checks.number("forgetting", forgetting, 0.0, 0.5)

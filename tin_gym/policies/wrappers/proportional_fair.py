@@ -5,7 +5,7 @@ from typing import Any
 from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.network import Network
-from tin_gym.policies.wrappers.base import WEIGHT_SCALE, Wrapper
+from tin_gym.policies.wrappers.base import DEFAULT_SCHEDULER, WEIGHT_SCALE, Wrapper
 from tin_gym.view import View
 
 
@@ -22,7 +22,7 @@ class ProportionalFair(Wrapper):
         options: The options of a scheduler that is given by name.
     """
 
-    def __init__(self, scheduler: Any = Wrapper.default_scheduler, *, head_start: float = 10.0, **options: Any) -> None:
+    def __init__(self, scheduler: Any = DEFAULT_SCHEDULER, *, head_start: float = 10.0, **options: Any) -> None:
         self.head_start = checks.number("head_start", head_start, 1e-9, 1e12)
         super().__init__(scheduler, options)
 

@@ -1,0 +1,1 @@
+"""The one entrance for policies and agents. Each is examined once, and becomes a `Player`."""

@@ -1,0 +1,1 @@
+"""Training the agents that take turns. `learned_local.py` runs it."""
