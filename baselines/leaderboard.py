@@ -1,16 +1,13 @@
 """Run the reference policies and the shipped agents on the current suite, and write baselines/leaderboard.*.
 
-gdof-exact and dgp+auction are left out, for time. An interrupted run resumes when started again; only turn-greedy and
-arrears, whose code lies outside the package, start over.
+gdof-exact and dgp+auction are left out, for time. An interrupted run resumes when started again.
 """
 
 import argparse
 import json
 from pathlib import Path
 
-import arrears
 import numpy as np
-import turn_greedy
 
 from tin_gym._support import charts
 from tin_gym._support.files import write_json, write_text
@@ -35,6 +32,16 @@ WITH_TONES = [
     "learned-rounds(n_rounds=1)",
     "learned-rounds(n_rounds=0)",
 ]
+# Elsewhere it is `greedy`.
+WITH_TURN_GREEDY = {
+    "fair-power-16",
+    "fair-power-64",
+    "sum-rate-power-50",
+    "sum-rate-power-1024",
+    "queue-bursty",
+    "v2x",
+    "cellular",
+}
 FOR_ONE_TASK = {
     "fair-16": ["exhaustive"],
     "fair-stale": PREDICTIVE,
@@ -42,13 +49,13 @@ FOR_ONE_TASK = {
     "fair-power-16": ["local-search"],
     "fair-power-64": ["local-search"],
     "fair-round-cost": ["local-search", "power-law-pricing(n_rounds=1)", "flashlinq-parallel(n_rounds=8)"],
-    "min-rate": ["exhaustive"],
+    "min-rate": ["exhaustive", "arrears(scheduler=exhaustive)", "arrears(scheduler=greedy)"],
     "queue-bursty": ["drain", "drain(exponent=0.4)"],  # That exponent did best on this task's validation networks.
 }
 
 
-def policies_for(task: str) -> dict[str, object]:
-    """The policies that the leaderboard runs on this task, by label."""
+def policies_for(task: str) -> list[str]:
+    """The policies that the leaderboard runs on this task."""
     names = [*RULES, "flashlinq-parallel", *TRIVIAL, "learned-local", *FOR_ONE_TASK.get(task, [])]
     if "Power" in SUITE_TASKS[task].env:
         names += POWER
@@ -62,12 +69,7 @@ def policies_for(task: str) -> dict[str, object]:
     else:
         names += ["fplinq", "local-search", *["learned"] * (task != "fair-bands")]
         names += ["proportional-fair"] if task.startswith("fair") else []
-    policies: dict[str, object] = dict(zip(names, names, strict=True))
-    if task in turn_greedy.GRIDS:
-        policies["turn-greedy"] = turn_greedy.tuned(task)
-    if task == "min-rate":
-        policies |= {f"arrears(scheduler={name})": arrears.tuned(name) for name in ("exhaustive", "greedy")}
-    return policies
+    return names + ["turn-greedy"] * (task in WITH_TURN_GREEDY)
 
 
 def stored(path: Path, task: str) -> Results:

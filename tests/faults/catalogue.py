@@ -8,6 +8,7 @@ from tests.faults import (
     in_io,
     in_learn,
     in_papers,
+    in_players,
     in_policies,
     in_rates,
     in_rounds,
@@ -16,3 +17,4 @@ from tests.faults import (
 
 FAULTS = in_bench.FAULTS | in_envs.FAULTS | in_io.FAULTS | in_learn.FAULTS | in_policies.FAULTS | in_rates.FAULTS
 FAULTS |= in_combinations.FAULTS | in_foresight.FAULTS | in_papers.FAULTS | in_rounds.FAULTS | in_safety.FAULTS
+FAULTS |= in_players.FAULTS

@@ -78,7 +78,7 @@ FAULTS = {
     ),
     "journal key without the settings": Fault(
         "bench/running/jobs.py",
-        "[env.digest, seed.description,",
+        "[env_digest, seed.description,",
         "[seed.description,",
         "bench/test_reuse.py same_request",
     ),
@@ -86,13 +86,10 @@ FAULTS = {
         "bench/running/jobs.py", 'identity, plan.request["seed"],', "identity,", "bench/test_reuse.py same_request"
     ),
     "journal key without sampling": Fault(
-        "bench/running/jobs.py",
-        "seed.checksum.digest, mode.sampled]",
-        "seed.checksum.digest]",
-        "bench/test_reuse.py zip_is_known",
+        "bench/running/jobs.py", "seed.digest, sampled]", "seed.digest]", "bench/test_reuse.py zip_is_known"
     ),
     "journal key without the weights": Fault(
-        "bench/running/jobs.py", "seed.checksum.digest, ", "", "bench/test_reuse.py both_count"
+        "bench/running/jobs.py", "seed.digest, sampled]", "sampled]", "bench/test_reuse.py both_count"
     ),
     "journal key without the source": Fault(
         "bench/running/jobs.py", ", SOURCE_CHECKSUM, versions()]", ", versions()]", "bench/test_reuse.py upgrade"
@@ -101,29 +98,29 @@ FAULTS = {
         "bench/running/jobs.py", "load, entry.label, place]", "load, entry.label]", "bench/test_reuse.py one_name"
     ),
     "a user's part counts as built in": Fault(
-        "bench/running/jobs.py", "env.has_users_code or seed", "seed", "bench/test_reuse.py any_kind"
+        "bench/running/jobs.py", "env_has_users_code or seed", "seed", "bench/test_reuse.py any_kind"
     ),
     "a wrapper counts as what it wraps": Fault(
-        "bench/running/checksums.py", "found is code and ", "", "bench/test_reuse.py any_kind"
+        "players/dump.py", 'part.__globals__.get("__name__")', "part.__module__", "bench/test_reuse.py any_kind"
     ),
     "workers import the code on disk": Fault(
-        "bench/running/workers.py", "if _is_users_module(name) and", "if False and", "bench/test_workers.py packed_unit"
+        "_support/by_value.py", "if is_users_module(name) and", "if False and", "bench/test_workers.py packed_unit"
     ),
     "a factory's variables pass between episodes": Fault(
         "bench/running/spellings.py",
-        "return make is None or not",
-        "return True or not",
+        "TrainingSeed(dump.copy, ",
+        "TrainingSeed(functools.partial(_made_anew, make, name, settings), ",
         "bench/test_reuse.py same_player",
     ),
     "state passes between episodes": Fault(
-        "bench/running/work.py",
-        'isinstance(job.build, Snapshot) or not hasattr(player, "reset")',
-        "player is None",
+        "bench/running/spellings.py",
+        "TrainingSeed(dump.copy, ",
+        "TrainingSeed(lambda _: player, ",
         "bench/test_evaluation.py no_state_passes",
     ),
     "the priced rival ignores the task's price": Fault(
-        "envs/settings.py",
-        ", **self.task.policy_options(name, self.n_bands)",
+        "policies/options.py",
+        ", **settings.task.policy_options(name, settings.n_bands)",
         "",
         "policies/test_rivals.py priced_rival",
     ),
@@ -137,11 +134,8 @@ FAULTS = {
     "a suite's rules tuned for another task": Fault(
         "bench/suites.py", "tuned_for=task.tuned_for,", "", "bench/test_suites.py own_tasks_options"
     ),
-    "a closure's values do not count": Fault(
-        "bench/running/checksums.py", "values.append(cell.cell_contents)", "pass", "bench/test_reuse.py same_request"
-    ),
     "a given policy's data do not count": Fault(
-        "bench/running/spellings.py", "checksum=_of_users_code(policy)", "", "bench/test_reuse.py same_request"
+        "players/dump.py", "[self._content, *map(", "[*map(", "bench/test_reuse.py same_request"
     ),
     "a policy has a share of itself": Fault(
         "bench/running/collecting.py", "references is None and is_alone", "False", "bench/test_inputs.py own_score"
@@ -153,13 +147,16 @@ FAULTS = {
         "bench/running/run.py", "joined(parts, not_run)", "joined(parts)", "bench/test_suites.py did_not_run"
     ),
     "added options hidden": Fault(
-        "bench/running/spellings.py", "if option not in given}", "if False}", "bench/test_inputs.py added_options"
+        "bench/running/spellings.py",
+        "dump.has_users_code, added)",
+        "dump.has_users_code, {})",
+        "bench/test_inputs.py added_options",
     ),
     "every error is the policy's": Fault(
-        "bench/running/failures.py", "part = listed or", "part = part or", "bench/test_failures.py is_named"
+        "_support/failures.py", "if blamed_part(error) is None:", "if True:", "bench/test_failures.py is_named"
     ),
     "a refused action blamed on the env": Fault(
-        "bench/running/failures.py", 'actions.": "policy"', 'actions.": "action"', "bench/test_failures.py answers"
+        "scoring/play.py", 'blame(error, "policy")', "pass", "bench/test_failures.py answers"
     ),
     "an env's time limit ignored": Fault(
         "bench/running/env_objects.py", "if max_steps and not", "if False and not", "bench/test_inputs.py own_kwargs"

@@ -6,10 +6,7 @@ SINGLE, VECTOR = "literal/test_envs.py single", "literal/test_envs.py vector"
 
 FAULTS = {
     "a finished vehicle sends in turns": Fault(
-        "envs/protocols/turns.py",
-        "if simulator.settings.task.silences_idle:",
-        "if False:",
-        "tasks/test_silenced_links.py turns",
+        "envs/batch.py", "if simulator.limits is None:", "if True:", "tasks/test_silenced_links.py turns"
     ),
     "victims picked on the known channel": Fault(
         "envs/credit.py", "simulator.channel.true", "simulator.channel.known", "cellular/test_knowledge_and_credit.py"
@@ -52,7 +49,10 @@ FAULTS = {
         "envs/test_conventions.py as_old",
     ),
     "a task's memory moves on in envs whose slot goes on": Fault(
-        "envs/simulator.py", '"_last_power", "memory", "_last_gain"', '"_last_power", "_last_gain"', VECTOR
+        "envs/simulator.py",
+        "taking_rows(before[1:], rows, after[1:], self.n_envs)",
+        "taking_rows(before._replace(memory=memory)[1:], rows, after[1:], self.n_envs)",
+        VECTOR,
     ),
     "a reset's network lasts only until the next is due": Fault(
         "envs/simulator.py",
@@ -61,7 +61,7 @@ FAULTS = {
         "envs/test_api.py given_networks",
     ),
     "a user's reward gets the first band's power": Fault(
-        "envs/simulator.py", "Transition(weights, total_power,", "Transition(weights, power[:, 0],", SINGLE
+        "envs/simulator.py", "Transition(state.weights, total_power,", "Transition(state.weights, power[:, 0],", SINGLE
     ),
     "difference credit from utilities that are not by link": Fault(
         "envs/batch.py", 'credit in ("link", "difference")', 'credit == "link"', "literal/test_envs.py difference"
@@ -73,7 +73,7 @@ FAULTS = {
         "envs/test_batches_of_networks.py action_for",
     ),
     "the rates so far in a slot of turns ignore the cap": Fault(
-        "envs/protocols/turns.py", "if model.sinr_cap is not None:", "if False:", SINGLE
+        "envs/protocols/turns.py", "model.sinr_cap or math.inf", "math.inf", SINGLE
     ),
     "a fused step shows the last network after a new one is drawn": Fault(
         "envs/protocols/fused.py",
@@ -95,21 +95,18 @@ FAULTS = {
         "scoring/tally.py", 'info["power"].sum(axis=1)', 'info["power"][:, 0]', "v2x/test_silence.py circuit"
     ),
     "a recurrent agent starts afresh in every slot": Fault(
-        "scoring/play.py",
-        "(self.batch.steps == 0)",
-        "(self.batch.steps_in_slot == 0)",
-        "players/test_agents.py own_predict",
+        "players/agent.py", "batch.steps == 0", "batch.steps_in_slot == 0", "players/test_agents.py own_predict"
     ),
     "one env's new slot replaces every env's plan": Fault(
-        "policies/agent.py",
-        "elif is_due.any():",
-        "elif (is_due := is_due | is_due.any()).any():",
+        "players/policy.py",
+        "self._plans[due] = self._planned(view, due)",
+        "self._plans[:] = self._planned(view, range(n_envs))",
         "envs/test_batches_of_networks.py plan",
     ),
     "arrivals on a given network count as no chance": Fault(
         "envs/settings.py",
-        "self.task.traffic is not None or self.variation",
-        "self.variation",
+        "            self.task.traffic is not None\n",
+        "            False\n",
         "bench/test_claims.py many_times",
     ),
     "Cellular's optimum is a sum and its score a mean": Fault(

@@ -44,8 +44,8 @@ FAULTS = {
     ),
     "a view that keeps its env alive": Fault(
         "envs/batch.py",
-        "self._view = self.simulator.view",
-        "self._view = self.simulator.kept = self.simulator.view",
+        "view = self.simulator.view_for(stream)",
+        "view = self.simulator.view_for(stream); self.simulator.kept = self",
         "envs/test_api.py frees",
     ),
     "a subclass inherits a kernel that it overrides": Fault(
@@ -58,22 +58,25 @@ FAULTS = {
         "envs/test_users_parts.py knows_the_most",
     ),
     "all envs remember when one slot ends": Fault(
-        "envs/batch.py", "self._merged(before, rows, memory)", "memory", "envs/test_users_parts.py own_memory"
+        "envs/batch.py",
+        "taking_rows(before, rows, memory, self.n_envs)",
+        "taking_rows(before, rows, memory, self.n_envs) if is_reset else memory",
+        "envs/test_users_parts.py own_memory",
     ),
     "one env's reset clears every memory": Fault(
         "envs/batch.py",
-        "self._merged(self._memories.get(kind), rows, memory)",
-        "memory",
+        "taking_rows(before, rows, memory, self.n_envs)",
+        "memory if is_reset else taking_rows(before, rows, memory, self.n_envs)",
         "envs/test_users_parts.py own_memory",
     ),
     "memory changed in place": Fault(
-        "envs/batch.py", "copied(before)", "before", "envs/test_users_parts.py failed_step"
+        "envs/traits.py", "copied(before)", "before", "envs/test_users_parts.py failed_step"
     ),
     "a live view handed to a policy": Fault(
-        "scoring/play.py", "view().copy()", "view()", "players/test_decide.py scribbles"
+        "players/policy.py", "view.copy()", "view", "players/test_decide.py scribbles"
     ),
     "one seed for a batch of episodes": Fault(
-        "scoring/agents.py", 'not hasattr(player, "reset")', "True", "players/test_decide.py one_seed"
+        "players/entrance.py", "members.batched is True and bool(", "bool(", "players/test_decide.py one_seed"
     ),
     "the last rates shared with the info": Fault(
         "envs/protocols/fused.py",
@@ -83,8 +86,8 @@ FAULTS = {
     ),
     "a task shows all of its memory": Fault(
         "envs/simulator.py",
-        "shown := self.settings.task.shown",
-        "shown := self.memory",
+        "for name in task.shown} if task.shown else {}",
+        "for name in state.memory}",
         "tasks/test_users_tasks.py shows_only",
     ),
     "a time limit cannot lengthen an episode": Fault(
@@ -94,10 +97,10 @@ FAULTS = {
         "scoring/play.py", "([seed, episodes[0]])", "([seed])", "bench/test_statistics.py own_seed"
     ),
     "live weights handed to a policy": Fault(
-        "scoring/play.py", "simulator.weights[0].copy()", "simulator.weights[0]", "bench/test_statistics.py own_seed"
+        "players/policy.py", "view.weights[env].copy()", "view.weights[env]", "bench/test_statistics.py own_seed"
     ),
     "sampling ignored": Fault(
-        "scoring/play.py", "player, not sampled", "player, True", "learn/test_sb3_scoring.py silent_agent"
+        "players/agent.py", "is_first, not sampled", "is_first, True", "learn/test_sb3_scoring.py silent_agent"
     ),
     "95th percentile for the 5th": Fault(
         "scoring/tally.py",
@@ -157,7 +160,7 @@ FAULTS = {
         in_kernel=True,
     ),
     "searches ignore the rate model": Fault(
-        "envs/simulator.py", "row, self.settings.rate_model,", "row, 'shannon',", "policies/test_rivals.py hands_out"
+        "envs/state.py", "settings.rate_model, settings", "'shannon', settings", "policies/test_rivals.py hands_out"
     ),
     "true positions under delay": Fault(
         "channels/channel.py",
@@ -184,6 +187,6 @@ FAULTS = {
         "cellular/test_cellular.py no_present",
     ),
     "backlogs taken for plain weights": Fault(
-        "tasks/base.py", '{"capped": True}', '{"capped": False}', "policies/test_local_agents.py backlogs"
+        "policies/learned/local.py", '{"capped": True}', '{"capped": False}', "policies/test_local_agents.py backlogs"
     ),
 }

@@ -44,16 +44,13 @@ FAULTS = {
         "learn/wrappers.py", "not origin.is_vec_env", "False", "learn/test_wrappers.py hides"
     ),
     "callable objects play side by side": Fault(
-        "scoring/agents.py", "inspect.isfunction(function)", "True", "players/test_state.py own_copy"
+        "players/entrance.py", "batched=members.batched is True,", "batched=True,", "players/test_state.py own_copy"
     ),
     "callable shared by links": Fault(
-        "scoring/agent_state.py", "(snapshot() for", "(agent for", "players/test_state.py own_copy"
+        "players/agent.py", "[dump.copy() for", "[self._of_rows[0] for", "players/test_state.py own_copy"
     ),
     "callable's generator copied for links": Fault(
-        "scoring/agent_state.py", " | _GENERATORS | ", " | ", "players/test_state.py draw_alike"
-    ),
-    "callable's shared state not watched": Fault(
-        "scoring/play.py", "self._shared_state.check()", "pass", "players/test_state.py is_named"
+        "players/agent.py", "dump.copy() for", "dump.copy(0) for", "players/test_state.py draw_alike"
     ),
     "threads share the generators": Fault(
         "scoring/generators.py", "with _LOCK:", "if True:", "players/test_state.py sequence"

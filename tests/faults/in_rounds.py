@@ -26,7 +26,7 @@ FAULTS = {
         "policies/test_rounds.py same_powers",
     ),
     "rounds: a central policy signals for free": Fault(
-        "policies/base.py", "== MEASUREMENTS else n_links", "== MEASUREMENTS else 0", "bench/test_round_cost.py its_own"
+        "players/conditions.py", "settings.n_links * needs_gathering", "0", "bench/test_round_cost.py its_own"
     ),
     "rounds: a certificate despite the cost": Fault(
         "bench/running/bounds.py", "settings.round_cost > 0.0", "False", "bench/test_round_cost.py certificate"

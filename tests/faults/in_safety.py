@@ -38,9 +38,6 @@ FAULTS = {
     "an old run on the new interface": Fault(
         "migrations.py", "if version < 4 else", "if False else", "released/test_formats.py own_rows"
     ),
-    "journal key without the statistics": Fault(
-        "bench/running/spellings.py", "    if statistics:", "    if False:", "bench/test_reuse.py zip_is_known"
-    ),
     "users' code reused unasked": Fault(
         "bench/running/run.py", "if fresh or job.has_users_code", "if fresh", "bench/test_reuse.py unless_reuse"
     ),

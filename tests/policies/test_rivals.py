@@ -89,7 +89,7 @@ def test_the_priced_rival_reaches_a_general_optimisers_value():
 
 
 def test_no_tuned_option_lies_on_the_edge_of_its_grid():
-    tuning = runpy.run_path(ROOT / "baselines" / "tune_linq.py")
+    tuning = runpy.run_path(ROOT / "baselines" / "tuning" / "linq.py")
     for task, rules in TUNED.items():
         for rule, options in rules.items():
             for name, grid in tuning["GRIDS"][rule].items():

@@ -36,4 +36,4 @@ for step, axes in enumerate(panels, 1):
     axes.set_xlabel(f"weighted sum rate: {weights @ network.rates(power):.0f}")
     axes.set(aspect="equal", xticks=[], yticks=[])
 figure.colorbar(colours, ax=panels, shrink=0.75, pad=0.01, label="power (dB)")
-charts.save(figure, Path(__file__).parents[1] / "docs" / "rounds.png")
+charts.save(figure, Path(__file__).parents[2] / "docs" / "rounds.png")

@@ -1,4 +1,4 @@
-"""Draw the shipped agents' validation curves, which their JSON files record, as baselines/learning_curves.png."""
+"""Draw the shipped agents' validation curves, which their JSON files record, as docs/learning-curves.png."""
 
 import json
 from importlib import resources
@@ -18,4 +18,4 @@ for axes, (agent, rival) in zip(panels, RIVALS.items(), strict=True):
     axes.set_ylim(0.9, 1.03)
     charts.label(axes, agent, "updates", f"weighted sum rate / {rival}")
 panels[1].legend(loc="lower right")
-charts.save(figure, Path(__file__).with_suffix(".png"))
+charts.save(figure, Path(__file__).parents[2] / "docs" / "learning-curves.png")

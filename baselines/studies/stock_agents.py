@@ -9,7 +9,6 @@ import time
 from pathlib import Path
 
 import torch
-from neighbour_rule import neighbour_rule
 from stable_baselines3 import DQN, PPO
 
 import tin_gym
@@ -52,7 +51,7 @@ def trained(name: str, seed: int, out: Path) -> str:
 
 def report(name: str, out: Path) -> None:
     agents = {} if name == "rivals" else {f"{name}, seed {seed}": trained(name, seed, out) for seed in SEEDS}
-    rivals = {**dict(zip(RIVALS, RIVALS, strict=True)), "neighbour rule": neighbour_rule()}
+    rivals = {**dict(zip(RIVALS, RIVALS, strict=True)), "neighbour rule": "neighbour-rule"}
     for n_links, episodes in EPISODES.items() if name in ("train-mixed", "rivals") else [(16, EPISODES[16])]:
         policies = {"flashlinq": "flashlinq", **(agents or rivals)}
         request = {"episodes": episodes, "seed": SEED, "env_kwargs": {"n_links": n_links}, "journal": out / "journal"}

@@ -58,7 +58,7 @@ def best_options(rule: str, n_rounds: int) -> dict:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rule", action="append", choices=OPTIONS, help="tune only these, and keep the rest")
-    path = Path(__file__).parents[1] / "tin_gym" / "policies" / "distributed" / "tuned_rounds.json"
+    path = Path(__file__).parents[2] / "tin_gym" / "policies" / "distributed" / "tuned_rounds.json"
     for rule in parser.parse_args().rule or OPTIONS:
         chosen = {str(n_rounds): best_options(rule, n_rounds) for n_rounds in ROUNDS[rule]}
         write_json(path, json.loads(path.read_bytes()) | {rule: chosen})

@@ -52,6 +52,6 @@ queues.legend(ncols=3, frameon=False, loc="lower center")
 charts.label(bars, "What each link gets", "", "throughput (bit/s/Hz)")
 bars.set_xticks(range(3), list(throughputs))
 bars.grid(axis="x", visible=False)
-charts.save(figure, Path(__file__).parents[1] / "docs" / "primer.png")
+charts.save(figure, Path(__file__).parents[2] / "docs" / "primer.png")
 for rule, rates in throughputs.items():
     print(repr(rule), rates.round(2), f"geometric mean {np.prod(rates) ** (1 / 3):.2f}")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tin_gym.bench import evaluate_suite
 
-RECIPE = Path(__file__).parents[1] / "train" / "shipped" / "learned_local.py"
+RECIPE = Path(__file__).parents[2] / "train" / "shipped" / "learned_local.py"
 LINQ = {name: name for name in ("flashlinq-tuned", "itlinq-tuned", "itlinq+-tuned")}
 TASKS = {
     "learned-local": ("fair-16", "fair-64", "sum-rate-1024", "fair-hotspots"),

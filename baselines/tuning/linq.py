@@ -77,7 +77,7 @@ if __name__ == "__main__":
     parser.add_argument("--rule", action="append", choices=GRIDS, help="tune only these, and keep the rest")
     parser.add_argument("--task", action="append", choices=EPISODES, help="the same for tasks")
     args = parser.parse_args()
-    path = Path(__file__).parents[1] / "tin_gym" / "policies" / "tuned.json"
+    path = Path(__file__).parents[2] / "tin_gym" / "policies" / "tuned.json"
     for name in args.task or EPISODES:
         rules = [rule for rule in args.rule or GRIDS if rule != "drain" or name == "queue"]
         chosen, tuned = {rule: best_options(rule, name, args.jobs) for rule in rules}, json.loads(path.read_bytes())

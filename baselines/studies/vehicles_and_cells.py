@@ -11,7 +11,7 @@ from pathlib import Path
 
 import tin_gym
 
-TRAIN = Path(__file__).parents[1] / "train" / "examples"
+TRAIN = Path(__file__).parents[2] / "train" / "examples"
 SEEDS = (0, 1, 2)
 V2X_RIVALS = ["sensing", "random", "max-v2v"]  # The first is the baseline.
 CELLULAR_RIVALS = ["fp-delayed", "all-on", "random", "best-response", "fp", "wmmse", "wmmse-delayed", "power-search"]
