@@ -55,6 +55,8 @@ class DutyCycle(BinaryAction):
 class LongestWait:
     """The `count` links that have gone longest without a rate send."""
 
+    batched = True
+
     def __init__(self, count: int = 3) -> None:
         self.count, self.waits = count, 0
 

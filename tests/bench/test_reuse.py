@@ -162,7 +162,8 @@ def test_a_users_part_of_any_kind_runs_again():
     parts = {kind: type("Mine", (type(getattr(usual, kind)),), {}) for kind in ("task", "action")}
     parts |= {"action": parts["action"](), "power_limits": [type("Mine", (tin_gym.envs.Battery,), {})()]}
     parts["fading"] = type("Mine", (type(bench_settings("Fair-v0", {"fading": "rayleigh"}).variation.fading),), {})()
-    parts["reward"] = functools.wraps(sum_rate)(lambda slot: 2 * slot.rates)  # It has a built-in's name.
+    parts["reward"] = lambda slot: 2 * slot.rates
+    parts["reward"].__module__, parts["reward"].__qualname__ = sum_rate.__module__, sum_rate.__qualname__
     for kind, part in parts.items():
         counts = [run("tdma", env_kwargs={kind: part}, reuse=reuse)[1] for reuse in (False, False, True)]
         assert counts == [0, 0, 2], kind

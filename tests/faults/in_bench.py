@@ -119,10 +119,7 @@ FAULTS = {
         "bench/test_evaluation.py no_state_passes",
     ),
     "the priced rival ignores the task's price": Fault(
-        "policies/options.py",
-        ", **settings.task.policy_options(name, settings.n_bands)",
-        "",
-        "policies/test_rivals.py priced_rival",
+        "policies/power_control/priced.py", "settings.task.power_price}", "1.0}", "policies/test_rivals.py priced_rival"
     ),
     "resume forgets the steps": Fault("cli/train.py", "stored_steps(out) if", "None if", "learn/test_runs.py ctrl_c"),
     "a stored best ignored": Fault(

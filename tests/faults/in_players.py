@@ -19,7 +19,7 @@ FAULTS = {
         f"{_REFEREE} action_binds",
     ),
     "referee: a wrapper's links signal the task's weights": Fault(
-        "players/policy.py", "batch.signal(self.signalled_weights())", "pass", f"{_REFEREE} receivers_echo"
+        "players/policy.py", "batch.signal(self.signalled_weights())", "pass", f"{_REFEREE} signal_as"
     ),
     "referee: an object gets no options": Fault(
         "policies/options.py", "    if added:", "    if False:", f"{_REFEREE} gets_the_rest"

@@ -100,6 +100,15 @@ def test_a_wrappers_receivers_echo_the_weights_that_its_scheduler_is_shown():
     assert sent[1] == pytest.approx(sent[0], rel=1e-3)
 
 
+def test_the_benchmark_lets_a_wrapper_signal_as_an_env_does():
+    kwargs = {"n_links": 6, "episode_length": 5, "action": {"name": "power", "range_db": 100}, "split": "test"}
+    env, name = gym.make("TinGym/FairPower-v0", **kwargs), "proportional-fair(scheduler=pricing)"
+    agent, _ = PolicyAgent(make_policy("proportional-fair", scheduler="pricing"), env), env.reset(seed=0)
+    rates = [env.step(agent.predict(None)[0])[4]["rates"].sum() for _ in range(5)]
+    row = evaluate("FairPower-v0", [name], episodes=1, env_kwargs=kwargs).results[0]
+    assert row["protocol"] == "rounds" and row["sum_rate"] == pytest.approx(np.mean(rates), rel=1e-3)
+
+
 @each_policy
 @bare_and_wrapped
 def test_every_round_is_paid_for(name, wrapper):
@@ -188,13 +197,24 @@ def test_continuous_powers_pass_unchanged_down_to_the_actions_range():
         assert frame["power"].tolist() == expected.tolist()
 
 
+@pytest.mark.parametrize(("action", "sent"), [("power", 1e-20), ({"name": "power", "range_db": 150}, 0.0)])
+def test_only_a_range_that_the_user_gave_silences_a_row_with_a_wider_one(action, sent):
+    def agent(observation):
+        return np.zeros(N_LINKS)
+
+    agent.env_kwargs = {"action": {"name": "power", "range_db": 400}}
+    kwargs = {"n_links": N_LINKS, "episode_length": 2, "action": action}
+    row = evaluate("FairPower-v0", [agent], episodes=1, env_kwargs=kwargs).results[0]
+    assert row["power"] == pytest.approx(N_LINKS * sent, rel=1e-6, abs=0)
+
+
 def test_an_object_keeps_what_its_user_gave_or_set_and_gets_the_rest():
     env = gym.make("TinGym/SumRate-v0", scenario="cui-shen-yu")
     (changed := make_policy("itlinq-tuned", m_db=1)).eta = 0.123
     suited, named = PolicyAgent(changed, env).policy, PolicyAgent("itlinq-tuned", env).policy
-    assert (suited.m_db, suited.eta, suited.priority) == (1, 0.123, named.priority) and named.eta != make_policy(
-        "itlinq-tuned"
-    ).eta
+    assert (suited.m_db, suited.eta, suited.priority) == (1, 0.123, named.priority)
+    plain = make_policy("itlinq-tuned")
+    assert PolicyAgent(plain, env).policy.eta == named.eta != plain.eta
     assert not PolicyAgent(make_policy("learned-local", capped=False), gym.make("TinGym/Queue-v0")).policy.capped
 
 

@@ -119,7 +119,8 @@ class Settings(EpisodeSettings):
         """The env's action, as the powers of a player with another pass through it. None if it would change nothing."""
         rounding = without_rounding(self.env_action)
         is_envs_own = is_same_part(self.action, self.env_action) or is_same_part(self.action, rounding)
-        if is_envs_own or (isinstance(rounding, Shares) and not traits_of(self.action).power_control):
+        may_be_too_low = traits_of(self.action).power_control and traits_of(self.env_action).range_binds
+        if is_envs_own or (isinstance(rounding, Shares) and not may_be_too_low):
             return None
         return self._as_it_runs("action", rounding)
 

@@ -14,11 +14,6 @@ def band_powers(bands: Ints, shares: Floats | float, n_bands: int) -> Floats:
     return is_chosen * np.atleast_1d(shares)[..., None, :]
 
 
-def on_chosen_bands(bands: Ints, shares: Floats | float, n_bands: int) -> Floats:
-    """As `band_powers`, but in the shape that users get: [..., K] if there is only one band."""
-    return (bands == 0) * shares if n_bands == 1 else band_powers(bands, shares, n_bands)
-
-
 def like_network(network: Network, power: Floats) -> Floats:
     """Powers [bands, K] in the shape that users get: without the band axis if the network's gains have none."""
     return power.reshape(network.gain.shape[:-1])

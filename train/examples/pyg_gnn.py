@@ -68,7 +68,7 @@ class Gnn(nn.Module):
 class GnnPolicy:
     """The benchmark hands `decide` up to 64 networks at once."""
 
-    power_control = one_band = True
+    power_control = one_band = batched = True
 
     def __init__(self, model: Gnn) -> None:
         self.model = model

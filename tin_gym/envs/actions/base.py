@@ -25,6 +25,7 @@ class Action(Protocol):
     - `on_bands(n_bands)`: returns the action for several bands, whose gains and powers have a second axis for them.
     - `for_env(settings)`: returns the action as it runs in this env, or raises a ValueError if it cannot.
     - `least_power(gain)`: says that the action gives any power above these, [envs, K]. Policies' then pass unchanged.
+      With `range_binds = False`, so do the lower powers of a player that brings another action.
     - `decode_kernel(actions, arguments, power)` and `kernel_arguments(gain)`: `decode` as a Numba kernel, which lets
       the envs fuse a step. It reads a flat array, fills [envs, bands, links] link by link, and returns False to refuse.
     """

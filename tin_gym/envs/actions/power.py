@@ -82,6 +82,11 @@ class PowerAction(AnyBands):
         """Links must announce their direct gains for a range that follows from the largest."""
         return MEASUREMENTS if self.has_range_by_link or self.range_db is not None else SIGNALLING
 
+    @property
+    def range_binds(self) -> bool:
+        """The default range is only a scale, and forbids no power to a player that brings another action."""
+        return self.range_db is not None
+
     def least_power(self, gain: Floats) -> Floats:
         """[envs, K], the share of full power at the bottom of each link's range."""
         return np.exp(-2.0 * self.kernel_arguments(gain))

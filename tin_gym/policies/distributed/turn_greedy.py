@@ -75,7 +75,7 @@ class BatteryPricing:
     battery. So a full battery spends freely, and a low one waits for a slot with little interference.
 
     Args:
-        price: The factor on that cost. Its default and that of `harm` did best on validation networks of Fair.
+        price: The factor on that cost. Its default and that of `harm` were chosen on validation networks of Fair.
         harm: The factor on what the links that send already would lose.
         n_levels: The number of powers, 6 dB apart, with silence as one of them. By default there are 8 in an env
             that has power control.
