@@ -1,6 +1,6 @@
 """Grid search on validation networks for `arrears`, `neighbour-rule` and `battery-pricing`. It prints a table for each.
 
-The defaults of those policies are the best options here, but for the price of `battery-pricing`, which does as well from 0.3 to 3.
+The best options are the defaults of those policies. The price of `battery-pricing` does about as well from 0.3 to 3.
 """
 
 import itertools
