@@ -98,7 +98,7 @@ def test_list_shows_them(examples, capsys):
 
 @pytest.mark.slow
 def test_workers_run_them(examples):
-    kwargs = {"observation": "mean-rate", "action": "duty-cycle", "n_links": 4, "episode_length": 10}
+    kwargs = {"action": "duty-cycle", "n_links": 4, "episode_length": 10}
     here, there = (
         tin_gym.evaluate("Blockage/Fair-v0", ["longest-wait", "tdma"], episodes=3, env_kwargs=kwargs, jobs=jobs)
         for jobs in (1, 2)

@@ -113,7 +113,7 @@ def test_minari_records_infos_and_options_that_replay(kwargs, tmp_path, monkeypa
     network, rates = Network([[90.0, 4.0], [3.0, 50.0]], snr_gap_db=3.0), []
     for options in ({"network": network}, {"minari_autoseed": False}):
         env.reset(seed=5, options=options)
-        assert options.get("network", network) == network
+        assert "network" not in options or Network(**options["network"]) == network
         rates.append(
             [env.step(np.ones(env.action_space.shape, int))[4]["rates"] for _ in range(env.spec.max_episode_steps)]
         )
