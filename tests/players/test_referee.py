@@ -247,3 +247,8 @@ def test_a_scheduler_pays_a_round_for_each_link_under_any_protocol():
     from tin_gym.envs import Protocol
 
     assert make_settings(protocol=Protocol, n_links=7).rounds == 7
+
+
+def test_a_misspelt_option_of_a_wrapper_names_the_wrappers_own():
+    with pytest.raises(ValueError, match=r"'ntaps'.*starts.*own options are scheduler, n_taps"):
+        make_policy("predictive", ntaps=3)

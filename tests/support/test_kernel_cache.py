@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
@@ -158,3 +159,23 @@ def test_an_install_with_nowhere_to_cache_still_runs(install):
     script += "; from tin_gym import rates; print(rates.__file__, rates.fill_sinrs.stats.cache_path)"
     printed = run(script, install, HOME=str(install / "home"), XDG_CACHE_HOME=str(install / "home"))
     assert printed == [str(install / "tin_gym" / "rates.py"), "None"]
+
+
+def test_a_kernel_that_was_compiled_for_debugging_is_not_loaded_otherwise(toy, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("NUMBA_BOUNDSCHECK", "1")
+        numba.config.reload_config()
+        toy.load().alone(1.0)
+    numba.config.reload_config()
+    for expected in (0, 1):
+        module = toy.load()
+        assert module.alone(1.0) == 2.0 and hits(module.alone) == expected
+
+
+@pytest.mark.parametrize("decorator", ["numba.extending.register_jitable", "numba.vectorize(['f8(f8)'])"])
+def test_a_users_helper_sees_the_present_value_of_its_constant(decorator, toy, monkeypatch):
+    helper = f"import os, numba\nPRICE = float(os.environ['PRICE'])\n@{decorator}\ndef cost(x):\n    return PRICE * x"
+    toy.edit("return x + 1.0", f"return cost(x)\n{helper}")
+    for price in (1.0, 5.0):
+        monkeypatch.setenv("PRICE", str(price))
+        assert toy.load().alone(2.0) == 2.0 * price

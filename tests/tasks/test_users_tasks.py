@@ -169,3 +169,25 @@ def test_a_task_shows_only_the_memory_that_it_names():
     for shown, message in ((("savd",), "did you mean 'saved'"), ("saved", "must be a tuple")):
         with pytest.raises(ValueError, match=message):
             started("TinGym/Fair-v0", task=type("Odd", (Savings,), {"shown": shown}))
+
+
+def test_traffic_is_a_kwarg_once_it_is_a_field():
+    @dataclass(frozen=True)
+    class Fixed(Task):
+        traffic = Poisson(load=1.0)
+
+        def advance(self, slot):
+            return Outcome(slot.weights, slot.arrivals.mean(axis=1))
+
+        def measures(self, episode):
+            return {"score": 0.0}
+
+    @dataclass(frozen=True)
+    class Open(Fixed):
+        traffic: Poisson = Fixed.traffic
+
+    with pytest.raises((ValueError, TypeError), match="annotate it as a field"):
+        gym.make("TinGym/Fair-v0", task=Fixed, traffic=Poisson(load=200.0))
+    env = gym.make("TinGym/Fair-v0", task=Open, traffic=Poisson(load=200.0))
+    env.reset(seed=0)
+    assert env.step(np.ones(16, int))[1] == pytest.approx(200.0, rel=0.25)

@@ -23,6 +23,11 @@ from tin_gym._numba.kernel_sources import checksum_of, source_of
 
 _VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
 _COMPILER_MODULES = [f"tin_gym._numba.{name}" for name in ("compile", "compiler", "kernel_interrupts")]
+# Those that change the machine code. People set them for one run, to debug or to profile.
+_SETTINGS = (
+    *("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DISABLE_INTEL_SVML"),
+    *("DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "DEBUG_NRT", "ENABLE_PROFILING"),
+)
 _CHECKSUM_BYTES = 32
 _log = logging.getLogger(__name__)
 
@@ -107,5 +112,6 @@ class KernelCache:
 
     def _checksum(self, signature: Any, code: bytes) -> bytes:
         compiler = tuple(source_of(sys.modules[name]) for name in _COMPILER_MODULES if name in sys.modules)
-        sources = checksum_of(self._dispatcher, tuple(signature), compiler, _VERSIONS)
+        settings = tuple(repr(vars(numba.config).get(name)) for name in _SETTINGS)
+        sources = checksum_of(self._dispatcher, tuple(signature), compiler, _VERSIONS, settings)
         return hashlib.sha256(sources.encode() + code).digest()

@@ -17,6 +17,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import is_jitted
+from numba.np.ufunc.dufunc import DUFunc
 
 _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}  # Their versions stand for their source.
 _STARTED = time.time()
@@ -28,7 +29,8 @@ def checksum_of(*values: object) -> str:
     """Return a checksum of kernels, modules, constants or Numba types, and of everything that they use.
 
     Raises:
-        OSError: If a source file is missing, or was edited while this process ran.
+        OSError: If a source file is missing, or was edited while this process ran, or a user's helper is no
+            `njit` function. Such a kernel is not cached.
     """
     return hashlib.sha256("\0".join(_describe(values, (), set())).encode()).hexdigest()
 
@@ -59,6 +61,8 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator
         # A class, an intrinsic or an overloaded function. What it compiles to may be written anywhere in its module.
         module = getattr(value, "__module__", None) or type(value).__module__
         yield f"{module}.{value.__name__}"
+        if isinstance(value, FunctionType | DUFunc) and not (_is_library(module) or module.startswith("tin_gym.")):
+            raise OSError(f"what {module}.{value.__name__} compiles to may read constants that cannot be followed")
         if not _is_library(module):
             yield source_of(sys.modules[module])
             yield from _describe_attributes(value, names, seen)

@@ -1,11 +1,13 @@
 """What all charts share. Importing this loads Matplotlib, but never a window system."""
 
 import io
+import re
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import EngFormatter
 
 from tin_gym._support.files import PathLike, atomic_path
@@ -13,6 +15,7 @@ from tin_gym._support.files import PathLike, atomic_path
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#7b3294", "#8c6d31")
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^Dv"
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 SHORT_COUNTS = EngFormatter(sep="")  # 200k, 1M.
 
 
@@ -55,7 +58,7 @@ def as_svg(figure: Figure) -> bytes:
     """Return a figure as SVG, with the same bytes every time."""
     out = io.BytesIO()
     with mpl.rc_context({"svg.hashsalt": "tin-gym", "svg.fonttype": "none"}):
-        figure.savefig(out, format="svg", metadata={"Date": None})
+        _printable(figure).savefig(out, format="svg", metadata={"Date": None})
     return out.getvalue()
 
 
@@ -63,4 +66,11 @@ def save(figure: Figure, path: PathLike, dpi: int = 100) -> None:
     """Write a figure in the format of the path's suffix. A failure leaves an existing file as it was."""
     # Publishers refuse the Type 3 fonts that Matplotlib would put into a PDF.
     with atomic_path(path) as temporary, mpl.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(temporary, dpi=dpi)
+        _printable(figure).savefig(temporary, dpi=dpi)
+
+
+def _printable(figure: Figure) -> Figure:
+    """A user's label may hold a terminal's colour codes, which no SVG file can."""
+    for text in figure.findobj(Text):
+        text.set_text(_NOT_IN_XML.sub("\ufffd", text.get_text()))
+    return figure

@@ -7,7 +7,8 @@ import numpy as np
 
 from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym.bench.records import Comparison, Row
-from tin_gym.bench.statistics.summary import paired_figures
+from tin_gym.bench.statistics.summary import clip_intervals, paired_figures
+from tin_gym.tasks.defaults import BenchDefaults
 
 PUBLISHED = Path(__file__).parent / "published.json"
 FORMAT, VERSION = "tin-gym-published", 1
@@ -26,7 +27,7 @@ def publish(results: Comparison, suite: str) -> None:
     write_json(PUBLISHED, content)
 
 
-def rank_among(published: list[Row], rows: list[Row], task: dict[str, Any]) -> None:
+def rank_among(published: list[Row], rows: list[Row], task: dict[str, Any], defaults: BenchDefaults) -> None:
     """Add the published rows to a task's results, paired with its baseline, and give every row its `rank`."""
     if task["episodes"] != len(published[0]["episode_scores"][0]):  # Someone has changed the task.
         return
@@ -37,6 +38,8 @@ def rank_among(published: list[Row], rows: list[Row], task: dict[str, Any]) -> N
         | paired_figures(np.array(other["episode_scores"]), np.array(baseline["episode_scores"]))
         for other in others
     ]
+    for row in task["published"]:
+        clip_intervals(row, defaults)
     everyone = [*rows, *task["published"]]
     for row in everyone:
         rivals = [other["score"] for other in everyone if other["knowledge"] == row["knowledge"]]

@@ -143,7 +143,9 @@ def evaluate_suite(
     def play_and_rank(plan: Plan) -> Results:
         results = Run(plan, records).play(jobs, ray, progress)
         if plan.name in leaderboard:
-            rank_among(leaderboard[plan.name], results.results, results.tasks[plan.name])
+            rank_among(
+                leaderboard[plan.name], results.results, results.tasks[plan.name], plan.settings.task.bench_defaults
+            )
         return results
 
     return play_all(plans, play_and_rank, not_run)

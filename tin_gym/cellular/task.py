@@ -6,6 +6,7 @@ from typing import Any
 from tin_gym._support import checks, limits
 from tin_gym.network import Network
 from tin_gym.tasks import BenchDefaults, Bound, Episode, TrainingDefaults
+from tin_gym.tasks.defaults import NOT_NEGATIVE
 from tin_gym.tasks.fixed import FixedTask
 
 
@@ -47,6 +48,7 @@ class CellularTask(FixedTask):
             score_name="the mean rate of a link in bit/s/Hz",
             policies=("all-on", "random", *rivals, "local-search", "power-search", "learned-cellular"),
             rivals=rivals,
+            ranges={"score": NOT_NEGATIVE},
             usual_episodes=50,
             power_env=None,
         )

@@ -290,6 +290,9 @@ def _sort_options(
             raise ValueError(f"the {kind} {part.__name__} has an option {name}, which the env has already; rename it")
         known += names
     for name in options.keys() - known:
+        if name == "traffic" and task.traffic is not None:
+            advice = f"{task.__name__} has its traffic fixed; to make it a kwarg, annotate it as a field of the class"
+            raise checks.UnknownKeywordError.of(name, advice)
         _refuse_option(name, options[name], known)
     given = {name: value for name, value in options.items() if name not in option_names(protocol) or value is not None}
     groups = task.option_names(), parameters, option_names(protocol)

@@ -76,10 +76,15 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
         return self._size
 
     def __getitem__(self, index: int) -> Item:
-        return self.__getitems__([index])[0]
+        return self._items([index])[0]
 
     def __getitems__(self, indices: Sequence[int]) -> list[Item]:
         """A `DataLoader` asks for a whole batch through this, which is quicker than item by item."""
+        if type(self).__getitem__ is not NetworkDataset.__getitem__:  # A subclass has items of its own.
+            return [self[index] for index in indices]
+        return self._items(indices)
+
+    def _items(self, indices: Sequence[int]) -> list[Item]:
         simulator = self._started(indices)
         arrays = {
             "gain": simulator.known.gain,

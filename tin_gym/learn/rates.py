@@ -42,7 +42,7 @@ def torch_rates(
             over its bands.
 
     Returns:
-        The rates [..., K] in bit/s/Hz.
+        The rates [..., K] in bit/s/Hz. They are computed in float32 or better, also under autocast.
     """
     checks.one_of("rate_model", rate_model, RATE_MODELS)
     sinr_cap_db = checked_cap(sinr_cap_db)
@@ -54,6 +54,8 @@ def torch_rates(
             f"gain has shape {tuple(gain.shape)} and power {tuple(power.shape)}; "
             "with bands=True give [..., bands, K, K] and [..., bands, K]"
         )
+    precision = torch.promote_types(torch.promote_types(gain.dtype, power.dtype), torch.float32)
+    gain, power = gain.to(precision), power.to(precision)
     gap_db = torch.as_tensor(snr_gap_db, dtype=gain.dtype, device=gain.device)[..., None, None]
     if bands:
         gap_db = gap_db[..., None]
@@ -80,7 +82,8 @@ def rates_of(
     if rate_model == "gdof":
         heard = (powers[..., None] * cross[..., None, :, :]).amax(dim=-2).clamp(min=1.0)
     else:
-        heard = 1.0 + powers @ cross
+        with torch.autocast(powers.device.type, enabled=False):  # Gains pass float16's range.
+            heard = 1.0 + powers.to(cross.dtype) @ cross
     sinrs = signal * powers / heard
     if cap is not None:
         sinrs = torch.minimum(sinrs, cap)

@@ -59,8 +59,16 @@ class Sb3Agent:
                 observation, frames[place] = transform(observation, frames.get(place))
             else:
                 observation = transform(observation)
+        if state is None and not deterministic:
+            self._draw_noise(1 if episode_start is None else len(episode_start))
         action, recurrent = self._actor.predict(observation, recurrent, episode_start, deterministic)
         return action, (frames, recurrent)
+
+    def _draw_noise(self, n_rows: int) -> None:
+        """Under `use_sde`, a policy keeps its noise until told otherwise. Each episode gets its own."""
+        policy: Any = self._actor.policy if isinstance(self._actor, BaseAlgorithm) else self._actor
+        if any(vars(module).get("use_sde") for module in policy.modules()):
+            policy.reset_noise(n_rows)
 
 
 def prepare_agent(model: Any, settings: Settings, normaliser: VecNormalize | None = None) -> Sb3Agent:

@@ -39,9 +39,9 @@ class SlotHorizon(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, truncated, infos = self.venv.step_wait()
-        for row in np.flatnonzero(truncated).tolist():
-            infos[row]["TimeLimit.truncated"] = False
-        return observations, rewards, np.array([info["slot_ended"] for info in infos]), infos
+        for row in np.flatnonzero(truncated).tolist():  # An episode that ends within a slot only cuts that short.
+            infos[row]["TimeLimit.truncated"] = not infos[row]["slot_ended"]
+        return observations, rewards, truncated | [info["slot_ended"] for info in infos], infos
 
 
 class SideBySide(VecEnv):

@@ -1,9 +1,12 @@
 """What a task suggests to the benchmark and to the trainers. None of it changes the task's dynamics or score."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from tin_gym.channels.varying import Variation
+
+NOT_NEGATIVE, A_SHARE = (0.0, math.inf), (0.0, 1.0)
 
 
 def fair_task_of_this_size(n_links: int, variation: Variation) -> str:
@@ -18,6 +21,8 @@ class BenchDefaults(NamedTuple):
     score_is_cost: bool = False  #: Whether the score is minus a cost. Costs are compared by difference, not by ratio.
     #: The leading measures, from key to heading. Other measures follow under their keys.
     columns: Mapping[str, str] = {"sum_rate": "sum rate"}
+    #: The least and the most that the score and other measures can be, by key. Their intervals stop there.
+    ranges: Mapping[str, tuple[float, float]] = {}
     weight_name: str = "weight"  #: What a weight is, in words.
     weights_change: bool = True  #: Whether a chart of the weights over time is of any use.
     #: The rows of a benchmark that names no policies.

@@ -13,7 +13,7 @@ from tin_gym.channels.varying import Variation
 from tin_gym.network import Network
 from tin_gym.tasks.base import Bound, Episode, Memory, Start
 from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
-from tin_gym.tasks.defaults import BenchDefaults, TrainingDefaults, fair_task_of_this_size
+from tin_gym.tasks.defaults import NOT_NEGATIVE, BenchDefaults, TrainingDefaults, fair_task_of_this_size
 from tin_gym.tasks.optimum import certified_optimum
 from tin_gym.tasks.utility import Utility
 
@@ -150,6 +150,7 @@ class FairTask(CompiledTask):
     def bench_defaults(self) -> BenchDefaults:
         return BenchDefaults(
             score_name=f"{_MEANS.get(self.utility.name, 'alpha-fair mean')} throughput in bit/s/Hz",
+            ranges={"score": NOT_NEGATIVE},
             weight_name="virtual queue",
             power_env="TinGym/FairPower-v0",
             nearest_suite_task=_nearest_suite_task,

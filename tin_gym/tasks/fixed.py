@@ -13,7 +13,7 @@ from tin_gym.network import Network
 from tin_gym.search.search import best_schedule
 from tin_gym.tasks.base import MAX_WEIGHT, Bound, Episode, Memory
 from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
-from tin_gym.tasks.defaults import BenchDefaults, TrainingDefaults
+from tin_gym.tasks.defaults import NOT_NEGATIVE, BenchDefaults, TrainingDefaults
 
 
 @kernel
@@ -95,6 +95,7 @@ class FixedTask(CompiledTask):
     def bench_defaults(self) -> BenchDefaults:
         defaults = BenchDefaults(
             score_name=f"{'' if set(self.weights) == {1.0} else 'weighted '}sum rate in bit/s/Hz",
+            ranges={"score": NOT_NEGATIVE},
             weights_change=False,
             power_env="TinGym/SumRatePower-v0",
             nearest_suite_task=lambda n_links, variation: "sum-rate-50" if n_links < 256 else "sum-rate-1024",

@@ -7,7 +7,7 @@ import numpy as np
 from tin_gym._support import checks
 from tin_gym._support.outputs import Memory
 from tin_gym.tasks.base import Episode, Outcome, Slot, Start, Task
-from tin_gym.tasks.defaults import BenchDefaults, TrainingDefaults
+from tin_gym.tasks.defaults import A_SHARE, NOT_NEGATIVE, BenchDefaults, TrainingDefaults
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ class MinRateTask(Task):
         return BenchDefaults(
             score_name=f"the mean rate in bit/s/Hz, or the least if that is under the floor of {self.min_rate:g}",
             columns={"mean_rate": "mean rate", "under_floor": "under the floor"},
+            ranges={"score": NOT_NEGATIVE, "mean_rate": NOT_NEGATIVE, "under_floor": A_SHARE},
             weight_name="1 + multiplier",
             weights_change=self.multipliers,
             own_rivals=("all-on",),

@@ -13,7 +13,7 @@ from tin_gym._support.parts import resolve_part
 from tin_gym._support.types import Floats
 from tin_gym.tasks.base import Episode, Memory
 from tin_gym.tasks.compiled import ARRIVALS, FIRST_INFO, NEXT_WEIGHTS, REWARD, CompiledTask
-from tin_gym.tasks.defaults import BenchDefaults
+from tin_gym.tasks.defaults import A_SHARE, NOT_NEGATIVE, BenchDefaults
 from tin_gym.tasks.traffic import TRAFFIC, Poisson, Traffic
 
 _BACKLOG, _SERVED, _DROPPED = range(FIRST_INFO + 1, FIRST_INFO + 4)
@@ -114,6 +114,8 @@ class QueueTask(CompiledTask):
                 "p99_delay_slots": "99% delay",
                 "drop_share": "drops",
             },
+            ranges={"drop_share": A_SHARE}
+            | dict.fromkeys(("throughput", "mean_delay_slots", "p99_delay_slots"), NOT_NEGATIVE),
             weight_name="backlog",
             own_rivals=("drain",),
             measure_by_load="mean_delay_slots",

@@ -12,6 +12,7 @@ from tin_gym._support.types import Floats
 from tin_gym.channels.scenarios import Scenario
 from tin_gym.channels.varying import Variation
 from tin_gym.tasks import BenchDefaults, Episode, Outcome, Slot, Start, Task, TrainingDefaults
+from tin_gym.tasks.defaults import A_SHARE, NOT_NEGATIVE
 from tin_gym.v2x.radio import BANDWIDTH_HZ, LEVELS_DB
 from tin_gym.v2x.scenario import StreetScenario
 
@@ -103,6 +104,7 @@ class V2xTask(Task):
         return BenchDefaults(
             score_name=f"the share of {self.payload_bytes:g}-byte payloads delivered within {self.period_slots} slots",
             columns={"uplink_mbit_s": "uplinks Mbit/s"},
+            ranges={"score": A_SHARE, "uplink_mbit_s": NOT_NEGATIVE},
             weight_name="payload left",
             policies=(*rivals, "learned-v2x"),
             rivals=rivals,

@@ -43,7 +43,7 @@ def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | 
         row |= {"task": plan.name, **_how_it_played(entry)}
         row.setdefault("rounds", entry.role.settings.rounds)  # A user's task may have a measure of this name.
         # The certified bound is on on/off policies only.
-        clip_intervals(row, can_pass_one=best_is_stored or (bool(bounds) and entry.role.power_control))
+        clip_intervals(row, defaults, can_pass_one=best_is_stored or (bool(bounds) and entry.role.power_control))
 
     # Every point of the curve is on the same episodes, the task's own load too.
     delay_episodes = _finished_by_all([job for job in jobs if job.load is not None], journal)

@@ -12,14 +12,17 @@ from tin_gym.bench.running.entries import Entry
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan
 from tin_gym.bench.running.spellings import digest_of
+from tin_gym.envs.interface import env_spaces_of, observation_bytes
 from tin_gym.envs.settings import Settings
 from tin_gym.scoring.play import Build
-from tin_gym.scoring.tally import Record
+from tin_gym.scoring.tally import Record, log_bytes
 
 BOUNDS = ""  # The label of the certified bounds' job, which no row can have.
 _EPISODES_PER_LOAD = 6
 _BATCH_EPISODES = 64
 _BATCH_GAINS = 2**20
+_BATCH_BYTES = 2**29  # Not a share of the machine's memory, as the episodes of a batch share random numbers.
+_USUAL_LOGGED = 3  # The weights, rates and powers.
 # Taken at import, so that it is of the source that runs, even if a developer edits a file afterwards.
 _SOURCES = sorted(Path(__file__).parents[2].rglob("*.py"))
 SOURCE_CHECKSUM = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()
@@ -52,11 +55,18 @@ class Job(NamedTuple):
 
     @property
     def batch_size(self) -> int:
-        """How many episodes run side by side. Larger networks get smaller batches, to bound the memory."""
+        """How many episodes run side by side. Large networks, histories and logs get smaller batches."""
         if not self.batched:
             return 1
         n_gains = self.settings.n_bands * self.settings.n_links**2
-        return max(1, min(_BATCH_EPISODES, _BATCH_GAINS // n_gains))
+        return max(1, min(_BATCH_EPISODES, _BATCH_GAINS // n_gains, int(_BATCH_BYTES // self.bytes_for(1))))
+
+    def bytes_for(self, n_episodes: int) -> float:
+        """The memory that so many episodes need side by side."""
+        settings = self.settings
+        n_logged = _USUAL_LOGGED if settings.task.logged is None else len(settings.task.logged)
+        observed = observation_bytes(settings, env_spaces_of(settings)[0])
+        return settings.memory_bytes(n_episodes, observed) + log_bytes(settings, n_episodes, n_logged)
 
 
 def make_jobs(plan: Plan) -> list[Job]:

@@ -16,11 +16,8 @@ from tin_gym.bench.running.ray_cluster import run_on_ray
 from tin_gym.bench.running.work import Finished, Unit, make_unit, run_here
 from tin_gym.bench.running.workers import run_in_processes
 from tin_gym.bench.statistics.summary import as_table
-from tin_gym.envs.interface import env_spaces_of, observation_bytes
-from tin_gym.scoring.tally import log_bytes
 
 _PROCESS_BYTES = 150e6  # A worker that has loaded its kernels.
-_USUAL_LOGGED = 3  # The weights, rates and powers.
 
 Progress = Callable[[str, int, int], None]
 _log = logging.getLogger("tin_gym")
@@ -72,7 +69,8 @@ class Run:
 
     def _check_memory(self, n_processes: int) -> None:
         if n_processes > 1:
-            total = n_processes * (_PROCESS_BYTES + max(map(_bytes_needed, self._distinct)))
+            largest = max(job.bytes_for(min(job.episodes, job.batch_size)) for job in self._distinct)
+            total = n_processes * (_PROCESS_BYTES + largest)
             limits.check_memory(f"jobs={n_processes}", total, "use fewer jobs")
 
     def _start(self, n_processes: int, ray: str | None) -> Generator[Finished, None, None]:
@@ -100,9 +98,9 @@ class Run:
         settings = self._plan.settings
         # Short episodes go several to a unit, so that sending a unit to a worker costs little beside running it.
         usual_size = max(1, min(50, 50_000 // (settings.episode_length * settings.n_links**2)))
+        sizes = [job.batch_size if job.batched else usual_size for job in self._distinct]
         for first in range(self._plan.episodes):
-            for job in self._distinct:
-                size = job.batch_size if job.batched else usual_size
+            for job, size in zip(self._distinct, sizes, strict=True):
                 if first % size:
                     continue
                 episodes = range(first, min(first + size, job.episodes))
@@ -166,11 +164,3 @@ def play_all(plans: Sequence[Plan], play: Callable[[Plan], Results], not_run: Ma
 
 def _labels(jobs: list[Job]) -> list[str]:
     return list(dict.fromkeys(job.label for job in jobs if job.label != BOUNDS))
-
-
-def _bytes_needed(job: Job) -> int:
-    n_envs = min(job.episodes, job.batch_size)
-    logged = job.settings.task.logged
-    n_logged = _USUAL_LOGGED if logged is None else len(logged)
-    observed = observation_bytes(job.settings, env_spaces_of(job.settings)[0])
-    return job.settings.memory_bytes(n_envs, observed) + log_bytes(job.settings, n_envs, n_logged)

@@ -11,6 +11,7 @@ from tin_gym._support.types import Floats
 from tin_gym.bench.records import Row
 from tin_gym.bench.statistics.intervals import UNDEFINED, Design, Estimate, in_logarithms, median_interval
 from tin_gym.scoring.tally import Record
+from tin_gym.tasks.defaults import BenchDefaults
 
 _QUANTILES = np.linspace(0.0, 1.0, 51)
 _RANGES = dict.fromkeys(("sum_rate", "p5_rate", "power", "power_w", "bits_per_s"), (0.0, math.inf))
@@ -76,14 +77,16 @@ def paired_figures(scores: Floats, baseline_scores: Floats) -> Row:
     return {**values, "intervals": {name: one.interval() for name, one in figures.items()}}
 
 
-def clip_intervals(row: Row, can_pass_one: bool) -> None:
+def clip_intervals(row: Row, defaults: BenchDefaults, can_pass_one: bool = True) -> None:
     """Cut a row's intervals to the values that each figure can take, which loses no coverage.
 
-    `can_pass_one` says whether its share may lie above 1.
+    `defaults` are those of its task, and `can_pass_one` says whether its share may lie above 1.
     """
-    ranges = {**_RANGES, "share": (-math.inf, math.inf if can_pass_one else 1.0)}
+    ranges = {**_RANGES, "score": (-math.inf, 0.0 if defaults.score_is_cost else math.inf), **defaults.ranges}
+    least_ratio = -math.inf if ranges["score"][0] < 0.0 < ranges["score"][1] else 0.0
+    ranges |= {"share": (least_ratio, math.inf if can_pass_one else 1.0), "baseline_ratio": (least_ratio, math.inf)}
     for name, (least, most) in ranges.items():
-        if (interval := row["intervals"][name]) and least <= row[name] <= most:
+        if (interval := row["intervals"].get(name)) and least <= row[name] <= most:
             row["intervals"][name] = [max(least, interval[0]), min(most, interval[1])]
 
 

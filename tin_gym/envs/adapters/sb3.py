@@ -49,6 +49,9 @@ class _Sb3Adapter(Adapter, VecEnv):
         """The rewards and the info for `_actions`, with an entry for each of SB3's rows."""
         return self._batch.step(self._actions)
 
+    def _blank_info(self) -> Info:
+        return self._batch.blank_info()
+
     def _observe(self) -> Any:
         return self._batch.observe()
 
@@ -71,6 +74,7 @@ class _Sb3Adapter(Adapter, VecEnv):
         networks = [network_option(checked_options(given, "network")) for given in self._options[:: self.rows_per_env]]
         self._batch.reset(self._batch.simulator.all_rows, self._seeds[:n_envs], networks)
         observations = self._observe()
+        self.reset_infos = _by_row(self._blank_info())
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -81,9 +85,7 @@ class _Sb3Adapter(Adapter, VecEnv):
         rewards, values = self._step()
         ended, observations = self._batch.truncated, self._observe()
         done = ended.repeat(self.rows_per_env)
-        columns = {**values, "TimeLimit.truncated": done}
-        rows = zip(*(array if array.ndim > 1 else array.tolist() for array in columns.values()), strict=True)
-        infos = [dict(zip(columns, row, strict=True)) for row in rows]
+        infos = _by_row({**values, "TimeLimit.truncated": done})
         if self._batch.any_truncated:
             for row in np.flatnonzero(done).tolist():
                 infos[row]["terminal_observation"] = rows_of(observations, row)
@@ -201,6 +203,9 @@ class TinLinkVecEnv(_Sb3Adapter):
         rewards, info = self._batch.step(self._actions)
         return rewards.ravel(), as_link_rows(self._batch.by_link(info))
 
+    def _blank_info(self) -> Info:
+        return as_link_rows(self._batch.by_link(self._batch.blank_info()))
+
     def _observe(self) -> Any:
         return as_link_rows(self._batch.observe())
 
@@ -208,3 +213,8 @@ class TinLinkVecEnv(_Sb3Adapter):
         env, link = divmod(row, self.rows_per_env)
         by_link = self._batch.action_for(env, power).reshape(self.rows_per_env, -1)
         return by_link[link].reshape(self.action_space.shape)
+
+
+def _by_row(columns: Info) -> list[dict[str, Any]]:
+    rows = zip(*(array if array.ndim > 1 else array.tolist() for array in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -20,8 +20,9 @@ SHIPPED = Path(__file__).parent / "agents"
 
 def save_arrays(path: PathLike, arrays: Mapping[str, np.ndarray], description: Mapping[str, Any]) -> None:
     """Write the arrays to `path` with the suffix .safetensors, and the description beside it as .json."""
+    in_order = {name: np.asarray(values, order="C") for name, values in arrays.items()}  # The library ignores strides.
     with atomic_path(Path(path).with_suffix(".safetensors")) as temporary:
-        temporary.write_bytes(safetensors.numpy.save(dict(arrays)))
+        temporary.write_bytes(safetensors.numpy.save(in_order))
     write_json(Path(path).with_suffix(".json"), description)
 
 

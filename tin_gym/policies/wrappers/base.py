@@ -3,11 +3,13 @@
 import abc
 import copy
 import dataclasses
+import inspect
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from tin_gym._support import checks
 from tin_gym._support.types import Floats
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS, most_knowledge
@@ -51,7 +53,12 @@ class Wrapper(abc.ABC):
     def __init__(self, scheduler: Any, options: Mapping[str, Any]) -> None:
         if options and not isinstance(scheduler, str):
             raise ValueError(f"the option {next(iter(options))!r} is for a scheduler given by name, not an object")
-        self._wrap(make_policy(scheduler, **options) if isinstance(scheduler, str) else scheduler)
+        try:
+            self._wrap(make_policy(scheduler, **options) if isinstance(scheduler, str) else scheduler)
+        except checks.UnknownKeywordError as error:
+            own = [name for name in inspect.signature(type(self)).parameters if name != "options"]
+            error.args = (f"{error}. The wrapper's own options are {', '.join(own)}",)
+            raise
 
     @property
     def traits(self) -> Traits:

@@ -1,0 +1,59 @@
+"""Intervals, batches and pictures keep within what is possible."""
+
+from xml.dom import minidom
+
+import numpy as np
+import pytest
+
+from tin_gym import evaluate
+from tin_gym.bench import evaluate_suite
+from tin_gym.bench.running.jobs import make_jobs
+from tin_gym.bench.running.plan import plan_for
+from tin_gym.bench.statistics.summary import clip_intervals
+from tin_gym.tasks import BenchDefaults
+
+
+@pytest.mark.parametrize(
+    ("env", "kwargs", "ends"),
+    [
+        ("Fair-v0", {"n_links": 8, "episode_length": 20}, {("score", 0): 0.0, ("share", 0): 0.0}),
+        ("Queue-v0", {"episode_length": 100}, {("score", 1): 0.0, ("mean_delay_slots", 0): 0.0}),
+        ("MinRate-v0", {}, {("score", 0): 0.0, ("under_floor", 0): 0.0}),
+        ("V2X-v0", {}, {("score", 1): 1.0}),
+    ],
+)
+def test_intervals_stop_at_the_limits_of_their_figures(env, kwargs, ends):
+    rows = evaluate(env, ["all-on", "random", "itlinq+"], episodes=2, env_kwargs=kwargs).results
+    for (name, side), limit in ends.items():
+        assert (min, max)[side](row["intervals"][name][side] for row in rows) == limit
+
+
+def test_a_score_of_either_sign_keeps_its_interval():
+    row = {"score": 1.0, "share": 0.5, "intervals": {"score": [-2.0, 4.0], "share": [-1.0, 2.0]}}
+    clip_intervals(row, BenchDefaults(), can_pass_one=False)
+    assert row["intervals"] == {"score": [-2.0, 4.0], "share": [-1.0, 1.0]}
+
+
+def test_the_intervals_of_published_rows_stop_too():
+    published = evaluate_suite("tdma", tasks=["fair-nr"]).tasks["fair-nr"]["published"]
+    assert min(row["intervals"]["score"][0] for row in published) == 0.0
+
+
+def test_a_long_history_gets_smaller_batches():
+    class AllOn:
+        batched = True
+
+        def decide(self, view):
+            return np.ones(view.weights.shape)
+
+    def job(n_slots):
+        kwargs = {"n_links": 128, "episode_length": 2, "csi_history": n_slots}
+        return make_jobs(plan_for("Fair-v0", [AllOn], episodes=64, seed=0, env_kwargs=kwargs))[0]
+
+    assert job(0).batch_size == 64 and job(150).batch_size * 150 * 128**2 * 8 < 2**29
+
+
+def test_a_label_with_colour_codes_leaves_a_valid_svg(tmp_path):
+    results = evaluate("SumRate-v0", {"\x1b[1mmine": "all-on"}, episodes=2, env_kwargs={"n_links": 3})
+    results.plot_throughputs(tmp_path / "links.svg")
+    assert "\ufffd[1mmine" in minidom.parse(str(tmp_path / "links.svg")).toxml()
