@@ -70,3 +70,12 @@ def test_results_of_earlier_releases_have_every_view():
         assert results.to_dataframe()["score"].tolist() == [row["score"] for row in results.results]
         assert len(results.to_dataframe("episode")) == sum(np.size(row["episode_scores"]) for row in results.results)
         assert "<table" in results._repr_html_() and "knows" in results.to_latex(["knowledge", "rounds", "share"])
+
+
+def test_a_published_policy_is_no_rival_of_itself_where_the_last_digits_differ(monkeypatch):
+    rows = published.published_rows("v3")
+    for row in rows["fair-nr"]:
+        row["episode_scores"] = (1.01 * np.array(row["episode_scores"])).tolist()
+    monkeypatch.setattr("tin_gym.bench.suites.published_rows", lambda suite: rows)
+    listed = evaluate_suite(["tdma", "random=all-on"], tasks=["fair-nr"]).tasks["fair-nr"]["published"]
+    assert {row["policy"] for row in rows["fair-nr"]} - {row["policy"] for row in listed} == {"tdma"}

@@ -155,7 +155,7 @@ def test_repeating_networks_adds_no_certainty_and_no_bias():
 
 def test_seeds_on_one_fixed_network_have_an_interval():
     row = evaluate("SumRate-v0", {"seeds": [Only(0), Only(1)]}, env_kwargs={"network": [[1, 0], [0, 7]]}).results[0]
-    assert row["intervals"]["score"] == pytest.approx(stats.t.interval(0.95, 1, 2, 1))
+    assert row["intervals"]["score"] == pytest.approx([0.0, stats.t.interval(0.95, 1, 2, 1)[1]])
 
 
 def test_every_load_of_the_delay_curve_has_the_same_episodes():

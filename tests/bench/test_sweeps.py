@@ -278,3 +278,15 @@ def test_pandas_loads_only_when_it_is_needed():
     )
     loaded = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout.split()
     assert "tin_gym" in loaded and not {"pandas", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.parametrize("env", ["Fair-v0", "Queue-v0"])
+def test_the_frames_have_the_unserved_links_and_each_episodes_share(env):
+    kwargs = {"n_links": 8, "episode_length": 5}
+    results = tin_gym.evaluate(env, ["tdma", "greedy"], episodes=3, env_kwargs=kwargs)
+    by_policy, by_episode = results.to_dataframe().set_index("policy"), results.to_dataframe(by="episode")
+    assert by_policy["never_served"]["tdma"] == results.row("tdma")["never_served"] >= 3 / 8
+    assert by_policy["starved_episodes"]["tdma"] == 3 * (env == "Fair-v0")
+    assert by_episode.groupby("policy")["share"].mean().to_dict() == pytest.approx(by_policy["share"].to_dict())
+    alone = tin_gym.evaluate("Queue-v0", "tdma", episodes=2, env_kwargs=kwargs)
+    assert alone.to_dataframe(by="episode")["share"].isna().all()

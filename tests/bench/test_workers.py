@@ -3,11 +3,13 @@
 import importlib
 import sys
 import threading
+from types import SimpleNamespace
 
 import cloudpickle
 import pytest
 
 from tests.bench.test_reuse import SMALL, USES_HELPER, run, sending, write
+from tin_gym._support.by_value import is_users_module
 from tin_gym.bench.running import workers
 from tin_gym.bench.running.jobs import make_jobs
 from tin_gym.bench.running.plan import plan_for
@@ -66,3 +68,15 @@ def test_workers_keep_no_module_of_the_users_between_calls():
     for n_sending in (1, 2):
         sending(n_sending)
         assert run("mine:P", journal=None, jobs=2)[0]["power"] == n_sending
+
+
+def test_what_pip_has_put_beside_a_users_module_counts_as_installed(tmp_path, monkeypatch):
+    files = {"their_library/part.py": "", "their_module.py": "", "my_module.py": ""}
+    files["theirs-1.0.dist-info/RECORD"] = "their_library/part.py,,\ntheir_module.py,,\n"
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    names = "their_library.part", "their_module", "my_module"
+    for name in names:
+        monkeypatch.setitem(sys.modules, name, SimpleNamespace(__file__=f"{tmp_path / name.replace('.', '/')}.py"))
+    assert [*map(is_users_module, names)] == [False, False, True]

@@ -7,6 +7,7 @@ from tests.faults import (
     in_foresight,
     in_io,
     in_learn,
+    in_numbers,
     in_papers,
     in_players,
     in_policies,
@@ -17,4 +18,4 @@ from tests.faults import (
 
 FAULTS = in_bench.FAULTS | in_envs.FAULTS | in_io.FAULTS | in_learn.FAULTS | in_policies.FAULTS | in_rates.FAULTS
 FAULTS |= in_combinations.FAULTS | in_foresight.FAULTS | in_papers.FAULTS | in_rounds.FAULTS | in_safety.FAULTS
-FAULTS |= in_players.FAULTS
+FAULTS |= in_numbers.FAULTS | in_players.FAULTS

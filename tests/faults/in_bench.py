@@ -4,7 +4,10 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "best known is the worst": Fault(
-        "bench/statistics/summary.py", "best = np.max(", "best = np.min(", "bench/test_statistics.py by_hand"
+        "bench/statistics/summary.py",
+        "return np.max([np.mean",
+        "return np.min([np.mean",
+        "bench/test_statistics.py by_hand",
     ),
     "baseline ratio inverted": Fault(
         "bench/statistics/summary.py",
@@ -135,7 +138,10 @@ FAULTS = {
         "players/dump.py", "[self._content, *map(", "[*map(", "bench/test_reuse.py same_request"
     ),
     "a policy has a share of itself": Fault(
-        "bench/running/collecting.py", "references is None and is_alone", "False", "bench/test_inputs.py own_score"
+        "bench/running/collecting.py",
+        "references is None and not is_alone",
+        "references is None",
+        "bench/test_inputs.py own_score",
     ),
     "a one-band policy stops a suite": Fault(
         "bench/running/plan.py", "leave_out_unfit and settings.n_bands > 1", "False", "bench/test_suites.py one_band"

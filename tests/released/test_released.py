@@ -52,6 +52,18 @@ def assert_holds(new, old, tolerance=1e-6, where=""):
         assert new == (pytest.approx(old, rel=tolerance, abs=1e-12) if isinstance(old, float) else old), where
 
 
+def cut_intervals(old):
+    """Up to version 0.3.0, intervals passed the limits of these figures."""
+    names = "share baseline_ratio throughput mean_delay_slots p99_delay_slots uplink_mbit_s drop_share"
+    for row in old["results"]:
+        task = old["tasks"][row["task"]]
+        ranges = dict.fromkeys(names.split(), (0.0, np.inf)) | {"drop_share": (0.0, 1.0)}
+        ranges["score"] = (-np.inf, 0.0) if row["score"] < 0 else (0.0, 1.0 if "V2X" in task["env"] else np.inf)
+        for name in ranges.keys() & row["intervals"].keys():
+            if row["intervals"][name]:
+                row["intervals"][name] = np.clip(row["intervals"][name], *ranges[name]).tolist()
+
+
 def assert_same_results(new, old):
     for task in old["tasks"].values():
         task["settings"].pop("pays_turns", None)
@@ -119,9 +131,9 @@ def test_a_benchmark_gives_the_results_of_0_2(case, expected, monkeypatch):
     old, new = expected, behaviour_0_2.benchmark(*behaviour_0_2.BENCHMARKS[case])
     protocols = r" Protocol \w+: .*?\.(?= |$)"
     assert re.sub(protocols, "", str(Results(*migrations.results(old), old["versions"]))) == old["table"]
+    cut_intervals(old)
     without_rounds = [{name: value for name, value in row.items() if name != "rounds"} for row in new.results]
-    table = str(Results(without_rounds, new.tasks, new.versions))
-    assert (
-        re.sub(rf" (Options added for|Left out:) .*|{protocols}", "", table) == old["table"]
-    )  # These notes were missing.
+    tables = Results(without_rounds, new.tasks, new.versions), Results(*migrations.results(old), old["versions"])
+    ours, theirs = (re.sub(rf" (Options added for|Left out:) .*|{protocols}", "", str(table)) for table in tables)
+    assert ours == theirs  # Those notes were missing.
     assert_same_results(new, old)

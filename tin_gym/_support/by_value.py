@@ -63,4 +63,12 @@ def is_users_module(name: str) -> bool:
 def _is_users_file(path: str) -> bool:
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), _PACKAGE]
     is_installed = any(Path(path).resolve().is_relative_to(Path(folder).resolve()) for folder in folders)
+    is_installed |= any(entry.name in _installed_in(entry.parent) for entry in (Path(path), *Path(path).parents))
     return path.endswith(".py") and os.path.isfile(path) and not is_installed
+
+
+@functools.cache
+def _installed_in(folder: Path) -> set[str]:
+    """The names of what pip has put into a folder. Clusters offer their libraries in such folders, on PYTHONPATH."""
+    records = (record.read_text("utf-8") for record in folder.glob("*.dist-info/RECORD"))
+    return {line.partition(",")[0].partition("/")[0] for record in records for line in record.splitlines()}

@@ -29,7 +29,7 @@ def publish(results: Comparison, suite: str) -> None:
 
 def rank_among(published: list[Row], rows: list[Row], task: dict[str, Any], defaults: BenchDefaults) -> None:
     """Add the published rows to a task's results, paired with its baseline, and give every row its `rank`."""
-    if task["episodes"] != len(published[0]["episode_scores"][0]):  # Someone has changed the task.
+    if any(task["episodes"] != len(row["episode_scores"][0]) for row in published):  # Someone has changed the task.
         return
     (baseline,) = (row for row in rows if row["policy"] == task["baseline"])
     others = [other for other in published if not any(_is_same(row, other) for row in rows)]

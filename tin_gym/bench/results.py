@@ -87,6 +87,7 @@ class Results(Comparison):
     - `score`: What the score measures, in words.
     - `share_of`: "optimum" or "best known".
     - `optimum`, `largest_gap`: The mean certified bound and its largest duality gap, or None without a certificate.
+    - `episode_bests`: The score that each episode's shares are of, or None. Releases up to 0.3.0 lack it.
     - `best_is_stored`: Whether the best known scores are a suite's stored ones, and not the best of this run.
     - `intervals`: "student", the kind of the intervals. Results of version 0.1.0 lack it, and have bootstrap intervals.
     - `left_out`: Why each policy that did not fit was left out, by its label.
@@ -133,7 +134,7 @@ class Results(Comparison):
 
         Args:
             by: `"policy"` gives a row for each policy on each task. It has every measure, with the ends of the 95%
-                interval as in `score_low` and `score_high`. `"episode"` gives a row for each episode's score.
+                interval as in `score_low` and `score_high`. `"episode"` gives each episode's score and share.
         """
         from tin_gym.bench.reports import frames
 

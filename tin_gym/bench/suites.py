@@ -8,6 +8,7 @@ from tin_gym._support import checks
 from tin_gym._support.files import PathLike, read_versioned_json
 from tin_gym.bench.published import published_rows, rank_among
 from tin_gym.bench.results import Results
+from tin_gym.bench.running.entries import labelled_policies
 from tin_gym.bench.running.plan import Plan, plan_for, refuse_unused
 from tin_gym.bench.running.run import Progress, Run, check_workers, journal_for, play_all
 from tin_gym.envs.registration import BUILTIN_ENVS, registered_kwargs
@@ -140,12 +141,17 @@ def evaluate_suite(
     check_workers(jobs, ray)
     records = journal_for(plans, journal, fresh, reuse)
 
+    def is_run_again(name: str, plan: Plan) -> bool:
+        """A published row's label is its policy's name. On another processor, its scores can differ a little."""
+        given = name if policies is None else labelled_policies(policies).get(name)
+        is_named = isinstance(given, str) and given == name and deterministic is None
+        return is_named and any(entry.label == name for entry in plan.entries)
+
     def play_and_rank(plan: Plan) -> Results:
         results = Run(plan, records).play(jobs, ray, progress)
         if plan.name in leaderboard:
-            rank_among(
-                leaderboard[plan.name], results.results, results.tasks[plan.name], plan.settings.task.bench_defaults
-            )
+            others = [row for row in leaderboard[plan.name] if not is_run_again(row["policy"], plan)]
+            rank_among(others, results.results, results.tasks[plan.name], plan.settings.task.bench_defaults)
         return results
 
     return play_all(plans, play_and_rank, not_run)

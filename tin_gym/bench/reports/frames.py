@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tin_gym.bench.records import Comparison, Row
+from tin_gym.bench.reports.layout import Layout
 from tin_gym.bench.reports.tables import rounds_in
+from tin_gym.bench.statistics.summary import shares_of
 
 
 def by_policy(results: Comparison) -> pd.DataFrame:
@@ -16,6 +18,7 @@ def by_policy(results: Comparison) -> pd.DataFrame:
     for row in results.results:
         about = {"knowledge": row["knowledge"], "rounds": rounds_in(row), "training_seeds": len(row["members"])}
         line = about | {"episodes": results.tasks[row["task"]]["episodes"], "played_protocol": row["protocol"]}
+        line |= {name: row.get(name) for name in ("never_served", "starved_episodes")}
         line |= {"rank": row["rank"]} if "rank" in row else {}
         for name in dict.fromkeys(("score", "share", *row["intervals"])):
             figures = np.array([row[name], *(row["intervals"][name] or (None, None))], np.float64)  # None becomes NaN.
@@ -25,13 +28,16 @@ def by_policy(results: Comparison) -> pd.DataFrame:
 
 
 def by_episode(results: Comparison) -> pd.DataFrame:
-    """A line for each episode of each training seed of each row, with its score."""
-    return pd.DataFrame(
-        _with_place(results, row, {"training_seed": training_seed, "episode": episode, "score": score})
-        for row in results.results
-        for training_seed, scores in enumerate(row["episode_scores"])
-        for episode, score in enumerate(scores)
-    )
+    """A line for each episode of each training seed of each row, with its score and its share."""
+    lines = []
+    for row in results.results:
+        task, scores = results.tasks[row["task"]], np.array(row["episode_scores"])
+        bests = np.array(task.get("episode_bests") or np.nan)
+        shares = shares_of(scores, bests, Layout.stored_in(task).score_is_cost)
+        for (training_seed, episode), score in np.ndenumerate(scores):
+            figures = {"score": score, "share": shares[training_seed, episode]}
+            lines.append(_with_place(results, row, {"training_seed": training_seed, "episode": episode, **figures}))
+    return pd.DataFrame(lines)
 
 
 def _with_place(results: Comparison, row: Row, line: dict[str, Any]) -> dict[str, Any]:

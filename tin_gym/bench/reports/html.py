@@ -26,7 +26,7 @@ def as_html(results: Comparison) -> str:
             "table": table_of(results, name),
             "standings": standings_of(results, name),
             "chart": _embedded(_chart(results.rows_of(name), task)),
-            "settings": json.dumps(task, indent=1),
+            "settings": json.dumps({key: value for key, value in task.items() if key != "episode_bests"}, indent=1),
         }
         for name, task in results.tasks.items()
     ]

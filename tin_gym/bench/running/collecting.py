@@ -11,7 +11,7 @@ from tin_gym.bench.running.jobs import BOUNDS, Job, count_episodes, jobs_of, rec
 from tin_gym.bench.running.journal import Journal
 from tin_gym.bench.running.plan import Plan
 from tin_gym.bench.statistics.intervals import Design, Estimate
-from tin_gym.bench.statistics.summary import as_table, clip_intervals, summarise
+from tin_gym.bench.statistics.summary import as_table, best_of, clip_intervals, summarise
 from tin_gym.envs.settings import Settings
 from tin_gym.scoring.tally import curve_stride
 
@@ -37,8 +37,10 @@ def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | 
     records = {label: records_of(seeds, episodes, journal) for label, seeds in by_label.items()}
     rows = summarise(records, references, plan.baseline, design, defaults.score_is_cost)
     is_alone = len({tuple(job.key for job in seeds) for seeds in by_label.values()}) == 1
+    if references is None and not is_alone:
+        references = best_of([row["episode_scores"] for row in rows])
     for row, entry in zip(rows, plan.entries, strict=True):
-        if references is None and is_alone:  # It would be a share of the policy's own score.
+        if references is None:  # It would be a share of the policy's own score.
             row["share"] = row["intervals"]["share"] = None
         row |= {"task": plan.name, **_how_it_played(entry)}
         row.setdefault("rounds", entry.role.settings.rounds)  # A user's task may have a measure of this name.
@@ -60,6 +62,7 @@ def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | 
         "layout": Layout.of(defaults)._asdict(),
         "share_of": "optimum" if bounds else "best known",
         "optimum": optimum,
+        "episode_bests": None if references is None else references.tolist(),
         "best_is_stored": best_is_stored,
         "largest_gap": max((record["gap"] for record in bounds), default=None),
         "curve_stride": curve_stride(settings.episode_length),

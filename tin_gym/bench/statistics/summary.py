@@ -4,6 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def summarise(
         score_is_cost: Whether the score is minus a cost, so that 0 is the best possible.
     """
     tables = {label: as_table(seeds) for label, seeds in records.items()}
-    best = np.max([table["score"].mean(axis=0) for table in tables.values()], axis=0) if bounds is None else bounds
+    best = best_of([table["score"] for table in tables.values()]) if bounds is None else bounds
     design = design or Design.independent(len(best))
     theirs = Estimate.mean(tables[baseline]["score"], design, baseline)
 
@@ -43,7 +44,7 @@ def summarise(
     for label, table in tables.items():
         mean = functools.partial(Estimate.mean, design=design, label=label)
         figures = {name: mean(values) for name, values in table.items()}
-        shares = _shares(table["score"], best, score_is_cost)
+        shares = shares_of(table["score"], best, score_is_cost)
         figures["share"] = mean(np.nan_to_num(shares)) / mean(1.0 - np.isnan(shares))
         figures["bits_per_joule"] = figures["bits_per_s"] / figures["power_w"]
         figures["baseline_ratio"] = _ratio(figures["score"], theirs)
@@ -66,6 +67,11 @@ def summarise(
             }
         )
     return rows
+
+
+def best_of(scores: Sequence[Any]) -> Floats:
+    """Each episode's best score, from each policy's scores as [training seeds][episodes]."""
+    return np.max([np.mean(of_policy, axis=0) for of_policy in scores], axis=0)
 
 
 def paired_figures(scores: Floats, baseline_scores: Floats) -> Row:
@@ -104,7 +110,7 @@ def as_table(seeds: Sequence[Sequence[Record]]) -> dict[str, Floats]:
     return {name: np.array([[record["measures"][name] for record in seed] for seed in seeds]) for name in names}
 
 
-def _shares(scores: Floats, best: Floats, score_is_cost: bool) -> Floats:
+def shares_of(scores: Floats, best: Floats, score_is_cost: bool) -> Floats:
     """Each score over its episode's best, or NaN where the best is 0.
 
     Scores below 0 are costs. There the share is the best over the score, so that more is still better.

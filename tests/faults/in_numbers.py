@@ -1,0 +1,29 @@
+"""Faults in figures, and in what other libraries expect of our parts."""
+
+from tests.faults.fault import Fault
+
+_CONTRACTS, _LIMITS = "learn/test_contracts.py", "bench/test_limits_of_figures.py"
+
+FAULTS = {
+    "number: rates under autocast": Fault("learn/rates.py", "enabled=False", "torch.float16", f"{_CONTRACTS} autocast"),
+    "number: a subclass's items are skipped": Fault(
+        "learn/dataset.py", "is not NetworkDataset.__getitem__", "is None", f"{_CONTRACTS} subclass"
+    ),
+    "number: strides are ignored": Fault("policies/learned/files.py", 'order="C"', 'order="K"', f"{_CONTRACTS} layout"),
+    "number: an end within a slot is missed": Fault(
+        "learn/training_envs.py", "truncated | [", "truncated & False | [", f"{_CONTRACTS} within_a_slot"
+    ),
+    "number: old noise is kept": Fault(
+        "learn/sb3_agent.py", "policy.reset_noise(n_rows)", "pass", f"{_CONTRACTS} left_behind"
+    ),
+    "number: a task's ranges are ignored": Fault(
+        "bench/statistics/summary.py", ", **defaults.ranges}", "}", f"{_LIMITS} limits_of_their"
+    ),
+    "number: a batch ignores its history": Fault("bench/running/jobs.py", "2**29", "2**50", f"{_LIMITS} history"),
+    "number: a debugging kernel is loaded": Fault(
+        "_numba/kernel_cache.py", '"BOUNDSCHECK", ', "", "support/test_kernel_cache.py debugging"
+    ),
+    "number: a user's helper is cached": Fault(
+        "_numba/kernel_sources.py", "FunctionType | DUFunc", "()", "support/test_kernel_cache.py present_value"
+    ),
+}
