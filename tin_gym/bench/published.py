@@ -27,12 +27,17 @@ def publish(results: Comparison, suite: str) -> None:
     write_json(PUBLISHED, content)
 
 
-def rank_among(published: list[Row], rows: list[Row], task: dict[str, Any], defaults: BenchDefaults) -> None:
-    """Add the published rows to a task's results, paired with its baseline, and give every row its `rank`."""
+def rank_among(
+    published: list[Row], rows: list[Row], task: dict[str, Any], defaults: BenchDefaults, by_name: set[str]
+) -> None:
+    """Add the published rows to a task's results, paired with its baseline, and give every row its `rank`.
+
+    `by_name` holds the labels of the rows whose policies were given by those very names.
+    """
     if any(task["episodes"] != len(row["episode_scores"][0]) for row in published):  # Someone has changed the task.
         return
     (baseline,) = (row for row in rows if row["policy"] == task["baseline"])
-    others = [other for other in published if not any(_is_same(row, other) for row in rows)]
+    others = [other for other in published if not any(_is_same(row, other, by_name) for row in rows)]
     task["published"] = [
         {name: value for name, value in other.items() if name != "episode_scores"}
         | paired_figures(np.array(other["episode_scores"]), np.array(baseline["episode_scores"]))
@@ -46,10 +51,16 @@ def rank_among(published: list[Row], rows: list[Row], task: dict[str, Any], defa
         row["rank"] = 1 + sum(score > row["score"] + _TIE * abs(row["score"]) for score in rivals)
 
 
-def _is_same(row: Row, published: Row) -> bool:
-    """A published policy that has run again must not count as its own rival."""
-    ours, theirs = np.array(row["episode_scores"]), np.array(published["episode_scores"])
-    return bool(row["policy"] == published["policy"] and np.allclose(ours, theirs, rtol=1e-4, atol=0.0))
+def _is_same(row: Row, published: Row, by_name: set[str]) -> bool:
+    """A published policy that has run again must not count as its own rival.
+
+    Its name settles that, as its scores can differ a little on another processor. An object is known by its scores.
+    """
+    if row["policy"] != published["policy"]:
+        return False
+    return row["policy"] in by_name or np.allclose(
+        row["episode_scores"], published["episode_scores"], rtol=1e-4, atol=0.0
+    )
 
 
 def _stored(row: Row) -> Row:

@@ -10,7 +10,6 @@ from tin_gym._support.batches import with_band_axis
 from tin_gym.bench.running.env_objects import request_of
 from tin_gym.bench.running.failures import naming_the_episodes
 from tin_gym.bench.running.plan import plan_for, refuse_unused
-from tin_gym.scoring.play import Match
 from tin_gym.search.bands import chosen_bands
 
 if TYPE_CHECKING:
@@ -58,7 +57,7 @@ def rollout(
 
     with naming_the_episodes(entry.label, [episode]):
         networks = settings.given_networks([episode])
-        match = Match(entry.seeds[0].build, settings, seed, [episode], networks, entry.role.sampled)
+        match = entry.match(seed, episode, networks)
         simulator, slots = match.batch.simulator, []
         task_keys = [*(["max_power"] if settings.power_limits else []), *simulator.info_shapes()[1]]
         with match.playing():

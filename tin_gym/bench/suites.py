@@ -141,20 +141,25 @@ def evaluate_suite(
     check_workers(jobs, ray)
     records = journal_for(plans, journal, fresh, reuse)
 
-    def is_run_again(name: str, plan: Plan) -> bool:
-        """A published row's label is its policy's name. On another processor, its scores can differ a little."""
-        given = name if policies is None else labelled_policies(policies).get(name)
-        is_named = isinstance(given, str) and given == name and deterministic is None
-        return is_named and any(entry.label == name for entry in plan.entries)
-
     def play_and_rank(plan: Plan) -> Results:
         results = Run(plan, records).play(jobs, ray, progress)
         if plan.name in leaderboard:
-            others = [row for row in leaderboard[plan.name] if not is_run_again(row["policy"], plan)]
-            rank_among(others, results.results, results.tasks[plan.name], plan.settings.task.bench_defaults)
+            task, defaults = results.tasks[plan.name], plan.settings.task.bench_defaults
+            by_name = _given_by_name(policies, plan) if deterministic is None else set()
+            rank_among(leaderboard[plan.name], results.results, task, defaults, by_name)
         return results
 
     return play_all(plans, play_and_rank, not_run)
+
+
+def _given_by_name(policies: Any, plan: Plan) -> set[str]:
+    """The labels of the plan's rows that are their policies' own names, as the published rows' are."""
+    labels = {entry.label for entry in plan.entries}
+    if policies is None:
+        return labels
+    return labels & {
+        label for label, policy in labelled_policies(policies).items() if isinstance(policy, str) and policy == label
+    }
 
 
 def _refuse_replaced_env(name: str, task: SuiteTask) -> None:

@@ -51,9 +51,7 @@ def show(
     if len(entry.seeds) > 1:
         raise ValueError(f"{policy!r} matches {len(entry.seeds)} agents; name one, as in {entry.seeds[0].description}")
 
-    match = Match(
-        entry.seeds[0].build, entry.role.settings, seed, [0], settings.given_networks([0]), entry.role.sampled
-    )
+    match = entry.match(seed, 0, settings.given_networks([0]))
     viewer, frames = Viewer("rgb_array"), []
     with progress_bars() as progress, naming_the_episodes(entry.label, [0]), match.playing():
         for slot in range(slots):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,8 +11,10 @@ from tin_gym._support.named_code import named_in
 from tin_gym.bench.running.spellings import TrainingSeed, digest_of, imported_name, name_of, seeds_of
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import most_knowledge
+from tin_gym.network import Network
 from tin_gym.players.base import UnfitError
 from tin_gym.players.conditions import Role, role_of
+from tin_gym.scoring.play import Match
 
 _LABELLED = re.compile(r"([^=(]+)=(.+)", re.DOTALL)
 
@@ -33,6 +35,10 @@ class Entry(NamedTuple):
     def added_options(self) -> dict[str, Any]:
         """The options that were chosen to suit the task."""
         return {name: value for seed in self.seeds for name, value in seed.added_options.items()}
+
+    def match(self, seed: int, episode: int, networks: Sequence[Network | None] = ()) -> Match:
+        """Its first training seed in one episode of `seed`."""
+        return Match(self.seeds[0].build, self.role.settings, seed, [episode], networks, self.role.sampled)
 
 
 def make_entries(

@@ -12,7 +12,6 @@ from tin_gym.bench.results import described
 from tin_gym.bench.running.entries import Entry, as_text, make_entries, refuse_unfit
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
-from tin_gym.scoring.play import Match
 from tin_gym.tasks import Task
 
 
@@ -147,7 +146,7 @@ def _failure_on_bands(entry: Entry) -> str | None:
     """A user's policy may be written for one band without saying so. It is left out if it fails in a first slot."""
     if not entry.seeds[0].has_users_code:
         return None
-    match = Match(entry.seeds[0].build, entry.role.settings, seed=0, episodes=[0], sampled=entry.role.sampled)
+    match = entry.match(seed=0, episode=0)
     try:
         with match.playing():
             match.play_slot()

@@ -60,12 +60,12 @@ class TurnGreedy(BuiltinPolicy):
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
-        gaps, free = np.array([network.snr_gap]), np.zeros(len(weights))
+        gaps, no_limits, no_prices = np.array([network.snr_gap]), np.ones(len(weights)), np.zeros(len(weights))
         tables, _ = announcements_for(gain[None], gaps, weights[None], model, self.exponent is not None)
         if self.exponent is not None:
             factors = np.power(weights, self.exponent - 1.0, out=np.zeros(len(weights)), where=weights > 0.0)
             tables[:, [WEIGHT, SOLO_WEIGHTED_RATE]] *= factors
-        return _played(tables, gain, model.code, self._levels, self.harm, free + 1.0, free)
+        return _played(tables, gain, model.code, self._levels, self.harm, no_limits, no_prices)
 
 
 class BatteryPricing:
