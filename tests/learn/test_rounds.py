@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import tin_gym
-from rounds_training import RoundsRecipe, evolution, gradients, train_rounds
+from rounds_training import RoundsRecipe, RoundsTraining, evolution, gradients
 from rounds_training.mix import Part
 from tests.policies.test_rounds import constant_layers
 from tin_gym.envs.simulator import Simulator
@@ -59,6 +59,13 @@ def score(layers, n_slots):
     return results.results[0]["score"]
 
 
+def train_rounds(recipe):
+    training = RoundsTraining(recipe)
+    for _ in range(training.n_steps):
+        training.step()
+    return training.layers
+
+
 def trained(**steps):
     return train_rounds(RoundsRecipe(n_rounds=1, n_units=8, width=8, learning_rate=0.05, **steps))
 
@@ -70,12 +77,6 @@ def test_gradient_steps_raise_the_score(stage):
 
 def test_evolution_raises_the_score_of_its_own_short_episodes():
     assert score(trained(updates=50, generations=60), 10) > 1.05 * score(trained(updates=50), 10)
-
-
-def test_each_step_is_reported():
-    reports = []
-    train_rounds(RoundsRecipe(imitation_updates=1, updates=2, generations=1), lambda *one: reports.append(one[:2]))
-    assert reports == [("imitation_updates", 1), ("updates", 1), ("updates", 2), ("generations", 1)]
 
 
 def test_a_seed_fixes_the_agent():

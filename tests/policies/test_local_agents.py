@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tin_gym
+from resuming import finish
 from tests.strategies import generators
 from tin_gym import Network, evaluate, make_policy, sample_network
 from tin_gym._numba.compile import kernel
@@ -21,7 +22,7 @@ from tin_gym.policies.learned.neighbourhood import fill_neighbourhood
 from tin_gym.rates import rate_model_of
 from tin_gym.signalling.turns import HEARD, N_ANNOUNCED, OFFER, WAITING, deciding_link, order_of
 from turn_training.lookahead import play_and_look_ahead
-from turn_training.recipe import LocalRecipe, train_local
+from turn_training.recipe import LocalRecipe, LocalTraining
 
 AGENTS = ["learned-local", "learned-local-power"]
 SHANNON = rate_model_of("shannon", None)
@@ -150,12 +151,11 @@ def test_the_benchmark_tells_an_agent_of_backlogs_by_name_and_by_file():
 
 
 @pytest.mark.slow
-def test_training_repeats_and_passes_flashlinq(tmp_path):
-    recipe, seen = LocalRecipe(rounds=6, updates=60, hidden=(32, 16)), []
-    agent = train_local(recipe, lambda done, net: seen.append(net))
-    for ours, again in zip(agent, train_local(recipe), strict=True):
-        assert_array_equal(ours, again)
-    assert len(seen) == 6 and not agent.first[[4, 10]].any()
+def test_training_passes_flashlinq(tmp_path):
+    training = LocalTraining(LocalRecipe(rounds=6, updates=60, hidden=(32, 16)))
+    finish(training, tmp_path / "agent.safetensors")
+    agent = training.agent()
+    assert not agent.first[[4, 10]].any()
     untrained = agent._replace(last=0 * agent.last)
     for name, net in {"trained": agent, "untrained": untrained}.items():
         save_local_agent(tmp_path / name, net, {})

@@ -6,13 +6,12 @@ tin-gym bench --env TinGym/FairRounds-v0 --policy runs/rounds-1 --policy learned
 
 import argparse
 import dataclasses
-import time
 
 import torch
 
 import tin_gym
-from rounds_training import RoundsRecipe, train_rounds
-from tin_gym._support.files import output_folder
+from resuming import RESUME_HELP, STOPPED, finish, start_or_resume
+from rounds_training import RoundsRecipe, RoundsTraining
 from tin_gym.policies.learned.rounds import save_rounds_agent
 
 RECIPES = {  # Any other number of rounds takes the last one.
@@ -28,6 +27,7 @@ parser.add_argument("--out", help="folder for the agent [runs/learned-rounds-N_R
 parser.add_argument("--seed", type=int, default=0)
 for stage in STAGES:
     parser.add_argument(f"--{stage.replace('_', '-')}", type=int, help="instead of the recipe's own number")
+parser.add_argument("--resume", action="store_true", help=RESUME_HELP)
 args = parser.parse_args()
 
 # One thread is as fast on matrices this small, and repeats exactly. Subnormal numbers are slow.
@@ -35,25 +35,16 @@ torch.set_num_threads(1)
 torch.set_flush_denormal(True)
 
 try:
-    changes = {name: value for name, value in vars(args).items() if name != "out" and value is not None}
+    changes = {name: value for name, value in vars(args).items() if name not in ("out", "resume") and value is not None}
     recipe = dataclasses.replace(RECIPES.get(args.n_rounds, RECIPES[3]), **changes)
-    path = output_folder("--out", args.out or f"runs/learned-rounds-{args.n_rounds}-{args.seed}") / "agent.safetensors"
-    if path.exists():
-        raise ValueError(f"{path} exists already; choose another --out, or remove it")
+    training, path = start_or_resume(RoundsTraining(recipe), args, f"runs/learned-rounds-{args.n_rounds}-{args.seed}")
 except ValueError as error:
     parser.exit(2, f"error: {error}\n")
 
-began = time.perf_counter()
-
-
-def report(stage: str, done: int, _layers: object) -> None:
-    if done % max(1, (total := getattr(recipe, stage)) // 10) == 0:
-        print(f"{done} of {total} {stage.replace('_', ' ')}, {time.perf_counter() - began:.0f} s", flush=True)
-
-
-layers = train_rounds(recipe, report)
-training = {"recipe": dataclasses.asdict(recipe), "seconds": round(time.perf_counter() - began)}
-save_rounds_agent(path, recipe.n_rounds, layers, training)
+finish(training, path)
+record = {"recipe": dataclasses.asdict(recipe), "seconds": round(training.seconds)}
+save_rounds_agent(path, recipe.n_rounds, training.layers, record)
+path.with_name(STOPPED).unlink()
 policies = {"power-law-pricing": "power-law-pricing", "agent": path}
 env_kwargs = {"split": "validation", "n_rounds": recipe.n_rounds}
 print(tin_gym.evaluate("TinGym/FairRounds-v0", policies, episodes=16, env_kwargs=env_kwargs))

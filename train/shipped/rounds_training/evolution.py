@@ -1,8 +1,5 @@
 """An evolution strategy (Salimans et al., 2017) on the score of whole episodes."""
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
 
 from rounds_training.mix import EPISODE_SLOTS, EVOLUTION_MIX, Part
@@ -16,21 +13,30 @@ _MUTATION = 0.05  # In standard deviations of a layer's weights.
 _FIRST_STEP, _MOMENTUM = 0.05, 0.8
 
 
-def evolve(layers: dict[str, Floats32], n_rounds: int, generations: int, rng: np.random.Generator) -> Iterator[None]:
-    """Change the layers in place, and yield after each generation.
+class Evolution:
+    """A stage of `n_steps` generations.
 
     Each mutation and its opposite play the same episode. The layers then move towards the one that scored more.
     """
-    scales = {name: _MUTATION * float(layers[name].std()) for name in _EVOLVING}
-    momenta = {name: np.zeros(layers[name].shape) for name in _EVOLVING}
-    for done, part in zip(range(generations), itertools.cycle(EVOLUTION_MIX)):
-        mutations = {name: rng.normal(0.0, scales[name], (part.n_envs // 2, *layers[name].shape)) for name in _EVOLVING}
+
+    def __init__(self, layers: dict[str, Floats32], n_rounds: int, n_steps: int, rng: np.random.Generator) -> None:
+        self.n_steps, self.done, self._n_rounds, self._rng = n_steps, 0, n_rounds, rng
+        self._scales = {name: _MUTATION * float(layers[name].std()) for name in _EVOLVING}
+        self._momenta = {name: np.zeros(layers[name].shape) for name in _EVOLVING}
+
+    def step(self, layers: dict[str, Floats32]) -> None:
+        """Change the layers in place."""
+        part, rng, momenta = EVOLUTION_MIX[self.done % len(EVOLUTION_MIX)], self._rng, self._momenta
+        mutations = {
+            name: rng.normal(0.0, scale, (part.n_envs // 2, *layers[name].shape))
+            for name, scale in self._scales.items()
+        }
         mutants = {name: (layers[name] + np.vstack([one, -one])).astype(np.float32) for name, one in mutations.items()}
-        gains = _gains_over_opposites(layers | mutants, n_rounds, part, int(rng.integers(2**31)))
+        gains = _gains_over_opposites(layers | mutants, self._n_rounds, part, int(rng.integers(2**31)))
         for name, mutation in mutations.items():
             momenta[name] = _MOMENTUM * momenta[name] + np.tensordot(gains, mutation, 1) / len(gains) ** 0.5
-            layers[name] += _FIRST_STEP * (1.0 - done / generations) * momenta[name]
-        yield
+            layers[name] += _FIRST_STEP * (1.0 - self.done / self.n_steps) * momenta[name]
+        self.done += 1
 
 
 def _gains_over_opposites(mutants: Layers, n_rounds: int, part: Part, seed: int) -> Floats:

@@ -5,7 +5,7 @@ way a link learns what its tones should tell the others. The simulator plays eac
 """
 
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -49,24 +49,28 @@ class Past(NamedTuple):
     slots: Tensor  # The slots of this episode.
 
 
-def descend(
-    arrays: dict[str, Floats32],
-    episodes: "Episodes",
-    updates: int,
-    slots: int,
-    learning_rate: float,
-    teacher: PricingRule | None = None,
-) -> Iterator[None]:
-    """Change the arrays of the layers in place, and yield after each gradient step."""
-    layers = {name: torch.from_numpy(array).requires_grad_() for name, array in arrays.items()}
-    momenta = {name: torch.zeros(array.shape) for name, array in arrays.items()}
-    for done in range(updates):
-        loss = torch.stack([episodes.play_slot(layers, teacher) for _ in range(slots)]).sum()
+@dataclass
+class Descent:
+    """A stage of `n_steps` gradient steps, each through so many `slots` of the episodes."""
+
+    episodes: "Episodes"
+    n_steps: int
+    slots: int
+    learning_rate: float
+    teacher: PricingRule | None = None
+    done: int = 0
+    momenta: dict[str, Tensor] = field(default_factory=dict)
+
+    def step(self, arrays: dict[str, Floats32]) -> None:
+        """Change the arrays of the layers in place."""
+        layers = {name: torch.from_numpy(array).requires_grad_() for name, array in arrays.items()}
+        self.momenta = self.momenta or {name: torch.zeros(array.shape) for name, array in arrays.items()}
+        loss = torch.stack([self.episodes.play_slot(layers, self.teacher) for _ in range(self.slots)]).sum()
         gradients = torch.autograd.grad(loss, list(layers.values()))
-        episodes.cut_gradients()
-        step_size = learning_rate * math.cos(done / updates * math.pi / 2) ** 2
-        _muon_step(layers, dict(zip(layers, gradients, strict=True)), momenta, step_size)
-        yield
+        self.episodes.cut_gradients()
+        step_size = self.learning_rate * math.cos(self.done / self.n_steps * math.pi / 2) ** 2
+        _muon_step(layers, dict(zip(layers, gradients, strict=True)), self.momenta, step_size)
+        self.done += 1
 
 
 def torch_row(links: Links, power: Tensor, heard: Tensor, echo: Tensor, progress: float) -> Tensor:

@@ -1,22 +1,21 @@
 """The three stages of training an agent that signals in rounds. A recipe may leave out any of them."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from rounds_training.evolution import evolve
-from rounds_training.gradients import Episodes, descend
+from rounds_training.evolution import Evolution
+from rounds_training.gradients import Descent, Episodes
 from tin_gym._support import checks
 from tin_gym._support.types import Floats32
 from tin_gym.policies.distributed.pricing import PowerLawPricing
-from tin_gym.policies.learned.rounds import Layers, layer_shapes
+from tin_gym.policies.learned.rounds import layer_shapes
 from tin_gym.signalling.tones import checked_n_rounds
 
 
 @dataclass(frozen=True, kw_only=True)
 class RoundsRecipe:
-    """The settings of `train_rounds`.
+    """The settings of a `RoundsTraining`.
 
     The gradient of the weighted sum rate shows a link what its tones should tell the others. It shows poorly how to
     take turns over many slots, which is all that an agent without rounds can do. Such an agent does better if it
@@ -53,31 +52,33 @@ class RoundsRecipe:
         checks.number("learning_rate", self.learning_rate, above=0.0)
 
 
-def train_rounds(recipe: RoundsRecipe, report: Callable[[str, int, Layers], None] | None = None) -> Layers:
-    """Train an agent that signals in rounds.
+class RoundsTraining:
+    """A training under way. Each step is an update or a generation, and `save_rounds_agent` can write the `layers`."""
 
-    Args:
-        recipe: The settings.
-        report: Called after each step with the recipe's name for the stage, its steps so far and the layers.
+    def __init__(self, recipe: RoundsRecipe) -> None:
+        self.recipe, self.done, self.seconds = recipe, 0, 0.0
+        self.n_steps = recipe.imitation_updates + recipe.updates + recipe.generations
+        self._rng = np.random.default_rng(recipe.seed)
+        shapes = layer_shapes(recipe.n_units, recipe.width)
+        self.layers = {name: _first_layer(self._rng, name, shape) for name, shape in shapes.items()}
+        self._episodes = Episodes(recipe.n_rounds, recipe.n_units, recipe.seed, self._rng)
+        self._stage: Descent | Evolution | None = None
 
-    Returns:
-        The layers, which `save_rounds_agent` can write.
-    """
-    rng = np.random.default_rng(recipe.seed)
-    shapes = layer_shapes(recipe.n_units, recipe.width)
-    layers = {name: _first_layer(rng, name, shape) for name, shape in shapes.items()}
-    episodes = Episodes(recipe.n_rounds, recipe.n_units, recipe.seed, rng)
-    teacher, steps = PowerLawPricing(n_rounds=recipe.n_rounds), (recipe.slots, recipe.learning_rate)
-    stages: dict[str, Iterator[None]] = {
-        "imitation_updates": descend(layers, episodes, recipe.imitation_updates, *steps, teacher),
-        "updates": descend(layers, episodes, recipe.updates, *steps),
-        "generations": evolve(layers, recipe.n_rounds, recipe.generations, rng),
-    }
-    for name, stage in stages.items():
-        for done, _ in enumerate(stage, 1):
-            if report:
-                report(name, done, layers)
-    return layers
+    def step(self) -> None:
+        """Take a step of the present stage, which changes the layers in place."""
+        if self._stage is None or self._stage.done == self._stage.n_steps:
+            self._stage = self._next_stage()
+        self._stage.step(self.layers)
+        self.done += 1
+
+    def _next_stage(self) -> Descent | Evolution:
+        recipe = self.recipe
+        if self.done < recipe.imitation_updates:
+            teacher = PowerLawPricing(n_rounds=recipe.n_rounds)
+            return Descent(self._episodes, recipe.imitation_updates, recipe.slots, recipe.learning_rate, teacher)
+        if self.done < recipe.imitation_updates + recipe.updates:
+            return Descent(self._episodes, recipe.updates, recipe.slots, recipe.learning_rate)
+        return Evolution(self.layers, recipe.n_rounds, recipe.generations, self._rng)
 
 
 def _first_layer(rng: np.random.Generator, name: str, shape: tuple[int, int]) -> Floats32:

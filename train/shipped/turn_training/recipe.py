@@ -7,7 +7,6 @@ rest of the slot. The network then learns to make the choice of least regret. No
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -54,7 +53,7 @@ _EPISODE_SLOTS = 60
 
 @dataclass(frozen=True, kw_only=True)
 class LocalRecipe:
-    """The settings of `train_local`.
+    """The settings of a `LocalTraining`.
 
     Args:
         n_levels: The number of powers to choose from, silence included.
@@ -94,51 +93,48 @@ class LocalRecipe:
             checks.integer("hidden", width, 1, 4096)
 
 
-def train_local(recipe: LocalRecipe, report: Callable[[int, Perceptron], None] | None = None) -> Perceptron:
-    """Train an agent that takes turns.
+class LocalTraining:
+    """A training under way. Each step is a round of the recipe."""
 
-    Args:
-        recipe: The settings.
-        report: Called after each round with the number of rounds done and the agent so far.
+    def __init__(self, recipe: LocalRecipe) -> None:
+        self.recipe, self.n_steps, self.done, self.seconds = recipe, recipe.rounds, 0, 0.0
+        self._rng = np.random.default_rng(recipe.seed)
+        n_inputs = OWN_FEATURES + RIVAL_FEATURES * recipe.n_rivals
+        sizes = n_inputs, *recipe.hidden, recipe.n_levels
+        self._layers = [_first_weights(self._rng, *pair) for pair in itertools.pairwise(sizes)]
+        self._levels = np.append(0.0, 10.0 ** (np.arange(2 - recipe.n_levels, 1) * recipe.step_db / 10.0))
+        self._shown = np.isin(np.arange(n_inputs), UNSEEN_ENTRIES, invert=True).astype(np.float32)
+        self._optimizer = torch.optim.Adam(self._layers, betas=(0.9, 0.99))
+        self._highest = np.zeros(n_inputs, np.float32)
+        self._simulators = [_started(lesson, streams.spread_seed(recipe.seed, n)) for n, lesson in enumerate(LESSONS)]
+        self._turns: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=recipe.memory)
 
-    Returns:
-        The agent, which `save_local_agent` can write.
-    """
-    rng = np.random.default_rng(recipe.seed)
-    n_inputs = OWN_FEATURES + RIVAL_FEATURES * recipe.n_rivals
-    sizes = n_inputs, *recipe.hidden, recipe.n_levels
-    layers = [_first_weights(rng, *pair) for pair in itertools.pairwise(sizes)]
-    levels = np.append(0.0, 10.0 ** (np.arange(2 - recipe.n_levels, 1) * recipe.step_db / 10.0))
-    shown = np.isin(np.arange(n_inputs), UNSEEN_ENTRIES, invert=True).astype(np.float32)
-    optimizer = torch.optim.Adam(layers, betas=(0.9, 0.99))
-    highest = np.zeros(n_inputs, np.float32)
-    simulators = [_started(lesson, streams.spread_seed(recipe.seed, n)) for n, lesson in enumerate(LESSONS)]
-    turns: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=recipe.memory)
+    def agent(self) -> Perceptron:
+        """The agent so far, which `save_local_agent` can write."""
+        first, second, last = (layer.detach().numpy().copy() for layer in self._layers)
+        first[:-1] *= self._shown[:, None]
+        return Perceptron(first, second, last, self._highest, self._levels)
 
-    def agent(highest: np.ndarray) -> Perceptron:
-        first, second, last = (layer.detach().numpy().copy() for layer in layers)
-        first[:-1] *= shown[:, None]
-        return Perceptron(first, second, last, highest, levels)
-
-    for done in range(recipe.rounds):
-        net = agent(np.full(n_inputs, np.inf, np.float32))
-        studied = [_play(net, *pair, rng) for pair in zip(simulators, LESSONS, strict=True)]
+    def step(self) -> None:
+        """Play a slot of every lesson, and then learn from the latest rounds."""
+        recipe, rng = self.recipe, self._rng
+        net = self.agent()._replace(highest=np.full_like(self._highest, np.inf))
+        studied = [_play(net, *pair, rng) for pair in zip(self._simulators, LESSONS, strict=True)]
         new_observations, new_regrets = map(np.concatenate, zip(*studied, strict=True))
-        highest = np.maximum(highest, new_observations.max(axis=0))
-        turns.append((new_observations * shown, new_regrets))
-        observations, regrets = (torch.from_numpy(np.concatenate(part)) for part in zip(*turns, strict=True))
-        optimizer.param_groups[0]["lr"] = recipe.learning_rate * math.cos(done / recipe.rounds * math.pi / 2) ** 2
+        self._highest = np.maximum(self._highest, new_observations.max(axis=0))
+        self._turns.append((new_observations * self._shown, new_regrets))
+        observations, regrets = (torch.from_numpy(np.concatenate(part)) for part in zip(*self._turns, strict=True))
+        decay = math.cos(self.done / recipe.rounds * math.pi / 2) ** 2
+        self._optimizer.param_groups[0]["lr"] = recipe.learning_rate * decay
         for batch in torch.from_numpy(rng.integers(len(observations), size=(recipe.updates, recipe.batch))):
-            chances = _logits(layers, observations[batch]).softmax(dim=1)
+            chances = _logits(self._layers, observations[batch]).softmax(dim=1)
             # The loss is least where the choice of least mean regret is the likeliest. Unlike the expected regret,
             # it still has a gradient where the network is sure and wrong.
             loss = -(regrets[batch] * torch.log1p(1e-6 - chances)).sum(dim=1).mean()
-            optimizer.zero_grad()
+            self._optimizer.zero_grad()
             loss.backward()
-            optimizer.step()
-        if report:
-            report(done + 1, agent(highest))
-    return agent(highest)
+            self._optimizer.step()
+        self.done += 1
 
 
 def _first_weights(rng: np.random.Generator, n_inputs: int, n_outputs: int) -> torch.Tensor:
