@@ -18,6 +18,7 @@ import pytest
 from tin_gym import Network, make_policy
 from tin_gym._support.batches import rows_of
 from tin_gym._support.ranking import falling_order
+from tin_gym.envs.action_for import actions_for
 from tin_gym.envs.actions import PowerAction
 from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.bands import on_bands
@@ -119,7 +120,7 @@ def wrapped_powers(name, run):
     batch.reset(batch.simulator.all_rows, [0])
     policy = make_policy(name, scheduler="best-response", chance=1.0)
     for _ in run.gains:
-        batch.step(batch.actions_for(power := policy.decide(batch.view().copy())))
+        batch.step(actions_for(batch, power := policy.decide(batch.view().copy())))
     return power[0]
 
 

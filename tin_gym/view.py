@@ -17,7 +17,7 @@ _MISSING: Any = None
 
 
 class _OnDemand:
-    """A field that may be given as a function, which is then called whenever the field is read.
+    """A field that may be given as a function of the view's `moment`, which is then called whenever the field is read.
 
     Working out a count that few observations read would take a tenth of a small network's step.
     """
@@ -27,9 +27,9 @@ class _OnDemand:
 
     def __get__(self, view: Any, owner: type) -> Any:
         value = None if view is None else vars(view)[self._name]
-        return value() if callable(value) else value
+        return value(view.moment) if callable(value) else value
 
-    def __set__(self, view: Any, value: Ints | Callable[[], Ints]) -> None:
+    def __set__(self, view: Any, value: Ints | Callable[[Any], Ints]) -> None:
         vars(view)[self._name] = value
 
 
@@ -81,6 +81,7 @@ class View:
     tones: Any = None  #: Where links signal in rounds, the `Tones` that each sent and read in the step before.
     #: Where one link acts, `turn_of(env)` is one env's `Turn`, as a policy's `take_turn` takes it.
     turn_of: Callable[[int], Any] | None = field(default=None, repr=False)
+    moment: Any = field(default=None, repr=False)  #: The reading of the clock from which `slot` and `step` follow.
     cache: dict[Hashable, tuple[Floats, Any]] = field(default_factory=dict, repr=False)  #: What `derived` keeps.
 
     @classmethod

@@ -139,12 +139,13 @@ def test_every_format_shows_the_added_options_and_who_was_left_out(tmp_path):
     assert all(note in text for text in in_every_format(usual, tmp_path))
 
 
-def test_a_folder_that_a_registered_name_hides_gets_a_warning(tmp_path, monkeypatch):
+def test_a_folder_that_a_registered_name_hides_is_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "tdma").mkdir()
     (tmp_path / "tdma" / "model.zip").touch()
-    with pytest.warns(UserWarning, match="write ./tdma"):
+    with pytest.raises(ValueError, match=r"write ./tdma for the agent, or tdma\(\)"):
         scores("Queue-v0", "tdma", env_kwargs=SMALL)
+    assert len(scores("Queue-v0", "tdma()", env_kwargs=SMALL)) == 1
 
 
 def test_results_print_where_the_output_is_ascii(monkeypatch):

@@ -35,8 +35,8 @@ def test_a_packed_unit_carries_the_callers_code():
     assert power(packed_unit()) == 2 and "mine" in sys.modules
     assert not cloudpickle.list_registry_pickle_by_value()
     sys.modules["helper"].lock = threading.Lock()
-    with pytest.warns(UserWarning, match="'mine:P' cannot be sent to the workers .*lock.* import it from disk"):
-        assert power(packed_unit()) == 3
+    with pytest.raises(ValueError, match=r"'mine:P' cannot be sent to other processes .*lock.* not as a global"):
+        packed_unit()
 
 
 def test_a_ray_worker_imports_the_users_modules_anew_in_each_run(monkeypatch):

@@ -13,7 +13,7 @@ from tin_gym.envs.sb3 import TinLinkVecEnv
 
 def test_difference_credit_is_the_own_term_less_what_silence_would_give_the_others():
     network, weights = sample_network(n_links=4, seed=1), np.array([1.0, 2.0, 3.0, 4.0])
-    env = TinParallelEnv("Energy-v0", credit="difference", scenario="dense", network=network, weights=weights)
+    env = TinParallelEnv("Energy-v0", credit="difference", network=network, weights=weights)
     env.reset(seed=0)
     _, rewards, _, _, infos = env.step(dict(zip(env.agents, [[1], [0.5], [-1], [0.9]], strict=True)))
     power = np.array([info["power"] for info in infos.values()])

@@ -67,9 +67,9 @@ FAULTS = {
         "envs/batch.py", 'credit in ("link", "difference")', 'credit == "link"', "literal/test_envs.py difference"
     ),
     "action_for on the true channel": Fault(
-        "envs/batch.py",
-        "self.simulator.known.gain[rows]",
-        "self.simulator.channel.true[rows]",
+        "envs/action_for.py",
+        "batch.simulator.known.gain[rows]",
+        "batch.simulator.channel.true[rows]",
         "envs/test_batches_of_networks.py action_for",
     ),
     "the rates so far in a slot of turns ignore the cap": Fault(

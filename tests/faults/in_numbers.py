@@ -16,6 +16,12 @@ FAULTS = {
     "number: old noise is kept": Fault(
         "learn/sb3_agent.py", "policy.reset_noise(n_rows)", "pass", f"{_CONTRACTS} left_behind"
     ),
+    "number: a trace gets the ID's fading": Fault(
+        "envs/channel_kwargs.py", "**recorded, ", "", "envs/test_no_effect.py callers_fading"
+    ),
+    "number: a spec loses its time limit": Fault(
+        "envs/time_limit.py", 'env.spec.kwargs["max_episode_steps"] = limit', "pass", "envs/test_spec.py time_limit"
+    ),
     "number: a task's ranges are ignored": Fault(
         "bench/statistics/summary.py", ", **defaults.ranges}", "}", f"{_LIMITS} limits_of_their"
     ),

@@ -14,8 +14,8 @@ FAULTS = {
     "referee: dropout stays on": Fault("players/dump.py", '{**state, "training": False}', "state", f"{_STATE} dropout"),
     "referee: the env's action is passed by": Fault(
         "envs/batch.py",
-        "self._rounded(self._action.powers(numbers, shown))",
-        "self._action.powers(numbers, shown)",
+        "self._rounded(self.action.powers(numbers, shown))",
+        "self.action.powers(numbers, shown)",
         f"{_REFEREE} action_binds",
     ),
     "referee: a wrapper's links signal the task's weights": Fault(

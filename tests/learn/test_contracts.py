@@ -69,3 +69,9 @@ def test_noise_that_training_left_behind_does_not_decide_a_sampled_score(algorit
         model.policy.reset_noise()
         scores.append(evaluate(env, [model], episodes=3, deterministic=deterministic).results[0]["sum_rate"])
     assert scores[0] == scores[1] != scores[2]
+
+
+@pytest.mark.parametrize("kwargs", [{"action": "power"}, {"n_rounds": 2}, {"episode_length": 5}, {"round_cost": 0.1}])
+def test_a_dataset_refuses_what_its_items_do_not_hold(kwargs):
+    with pytest.raises(ValueError, match=f"^{next(iter(kwargs))}= has no effect on a dataset"):
+        NetworkDataset("TinGym/FairRounds-v0", 2, **kwargs)

@@ -60,6 +60,8 @@ def combination(rng, protocol, task):
         kwargs.pop("split", None)
     if not kwargs.keys() & {"fading", "mobility", "channel_effects", "trace"}:
         kwargs.pop("csi_delay_slots", None)
+    if not kwargs.keys() & {"fading", "mobility", "channel_effects"} and kwargs.get("scenario") != {"name": "streets"}:
+        del kwargs["slot_s"]
     kwargs |= task_kwargs(rng, kwargs) | interface_kwargs(rng, kwargs)
     n_rounds = (0, 1, 2) if protocol == "rounds" else (ABSENT,)
     kwargs |= some(rng, n_rounds=n_rounds, round_cost=(ABSENT,) * 5 + (0.03, 0.11, 0.6))
@@ -91,7 +93,7 @@ def channel_kwargs(rng, kwargs):
     n_links, n_bands = kwargs["n_links"], one_of(rng, 1, kwargs["n_bands"])
     gains = 10 ** rng.uniform(-0.5, 2, (one_of(rng, 2, 3), n_bands, n_links, n_links)) * (1 + 30 * np.eye(n_links))
     networks = [Network(gain[0] if n_bands == 1 else gain, snr_gap_db=gap_db) for gain in gains]
-    return chosen | {"scenario": {"name": "dense"}, source: networks if source == "trace" else networks[0]}
+    return chosen | {source: networks if source == "trace" else networks[0]}
 
 
 def task_kwargs(rng, kwargs):
@@ -120,7 +122,7 @@ def task_kwargs(rng, kwargs):
 
 
 def interface_kwargs(rng, kwargs):
-    protocol, scenario = kwargs["protocol"], kwargs["scenario"]["name"]
+    protocol, scenario = kwargs["protocol"], kwargs.get("scenario", {}).get("name")
     actions = [{"name": "binary"}, {"name": "levels"}, {"name": "levels", "n_levels": 3, "step_db": 8}]
     actions += [{"name": "power"}, {"name": "power"}, {"name": "power", "range_db": 30}]
     rows = [{"name": "local"}, {"name": "delayed"}, {"name": "prospects"}]

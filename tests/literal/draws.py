@@ -12,7 +12,7 @@ import numpy as np
 from tests.literal.radio import linear
 from tin_gym.envs import TinEnv
 
-OF_SCENARIO = "scenario", "n_links", "n_bands", "network", "slot_s", "split"
+OF_SCENARIO = "scenario", "n_links", "n_bands", "network", "split"
 OF_TRAFFIC = "traffic", "load"
 
 
@@ -34,7 +34,7 @@ class Draws(NamedTuple):
 
 def draws_of(kwargs, seed, episode):
     n_slots = kwargs["episode_length"] + 1
-    on_streets = kwargs["scenario"]["name"] == "streets"
+    on_streets = kwargs.get("scenario", {}).get("name") == "streets"
     channels, peak_gain = (street_channels if on_streets else usual_channels)(kwargs, seed, episode, n_slots)
     arrivals = orders = harvests = [None] * n_slots
     plain = picked(kwargs, "n_links", "split")
@@ -91,7 +91,7 @@ def usual_channels(kwargs, seed, episode, n_slots):
         changes = picked(kwargs, *names)
         return gains(delay + lifetime, **changes) if changes else means.repeat(delay + lifetime, axis=1)
 
-    moving, errors = gains_under("fading", "mobility", "channel_effects"), gains_under("csi_error_db") / means
+    moving, errors = gains_under("fading", "mobility", "channel_effects", "slot_s"), gains_under("csi_error_db") / means
 
     def true_gain(network, age):
         gain = moving[network, delay + age]
@@ -110,7 +110,7 @@ def usual_channels(kwargs, seed, episode, n_slots):
 def street_channels(kwargs, seed, episode, n_slots):
     of_time = picked(kwargs, "deadline_slots", "slots_per_network")
     task = kwargs["task"] if kwargs["task"] in ("v2x", "fixed") else "fair"
-    env, channels = started(seed, episode, task=task, **of_time, **picked(kwargs, *OF_SCENARIO)), []
+    env, channels = started(seed, episode, task=task, **of_time, **picked(kwargs, *OF_SCENARIO, "slot_s")), []
     for _ in range(n_slots):
         drawn = env.view.channel["streets"]
         streets = Streets(drawn.vehicles.positions_m[0], drawn.slow.shadows_db[0], drawn.fading[0])

@@ -126,7 +126,7 @@ def _at(
             kwargs[key] = value
         elif owner in changed:
             changed[owner] = with_options(changed[owner], {option: value})
-        elif isinstance(part := {**registered_kwargs(env), **kwargs}.get(owner), str | Mapping):
+        elif isinstance(part := {**_kwargs_of(env), **kwargs}.get(owner), str | Mapping):
             kwargs[owner] = {**({"name": part} if isinstance(part, str) else part), option: value}
         else:
             raise ValueError(
@@ -134,6 +134,11 @@ def _at(
                 "nor an env kwarg that is given as a name or a dict"
             )
     return None if policies is None else changed, kwargs
+
+
+def _kwargs_of(env: str) -> dict[str, Any]:
+    registered = registered_kwargs(env)
+    return {**registered.get("channel_defaults", {}), **registered}
 
 
 def _without_failures(plan: Plan, play: Callable[[Plan], Results]) -> Results:

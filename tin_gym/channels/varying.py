@@ -29,16 +29,17 @@ class Variation:
         checks.number("slot_s", self.slot_s, high=1e6, above=0.0)
         if self.trace is not None and self.mobility is not None:
             raise ValueError("a trace already holds any movement; drop mobility= or trace=")
-        if self.csi_delay_slots and not self._is_moving and self.trace is None:
+        if self.csi_delay_slots and not self.has_effects and self.trace is None:
             raise checks.NoEffectError.of("csi_delay_slots", "on gains that never change; add fading=, or leave it out")
 
     @property
     def is_random(self) -> bool:
         """Whether two episodes on one network can have different gains, true or known."""
-        return self._is_moving or self.csi_error_db > 0.0
+        return self.has_effects or self.csi_error_db > 0.0
 
     @property
-    def _is_moving(self) -> bool:
+    def has_effects(self) -> bool:
+        """Whether fading, mobility or another effect changes the gains."""
         return self.fading is not None or self.mobility is not None or len(self.channel_effects) > 0
 
     @property

@@ -66,7 +66,7 @@ class BatchEnv:
         )
         self._observation: Any = observation
         self._picks_rows = self._one_link_acts and not traits_of(observation).deciding_link_only
-        self._action = RunningAction(action, (n_envs, *settings.power_shape))
+        self.action = RunningAction(action, (n_envs, *settings.power_shape))
         self._rounding = None if rounding is None else RunningAction(rounding, (n_envs, *settings.power_shape))
         parts = {OBSERVATION_STREAM: observation, ACTION_STREAM: action, ENV_ACTION_STREAM: rounding}
         self._remembering = {
@@ -245,22 +245,6 @@ class BatchEnv:
             raise ValueError(f"action has shape {action.shape}; this env takes shape {leading + self._action_shape}")
         return action
 
-    def action_for(self, row: int, power: ArrayLike) -> np.ndarray:
-        """One env's next action, if its slot is to have these powers."""
-        settings, shares = self.settings, checks.real_array("power", power)
-        if settings.n_bands > 1 and shares.shape == (settings.n_links,):
-            raise ValueError(
-                f"power has one number a link, as from a policy that takes one band, and this env has "
-                f"{settings.n_bands} bands; give a row a band, shape {settings.power_shape}"
-            )
-        checks.link_powers("power", shares, settings.power_shape, settings.n_bands > 1)
-        return self._encoded(shares[None], slice(row, row + 1))[0]
-
-    def actions_for(self, power: ArrayLike) -> np.ndarray:
-        """Every env's next action, if their slots are to have these powers, [envs, K] or [envs, bands, K]."""
-        shape = (self.n_envs, *self.settings.power_shape)
-        return self._encoded(without_lone_band(checked_powers("power", power, shape)), slice(None))
-
     def _prepare(self) -> None:
         """Work out what needs a first episode: the keys of the info, and whether there is a fused way."""
         settings = self.settings
@@ -269,7 +253,7 @@ class BatchEnv:
         self._channel_keys = tuple(of_channel)
         fuse = declared(self.protocol, "fused_step", _PROTOCOL_METHODS)
         if fuse and not (self._credit or self._remembering or self._rounding or self.simulator.limits or of_channel):
-            self._fused = fuse(self.simulator, self._action.action, self._observation, settings.protocol_rewards)
+            self._fused = fuse(self.simulator, self.action.action, self._observation, settings.protocol_rewards)
 
     def _ending_slots(self) -> tuple[Any, Ints]:
         """Whether each env's slot ends with the next step, where not every step is a slot, and the envs whose does."""
@@ -284,11 +268,11 @@ class BatchEnv:
 
     def _chosen_powers(self, numbers: Floats) -> Floats:
         """The actions' powers within the limits, [envs, bands, K]. Where one link acts, they are [envs, bands]."""
-        simulator, shown = self.simulator, self._shown_to(self._action, ACTION_STREAM)
+        simulator, shown = self.simulator, self._shown_to(self.action, ACTION_STREAM)
         if not self._one_link_acts:
-            return simulator.allowed(self._rounded(self._action.powers(numbers, shown)))
+            return simulator.allowed(self._rounded(self.action.powers(numbers, shown)))
         links = self.protocol.deciding_links(self.state)
-        power = self._action.link_powers(numbers, self.action_space, links, shown, simulator.known.gain)
+        power = self.action.link_powers(numbers, self.action_space, links, shown, simulator.known.gain)
         if simulator.limits is None:
             return power
         return limited(power[:, :, None], simulator.state.limits.max_power[simulator.all_rows, links, None])[:, :, 0]
@@ -358,19 +342,6 @@ class BatchEnv:
             rewards = np.where(ends, rewards.T, 0.0).T
             info |= {name: np.where(ends, values.T, info[name].T).T for name, values in of_slot.items()}
         return rewards, info
-
-    def _encoded(self, power: Floats, rows: slice) -> np.ndarray:
-        action = self._action.action
-        if self._action.reads_view:  # A view holds the whole batch, so every env is given the powers.
-            everywhere = np.broadcast_to(power, (self.n_envs, *power.shape[1:])).copy()
-            actions = action.encode(everywhere, self.view(ACTION_STREAM))[rows]
-        else:
-            actions = action.encode(power, self.simulator.known.gain[rows])
-        if not self._one_link_acts:
-            return actions
-        links = self.protocol.deciding_links(self.state)[rows]
-        own = np.reshape(actions, (len(links), self.settings.n_links, -1))[np.arange(len(links)), links]
-        return own.astype(self._action_dtype).reshape(len(links), *self._action_shape)
 
     def _start_slots(self, rows: Ints, is_reset: bool) -> None:
         """Let the protocol and the parts that remember move on to the next slot of these envs, or to their first."""

@@ -30,7 +30,7 @@ def given_networks(
         is_mobile: Whether the links move, and so meet the walls of the scenario's square.
     """
     networks: Sequence[Network]
-    if isinstance(source, Mapping) and "gain" not in source and "path" not in source:
+    if is_positions(source):
         if not isinstance(family, Radio):
             raise ValueError(f"{argument}= gives positions, which need a scenario with a radio, such as 'dense'")
         effective = [field.name for field in dataclasses.fields(Radio)] + ["side_m", "links_per_km2"] * is_mobile
@@ -61,6 +61,11 @@ def given_networks(
     if len(sizes) > 1:
         raise ValueError(f"{argument}= mixes networks of {sizes.tolist()} links; an env takes one size")
     return networks
+
+
+def is_positions(source: Any) -> bool:
+    """Whether a value of `network=` gives positions, which the env's scenario turns into gains."""
+    return isinstance(source, Mapping) and "gain" not in source and "path" not in source
 
 
 def part_of(argument: str, networks: Sequence[Network], split: str) -> Sequence[Network]:

@@ -8,7 +8,9 @@ import gymnasium as gym
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
 from tin_gym._support.registry import Registry
+from tin_gym.channels.catalog import surviving_json
 from tin_gym.envs.adapters.single import TinEnv
+from tin_gym.envs.channel_kwargs import USUAL_CHANNEL
 from tin_gym.envs.protocols.base import option_names, protocol_class
 from tin_gym.envs.time_limit import FollowTimeLimit
 
@@ -38,6 +40,8 @@ def register_env(env_id: str, base: str | None = "TinGym/Fair-v0", *, env_summar
     """
     ENVS.check_name(env_id)
     merged = kwargs if base is None else {**registered_kwargs(base), **kwargs}
+    if kwargs.get("network") is None and kwargs.get("trace") is None:
+        merged = _with_channel_defaults(merged)
     limit = merged.pop("max_episode_steps", None)
     limit = None if limit is None else checks.integer("max_episode_steps", limit, 1)
     gym.register(
@@ -49,6 +53,15 @@ def register_env(env_id: str, base: str | None = "TinGym/Fair-v0", *, env_summar
         kwargs=merged,
     )
     ENVS[env_id] = Entry(env_summary, dict(merged))
+
+
+def _with_channel_defaults(kwargs: dict[str, Any]) -> dict[str, Any]:
+    """Gymnasium merges an ID's kwargs with the caller's. Those that must be told from the caller's go into a dict."""
+    defaults = {name: surviving_json(kwargs[name]) for name in USUAL_CHANNEL if name in kwargs}
+    if not defaults:
+        return kwargs
+    others = {name: value for name, value in kwargs.items() if name not in defaults}
+    return others | {"channel_defaults": others.get("channel_defaults", {}) | defaults}
 
 
 def known_ids() -> list[str]:

@@ -15,8 +15,9 @@ from tin_gym.channels.varying import Variation
 from tin_gym.envs.actions.base import ACTIONS, Action
 from tin_gym.envs.actions.shares import Shares, without_rounding
 from tin_gym.envs.bands import on_bands
+from tin_gym.envs.channel_kwargs import USUAL_CHANNEL, channel_kwargs, refuse_idle_channel_kwargs
 from tin_gym.envs.episodes import EpisodeSettings
-from tin_gym.envs.given_networks import bands_and_cap, given_networks, part_of
+from tin_gym.envs.given_networks import bands_and_cap, given_networks, is_positions, part_of
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.added import WithHistory, WithLimits
 from tin_gym.envs.observations.base import OBSERVATIONS, Observation
@@ -156,7 +157,6 @@ class Settings(EpisodeSettings):
 def make_settings(
     *,
     task: Any = "fair",
-    scenario: Any = "dense",
     n_links: int | None = None,
     network: Any = None,
     trace: Any = None,
@@ -166,12 +166,10 @@ def make_settings(
     action: Any = "binary",
     observation: Any = None,
     reward: Any = None,
-    fading: Any = None,
     mobility: Any = None,
     channel_effects: Sequence[Any] = (),
     csi_delay_slots: int = 0,
     csi_error_db: float = 0.0,
-    slot_s: float = 0.002,
     circuit_power_w: float = 0.0,
     protocol: Any = "central",
     max_episode_steps: int | None = None,
@@ -182,10 +180,17 @@ def make_settings(
     csi_history: int = 0,
     power_limits: Sequence[Any] = (),
     observe_limits: bool = True,
+    channel_defaults: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Settings:
-    """Check an env's kwargs, which the manual lists. `options` are those of the task, the scenario and the protocol."""
-    kind, family, protocol = task_class(task), make_scenario(scenario), protocol_class(protocol)
+    """Check an env's kwargs, which the manual lists.
+
+    `options` are `scenario`, `fading` and `slot_s`, and the options of the task, the scenario and the protocol.
+    """
+    callers = {name: options.pop(name) for name in USUAL_CHANNEL if name in options}
+    channel = channel_kwargs(callers, channel_defaults or {}, trace is not None)
+    fading = channel["fading"]
+    kind, family, protocol = task_class(task), make_scenario(channel["scenario"]), protocol_class(protocol)
     task_options, parameters, protocol_options = _sort_options(options, kind, family, protocol)
     family = make_scenario(family, **parameters)
     if family.has_own_channel:
@@ -215,11 +220,12 @@ def make_settings(
         trace=None if trace is None else given,
         csi_delay_slots=csi_delay_slots,
         csi_error_db=csi_error_db,
-        slot_s=slot_s,
+        slot_s=channel["slot_s"],
     )
     if trace is not None and "slots_per_network" in kind.option_names():  # A new network would restart the trace.
         task_options.setdefault("slots_per_network", limits.MAX_EPISODE_LENGTH)
     chosen = _checked_task(kind.from_options(n_links, **task_options).on_channel(family, variation))
+    refuse_idle_channel_kwargs(callers, chosen, family, variation, given is not None and not is_positions(source))
     usual_length = len(variation.trace or ()) or chosen.period_slots or kind.episode_length
     protocol = checks.build(f"the protocol {protocol.__name__}", protocol, protocol_options)
     parts = interface_parts(chosen, protocol, action, observation)
@@ -260,6 +266,7 @@ def make_settings(
 
 # Every env takes these, whatever its task, scenario and protocol.
 _COMMON_KWARGS = [name for name in inspect.signature(make_settings).parameters if name != "options"]
+_COMMON_KWARGS += USUAL_CHANNEL
 
 
 def checked_csi_history(n_slots: int) -> int:

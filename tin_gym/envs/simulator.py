@@ -77,6 +77,7 @@ class Simulator:
         blank.period_slots, blank.csi_delay_slots = task.period_slots, settings.variation.csi_delay_slots
         blank.protocol, blank.steps_per_slot = settings.protocol_name, steps_per_slot
         blank.has_power_limits = bool(settings.power_limits)
+        blank.slot, blank.step, blank.network_age = Moment.slots, Moment.steps_in_slot, Moment.network_ages
         self._blank_view = dict(vars(blank))
 
         self.clock = 0  #: The steps that the batch has taken.
@@ -137,9 +138,8 @@ class Simulator:
         view["gaps"], view["channel"] = channel.gaps, channel.shown
         view["weights"], view["last_weights"] = state.weights, state.last_weights
         view["last_gain"], view["last_power"], view["last_rates"] = state.last_gain, state.last_power, state.last_rates
-        view["max_power"], view["limits"] = state.limits.max_power, state.limits.shown
-        view["slot"], view["step"], view["network_age"] = moment.slots, moment.steps_in_slot, moment.network_ages
-        view["uniforms"], view["memory"] = moment.uniforms, {}
+        view["max_power"], _, view["limits"] = state.limits
+        view["moment"], view["uniforms"], view["memory"] = moment, moment.uniforms, {}
         view["task"] = {name: state.memory[name] for name in task.shown} if task.shown else {}
         if (history := channel.history) is not None:
             view["history"] = history.gains[:, :, 0] if self.settings.n_bands == 1 else history.gains

@@ -35,4 +35,6 @@ def follow_time_limit(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
     if isinstance(env, gym.wrappers.TimeLimit) and isinstance(limit, OwnLimit):
         return env.env  # It came with another env's spec, and must not cut short what new kwargs ask for.
     inner.follow_time_limit(limit)
+    if env.spec and limit is not None:  # JSON and further wrappers drop this function from the spec, but keep kwargs.
+        env.spec.kwargs["max_episode_steps"] = limit
     return env

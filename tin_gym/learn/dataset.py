@@ -10,6 +10,7 @@ import torch
 
 from tin_gym._support import checks
 from tin_gym._support.batches import without_lone_band
+from tin_gym.envs.protocols.base import option_names
 from tin_gym.envs.registration import registered_kwargs
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
@@ -17,6 +18,10 @@ from tin_gym.network import Network
 
 Item = dict[str, torch.Tensor]
 _MOST_ITEMS = 2**31
+_BEYOND_THE_FIRST_SLOT = (
+    *("protocol", "action", "observation", "interface_version", "csi_history", "power_limits", "observe_limits"),
+    *("reward", "round_cost", "circuit_power_w", "episode_length", "max_episode_steps"),
+)
 
 
 class NetworkDataset(torch.utils.data.Dataset[Item]):
@@ -37,7 +42,7 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
             80%, the next 10% and the last 10%. By default, the dataset has training networks, or all of your own.
         seed: Chooses the networks.
         dtype: That of the tensors.
-        env_kwargs: As for `gym.make`, such as `n_links=50`.
+        env_kwargs: Those of `gym.make` that decide networks, weights or rates, such as `n_links=50`.
 
     Attributes:
         rate_options: The keywords with which `torch_rates` gives the env's own rates, before any `round_cost`.
@@ -57,6 +62,8 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
             source, env_kwargs = "TinGym/SumRate-v0", {**env_kwargs, "network": source}
         kwargs = {**registered_kwargs(source), **env_kwargs, **({} if split is None else {"split": split})}
         self._settings = settings = make_settings(**kwargs).with_length(1, None)  # So that no fading is drawn ahead.
+        for name in env_kwargs.keys() & {*_BEYOND_THE_FIRST_SLOT, *option_names(type(settings.protocol))}:
+            raise checks.NoEffectError.of(name, "on a dataset, which holds each episode's first gains; leave it out")
         if settings.variation.trace is not None:
             raise ValueError("every episode of a trace starts alike; give its matrices as network= in place of trace=")
         if settings.networks is None and size is None:

@@ -52,6 +52,8 @@ def player_of(thing: Any) -> Player | None:
         thing = thing.__self__  # It has the policy's other members.
     if isinstance(thing, type):
         return None
+    if own_player := declared(thing, "own_player", ("predict",)):
+        return own_player()
     members = members_of(thing, _Members)
     if members.allocate or (members.decide and not members.predict):
         return _policy_player(thing, members)

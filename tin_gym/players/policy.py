@@ -8,6 +8,7 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.types import Floats
+from tin_gym.envs.action_for import actions_for
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.players.base import Player, Traits
 from tin_gym.players.dump import Dump
@@ -49,7 +50,7 @@ class PolicyPlayer(Player):
         self._of_envs, self._plans = self._of_envs[:1], None
 
     def act(self, batch: BatchEnv, sampled: bool) -> np.ndarray:
-        actions = batch.actions_for(self.powers(batch.view()))
+        actions = actions_for(batch, self.powers(batch.view()))
         batch.signal(self.signalled_weights())
         return actions
 

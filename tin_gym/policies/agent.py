@@ -1,11 +1,14 @@
 """A policy in the role of an RL agent."""
 
+import copy
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from tin_gym.envs.adapters.base import Adapter, OneNetworkAdapter
 from tin_gym.envs.adapters.vector import TinVectorEnv
+from tin_gym.envs.protocols import Turns
 from tin_gym.players.agent import asking_an_agent
 from tin_gym.players.dump import Dump
 from tin_gym.players.entrance import player_of
@@ -61,6 +64,13 @@ class PolicyAgent:
             return self._single_action(powers[0], observation), state
         rows, rows_per_env = range(env.num_envs), env.num_envs // len(powers)
         return np.array([env.env_method("action_for", powers[n // rows_per_env], indices=[n])[0] for n in rows]), state
+
+    def own_player(self) -> PolicyPlayer:
+        """What plays in a benchmark, where `predict` would read the wrong env: the policy, under this env's turns."""
+        player, protocol = copy.copy(self._players[0]), self.settings.protocol
+        if player.traits.takes_turns and isinstance(protocol, Turns):
+            player.traits = dataclasses.replace(player.traits, interface={"protocol": type(protocol), **vars(protocol)})
+        return player
 
     def _single_action(self, power: Any, observation: Any) -> np.ndarray:
         action, space = self.env.unwrapped.action_for(power), self.env.observation_space

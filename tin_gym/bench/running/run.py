@@ -123,8 +123,9 @@ def journal_for(plans: Sequence[Plan], path: PathLike | None, fresh: bool = Fals
     fresh, reuse = checks.flag("fresh", fresh), checks.flag("reuse", reuse)
     if reuse and fresh:
         raise ValueError("reuse=True and fresh=True contradict each other; give only one")
-    if reuse and path is None:
-        raise ValueError("reuse=True has no effect without a journal; give its file as journal=")
+    if (reuse or fresh) and path is None:
+        name = "reuse" if reuse else "fresh"
+        raise ValueError(f"{name}=True has no effect without a journal; give its file as journal=")
     journal = Journal(path)
     if reuse or not journal.records:
         return journal

@@ -4,14 +4,12 @@ A player is built once, when the run starts, and every episode gets a copy of it
 """
 
 import contextlib
-import dataclasses
 import functools
 import glob
 import json
 import os
 import re
 import types
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,12 +17,10 @@ from typing import Any, NamedTuple
 from tin_gym._support import checks
 from tin_gym._support.parts import import_named
 from tin_gym.bench.results import described
-from tin_gym.envs.protocols import Turns
 from tin_gym.envs.settings import Settings
 from tin_gym.players.base import Player, Traits
 from tin_gym.players.dump import Dump
 from tin_gym.players.entrance import WAYS_TO_PLAY, player_of
-from tin_gym.policies.agent import PolicyAgent
 from tin_gym.policies.learned import link_agent
 from tin_gym.policies.learned.files import format_of
 from tin_gym.policies.options import Options, named_policy, open_options, suited
@@ -70,9 +66,11 @@ def seeds_of(policy: Any, settings: Settings) -> list[TrainingSeed]:
 
     name, options = _name_and_options(policy)
     if name in POLICIES:
-        if any(Path(name, file).is_file() for file in ("model.zip", "agent.safetensors")):
-            message = f"{name!r} is the registered policy; for the agent in that folder, write ./{name}"
-            warnings.warn(message, stacklevel=2)
+        if policy == name and any(Path(name, file).is_file() for file in ("model.zip", "agent.safetensors")):
+            raise ValueError(
+                f"{name!r} is both a registered policy and the folder of an agent; write ./{name} for the agent, "
+                f"or {name}() for the policy"
+            )
         seed = _seed(functools.partial(named_policy, name, options, settings), name, options, settings)
         return [seed if name in POLICIES.built_in else seed._replace(has_users_code=True)]
     if not _is_path(name):
@@ -227,10 +225,7 @@ def _player(thing: Any, name: str, settings: Settings) -> Player:
         from tin_gym.learn.sb3_agent import prepare_agent
 
         thing = prepare_agent(thing, settings)
-    is_policy_agent = isinstance(thing, PolicyAgent) and type(thing).predict is PolicyAgent.predict
-    player = player_of(thing.policy if is_policy_agent else thing)  # A PolicyAgent would read its own env.
+    player = player_of(thing)
     if player is None:
         raise ValueError(f"the policy {name!r} gave {thing!r:.60}; it needs {WAYS_TO_PLAY}")
-    if is_policy_agent and player.traits.takes_turns and isinstance(protocol := thing.settings.protocol, Turns):
-        player.traits = dataclasses.replace(player.traits, interface={"protocol": type(protocol), **vars(protocol)})
     return player

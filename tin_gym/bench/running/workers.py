@@ -11,11 +11,8 @@ import sys
 import threading
 import time
 import uuid
-import warnings
 from collections.abc import Generator, Iterable
 from typing import Any, NamedTuple
-
-import cloudpickle
 
 from tin_gym._support.by_value import ByValuePickler, import_where_present, is_users_module
 from tin_gym.bench.running.work import Finished, Unit
@@ -29,22 +26,17 @@ class Packed(NamedTuple):
 
 
 def pack(unit: Unit) -> Packed:
-    """Pickle a unit with the user's code by value. If that code holds what cannot be pickled, warn and only name it."""
+    """Pickle a unit, with the user's code by value."""
     stream = io.BytesIO()
     pickler = ByValuePickler(stream)
     try:
         pickler.dump(unit)
     except Exception as error:  # Pickling can raise anything.
-        reason = str(error)
-    else:
-        return Packed(stream.getvalue(), pickler.modules)
-    by_name = Packed(cloudpickle.dumps(unit), [])
-    warnings.warn(
-        f"the code of {unit.job.label or 'the task'!r} cannot be sent to the workers ({reason}), so they import it "
-        "from disk; they miss any global that you have changed, and see any edit that you have not reloaded",
-        stacklevel=1,
-    )
-    return by_name
+        raise ValueError(
+            f"the code of {unit.job.label or 'the task'!r} cannot be sent to other processes ({error}); create that "
+            "object inside the policy's class or factory and not as a global, or run in one process"
+        ) from None
+    return Packed(stream.getvalue(), pickler.modules)
 
 
 def run_packed(packed: Packed) -> list[Finished]:

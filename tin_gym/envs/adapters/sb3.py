@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tin_gym._support import checks, limits, streams
 from tin_gym._support.batches import rows_of
 from tin_gym._support.types import Floats
+from tin_gym.envs.action_for import action_for
 from tin_gym.envs.adapters.base import ATTRIBUTES, Adapter, all_or_nothing
 from tin_gym.envs.adapters.origin import Origin, with_origin
 from tin_gym.envs.adapters.reset_options import checked_options, network_option
@@ -126,7 +127,7 @@ class _Sb3Adapter(Adapter, VecEnv):
         self._viewer.close()
 
     def _action_for(self, row: int, power: ArrayLike) -> np.ndarray:
-        return self._batch.action_for(row, power)
+        return action_for(self._batch, row, power)
 
     def _envs_of(self, indices: VecEnvIndices) -> list[int]:
         return [row // self.rows_per_env for row in self._rows_of(indices)]
@@ -211,7 +212,7 @@ class TinLinkVecEnv(_Sb3Adapter):
 
     def _action_for(self, row: int, power: ArrayLike) -> np.ndarray:
         env, link = divmod(row, self.rows_per_env)
-        by_link = self._batch.action_for(env, power).reshape(self.rows_per_env, -1)
+        by_link = action_for(self._batch, env, power).reshape(self.rows_per_env, -1)
         return by_link[link].reshape(self.action_space.shape)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from tin_gym._support.batches import rows_of
 from tin_gym.channels.catalog import surviving_json
+from tin_gym.envs.action_for import action_for
 from tin_gym.envs.adapters.base import OneNetworkAdapter, all_or_nothing
 from tin_gym.envs.adapters.origin import Origin, with_origin
 from tin_gym.envs.adapters.reset_options import checked_options, make_storable, network_option
@@ -95,7 +96,7 @@ class TinEnv(OneNetworkAdapter, gym.Env[Any, Any]):
         Args:
             power: Shares of full power, [K], or [bands, K] with several bands.
         """
-        return self._started().action_for(0, power)
+        return action_for(self._started(), 0, power)
 
     @all_or_nothing
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from tin_gym._support import checks, limits, streams
 from tin_gym._support.batches import rows_of
 from tin_gym._support.types import Bools, Floats
+from tin_gym.envs.action_for import action_for, actions_for
 from tin_gym.envs.adapters.base import SeededAdapter, all_or_nothing
 from tin_gym.envs.adapters.reset_options import checked_options, network_option
 from tin_gym.envs.rendering.viewer import RENDER_METADATA
@@ -82,7 +83,7 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
 
     def action_for(self, power: ArrayLike) -> np.ndarray:
         """The actions that come closest to these shares of full power, [envs, K] or [envs, bands, K]."""
-        return self._started().actions_for(power)
+        return actions_for(self._started(), power)
 
     @all_or_nothing
     def reset(
@@ -152,7 +153,7 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
         if name == "render":
             return tuple(self._viewer.render(self._started(), env) for env in envs)
         if name == "action_for":
-            return tuple(self._started().action_for(env, *args, **kwargs) for env in envs)
+            return tuple(action_for(self._started(), env, *args, **kwargs) for env in envs)
         return self.get_attr(name)
 
     def close_extras(self, **kwargs: Any) -> None:

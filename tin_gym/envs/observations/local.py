@@ -52,9 +52,9 @@ class LocalObservation(AnyBands):
 
     def encode(self, view: View) -> Any:
         """The links' rows as float32, [envs, K, entries]."""
-        neighbours, channel_features = view.derived(("local", self.n_neighbours), self._of_channel)
+        networks, neighbours, channel_features = view.derived(("local", self.n_neighbours), self._of_channel)
         rows = channel_features.copy()
-        _fill_slot_features(view.band_gains, view.weights, view.last_band_powers, view.weight_scale, neighbours, rows)
+        _fill_slot_features(networks, view.weights, view.last_band_powers, view.weight_scale, neighbours, rows)
         return bands_side_by_side(rows, self.n_bands)
 
     def entries(self, n_links: int) -> list[Entry]:
@@ -71,13 +71,13 @@ class LocalObservation(AnyBands):
     def _n_features(self) -> int:
         return _OWN_FEATURES + _NEIGHBOUR_FEATURES * self.n_neighbours
 
-    def _of_channel(self, gain: Floats) -> tuple[Ints, Floats32]:
-        """For each env and band: the links' neighbours, and their rows with what follows from the gains alone."""
+    def _of_channel(self, gain: Floats) -> tuple[Floats, Ints, Floats32]:
+        """For each env and band: the gains, the links' neighbours, and their rows as far as the gains decide them."""
         networks = gain.reshape(-1, *gain.shape[-2:])
         neighbours = np.empty((*networks.shape[:2], self.n_neighbours), np.int64)
         rows = np.zeros((*networks.shape[:2], self._n_features), np.float32)
         _survey(networks, neighbours, rows)
-        return neighbours, rows
+        return networks, neighbours, rows
 
 
 @kernel
@@ -104,7 +104,7 @@ def _fill_slot_features(
                 rows[tx, _LAST_POWER] = power_feature(share)
                 if share > 0.0:
                     for rx in range(n_links):
-                        heard[rx] += gain[env, band, tx, rx] * share if rx != tx else 0.0
+                        heard[rx] += gain[network, tx, rx] * share if rx != tx else 0.0
             for link in range(n_links):
                 rows[link, _INTERFERENCE] = gain_feature(heard[link])
                 for rank in range(min(neighbours.shape[2], n_links - 1)):
