@@ -14,8 +14,7 @@ from pathlib import Path
 import numpy as np
 
 PROBE = """
-import resource, sys, time, warnings, tin_gym
-warnings.simplefilter("ignore")
+import resource, sys, time, tin_gym
 def peak():
     return int(next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]) * 1024
 resource.setrlimit(resource.RLIMIT_AS, (int(sys.argv[3]), resource.RLIM_INFINITY))
@@ -70,15 +69,15 @@ def array_too_large(path: Path, scale: int) -> None:
 
 
 CASES = {
-    matrix: {},
-    stack: {},
-    paths: {"noise_dbm": -100, "pairing_seed": 0},
+    matrix: {"rows": "tx"},
+    stack: {"rows": "tx"},
+    paths: {"noise_dbm": -100, "pairing_seed": 0, "missing": "zero"},
     **{refused: {} for refused in (not_square, too_many_cells, packed_too_large, array_too_large)},
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cap-gb", type=float, default=1.5)
+    parser.add_argument("--cap-gb", type=float, default=4)
     cap = str(int(parser.parse_args().cap_gb * 1e9))
     for write, options in CASES.items():
         for scale in (1, 10):

@@ -19,10 +19,28 @@ FAULTS = {
         "io/test_array_files.py flattened",
     ),
     "a filler read as direct gains": Fault(
-        "io/units.py", "if is_filler and", "if False and", "io/test_measured.py between_nodes"
+        "io/plausibility.py", "if is_filler.all() and", "if False and", "io/test_measured.py between_nodes"
     ),
     "transmit power added to an RSSI": Fault(
-        "io/readings.py", 'RECEIVED_DBM.get(unit or "", ', 'RECEIVED_DBM.get("", ', "io/test_measured.py already_holds"
+        "io/units.py", "RECEIVED_DBM.get(self.unit, ", 'RECEIVED_DBM.get("", ', "io/test_measured.py already_holds"
+    ),
+    "reader: a matrix is taken one way round": Fault(
+        "io/readings.py", "if rows is None and not", "if False and not", "io/test_readers.py ambiguous_tables"
+    ),
+    "reader: a pivot's corner names the rows": Fault(
+        "io/table_body.py", '"" if has_two_levels else ', "", "io/test_headings.py pivot"
+    ),
+    "reader: rays are pooled": Fault(
+        "io/path_table.py", "if options.repeats or not doubtful:", "if True:", "io/test_headings.py pooled"
+    ),
+    "reader: a drop borrows a path": Fault(
+        "io/measured.py",
+        "    if paths.times is not None:\n        table",
+        "    if True:\n        table",
+        "io/test_headings.py from_another",
+    ),
+    "reader: a zero is the loudest path": Fault(
+        "io/plausibility.py", "gains[values == 0] = np.nan", "pass", "io/test_plausibility.py zero_among"
     ),
     "a pair heard one way": Fault("io/pairing.py", " and (b, a) in paths", "", "io/test_measured.py hear_each_other"),
     "an array loaded before its check": Fault(

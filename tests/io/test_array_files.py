@@ -1,11 +1,11 @@
 """Workspaces and arrays as researchers keep them: which variable, in which shape, and never a silent misread."""
 
 import bz2
+import functools
 import gzip
 import json
 import lzma
 import struct
-import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,11 +15,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_equal
-from scipy import io
+from scipy import io, sparse
 
-from tests.io.test_readers import GAIN, gains, written
+from tests.io.test_readers import GAIN, gains, read, written
 from tests.strategies import generators
 from tin_gym import Network, evaluate, load_networks, make_scenario, sample_network
+from tin_gym.io.arrays import read_variables
+from tin_gym.io.variables import Variable
 
 OCTAVE = Path(__file__).parents[1] / "fixtures" / "octave"
 STACK = np.array([GAIN * n for n in range(1, 6)])
@@ -33,7 +35,7 @@ def cell(*items):
 
 
 def matrices(path, **options):
-    return [network.gain for network in load_networks(path, **options)]
+    return [network.gain for network in read(path, **options)]
 
 
 def save_v73(path, variables):
@@ -72,7 +74,6 @@ def element(kind, content):
         (np.array([[(GAIN, 1), (2 * GAIN, 2)]], [("g", object), ("id", object)]), [GAIN, 2 * GAIN]),
         (cell(GAIN, GAIN[:2, :2], GAIN.T), [GAIN, GAIN[:2, :2], GAIN.T]),
         (cell(*STACK[:3]), list(STACK[:3])),
-        (cell({"g": GAIN, "id": 1}, {"g": GAIN.T, "id": 2}), [GAIN, GAIN.T]),
         (cell(GAIN, "a note"), [GAIN]),
         (STACK[:2, None], list(STACK[:2])),
     ],
@@ -97,10 +98,19 @@ def test_a_lone_number_counts_only_if_nothing_else_could_be_the_gains(tmp_path):
     assert gains(tmp_path / "lone.mat").tolist() == [[[5]]]
 
 
-def test_a_plain_matrix_keeps_its_lead_over_a_list_with_a_warning(tmp_path):
-    io.savemat(tmp_path / "w.mat", {"G": GAIN, "runs": cell(GAIN, GAIN[:2, :2])})
-    with pytest.warns(UserWarning, match="reading 'G', though runs 2 arrays"):
-        assert_equal(matrices(tmp_path / "w.mat"), [GAIN])
+def test_variables_that_compete_must_be_chosen(tmp_path):
+    structs = cell({"g": GAIN, "id": 1}, {"g": GAIN.T, "id": 2})
+    io.savemat(tmp_path / "w.mat", {"G": GAIN, "runs": cell(GAIN, GAIN[:2, :2]), "each": structs})
+    with pytest.raises(ValueError, match=r"G \(3, 3\), runs 2 arrays.*variable="):
+        load_networks(tmp_path / "w.mat")
+    assert_equal(matrices(tmp_path / "w.mat", variable="each*.g"), [GAIN, GAIN.T])
+
+
+def test_packed_numbers_are_unpacked_as_netcdf_says(tmp_path):
+    with h5py.File(tmp_path / "g.h5", "w") as file:
+        file["g"] = np.array([[20, -99], [2, 30]], np.int8)
+        file["g"].attrs.update(scale_factor=0.5, add_offset=3, _FillValue=-99)
+    assert gains(tmp_path / "g.h5", missing="zero").tolist() == [[[13, 0], [4, 18]]]
 
 
 def test_a_workspace_with_an_object_and_a_function(tmp_path):
@@ -117,7 +127,7 @@ def test_a_workspace_with_an_object_and_a_function(tmp_path):
 @pytest.mark.parametrize("name", ["text", "binary", "hdf5", "v7"])
 def test_what_octave_wrote(name):
     path = OCTAVE / f"{name}.mat"
-    expected = dict.fromkeys(("G", "H", "F", "P", "PC", "run", "run.g"), (GAIN,))
+    expected = dict.fromkeys(("G", "H", "F", "P", "PC", "run.g"), (GAIN,))
     expected |= {"S": STACK[:2], "A.g": STACK[:2], "I": [8 * GAIN], "C": [GAIN, GAIN[:2, :2]], "last": [GAIN.T]}
     for variable, right in expected.items():
         for found, gain in zip(matrices(path, variable=variable), right, strict=True):
@@ -149,7 +159,7 @@ def test_plain_hdf5_with_groups(tmp_path):
     with h5py.File(tmp_path / "many.h5", "w") as file:
         for number in (10, 2, 1):
             file[f"run{number}/g"] = number * GAIN
-    for options in ({}, {"variable": "/input/channels"}, {"variable": "input"}):
+    for options in ({}, {"variable": "/input/channels"}):
         assert_allclose(gains(tmp_path / "one.h5", **options), STACK)
     with pytest.raises(ValueError, match=r"run1\.g \(3, 3\), run10"):
         load_networks(tmp_path / "many.h5")
@@ -177,14 +187,16 @@ def test_axes_of_length_one(tmp_path, shape):
 
 def test_a_flattened_network_in_each_row_or_column(tmp_path):
     by_rows, by_columns = STACK.reshape(5, 9), STACK.swapaxes(1, 2).reshape(5, 9)
-    for turn in (np.asarray, np.transpose):
+    for layout, turn in (("flat-rows", np.asarray), ("flat-columns", np.transpose)):
         np.save(tmp_path / "g.npy", turn(by_rows))
         np.savetxt(tmp_path / "g.csv", turn(by_rows), delimiter=",")
         io.savemat(tmp_path / "g.mat", {"X": turn(by_columns), "K": 3})
         for name in ("g.npy", "g.csv", "g.mat"):
-            assert_equal(gains(tmp_path / name), STACK)
+            assert_equal(gains(tmp_path / name, layout=layout), STACK)
+            with pytest.raises(ValueError, match="layout='flat-rows'"):
+                load_networks(tmp_path / name)
     np.savetxt(tmp_path / "numbered.csv", np.column_stack([range(5), by_rows]), delimiter=",")
-    assert_equal(gains(tmp_path / "numbered.csv"), STACK)
+    assert_equal(gains(tmp_path / "numbered.csv", layout="flat-rows"), STACK)
     square = written(tmp_path, "h_0_0,h_0_1,h_1_0,h_1_1,note\n" + "9,1,2,8,fine\n" * 4)
     assert gains(square).tolist() == [[[9, 1], [2, 8]]] * 4
 
@@ -196,8 +208,8 @@ def test_without_evidence_a_shape_is_not_guessed(tmp_path):
     np.savetxt(tmp_path / "stack.csv", np.vstack([sample_network(n_links=9, seed=n).gain for n in range(2)]))
     for name, message in (
         ("short.csv", "15 rows of 16 columns"),
-        ("even.csv", "not square; say what they are.*stack_axis=,.*layout=,"),
-        ("stack.csv", "not square; if they are 2 matrices below one another, pass stack_axis='first'; otherwise"),
+        ("even.csv", "18 rows of 9 columns"),
+        ("stack.csv", "below one another need stack_axis='first'"),
     ):
         with pytest.raises(ValueError, match=message):
             load_networks(tmp_path / name)
@@ -212,14 +224,11 @@ def test_positions_in_arrays(tmp_path):
     io.savemat(tmp_path / "p.mat", {"layout": np.moveaxis(tables, 0, -1), "K": 5})
     np.savez(tmp_path / "ends.npz", rx_pos=tables[..., 2:], tx_pos=tables[..., :2], seed=1)
     np.savetxt(tmp_path / "p.csv", tables[0])
-    np.savetxt(tmp_path / "four.csv", [[10, 20, 30, 20], [100, 50, 100, 75], [200, 210, 190, 230], [300, 40, 320, 55]])
     assert load_networks(tmp_path / "ends.npz") == expected
     for name, count in (("p.npy", 2), ("p.mat", 2), ("p.csv", 1)):
         assert load_networks(tmp_path / name, layout="positions") == expected[:count]
         with pytest.raises(ValueError, match="layout='positions'"):
             load_networks(tmp_path / name)
-    with pytest.warns(UserWarning, match="positions of 4 links"):
-        load_networks(tmp_path / "four.csv")
 
 
 def test_links_keeps_some_of_a_matrix(tmp_path):
@@ -227,7 +236,7 @@ def test_links_keeps_some_of_a_matrix(tmp_path):
     assert_equal(gains(tmp_path / "g.npy", links="1..2"), STACK[:, 1:, 1:])
     labelled = written(tmp_path, ",A,B,C\nA,9,1,2\nB,3,8,4\nC,5,6,7")
     assert gains(labelled, links=["C", "A"]).tolist() == [[[7, 5], [2, 9]]]
-    with pytest.raises(ValueError, match="no link '3'; its links run from 0 to 2"):
+    with pytest.raises(ValueError, match="unknown link '3'"):
         load_networks(tmp_path / "g.npy", links=[3])
 
 
@@ -235,18 +244,17 @@ def test_links_keeps_some_of_a_matrix(tmp_path):
     ("gain", "message"),
     [
         ([[60, 90], [95, 62]], "like path losses"),
-        ([[1e-7, 1e-9], [1e-9, 1e-7]], "-70 dB"),
+        ([[1e-7, 1e-9], [1e-9, 1e-7]], "1e-07"),
         ([[0, 5], [5, 0]], "filler"),
     ],
 )
-def test_an_array_gets_a_warning_where_a_file_would_be_refused(gain, message):
+def test_an_array_is_refused_where_a_file_would_be(gain, message):
     for kwargs in ({"network": gain}, {"trace": np.array([gain] * 3)}):
-        with pytest.warns(UserWarning, match=f"{message}.*tin_gym.Network"):
-            env = gym.make("TinGym/Fair-v0", **kwargs)
-    with warnings.catch_warnings(action="error"):
-        env = gym.make("TinGym/Fair-v0", network=Network(gain))
-        gym.make("TinGym/Fair-v0", network=GAIN)
-    with pytest.warns(UserWarning, match=message):
+        with pytest.raises(ValueError, match=f"{message}.*tin_gym.Network"):
+            gym.make("TinGym/Fair-v0", **kwargs)
+    env = gym.make("TinGym/Fair-v0", network=Network(gain))
+    gym.make("TinGym/Fair-v0", network=GAIN)
+    with pytest.raises(ValueError, match=message):
         env.reset(options={"network": gain})
 
 
@@ -258,3 +266,18 @@ def test_wmmse_restarts_reaches_the_published_global_optima(reference_dir, n_lin
     optima = json.loads((reference_dir / "chan_optima.json").read_text())[str(n_links)]
     assert row["score"] == pytest.approx(np.mean(optima), abs=0.01)
     assert (np.array(row["episode_scores"][0]) <= np.array(optima) + 0.011).all()
+
+
+def test_files_that_matlab_wrote_are_read_as_scipy_reads_them():
+    """SciPy ships files of MATLAB 4 to 7, in both byte orders."""
+    folder, n_compared = Path(io.matlab.__file__).parent / "tests" / "data", 0
+    kinds = "double", "matrix", "complex", "3dmatrix", "sparse", "sparsecomplex", "multi", "struct", "structnest"
+    for path in (path for kind in kinds for path in folder.glob(f"test{kind}_*.mat") if "hdf5" not in path.name):
+        with read_variables(path, "MATLAB") as variables:
+            for name, variable in variables.items():
+                if isinstance(variable, Variable):
+                    top, *fields = name.split(".")
+                    right = functools.reduce(lambda value, field: value[0, 0][field], fields, io.loadmat(path)[top])
+                    assert_equal(variable.parts[0].load(), right.toarray() if sparse.issparse(right) else right)
+                    n_compared += 1
+    assert n_compared > 40 or not folder.exists()

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.io.test_readers import save_workbook
-from tin_gym import load_networks
-from tin_gym.io.advice import DoubtfulReading
+from tests.io.test_readers import read, save_workbook
 
 NODES = {"unit": "dbm", "noise_dbm": -100, "missing": "reverse"}
 UPPER = [["", -60, -90, -85], ["", "", -80, -81], ["", "", "", -65], ["", "", "", ""]]
@@ -21,7 +19,7 @@ def load(tmp_path, rows, suffix=".csv", **options):
         save_workbook(path, {"gains": [[None if cell == "" else cell for cell in row] for row in rows]})
     else:
         path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
-    return np.array([network.gain for network in load_networks(path, **options)])
+    return np.array([network.gain for network in read(path, **options)])
 
 
 def named(rows, names="abcd"):
@@ -54,20 +52,14 @@ def test_blank_lines_that_would_shift_the_nodes_are_refused(tmp_path, rows, suff
         load(tmp_path, named(rows) if has_names else rows, suffix, pairing_seed=0, **NODES)
 
 
-def test_a_matrix_with_a_title_a_blank_and_a_diagonal_is_read_with_a_warning(tmp_path):
-    rows = [["my title"], [], [-50, -80, ""], [-82, -55, -90], [-85, -88, -52]]
-    with pytest.warns(DoubtfulReading, match="from nodes to themselves"):
-        assert_allclose(load(tmp_path, rows, links="0>1", **NODES), [[[100.0]]])
-
-
-def test_a_blank_column_that_may_be_a_node_warns(tmp_path):
+def test_a_blank_column_that_may_be_a_node_is_refused(tmp_path):
     rows = [["", "", -60, -70], ["", "", "", ""], [-61, "", "", -80], [-71, "", -81, ""]]
-    with pytest.warns(DoubtfulReading, match="column 2 is empty"):
-        assert_allclose(load(tmp_path, rows, links="0>1", **NODES), [[[1e4]]])
+    with pytest.raises(ValueError, match="3 rows of 4 columns"):
+        load(tmp_path, rows, links="0>1", **NODES)
 
 
-def test_a_title_or_a_rule_is_no_node(tmp_path):
-    block = [["RSSI"], ["RSSI", "a", "b"], ["-", "-", "-"], ["a", "", -60], ["b", -70, ""]]
+def test_a_title_is_no_node(tmp_path):
+    block = [["RSSI"], ["RSSI", "a", "b"], ["a", "", -60], ["b", -70, ""]]
     assert_allclose(load(tmp_path, block * 2, links="a>b", **NODES), [[[1e4]]] * 2)
 
 

@@ -47,8 +47,8 @@ def in_db(path, **options):
         ("# tx rx path_loss_db", "tx{i} rx{j} {loss}", {"tx_power_dbm": 0}),
         ("source|target|weight", "{i}.0|{j}|{v}", {"unit": "dbm"}),
         ("a,b,c,d", "{j},{i},7,{v}", {"columns": "sender=b,receiver=a,value=d", "unit": "dbm"}),
-        ("", "{i}\t{j}\t{v}", {"unit": "db", "tx_power_dbm": 0}),
-        ("", "{i:.18e} {j:.18e} {v}", {"unit": "dbm"}),
+        ("", "{i}\t{j}\t{v}", {"unit": "db", "tx_power_dbm": 0, "layout": "paths"}),
+        ("", "{i:.18e} {j:.18e} {v}", {"unit": "dbm", "layout": "paths"}),
         ("", "9,{v},{i},{j}", {"columns": {"sender": 3, "receiver": 4, "value": 2}, "unit": "dbm"}),
     ],
 )
@@ -65,17 +65,9 @@ def test_workbooks_and_arrays_of_paths(tmp_path):
         tmp_path / "paths.xlsx", {"Day": [["Survey"], [None, "TX", "RX", "RSSI"], *([None, *r] for r in rows)]}
     )
     assert_allclose(
-        [gains(book, noise_dbm=-95), gains(tmp_path / "paths.npy", unit="dbm", noise_dbm=-95)], [[EXPECTED]] * 2
+        [gains(book, noise_dbm=-95), gains(tmp_path / "paths.npy", layout="paths", unit="dbm", noise_dbm=-95)],
+        [[EXPECTED]] * 2,
     )
-
-
-def test_node_numbers_never_become_gains(tmp_path):
-    for head in ("", "src,dst,rssi\n"):
-        path = written(tmp_path, head + lines("{i},{j},{v}"))
-        with pytest.raises(ValueError, match="no effect on a table of one path a line"):
-            load_networks(path, stack_axis="first", unit="dbm", noise_dbm=-95)
-    small = written(tmp_path, "3,1,2\n1,3,2\n2,1,3\n3,2,2\n1,2,1\n1,1,3")
-    assert gains(small, stack_axis="first")[1].tolist() == [[3, 2, 2], [1, 2, 1], [1, 1, 3]]
 
 
 def test_received_power_already_holds_the_transmit_power(tmp_path):
@@ -83,22 +75,22 @@ def test_received_power_already_holds_the_transmit_power(tmp_path):
     (network,) = load_networks(path, noise_dbm=-95, tx_power_dbm=20)
     assert_allclose(network.gain, EXPECTED)
     assert network.tx_power_dbm == 20
-    with pytest.warns(UserWarning, match="adds again"):
+    with pytest.raises(ValueError, match="would add again"):
         load_networks(path, noise_dbm=-95, tx_power_dbm=20, unit="db")
 
 
 def test_listed_links_and_what_is_missing(tmp_path):
     path = written(tmp_path, NODES + "c,b,\na,a,0")
-    with pytest.warns(UserWarning, match=r"1 of 4 gains \(25%\) were never measured, and count as zero"):
-        assert_allclose(in_db(path, links=[("a", "b"), ("c", "d")]), [[[-60, -85], [-np.inf, -65]]])
-    for missing, value in (("reverse", -99), (-110, -110), ("-105.5", -105.5)):
+    with pytest.raises(ValueError, match=r"1 of 4 gains \(25%\) were never measured.*missing="):
+        in_db(path, links=[("a", "b"), ("c", "d")])
+    for missing, value in (("zero", -np.inf), ("reverse", -99), (-110, -110), ("-105.5", -105.5)):
         assert_allclose(in_db(path, links="a>b, c->d", missing=missing), [[[-60, -85], [value, -65]]])
     facts = read_networks(path, links="a>b,c>d", missing="zero", noise_dbm=-100).facts
     assert "6 measurements of 6 paths between 4 names; left out: 1 lines" in facts["Paths"]
     assert facts["Links"] == "as listed: a>b, c>d"
 
 
-@pytest.mark.parametrize("rule", ["median", "mean", "max", "min"])
+@pytest.mark.parametrize("rule", ["median", "mean", "max", "min", "sum"])
 @pytest.mark.parametrize("banded", [False, True])
 @pytest.mark.parametrize("timed", [False, True])
 def test_repeats_bands_and_times_against_a_literal_version(folder, rule, banded, timed):
@@ -114,7 +106,7 @@ def test_repeats_bands_and_times_against_a_literal_version(folder, rule, banded,
         for t, i, j, c, v in rows
     )
     reduce = {"median": statistics.median, "max": max, "min": min}.get(
-        rule, lambda v: 10 * np.log10(np.mean(10 ** (np.array(v) / 10)))
+        rule, lambda v: 10 * np.log10({"mean": np.mean, "sum": np.sum}[rule](10 ** (np.array(v) / 10)))
     )
 
     def literal(step, channel, tx, rx):
@@ -157,7 +149,7 @@ def test_chosen_channels_become_bands_and_times_a_trace(tmp_path):
 def test_dates_are_read_where_their_order_is_certain(tmp_path, times):
     path = written(tmp_path, "date,tx,rx,rssi\n{},a,a,-1\n{},a,a,-2".format(*times))
     assert_allclose(in_db(path, time_step=86_400).ravel(), [-1] * 11 + [-2])
-    with pytest.warns(UserWarning, match="gives one step"):
+    with pytest.raises(ValueError, match="is one step"):
         in_db(path, time_step=1e9)
 
 
@@ -195,54 +187,45 @@ def test_a_matrix_between_nodes_needs_its_links(tmp_path, filler, labelled):
 
 def test_gains_that_are_scaled_to_their_diagonal_still_read(tmp_path):
     path = written(tmp_path, "0,-10\n-20,0")
-    assert_allclose(gains(path, unit="db", tx_power_dbm=20, noise_dbm=0), [[[100, 10], [1, 100]]])
-    with pytest.raises(ValueError, match="filler"):
-        gains(path, unit="db", tx_power_dbm=0, noise_dbm=-90)
-    assert gains(path, unit="db", tx_power_dbm=0, noise_dbm=-90, layout="matrices")[0, 0, 0] == pytest.approx(1e9)
+    options = {"unit": "db", "tx_power_dbm": 20, "noise_dbm": 0}
+    with pytest.raises(ValueError, match=r"filler.*layout='matrices'"):
+        gains(path, **options)
+    assert_allclose(gains(path, layout="matrices", **options), [[[100, 10], [1, 100]]])
 
 
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
         (NODES, {"noise_dbm": None}, "give the receivers' noise"),
-        (NODES, {}, "between 4 nodes.*links=.*pairing_seed="),
-        (NODES + "a,a,-50", {}, "direct path of the link 'b'"),
-        (NODES, {"links": "a>e"}, "unknown node 'e'"),
+        (NODES, {}, "of nodes.*links=.*pairing_seed="),
+        (NODES + "a,a,-50", {}, "'b' has no path to itself"),
+        (NODES, {"links": "a>e"}, "no node 'e'"),
         (NODES, {"links": "a>b,b>c"}, "'b' would send and receive"),
-        (NODES, {"links": "a>c"}, "from 'a' to 'c' was never measured"),
+        (NODES, {"links": "a>c"}, "a>c was never measured"),
         (NODES, {"links": "a>b,c"}, "must be pairs of nodes"),
         (NODES, {"links": "a>b", "pairing_seed": 1}, "no effect on links that are listed"),
         (NODES, {"n_pairs": 3}, "more than the 2 pairs"),
         (NODES, {"min_snr_db": 50}, "no two nodes hear each other"),
         (NODES, {"links": "a>b", "channels": "bands"}, "columns='channel=NAME'"),
         (NODES, {"links": "a>b", "rows": "rx"}, "no effect"),
-        (NODES, {"columns": "value=level"}, "no column 'level'"),
+        (NODES, {"columns": "value=level"}, "known as the value"),
         (NODES + "a,c,weak", {}, "row 8, column 3 holds 'weak'"),
-        (NODES + "a,,-70", {}, "row 8, column 2 is empty, where the receiver"),
-        (NODES.replace("-", ""), {"links": "a>b"}, "row 2, column 3 is 60.*unit='path-loss'"),
-        ("src,dst,pdr,lqi\na,b,1,2", {}, r"\(pdr, lqi\).*columns='value=NAME'"),
+        (NODES + "a,,-70", {}, "row 8, column 2 is empty, where a node.*merged"),
+        (NODES.replace("-", ""), {"links": "a>b"}, "row 2, column 3 is 60.*unit="),
+        ("src,dst,pdr,lqi\na,b,1,2", {}, r"'pdr', 'lqi'.*columns='value=NAME'"),
         (
             "date,src,dst,rssi\n01/02/2024,a,a,-50",
             {"time_step": 1},
-            "row 2, column 1 holds '01/02/2024', which is no certain time",
+            "from '01/02/2024' on, are not certain",
         ),
         ("t,src,dst,rssi\n0,a,a,-50\n1e15,a,a,-50", {"time_step": 1}, "take a longer time_step"),
-        ("src\tdst\trssi\na\ta\t-1,234", {}, "row 2, column 3.*decimal="),
+        ("src\tdst\trssi\na\ta\t-1,234", {}, "'-1,234'.*decimal="),
         ("9,2\n3,4", {"noise_dbm": None, "repeats": "max"}, "no effect on matrices"),
     ],
 )
 def test_bad_tables_and_options(tmp_path, text, options, message):
     with pytest.raises(ValueError, match=message):
         load_networks(written(tmp_path, text), **{"noise_dbm": -100, **options})
-
-
-def test_doubtful_measurements_get_a_warning(tmp_path):
-    for text, message in (
-        ("src,dst,rssi,tx_power\na,a,-50,0\na,a,-40,10", "several tx_power"),
-        ("src,dst,rssi\na,a,-50\na,a,127\na,a,-51", "0 dBm or more, first in row 3"),
-    ):
-        with pytest.warns(UserWarning, match=message):
-            in_db(written(tmp_path, text))
 
 
 @pytest.mark.slow
@@ -256,10 +239,10 @@ def test_a_testbeds_own_file(reference_dir, tmp_path, monkeypatch, capsys):
     expected = [statistics.median(float(r["mean_rssi"]) for r in rows if r["channel"] == str(c)) for c in range(11, 27)]
     assert_allclose(in_db(path, links="0>18", channels="bands").ravel(), expected)
     monkeypatch.chdir(tmp_path)
-    flags = ["--noise-dbm", "-100", "--n-pairs", "6", "--n-pairings", "2"]
+    flags = ["--noise-dbm", "-100", "--n-pairs", "6", "--n-pairings", "2", "--missing", "zero"]
     for command in (["inspect"], ["bench", "--env", "SumRate-v0", "--policy", "greedy", "--networks"]):
         with pytest.raises(SystemExit, match="0"):
             main([*command, str(path), *flags])
     printed = capsys.readouterr()
-    assert "108,659 measurements of 477 paths between 50 names" in printed.out and "--channels 'bands'" in printed.out
-    assert "6 links, 2 episodes" in printed.out and "--missing 'zero'" in printed.err
+    assert "108,659 measurements of 477 paths between 50 names" in printed.out
+    assert "6 links, 2 episodes" in printed.out

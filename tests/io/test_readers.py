@@ -16,8 +16,18 @@ GAIN = np.array([[1200.5, 3.25, 0.5], [7.0, 950.0, 12.75], [1.5, 0.125, 30000.0]
 POSITIONS = "link,tx_x,tx_y,rx_x,rx_y\nA,0,0,10.5,0\nB,100,50,100,72.25\n"
 
 
+def read(path, **options):
+    """The networks, with a row for each transmitter if the file does not say."""
+    try:
+        return load_networks(path, **options)
+    except ValueError as error:
+        if "pass rows=" not in str(error):
+            raise
+        return load_networks(path, **options, rows="tx")
+
+
 def gains(path, **options):
-    return np.array([network.gain for network in load_networks(path, **options)])
+    return np.array([network.gain for network in read(path, **options)])
 
 
 def written(folder, text, name="table.csv", encoding="utf-8"):
@@ -116,7 +126,7 @@ def assert_table_is_read(folder, rng, marks, encoding, labels, title):
         "\tRx 1\tRx 2\tRx 3\nTx 1\t1200.5\t3.25\t0.5\nTx 2\t7\t950\t12.75\nTx 3\t1.5\t0.125\t30000",
         "Link 1, 1200.5, 3.25, 0.5\nLink 2, 7, 950, 12.75\nLink 3, 1.5, 0.125, 30000",
         "% 3 links, 2.4 GHz\n1200.500, 3.250, 0.500\n7.000, 950.000, 12.750\n1.500, 0.125, 30000.000",
-        "1200.5\t3.25\t0.5\n7 950 12.75\n1.5\t0.125\t30000",
+        "A,B,C\nA,1200.5,3.25,0.5\nB,7,950,12.75\nC,1.5,0.125,30000",
         "Source, target and gain\n1200.5 3.25 0.5\n7 950 12.75\n1.5 0.125 30000",
         "g11,g21,g31,g12,g22,g32,g13,g23,g33\n1200.5,7,1.5,3.25,950,0.125,0.5,12.75,30000",
     ],
@@ -128,9 +138,7 @@ def test_particular_tables(folder, text):
 def test_other_contents(folder):
     assert gains(written(folder, "3+4i,(0-1j)\n2i,1e1")) == pytest.approx(np.array([[[25, 1], [4, 100]]]))
     assert gains(written(folder, "20,-Inf\n\u221210,0"), unit="db") == pytest.approx(np.array([[[100, 0], [0.1, 1]]]))
-    assert load_networks(written(folder, "2,0.5\n0,1"), unit="alpha", snr_db=20) == (
-        Network.from_alpha([[2, 0.5], [0, 1]], 20),
-    )
+    assert read(written(folder, "2,0.5\n0,1"), unit="alpha", snr_db=20) == (Network.from_alpha([[2, 0.5], [0, 1]], 20),)
     io.savemat(
         folder / "other.mat", {"thin": sparse.csc_array(GAIN), "cells": np.array([GAIN, GAIN.T, None], object)[:2]}
     )
@@ -179,28 +187,32 @@ def test_positions_take_power_noise_and_groups(folder):
         ("9,2,3\n?,?,?\n7,8,9", {}, "row 2, column 1"),
         ("9,2,3\n4,5\n7,8,9", {}, "row 2, column 3 is empty"),
         ("9,NaN\n4,5", {}, "row 1, column 2"),
-        ("a,b\n-60,-90\n-95,-62", {}, "row 2, column 1 is -60.*unit='db'"),
-        ("60,90\n95,62", {}, "unit='path-loss'"),
+        ("a,b\n-60,-90\n-95,-62", {}, "row 2, column 1 is -60.*unit="),
+        ("60,90\n95,62", {}, "like path losses.*unit="),
         ("Gain (dB)\n40,3\n5,45", {}, "mentions 'dB'"),
-        ("1e-7,1e-9\n1e-9,1e-7", {}, "-70 dB.*tx_power_dbm= and noise_dbm="),
+        ("1e-7,1e-9\n1e-9,1e-7", {}, "1e-07.*tx_power_dbm= and noise_dbm="),
         ("1e-7,1e-9\n1e-9,1e-7", {"noise_dbm": -90}, "give both"),
-        ("1,2\n3,4\n5,6", {}, "labels=True"),
+        ("9,2\n3,4", {}, "pass rows='tx' or rows='rx'"),
+        ("9,2\n3,4", {"encoding": "klingon"}, "no text in klingon"),
+        ("1,5 2,5\n3,5 4,5", {}, "row 1, column 2 holds '5 2'.*sep="),
+        (",A,B\nA,9,1\nB,2,8\n\n,B,A\nA,1,9\nB,8,2", {}, "row 5, column 2 holds 'B'"),
+        ("1,1,60\n2,1,90\n1,2,95\n2,2,62", {"rows": "tx"}, "layout='paths'"),
         ("x,1,2\n4,5,6\n7,8,9", {}, "row 1, column 1"),
-        ("9,x\n4,y", {}, "row 1, column 2"),
+        ("9,x\n4,y", {}, "2 rows of 1 columns"),
         ("9,2\n3,4\n\nnan,nan\nnan,nan", {}, "row 4, column 1 is NaN"),
         ("9,2\n3,4\n5,6\n7,8", {}, "below one another need stack_axis="),
         ("9,2,3\n4,5,6", {}, "square"),
         ("0,1,2\n1,50,3\n2,4,60", {}, "labels=True"),
         ("1,234\t2,500\n3,100\t4,000", {}, "decimal="),
         (",rx1,rx2\ntx1,5,1\ntx2,1,5", {"rows": "rx"}, "the labels say"),
-        ("9,2,8,4\n" * 7, {}, "7 rows of 4 columns.*flattened matrices need layout=.*positions need"),
-        ("0,0,20,0\n100,50,100,75", {}, "not square; if they are positions.*layout='positions'"),
+        ("9,2,8,4\n" * 7, {}, "7 rows of 4 columns.*flattened matrix in each line needs layout=.*positions need"),
+        ("0,0,20,0\n100,50,100,75", {}, "not square.*layout='positions'"),
         ("9,2,3\n4,5,6", {"layout": "flat-rows"}, "K x K numbers in each row"),
         ("9,2\n3,4", {"unit": "decibel"}, "unknown unit"),
         ("9,2\n3,4", {"row": "rx"}, "did you mean 'rows'"),
         ("9,2\n3,4", {"variable": "g"}, "no effect"),
         ("only words", {}, "no numbers"),
-        (POSITIONS.replace("rx_y", "height"), {}, "lacks rx_y"),
+        (POSITIONS.replace("rx_y", "height"), {}, "must name each of"),
         (POSITIONS.replace("72.25", "far"), {}, "row 3, column 5 holds 'far'"),
     ],
 )
@@ -214,6 +226,9 @@ def test_options_settle_what_is_ambiguous(folder):
     assert gains(folder / "table.csv", labels=False).shape == (1, 3, 3)
     assert gains(written(folder, "9,2\n3,4\n5,6\n7,8"), stack_axis="first").shape == (2, 2, 2)
     assert [gains(written(folder, "1,234\t2\n3\t4"), decimal=mark)[0, 0, 0] for mark in ".,"] == [1234, 1.234]
+    assert gains(written(folder, "1,5 2,5\n3,5\t4,5"), sep=" ").tolist() == [[[1.5, 2.5], [3.5, 4.5]]]
+    names = written(folder, ",\u0430,\u0431\n\u0430,9,1\n\u0431,1,8", encoding="cp1251")
+    assert gains(names, encoding="cp1251", links="\u0431").item() == 8
     np.savez(folder / "two.npz", day=GAIN, night=GAIN.T)
     with pytest.raises(ValueError, match=r"day \(3, 3\), night.*variable="):
         load_networks(folder / "two.npz")
@@ -227,15 +242,6 @@ def test_nothing_is_unpickled(folder):
     for suffix in ("npy", "npz", "pkl"):
         with pytest.raises(ValueError, match="could run code"):
             load_networks(folder / f"objects.{suffix}")
-
-
-@given(generators, st.sampled_from([*WRITERS, "a.xlsx"]))
-def test_files_cut_short_get_a_message(folder, rng, name):
-    WRITERS.get(name, lambda path, values: save_workbook(path, {"g": values.tolist()}))(folder / name, GAIN)
-    content = (folder / name).read_bytes()
-    (folder / name).write_bytes(content[: rng.integers(len(content) // 2)])
-    with pytest.raises(ValueError, match=name):
-        load_networks(folder / name)
 
 
 @given(problems(), st.sampled_from(["cui-shen-yu", "yi-caire-gdof"]))

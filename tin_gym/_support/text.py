@@ -1,20 +1,15 @@
 """Opening users' files, in whatever encoding they were saved."""
 
-import codecs
 import math
 import os
-from collections.abc import Iterator
+import re
 from pathlib import Path
 
 from tin_gym._support import limits
 from tin_gym._support.files import PathLike
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# In order of preference, since a table has too few words to tell encodings apart by.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be", "gb18030"]
 
 
 def input_file(path: PathLike, limit_bytes: float = math.inf) -> Path:
@@ -41,42 +36,12 @@ def check_size(what: str, n_bytes: float, limit_bytes: float, mend: str) -> None
         )
 
 
-def chunks(file: Path) -> Iterator[bytes]:
-    """Yield a file's bytes in pieces of 4 MiB."""
-    with file.open("rb") as opened:
-        while chunk := opened.read(2**22):
-            yield chunk
+def read_text(file: Path, encoding: str | None = None) -> str:
+    """Return a file's text, in the given encoding or else in the first common one that fits."""
+    import charset_normalizer
 
-
-def encoding_of(file: Path) -> str:
-    """Return a text file's encoding: that of its byte-order mark, else UTF-16 or UTF-8, else Windows-1252.
-
-    The last is a guess among code pages, but they differ only in letters, which no number contains.
-    """
-    start = next(chunks(file), b"")[:4096]
-    if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
-        return marked
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for chunk in chunks(file):
-            decoder.decode(chunk)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
-
-
-def text_lines(file: Path, encoding: str) -> Iterator[str]:
-    """Yield a file's lines, each ending in a line feed whatever it ended in, without byte-order marks."""
-    with file.open(encoding=encoding, errors="replace") as opened:
-        for line in opened:
-            line = line.replace("\ufeff", "")
-            yield line if line.endswith("\n") else line.rstrip("\x1a\x00") + "\n"
-
-
-def read_text(file: Path) -> str:
-    """Return a file's text in whatever encoding it has, without byte-order marks or end-of-file padding."""
-    with file.open(encoding=encoding_of(file), errors="replace") as opened:
-        return opened.read().replace("\ufeff", "").rstrip("\x1a\x00")
+    fitting = charset_normalizer.from_path(file, cp_isolation=[encoding] if encoding else _ENCODINGS)
+    if not fitting:
+        raise ValueError(f"it is no text in {encoding or 'a common encoding'}; name that with encoding=, or use UTF-8")
+    text = fitting[0] if encoding else min(fitting, key=lambda match: _ENCODINGS.index(match.encoding))
+    return re.sub(r"\r\n?", "\n", str(text).replace("\ufeff", "").rstrip("\x1a\x00"))

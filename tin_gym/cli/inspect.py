@@ -14,9 +14,7 @@ from tin_gym._support.types import Floats
 from tin_gym.cli.display import print_table
 from tin_gym.cli.options import FileOptions, as_flags, with_flags
 from tin_gym.gdof.conditions import MAX_TOPOLOGY_LINKS
-from tin_gym.io.advice import direct_gains_are_weak
 from tin_gym.io.loading import read_networks
-from tin_gym.io.units import cross_gains
 from tin_gym.network import Network
 from tin_gym.policies.simple import AllOn
 
@@ -38,7 +36,7 @@ def inspect(
     target = check_output("--picture", picture or f"{file.stem}-inspect.png")
     checks.one_of("picture suffix", target.suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
     direct = np.concatenate([network.direct_gains.ravel() for network in networks])
-    cross = np.concatenate([cross_gains(network.gain).ravel() for network in networks])
+    cross = np.concatenate([network.gain[..., ~np.eye(network.n_links, dtype=bool)].ravel() for network in networks])
     n_bands = {network.n_bands for network in networks}
     sizes = f"{len(networks)}, of {_span({network.n_links for network in networks})} links"
     if n_bands != {1}:
@@ -55,7 +53,7 @@ def inspect(
         },
         "All-on sum rate": f"{np.mean([n.rates(AllOn().allocate(n)).sum() for n in networks]):.6g} bit/s/Hz",
     }
-    if direct_gains_are_weak(networks):
+    if cross.size and np.median(direct) < np.median(cross) / 2:
         facts["Check"] = "direct gains are mostly weaker than cross gains: is the unit right, and the diagonal direct?"
     with keeping_the_earlier(target) as path:
         _draw(chosen, number, direct, cross, path)

@@ -47,6 +47,8 @@ class FileOptions:
     sheet: Annotated[str | None, Option(help="The sheet of an .xlsx file.")] = None
     stack_axis: Annotated[str | None, Option(help="The axis that counts networks: first or last.")] = None
     band_axis: Annotated[str | None, Option(help="The axis that counts bands: first, last or its number.")] = None
+    encoding: Annotated[str | None, Option(help="The encoding of a text file, such as cp1251.")] = None
+    sep: Annotated[str | None, Option(help="What separates the cells of a text file, such as ';' or tab.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark of a table: . or ,")] = None
     labels: Annotated[bool | None, Option(help="Whether the first row and column are link numbers.")] = None
     scenario: Annotated[str | None, Option(help="A scenario's name, or a TOML or JSON file.")] = None
@@ -58,7 +60,7 @@ class FileOptions:
     n_pairings: Annotated[int | None, Option(help="The networks to draw.  [default: 1]")] = None
     min_snr_db: Annotated[float | None, Option(help="The SNR at which a node hears another.  [default: 0]")] = None
     missing: Annotated[str | None, Option(help="For paths never measured: zero, reverse or a value.")] = None
-    repeats: Annotated[str | None, Option(help="Of a path's measurements: median, mean, max or min.")] = None
+    repeats: Annotated[str | None, Option(help="Of a path's measurements: median, mean, max, min or sum.")] = None
     channels: Annotated[str | None, Option(help="bands, or the channels that become bands, as 11,26.")] = None
     time_step: Annotated[float | None, Option(help="Make a network of each step of this length.")] = None
 

@@ -11,7 +11,7 @@ from tin_gym._support import checks, limits, streams
 from tin_gym.channels import Radio, Scenario
 from tin_gym.envs.episodes import EpisodeSettings
 from tin_gym.io import load_networks
-from tin_gym.io.units import warn_if_suspect
+from tin_gym.io.plausibility import check_array
 from tin_gym.network import Network, checked_cap
 
 LEAST_TO_SPLIT = 10
@@ -56,7 +56,7 @@ def given_networks(
         if gain.ndim > 3:
             raise ValueError(f"{argument} has shape {gain.shape}; for bands, give a list of Network(gain[bands, K, K])")
         networks = tuple(map(Network, gain)) if gain.ndim == 3 and len(gain) else (Network(gain),)
-        warn_if_suspect(argument, gain)
+        check_array(argument, gain)
     sizes = np.unique([network.n_links for network in networks])
     if len(sizes) > 1:
         raise ValueError(f"{argument}= mixes networks of {sizes.tolist()} links; an env takes one size")

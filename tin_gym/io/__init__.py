@@ -1,16 +1,14 @@
 """Reading networks from users' files, and saving them.
 
-A file is read in three stages, which `loading` joins and `options` steers.
+A layout, a column or a unit comes from a label, a header or an option, and never from how the values look. What a file
+leaves open is refused, with the option that settles it. `loading` joins three stages, which `options` steers.
 
 1. Decoding. `formats` recognises the kind of file. `arrays`, `matlab`, `hdf5`, `octave_text` and `octave_binary` list
-   the `variables` of an array file. `rows`, `cells` and `numbers` read the cells of a text file or a worksheet.
-2. Finding the layout. `layouts` decides whether the numbers are gain matrices (`shapes`, `matrix_table`), positions
-   (`position_table`), or measurements of single paths (`path_columns`, `path_table`). `headings` knows what
-   columns are called, `labels` what a matrix's labels say, and `summaries` keeps totals from being read as links.
+   the `variables` of an array file. Text and worksheets become a `table`, whose cells `numbers` parses.
+2. Finding the layout. `layouts` reads the numbers as gain matrices (`shapes`, `table_body`, `matrix_table`) or, under
+   a `header`, as positions (`position_table`) or measured paths (`path_table`). `headings` knows what words mean.
 3. Making networks. `readings` converts the values' `units` and checks their `plausibility`. For measurements,
    `pairing` chooses the links and `measured` fills their matrices.
-
-Where a file leaves something open, `advice` tries the likely options on it before an error recommends any.
 
 `saved` writes and reads the package's own format, which needs neither of the last two stages.
 """

@@ -15,6 +15,7 @@ from tin_gym._support.text import check_size
 from tin_gym.io import octave_binary, octave_text
 from tin_gym.io.hdf5 import hdf5_contents
 from tin_gym.io.matlab import matlab_contents
+from tin_gym.io.table import damage_explained
 from tin_gym.io.variables import TEXT, LazyArray, Node, NonArray, Variable, Variables, variables_in
 
 # The peak memory of reading, besides the stored array. Each gain is copied as float64 a few times and checked.
@@ -24,17 +25,14 @@ LARGE_ARRAY_ADVICE = "split it into files of fewer networks or links"
 
 
 @contextlib.contextmanager
-def read_variables(file: Path, kind: str, wanted: str | None) -> Iterator[Variables]:
-    """Open a file and yield its variables, which can be loaded until the block ends.
-
-    `wanted` is the variable that the user asked for, if any. It lets a reader skip the others.
-    """
+def read_variables(file: Path, kind: str) -> Iterator[Variables]:
+    """Open a file and yield its variables, which can be loaded until the block ends."""
     with contextlib.ExitStack() as opened:
-        with _damage_explained(kind):
+        with damage_explained(kind):
             if kind == "NumPy":
                 contents = _numpy_contents(file, opened)
             elif kind == "MATLAB":
-                contents = matlab_contents(file, wanted)
+                contents = matlab_contents(file)
             elif kind == "Octave text":
                 contents = octave_text.contents(file)
             elif kind == "Octave binary":
@@ -48,7 +46,7 @@ def read_variables(file: Path, kind: str, wanted: str | None) -> Iterator[Variab
 def load_variable(variable: Variable, kind: str) -> list[np.ndarray]:
     """Load a variable's arrays, after checking that they fit in memory."""
     check_fits(variable)
-    with _damage_explained(kind):
+    with damage_explained(kind):
         return [np.asarray(part.load()) for part in variable.parts]
 
 
@@ -56,7 +54,7 @@ def saved_arrays(file: Path, variables: Variables) -> dict[str, np.ndarray]:
     """Load every array of a file from `save_networks`, including the text of its header."""
     n_bytes = sum(one.n_bytes for one in variables.values() if isinstance(one, Variable))
     limits.check_memory("its networks", 2 * n_bytes, LARGE_ARRAY_ADVICE)
-    with _damage_explained("NumPy"), np.load(file, allow_pickle=False) as saved:
+    with damage_explained("NumPy"), np.load(file, allow_pickle=False) as saved:
         return dict(saved)
 
 
@@ -80,16 +78,6 @@ def array_header(stream: IO[bytes], load: Callable[[], Any]) -> LazyArray | NonA
     if dtype.hasobject:
         return NonArray("pickled objects, which could run code")
     return TEXT if dtype.kind in "SU" else NonArray(f"values of type {dtype}")
-
-
-@contextlib.contextmanager
-def _damage_explained(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except (MemoryError, limits.TooLargeError):
-        raise
-    except Exception as error:  # Each library raises several kinds for a damaged file.
-        raise ValueError(f"it cannot be read as {kind} ({error}); save it again") from None
 
 
 def _numpy_contents(file: Path, opened: contextlib.ExitStack) -> Node:

@@ -18,7 +18,7 @@ from tin_gym._support import limits
 from tin_gym._support.files import WriteError
 from tin_gym._support.text import check_size
 from tin_gym.io import arrays, octave_binary, octave_text
-from tin_gym.io.cells import LARGE_TABLE_ADVICE
+from tin_gym.io.table import LARGE_TABLE_ADVICE, damage_explained
 from tin_gym.io.variables import LazyArray, Variable
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma, b"]\x00\x00": lzma}
@@ -80,15 +80,14 @@ def _unpack(packer: Any, file: Path, copy: Path) -> bytes:
 
 def _kind_of(file: Path, start: bytes) -> str:
     """Return the file's kind, and refuse a table that is too large. A zip is either a workbook or NumPy's .npz."""
-    if _has_user_block(file):
+    import h5py
+
+    if h5py.is_hdf5(file):  # Its data may follow a block of the writer's own, as MATLAB's do.
         return "MATLAB 7.3" if re.match(rb"MATLAB \d\.\d MAT", start) else "HDF5"
     kind = _kind_by_start(file.suffix.lower(), start)
     if kind == "zip":
-        try:
-            with zipfile.ZipFile(file) as archive:
-                entries = archive.infolist()
-        except (zipfile.BadZipFile, NotImplementedError) as error:
-            raise ValueError(f"the file is damaged or cut short ({error}); save it again") from None
+        with damage_explained("a zip"), zipfile.ZipFile(file) as archive:
+            entries = archive.infolist()
         if not any(entry.filename.startswith("xl/") for entry in entries):
             return "NumPy"
         size = sum(entry.file_size for entry in entries)
@@ -98,16 +97,6 @@ def _kind_of(file: Path, start: bytes) -> str:
     if kind in _TEXT_KINDS:
         check_size("it", file.stat().st_size, limits.MAX_TABLE_BYTES, LARGE_TABLE_ADVICE)
     return kind
-
-
-def _has_user_block(file: Path) -> bool:
-    """Return whether HDF5 data follow a block of the writer's own, which is 512 bytes long, or 1024, 2048 and so on."""
-    with file.open("rb") as opened:
-        for exponent in range(9, file.stat().st_size.bit_length()):
-            opened.seek(2**exponent)
-            if opened.read(8) == b"\x89HDF\r\n\x1a\n":
-                return True
-    return False
 
 
 def _kind_by_start(suffix: str, start: bytes) -> str:

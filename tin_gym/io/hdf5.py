@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym.io.variables import FUNCTION, MATLAB_OBJECT, TEXT, CellArray, LazyArray, Node, NonArray, dense
+from tin_gym.io.variables import FUNCTION, MATLAB_OBJECT, TEXT, LazyArray, Node, NonArray, dense
 
 _COMPLEX_PARTS = ("real", "imag"), ("re", "im"), ("r", "i")
 
@@ -36,9 +36,7 @@ def hdf5_contents(file: Path, opened: contextlib.ExitStack, from_matlab: bool) -
             return NonArray("a link", False)
         entered.add(item.id)
         if is_cell:
-            return CellArray(
-                item.shape[::-1], [node_of(root[reference]) for reference in item[()].flat], is_secondary=True
-            )
+            return [node_of(root[reference]) for reference in item[()].flat]
         if "MATLAB_sparse" in item.attrs:
             return _sparse(int(item.attrs["MATLAB_sparse"]), item["jc"], item.get("ir"), item.get("data"))
         if "OCTAVE_NEW_FORMAT" in item.attrs:
@@ -52,7 +50,7 @@ def hdf5_contents(file: Path, opened: contextlib.ExitStack, from_matlab: bool) -
             return _sparse(int(value["nr"][()]), value["cidx"], value["ridx"], value["data"])
         if kind == "cell" and isinstance(value, h5py.Group):
             items = {name: item for name, item in children(value).items() if name != "dims"}
-            return CellArray(tuple(value["dims"][()][::-1].tolist()), [node_of(items[name]) for name in sorted(items)])
+            return [node_of(items[name]) for name in sorted(items)]
         if kind.endswith("struct"):
             return node_of(value)
         if not isinstance(value, h5py.Dataset) or "range" in kind or "OCTAVE_EMPTY_MATRIX" in value.parent.attrs:
@@ -80,6 +78,10 @@ def _array(dataset: Any, is_reversed: bool) -> LazyArray | NonArray:
 
 def _numbers(dataset: Any) -> np.ndarray:
     values = np.asarray(dataset[()])
+    if "_FillValue" in dataset.attrs:  # These three attributes are netCDF's.
+        values = np.where(values == dataset.attrs["_FillValue"], np.nan, values)
+    if {"scale_factor", "add_offset"} & dataset.attrs.keys():
+        values = values * np.float64(dataset.attrs.get("scale_factor", 1)) + dataset.attrs.get("add_offset", 0)
     if not values.dtype.names:
         return values
     real, imaginary = values.dtype.names

@@ -1,13 +1,11 @@
 """Reading users' networks from any supported file."""
 
 import logging
-from pathlib import Path
 from typing import Any
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike
 from tin_gym._support.text import input_file
-from tin_gym.io.advice import UnsettledError, advised
 from tin_gym.io.arrays import LARGE_ARRAY_ADVICE
 from tin_gym.io.formats import opened_as
 from tin_gym.io.layouts import read_array_file, read_table_file
@@ -18,7 +16,6 @@ from tin_gym.network import Network
 __all__ = ["Reading", "load_networks", "read_networks"]
 
 _log = logging.getLogger("tin_gym")
-_MAX_RETRIED_BYTES = 2**24  # Advice costs several more readings, so a larger file is refused without it.
 
 
 def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
@@ -33,8 +30,8 @@ def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
         **options: Any of those below. An option that would have no effect on this file is an error.
 
     Keyword Args:
-        rows (str): `"tx"` if a matrix has a row for each transmitter, or `"rx"` if for each receiver. By default the
-            labels decide, and without labels it is `"tx"`.
+        rows (str): `"tx"` if a matrix has a row for each transmitter, or `"rx"` if for each receiver. It is needed
+            unless the labels say so, or the matrix is symmetric.
         unit (str): The unit of the values: `"linear"` power gains (the default), `"amplitude"`, `"db"`,
             `"path-loss"` in dB, `"alpha"` for GDoF levels, or for received powers `"dbm"`, `"dbw"`, `"w"`, `"mw"`,
             `"uw"`, `"nw"` or `"pw"`. Complex values are always read as channel coefficients.
@@ -52,6 +49,8 @@ def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
         stack_axis (str): `"first"` for an array [networks, K, K], or `"last"` for [K, K, networks], if the shape fits
             both. In a table, `"first"` means matrices below one another.
         band_axis (str | int): The axis that counts bands: `"first"`, `"last"` or its number from 0.
+        encoding (str): That of a text file, such as `"cp1251"`, if it is not recognised.
+        sep (str): The character between the cells of a text file, if it is not recognised. `" "` stands for any blanks.
         decimal (str): The decimal mark, `"."` or `","`, if the numbers can be read both ways.
         labels (bool): Whether a first row or column that counts 0, 1, 2, ... holds link numbers rather than gains.
         scenario (str): The scenario whose path loss turns positions into gains. The default is `"dense"`.
@@ -61,12 +60,12 @@ def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
         n_pairs (int): The number of links to draw for each network. By default it is the fewest that any draw gave.
         n_pairings (int): The number of networks to draw. The default is 1.
         min_snr_db (float): The SNR in dB at which a drawn link's nodes must hear each other. The default is 0.
-        columns (str | dict): The heading, or the number from 1, of the `sender`, `receiver`, `value`, `time` or
-            `channel` column of measurements, as in `"sender=a,value=4"`.
+        columns (str | dict): The heading, or the number from 1, of the `sender`, `receiver`, `value`, `time`,
+            `channel` or `network` column of measurements, as in `"sender=a,value=4"`.
         repeats (str): How repeated measurements of a path become one gain: by their `"median"` in dB (the default),
-            their `"mean"` power, their `"max"` or their `"min"`.
+            their `"mean"` power, their `"max"` or their `"min"`. Rays need their `"sum"`.
         missing (str | float): The gain of a path that was never measured: `"zero"`, `"reverse"` for that of the way
-            back, or a value in the file's unit. By default it is zero, with a warning.
+            back, or a value in the file's unit. A file with such paths needs it.
         channels (str | list): `"bands"` to make each measured channel a band, or the channels that become bands. By
             default all channels are pooled.
         time_step (float): Make a network for each interval of this length, in seconds or in the time column's own
@@ -96,7 +95,8 @@ def read_networks(path: PathLike, **options: Any) -> Reading:
     file = input_file(path)
     try:
         with opened_as(file) as (unpacked, kind):
-            reading = _read(unpacked, kind, checked_options)
+            read = read_table_file if kind in ("text", "xlsx") else read_array_file
+            reading = read(unpacked, kind, checked_options)
         _log.info("%s: %s", file, reading.summary)
         return reading
     except ValueError as error:
@@ -104,15 +104,3 @@ def read_networks(path: PathLike, **options: Any) -> Reading:
     except MemoryError:
         pass  # The traceback keeps what was read alive, so the error is raised after this block has freed it.
     raise ValueError(f"{file}: the memory ran out while reading it; {LARGE_ARRAY_ADVICE}")
-
-
-def _read(file: Path, kind: str, options: Options) -> Reading:
-    """Read an unpacked file. If it leaves something open, try the likely answers before advising any."""
-    read = read_table_file if kind in ("text", "xlsx") else read_array_file
-    try:
-        return read(file, kind, options)
-    except UnsettledError as error:
-        if file.stat().st_size > _MAX_RETRIED_BYTES:
-            raise
-        question = error.question
-    raise ValueError(advised(question, lambda tried: read(file, kind, tried).networks, options))

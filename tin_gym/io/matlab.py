@@ -1,121 +1,109 @@
 """Listing the contents of MATLAB files up to version 7.
 
-SciPy loads the variables. Their headers are read here, because SciPy cannot list a workspace that holds an object.
+SciPy reads only version 4 here. It cannot list a later file that holds an object, and a damaged one can crash it.
 """
 
 import functools
 import math
-import os
 import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from tin_gym._support import limits
-from tin_gym.io.variables import FUNCTION, MATLAB_OBJECT, TEXT, CellArray, LazyArray, Node, NonArray
+from tin_gym.io.variables import FUNCTION, MATLAB_OBJECT, TEXT, LazyArray, Node, dense
 
-# The codes of the MAT-file format: one data type, the array classes, and the bytes per number of each numeric class.
+Element = tuple[int, np.ndarray]  # A code for its type, and its bytes.
+
+# The codes of the MAT-file format: the types of elements, and the classes of arrays with their bytes per number.
+_DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _COMPRESSED = 15
 _CELL, _STRUCT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 4, 5, 16, 17
 _ITEMSIZES = {_SPARSE: 8, 6: 8, 7: 4, 8: 1, 9: 1, 10: 2, 11: 2, 12: 4, 13: 4, 14: 8, 15: 8}
+_LOGICAL_FLAG, _COMPLEX_FLAG, _HEADER_BYTES = 0x200, 0x800, 4096
 
 
-class _Header(NamedTuple):
-    name: str
-    kind: int
-    shape: tuple[int, ...]
-    is_complex: bool
-    n_bytes: int
+def matlab_contents(file: Path) -> Node:
+    """Describe the file's variables. Compressed cells and structs must be unpacked for that."""
+    content = np.memmap(file, np.uint8, "r")
+    if not content[:4].all():
+        return _version_4(file)
+    order = {b"IM": "<", b"MI": ">"}[content[126:128].tobytes()]
+    variables = dict(_variable(element, order) for element in _elements(content[128:], order))
+    return {name: node for name, node in variables.items() if name}  # That without one is MATLAB's record of objects.
 
 
-def matlab_contents(file: Path, wanted: str | None) -> Node:
-    """Describe the file's variables. Cells and structs must be loaded for that, unless `wanted` rules them out."""
-    from scipy import io
+def _version_4(file: Path) -> Node:
+    from scipy import io, sparse
 
-    def load(name: str) -> Any:
-        with file.open("rb") as opened:
-            value = io.loadmat(opened, variable_names=[name])[name]
-        return value.toarray() if hasattr(value, "toarray") else value
+    def load(name: str) -> np.ndarray:
+        value = io.loadmat(file, appendmat=False, variable_names=[name])[name]
+        return np.asarray(value.toarray() if sparse.issparse(value) else value)
 
-    contents: dict[str, Node] = {}
-    with file.open("rb") as opened:
-        if 0 in opened.read(4):  # Version 4, which has only matrices.
-            kinds = {"char": _CHAR, "sparse": _SPARSE}
-            headers = [_Header(name, kinds.get(kind, 6), shape, False, 0) for name, shape, kind in io.whosmat(opened)]
-        else:
-            headers = list(_headers(opened))
-    for name, kind, shape, is_complex, n_bytes in headers:
-        if kind in _ITEMSIZES:
-            itemsize = _ITEMSIZES[kind] * (2 if is_complex else 1)
-            contents[name] = LazyArray(shape, itemsize, functools.partial(load, name), "F")
-        elif kind in (_CELL, _STRUCT) and (wanted is None or "*" in wanted or wanted.lower().startswith(name.lower())):
-            limits.check_memory(f"the variable {name}", 3 * n_bytes, "name another with variable=, or split it")
-            try:
-                contents[name] = _node_of(load(name))
-            except (ValueError, TypeError, KeyError, OSError) as error:
-                contents[name] = NonArray(f"something that cannot be read ({error})")
-        else:
-            contents[name] = {_CHAR: TEXT, _FUNCTION: FUNCTION}.get(kind, MATLAB_OBJECT)
-    return contents
+    listed = [(name, shape) for name, shape, kind in io.whosmat(file, appendmat=False) if kind != "char"]
+    return {name: LazyArray(tuple(map(int, shape)), 8, functools.partial(load, name), "F") for name, shape in listed}
 
 
-def _node_of(value: Any) -> Node:
-    """Describe a value that SciPy has loaded."""
-    from scipy.io.matlab import MatlabFunction, MatlabOpaque
-
-    if hasattr(value, "toarray"):
-        return LazyArray(value.shape, value.dtype.itemsize, value.toarray, "F")
-    if isinstance(value, MatlabFunction):
-        return FUNCTION
-    if isinstance(value, MatlabOpaque) or not isinstance(value, np.ndarray):
-        return MATLAB_OBJECT
-    if fields := value.dtype.names:
-        if value.size == 1:
-            return {field: _node_of(value.flat[0][field]) for field in fields}
-        return {field: CellArray(value.shape, [*map(_node_of, value[field].ravel("F"))], True) for field in fields}
-    if value.dtype == object:
-        items = [*map(_node_of, value.ravel("F"))]
-        shapes = {item.shape if isinstance(item, LazyArray) else None for item in items}
-        return CellArray(value.shape, items, is_secondary=len(shapes) > 1 or None in shapes)
-    return LazyArray(value.shape, value.itemsize, lambda: value, "F") if value.dtype.kind in "biufc" else TEXT
-
-
-def _headers(opened: IO[bytes]) -> Iterator[_Header]:
-    """Yield the header of each variable of a version 5 to 7 file, unpacking only the start of a compressed one."""
-    size = opened.seek(0, os.SEEK_END)
-    opened.seek(126)
-    order = {b"IM": "<", b"MI": ">"}[opened.read(2)]
-    position = 128
-    while position < size:
-        opened.seek(position)
-        tag = opened.read(8)
-        kind, n_bytes = struct.unpack(f"{order}II", tag)
-        position += 8 + n_bytes
-        if position > size:
+def _elements(content: np.ndarray, order: str) -> Iterator[Element]:
+    position = 0
+    while position < len(content):
+        (kind, size), start = struct.unpack_from(f"{order}II", content.data, position), position + 8
+        if kind >> 16:  # An element of up to 4 bytes shares 8 bytes with its type and its size.
+            kind, size, start = kind & 0xFFFF, kind >> 16, position + 4
+        if start + size > len(content):
             raise ValueError("it is cut short")
-        start = opened.read(min(n_bytes, 2**16))
-        element = zlib.decompressobj().decompress(start, 4096) if kind == _COMPRESSED else tag + start
-        header = _header_of(element, order)
-        if header.name:  # The one without a name is MATLAB's own record of its objects.
-            yield header
+        yield kind, content[start : start + size]
+        position = start + size if kind == _COMPRESSED else position + 8 * math.ceil((start + size - position) / 8)
 
 
-def _header_of(element: bytes, order: str) -> _Header:
-    """Parse the first three parts of a variable: its flags, its shape and its name. An object has no shape."""
-    parts, position = [], 8
-    for _ in range(3):
-        first, n_bytes = struct.unpack_from(f"{order}II", element, position)
-        start = position + 8
-        if first >> 16:  # A part of up to 4 bytes shares 8 bytes with its type and its length.
-            start, n_bytes = position + 4, first >> 16
-        parts.append(element[start : start + n_bytes])
-        position = 8 * math.ceil((start + n_bytes) / 8)
-    (flags,) = struct.unpack_from(f"{order}I", parts[0])
-    (n_bytes,) = struct.unpack_from(f"{order}I", element, 4)
-    if flags & 0xFF == _OPAQUE:
-        return _Header(parts[1].decode("latin-1"), _OPAQUE, (), False, n_bytes)
-    shape = tuple(np.frombuffer(parts[1], f"{order}i4").tolist())
-    return _Header(parts[2].decode("latin-1"), flags & 0xFF, shape, bool(flags & 0x800), n_bytes)
+def _variable(element: Element, order: str) -> tuple[str, Node]:
+    """Return the name and the description of a variable, or of an item of a cell or a struct."""
+
+    def parts(most_bytes: int | None = None) -> Iterator[Element]:
+        """Its flags, its shape, its name and then its contents."""
+        kind, content = element
+        if kind == _COMPRESSED:
+            size = 8 + struct.unpack(f"{order}II", zlib.decompressobj().decompress(content[:_HEADER_BYTES].data, 8))[1]
+            limits.check_memory("a variable", 2 * (most_bytes or size), "split it, or save the gains alone")
+            packed = content[: 2 * most_bytes] if most_bytes else content
+            content = np.frombuffer(zlib.decompressobj().decompress(packed.data, most_bytes or size + 1), np.uint8)[8:]
+        return _elements(content, order)
+
+    if not len(element[1]):
+        return "", {}
+    header = parts(_HEADER_BYTES)
+    flags = int(_numbers(next(header), order)[0])
+    if (kind := flags & 0xFF) == _OPAQUE:
+        return _text(next(header)[1]), MATLAB_OBJECT
+    shape, name = tuple(_numbers(next(header), order).tolist()), _text(next(header)[1])
+    if kind in _ITEMSIZES:
+        itemsize = _ITEMSIZES[kind] * (2 if flags & _COMPLEX_FLAG else 1)
+        return name, LazyArray(shape, itemsize, lambda: _array(list(parts())[3:], order, shape, flags), "F")
+    if kind == _CELL:
+        return name, [_variable(item, order)[1] for item in list(parts())[3:]]
+    if kind == _STRUCT:
+        width, names, *items = list(parts())[3:]
+        fields = [*map(_text, names[1].reshape(-1, int(_numbers(width, order)[0])))] if items else []
+        by_field = {
+            field: [_variable(one, order)[1] for one in items[n :: len(fields)]] for n, field in enumerate(fields)
+        }
+        return name, {field: nodes[0] if len(nodes) == 1 else nodes for field, nodes in by_field.items()}
+    return name, {_CHAR: TEXT, _FUNCTION: FUNCTION}.get(kind, MATLAB_OBJECT)
+
+
+def _numbers(element: Element, order: str) -> np.ndarray:
+    return element[1].view(order + _DTYPES[element[0]])
+
+
+def _array(elements: list[Element], order: str, shape: tuple[int, ...], flags: int) -> np.ndarray:
+    if flags & _LOGICAL_FLAG:  # MATLAB calls the bytes of a sparse one doubles.
+        elements[-1] = 2, elements[-1][1]
+    parts = [_numbers(element, order) for element in elements]
+    values = parts[-2] + 1j * parts[-1] if flags & _COMPLEX_FLAG else np.array(parts[-1])
+    return dense(shape, parts[1], parts[0], values) if flags & 0xFF == _SPARSE else values.reshape(shape, order="F")
+
+
+def _text(content: np.ndarray) -> str:
+    return content.tobytes().partition(b"\0")[0].decode("latin-1")

@@ -2,16 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
-Cell = float | complex | str  # An empty cell is "".
-
-GAPS = {"", "-", "--", "na", "n/a", "#n/a", "null", "none"}  # The usual marks for a missing value.
-
-_ENOUGH_EVIDENCE = 1000  # After this many cells that agree on the decimal mark, no more are examined.
-# Typographic minus signs, dashes and apostrophes become ASCII, and invisible characters are dropped.
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": "", "\u200e": "", "\u200f": ""})
+GAPS = ("", "-", "--", "na", "n/a", "#n/a", "null", "none", "nan")  # The usual marks for a missing value.
+# Typographic minus signs and apostrophes, other blanks and full-width characters become ASCII.
+_ASCII = {0x2212: "-", 0x2013: "-", 0x2019: "'", 0xA0: " ", 0x202F: " ", 0x2009: " "}
+_ASCII |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\u200b\u200e\u200f]")
 
 
 def _pattern(decimal: str, groupers: str) -> re.Pattern[str]:
@@ -25,74 +22,33 @@ _NUMBER = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
-def cleaned(value: Any) -> float | str:
-    """Return a numeric cell as a float, and any other as text without outer blanks, quotes or a leading `=`."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    text = "" if value is None else str(value)
-    if not text.isascii():
-        # Superscripts stay as they are, because normalising them would turn ten cubed into 103.
-        plain = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
-        text = "".join(plain).translate(_SIGNS)
-    return text.strip().removeprefix("=").strip("'\"")
+def cleaned(cell: str) -> tuple[str, bool]:
+    """Return a cell without outer blanks, quotes or a leading `=`, and whether it is a number under either mark."""
+    text = _INVISIBLE.sub("", unicodedata.normalize("NFC", cell).translate(_ASCII))
+    text = text.strip().removeprefix("=").strip("'\"")
+    return text, any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
-def letters(cell: Any) -> str:
-    """Reduce a heading to its letters and digits in lower case, so that `Tx-X` and `tx_x` compare equal."""
-    return re.sub(r"[\W_]", "", str(cell).lower())
+def decimal_mark(cells: Iterable[str], usual: str) -> str:
+    """Return the mark of the first cell that is a number under only one.
 
-
-def is_number(value: Any) -> bool:
-    """Return whether the cell is a number under either decimal mark."""
-    cell = cleaned(value)
-    return not isinstance(cell, str) or any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
-
-
-def decimal_mark(rows: Iterable[tuple[int, Sequence[Any]]], delimiter: str) -> str:
-    """Return the decimal mark of numbered rows, judging by the cells that are numbers under only one mark.
-
-    A cell such as 1,234 fits both. If nothing else decides, the custom holds that commas are decimal marks only between
-    semicolons; where such a cell goes against that custom, a ValueError asks the user.
+    A cell such as 1,234 fits both. If all do, the `usual` mark holds, unless a cell has the other.
     """
-    votes = {".": 0, ",": 0}
-    first_doubt = None
-    has_comma = False
-    for number, row in rows:
-        for column, value in enumerate(row, 1):
-            if isinstance(value, str) and ("," in value or "." in value or not value.isascii()):
-                cell = str(cleaned(value))
-                has_comma |= "," in cell
-                fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-                if len(fitting) == 1:
-                    votes[fitting[0]] += 1
-                elif fitting and ("," in cell or "." in cell) and ("," in cell) != (delimiter == ";"):
-                    first_doubt = first_doubt or f"row {number}, column {column} holds {cell!r}"
-        if max(votes.values()) > _ENOUGH_EVIDENCE and not all(votes.values()):
-            break
-    if first_doubt and bool(votes["."]) == bool(votes[","]):
-        raise ValueError(
-            f"{first_doubt}, where the mark may be decimal or group thousands; pass decimal='.' or decimal=','"
-        )
-    if any(votes.values()):
-        return "," if votes[","] > votes["."] else "."
-    return "," if delimiter == ";" and has_comma else "."
+    doubtful = None
+    for cell in cells:
+        fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+        if len(fitting) == 1:
+            return fitting[0]
+        if fitting and ("." if usual == "," else ",") in cell:
+            doubtful = doubtful or cell
+    if doubtful:
+        raise ValueError(f"the mark in {doubtful!r} may be decimal or group thousands; pass decimal='.' or decimal=','")
+    return usual
 
 
-def parsed(value: Any, decimal: str) -> Cell:
-    """Return the cell as a real or complex number if it is one under this decimal mark, and otherwise as text."""
-    cell = cleaned(value)
-    if not isinstance(cell, str) or not _NUMBER[decimal].fullmatch(cell):
-        return cell
+def parsed(cell: str, decimal: str) -> float | complex | None:
+    """Return the cell's real or complex number under this decimal mark, if it is one."""
+    if not _NUMBER[decimal].fullmatch(cell):
+        return None
     text = cell.translate(_TO_PYTHON[decimal]).lower()
     return complex(text.strip("()")[:-1] + "j") if text.endswith(("i", "j", ")")) else float(text)
-
-
-def plain_numbers(values: Sequence[Any], decimal: str) -> list[float] | None:
-    """Parse a row of plainly written real numbers many times faster than `parsed`. For any other row, return None."""
-    try:
-        joined = "\x00".join(values)
-        if not joined.isascii() or "_" in joined or (decimal == "," and "." in joined):
-            return None
-        return list(map(float, values if decimal == "." else joined.replace(",", ".").split("\x00")))
-    except (TypeError, ValueError):
-        return None

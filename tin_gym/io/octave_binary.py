@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from tin_gym.io.variables import FUNCTION, TEXT, CellArray, LazyArray, Node, NonArray, dense, diagonal_matrix
+from tin_gym.io.variables import FUNCTION, TEXT, LazyArray, Node, NonArray, dense
 
 MAGIC = b"Octave-1-"
 _STORED_AS = "u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "u8", "i8"  # NumPy's types, by Octave's type code.
@@ -51,8 +51,7 @@ class _Reader:
             self._skip(math.prod(self._shape()))
             return TEXT
         if kind == "cell":
-            shape = self._shape()
-            return CellArray(shape, [self.entry()[1] for _ in range(math.prod(shape))])
+            return [self.entry()[1] for _ in range(math.prod(self._shape()))]
         if kind in ("struct", "scalar struct"):
             if kind == "struct":
                 self._shape()
@@ -74,9 +73,8 @@ class _Reader:
                 (n_rows, n_columns), 8, lambda: dense((n_rows, n_columns), *(p.load() for p in parts)), "F"
             )
         if kind.endswith("diagonal matrix"):
-            shape = self._integer(), self._integer()
-            diagonal = self._numbers((min(shape),), None, "complex" in kind)
-            return LazyArray(shape, 8, lambda: diagonal_matrix(shape, diagonal.load()), "F")
+            self._numbers((min(self._integer(), self._integer()),), None, "complex" in kind)
+            return NonArray(f"a {kind}", False)
         if not (form := _ARRAY.fullmatch(kind)) or not kind:
             raise _UnknownTypeError(kind)
         dtype_code = np.dtype(form["plain"].strip()).str[1:] if form["plain"] else None

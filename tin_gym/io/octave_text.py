@@ -14,7 +14,7 @@ import numpy as np
 
 from tin_gym._support import limits
 from tin_gym._support.text import read_text
-from tin_gym.io.variables import FUNCTION, TEXT, CellArray, LazyArray, Node, NonArray, diagonal_matrix
+from tin_gym.io.variables import FUNCTION, TEXT, LazyArray, Node, NonArray
 
 START = re.compile(r"^[#%] name: (.*)\r?\n[#%] type: (?:global )?(.*)\n", re.MULTILINE)
 _HEADER = re.compile(r"(?:[#%] ndims: .*\n(?P<dims>.*)\n|[#%] .*\n)*")
@@ -43,7 +43,7 @@ def _entries(text: str, blocks: Iterator[tuple[re.Match[str], int]]) -> Iterator
         if kind.endswith("string"):
             node = TEXT
         elif kind == "cell":
-            node = CellArray(shape, [item for _, item in _exactly(math.prod(shape), _entries(text, blocks))])
+            node = [item for _, item in _exactly(math.prod(shape), _entries(text, blocks))]
         elif kind.endswith(("matrix", "scalar")) or kind == "bool":
             node = _array(kind, shape, bool(dims), text, slice(header.end(), end))
         else:
@@ -65,8 +65,8 @@ def _exactly(count: int, entries: Iterator[tuple[str, Node]]) -> list[tuple[str,
 
 
 def _array(kind: str, shape: tuple[int, ...], by_columns: bool, text: str, body: slice) -> LazyArray | NonArray:
-    if kind.startswith("permutation"):
-        return NonArray("a permutation", False)
+    if "permutation" in kind or "diagonal" in kind:
+        return NonArray(f"a {kind}", False)
     is_complex = "complex" in kind
 
     def load() -> np.ndarray:
@@ -79,10 +79,6 @@ def _array(kind: str, shape: tuple[int, ...], by_columns: bool, text: str, body:
             matrix[tuple(entries[:, :2].astype(np.int64).T - 1)] = values
             return matrix
         values = numbers.view(np.complex128) if is_complex else numbers
-        if "diagonal" in kind:
-            return diagonal_matrix(shape, values)
-        if values.size != math.prod(shape):
-            raise ValueError(f"a {kind} of shape {shape} has {values.size} numbers")
         return values.reshape(shape, order="F" if by_columns else "C")
 
     return LazyArray(shape, 16 if is_complex else 8, load, "F")

@@ -1,23 +1,31 @@
 """The options of `load_networks`: checking them, and bringing their several spellings into one form."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from tin_gym._support import checks, limits
-from tin_gym.io import units
+from tin_gym.io.headings import ROLES
 
-ROLES = "sender", "receiver", "value", "time", "channel"
+UNITS = {
+    "linear": "linear power gains",
+    "amplitude": "amplitudes, squared",
+    "db": "power gains in dB",
+    "path-loss": "path losses in dB",
+    "alpha": "strength levels, as P ** alpha",
+    **{unit.lower(): f"received powers in {unit}" for unit in ("dBm", "dBW", "W", "mW", "uW", "nW", "pW")},
+}
 PAIRING_OPTIONS = "pairing_seed n_pairs n_pairings min_snr_db"
-PATH_OPTIONS = "columns repeats channels time_step"
+NODE_ADVICE = "list the links with links='a>b,c>d', or draw them with pairing_seed=0"
 _CHOICES = {
     "rows": ("tx", "rx"),
-    "unit": tuple(units.UNITS),
+    "unit": tuple(UNITS),
     "stack_axis": ("first", "last"),
     "decimal": (".", ","),
     "layout": ("matrices", "flat-rows", "flat-columns", "positions", "paths"),
-    "repeats": ("median", "mean", "max", "min"),
+    "repeats": ("median", "mean", "max", "min", "sum"),
 }
 
 
@@ -36,11 +44,13 @@ class Options:
     sheet: str | None = None
     stack_axis: str | None = None
     band_axis: Any = None
+    encoding: str | None = None
+    sep: str | None = None
     decimal: str | None = None
     labels: bool | None = None
     scenario: Any = None
     layout: str | None = None
-    columns: Any = None  # A dict from the names in ROLES to headings or column numbers.
+    columns: Any = None  # A dict from roles to headings or column numbers.
     links: Any = None  # A tuple for each link: its name in the file, or the names of its sender and its receiver.
     pairing_seed: int | None = None
     n_pairs: int | None = None
@@ -55,10 +65,6 @@ class Options:
         given = {name: value for name, value in vars(self).items() if value is not None}
         for name in given.keys() & _CHOICES.keys():
             spelled = str(given[name]).lower().replace("_", "-").replace("pathloss", "path-loss")
-            if name == "unit" and spelled in ("watt", "watts"):
-                spelled = "w"
-            if name == "stack_axis":
-                spelled = {"0": "first", "2": "last", "-1": "last"}.get(spelled, spelled)
             vars(self)[name] = checks.one_of(name, spelled, _CHOICES[name])
         for name in given.keys() & {"tx_power_dbm", "noise_dbm", "snr_db", "min_snr_db"}:
             checks.number(name, given[name], -300.0, 300.0)
@@ -70,12 +76,28 @@ class Options:
     @property
     def pairs_nodes(self) -> bool:
         """Whether the links are to be drawn at random among the file's nodes."""
-        return any(getattr(self, name) is not None for name in PAIRING_OPTIONS.split())
+        return any(vars(self)[name] is not None for name in PAIRING_OPTIONS.split())
 
     @property
     def is_of_nodes(self) -> bool:
         """Whether the names in the file stand for nodes, between which these options list or draw the links."""
         return self.pairs_nodes or (self.links is not None and len(self.links[0]) == 2)
+
+    @property
+    def numbers_ends_apart(self) -> bool:
+        """Whether a link such as `1>1` shows that senders and receivers are different things with the same names."""
+        return any(link[:1] == link[1:] for link in self.links or ())
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a matrix may have blank cells."""
+        return self.is_of_nodes or self.missing is not None
+
+    @property
+    def of_the_radio(self) -> dict[str, Any]:
+        """The given options that a `Network` and a `Radio` take as they are."""
+        names = "tx_power_dbm", "snr_gap_db", "bandwidth_hz"
+        return {name: value for name, value in vars(self).items() if name in names and value is not None}
 
     def refuse(self, names: str, content: str) -> None:
         """Raise a ValueError if any of the space-separated options was given, as it has no effect on `content`.
@@ -83,13 +105,15 @@ class Options:
         An option that does nothing usually means that the file is not what its user takes it for.
         """
         for name in names.split():
-            if (value := getattr(self, name)) is not None:
+            if (value := vars(self)[name]) is not None:
                 raise ValueError(f"{name}={value!r:.40} has no effect on {content}; leave it out")
 
 
 def as_name(label: Any) -> str:
     """Return the standard spelling of a node, link or channel: 7.0 becomes 7, and a MAC address is in lower case."""
-    text = re.sub(r"^(\d+)\.0+$", r"\1", str(label).strip())
+    text = unicodedata.normalize("NFC", str(label).strip())
+    if re.fullmatch(r"\d+\.0+|\d\.\d+e\+\d\d", text) and float(text).is_integer():  # As pandas and NumPy write them.
+        return f"{float(text):.0f}"
     return text.lower() if re.fullmatch(r"[\da-fA-F]{2}([:-][\da-fA-F]{2})+", text) else text
 
 
@@ -116,7 +140,9 @@ def _columns(value: Any) -> dict[str, str]:
     if not isinstance(value, Mapping):
         parts = [str(item).partition("=") for item in _items("columns", value)]
         value = {role.strip(): name for role, _, name in parts}
-    return {checks.one_of("role in columns", role, ROLES): str(name).strip() for role, name in value.items()}
+    return {
+        checks.one_of("role in columns", role, [*ROLES, "value"]): str(name).strip() for role, name in value.items()
+    }
 
 
 def _links(value: Any) -> tuple[tuple[str, ...], ...]:
@@ -152,6 +178,8 @@ _CHECKS: dict[str, Any] = {
     "links": _links,
     "missing": _missing,
     "channels": _channels,
+    "sheet": str,
+    "sep": lambda value: checks.one_of("sep", {"tab": "\t", "\\t": "\t"}.get(value, value), ",;\t|: "),
     "labels": lambda value: checks.flag("labels", value),
     "pairing_seed": lambda value: checks.integer("pairing_seed", value),
     "n_pairs": lambda value: checks.integer("n_pairs", value, 1, limits.MAX_LINKS),

@@ -1,96 +1,76 @@
 """Choosing the links of a table of measured paths: those that the user lists, the table's own, or random ones."""
 
 import re
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.types import Ints
-from tin_gym.io.advice import unsettled
-from tin_gym.io.options import Options
-from tin_gym.io.units import ANY_LINKS, NODE_ADVICE
+from tin_gym.io.options import NODE_ADVICE, Options
 
 _TRIES = 100
 _END_PREFIX = re.compile(r"^(?:tx|rx|t|r|s|d|transmitter|receiver|sender|src|dst)(?![a-z])[\W_]*", re.IGNORECASE)
 
 
-class Links(NamedTuple):
-    """Each link's sender and receiver, as indices [networks, K] into the table's names."""
+def choose_links(names: list[str], gains: Any, options: Options) -> tuple[Ints, Ints, str]:
+    """Return the links' senders and receivers as indices [networks, K] into `names`, and in words how they were chosen.
 
-    senders: Ints
-    receivers: Ints
-    origin: str  # How they were chosen, in words.
-
-
-def choose_links(names: list[str], measured: Ints, heard: Ints, options: Options) -> Links:
-    """Return the links that the options ask for.
-
-    `measured` lists the table's paths as [paths, (sender, receiver)], by their indices into `names`. `heard` lists in
-    the same way the paths that are strong enough to be drawn as links.
+    `gains` is a pandas Series of each measured path's gain, by its sender and its receiver.
     """
+    if gains.empty:
+        raise ValueError("no path has a value; check the file and channels=")
     if options.pairs_nodes:
-        return _drawn(heard, options)
+        ends, origin = _drawn(gains, options), f"drawn with seed {options.pairing_seed or 0}"
+    elif options.is_of_nodes:
+        ends, origin = np.array([_listed(names, options)]), "as listed"
+    else:
+        own = _own_links(names, gains.index.tolist())
+        kept = [checks.one_of("link", link, own) for (link,) in options.links] if options.links else own
+        ends, origin = np.array([[own[link] for link in kept]]), "the file's own"
+    return ends[..., 0], ends[..., 1], origin
+
+
+def _listed(names: list[str], options: Options) -> list[list[int]]:
     index = {name: place for place, name in enumerate(names)}
-    if options.is_of_nodes:
-        ends = [[index[_known("node", name, index)] for name in link] for link in options.links]
-        if both := sorted({tx for tx, _ in ends} & {rx for _, rx in ends}):
-            raise ValueError(f"the node {names[both[0]]!r} would send and receive at once; give it one role in links=")
-        return _one_network(ends, "as listed")
-    by_link = _own_links(names, measured)
-    kept = [_known("link", link, by_link) for (link,) in options.links] if options.links else by_link
-    return _one_network([by_link[link] for link in kept], "the table's own")
+    for name in (name for link in options.links for name in link if name not in index):
+        raise ValueError(f"the file has no node {name!r}; it has {len(names):,}, such as {', '.join(names[:8])}")
+    both = {tx for tx, _ in options.links} & {rx for _, rx in options.links}
+    if both and (options.missing == "reverse" or not options.numbers_ends_apart):
+        raise ValueError(f"the node {min(both)!r} would send and receive at once; give it one role in links=")
+    return [[index[name] for name in link] for link in options.links]
 
 
-def _one_network(ends: Sequence[Sequence[int]], origin: str) -> Links:
-    senders, receivers = np.array(ends).T[:, None]
-    return Links(senders, receivers, origin)
-
-
-def _known(what: str, name: str, known: Collection[str]) -> str:
-    if name not in known and len(known) > 30:
-        raise ValueError(f"the file has no {what} {name!r}; it has {len(known)}, such as {', '.join(list(known)[:4])}")
-    return checks.one_of(what, name, known)
-
-
-def _own_links(names: list[str], measured: Ints) -> dict[str, tuple[int, int]]:
+def _own_links(names: list[str], measured: list[tuple[int, int]]) -> dict[str, tuple[int, int]]:
     """Return the links of a table in which both ends of a link have the same name, or names such as tx3 and rx3."""
-    senders, receivers = (np.unique(ends).tolist() for ends in measured.T)
-    if not set(senders) & set(receivers):
-        tx_of = {_END_PREFIX.sub("", names[node]): node for node in senders}
-        rx_of = {_END_PREFIX.sub("", names[node]): node for node in receivers}
-        if tx_of.keys() == rx_of.keys() and len(tx_of) == len(senders) == len(receivers):
-            return {link: (tx_of[link], rx_of[link]) for link in tx_of}
-    direct = set(measured[measured[:, 0] == measured[:, 1], 0].tolist())
-    if not direct:
-        finding = f"the table is of paths between {len(names)} nodes, and does not say which are links"
-        raise unsettled(finding, NODE_ADVICE, stand_ins=ANY_LINKS)
-    if lacking := sorted({*senders, *receivers} - direct):
-        raise ValueError(
-            f"no line gives the direct path of the link {names[lacking[0]]!r}; add it or, "
-            f"if these are nodes, {NODE_ADVICE}"
-        )
+    senders, receivers = (sorted(set(ends)) for ends in zip(*measured, strict=True))
+    tx_of, rx_of = ({_END_PREFIX.sub("", names[node]): node for node in nodes} for nodes in (senders, receivers))
+    if (
+        set(senders).isdisjoint(receivers)
+        and tx_of.keys() == rx_of.keys()
+        and len(tx_of) == len(senders) == len(receivers)
+    ):
+        return {link: (tx_of[link], rx_of[link]) for link in tx_of}
+    if lacking := {*senders, *receivers} - {tx for tx, rx in measured if tx == rx}:
+        raise ValueError(f"{names[min(lacking)]!r} has no path to itself, so the names are of nodes; {NODE_ADVICE}")
     return {names[node]: (node, node) for node in senders}
 
 
-def _drawn(heard: Ints, options: Options) -> Links:
+def _drawn(gains: Any, options: Options) -> Ints:
     """Draw links at random among the pairs of nodes that hear each other both ways, using each node at most once."""
-    paths = set(map(tuple, heard.tolist()))
+    paths = set(gains.index[gains >= 10.0 ** ((options.min_snr_db or 0.0) / 10.0)].tolist())
+    if options.missing == "reverse":
+        paths |= {(rx, tx) for tx, rx in paths}.difference(gains.index.tolist())
     mutual = np.array(sorted((a, b) for a, b in paths if a != b and (b, a) in paths))
     if not len(mutual):
-        raise unsettled(
-            f"no two nodes hear each other both ways at an SNR of {options.min_snr_db or 0:g} dB",
-            "lower min_snr_db=, or check noise_dbm=",
-            {"each pair was measured one way": {"missing": "reverse"}},
+        raise ValueError(
+            f"no two nodes hear each other both ways at an SNR of {options.min_snr_db or 0:g} dB; lower min_snr_db=, "
+            "check unit= and noise_dbm=, or pass missing='reverse' if each pair was measured one way"
         )
-    seed = options.pairing_seed or 0
-    rngs = (np.random.default_rng([seed, number]) for number in range(options.n_pairings or 1))
+    rngs = (np.random.default_rng([options.pairing_seed or 0, number]) for number in range(options.n_pairings or 1))
     pairings = [_draw_pairing(mutual, options.n_pairs or 1, rng) for rng in rngs]
     n_pairs = options.n_pairs or min(map(len, pairings))
-    ends = np.array([pairing[:n_pairs] for pairing in pairings])
-    origin = f"drawn with seed {seed} from {len(mutual) // 2:,} pairs that hear each other"
-    return Links(ends[..., 0], ends[..., 1], origin)
+    return np.array([pairing[:n_pairs] for pairing in pairings])
 
 
 def _draw_pairing(candidates: Ints, n_pairs: int, rng: np.random.Generator) -> list[tuple[int, int]]:

@@ -1,104 +1,109 @@
-"""Checking that a reading makes physical sense, and that a file's own words do not speak against it.
+"""The checks of physical sense. They choose nothing, and only refuse."""
 
-What cannot be right is refused. What is only unlikely gets a `DoubtfulReading` warning.
-"""
-
-import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
+from tin_gym._support import limits
 from tin_gym._support.types import Floats
-from tin_gym.io.advice import doubt, unsettled
-from tin_gym.io.headings import names_coordinate, names_places, names_received_power
-from tin_gym.io.labels import link_of
-from tin_gym.io.matrix_table import Matrices
-from tin_gym.io.numbers import letters
-from tin_gym.io.units import DECIBEL_UNITS, REAL_BUDGET_DB, RECEIVED_DBM, UNITS, cross_gains, unit_error
+from tin_gym.io.options import NODE_ADVICE, UNITS, Options
+from tin_gym.io.units import ASK_FOR_UNIT, DECIBEL_UNITS, Scale
 
-_IMPOSSIBLE_SNR_DB = 200.0  # No radio is this far above its noise, and no link this far below.
-_JUDGED_MATRICES = 200
+_IMPOSSIBLE_SNR = 1e20  # No radio is this far above its noise, and no link this far below.
+_IMPLAUSIBLE_SNR = 0.01
+_LOSSES_DB = 25, 250
+_ROUNDING = 2e-3
 
 
-def check_levels(values: np.ndarray, gains: Floats, unit: str, budget_db: float | None) -> None:
-    """Refuse or warn if the values, which gave these gains over the noise, make no sense in their unit."""
-    if unit in DECIBEL_UNITS:
-        _check_decibels(values, gains, UNITS[unit])
-    if budget_db is None:
-        return
-    full_db = budget_db - RECEIVED_DBM.get(unit, 0.0)  # This is the SNR of 1 mW, or of a path without any loss.
-    if full_db < REAL_BUDGET_DB or 2 * np.count_nonzero(gains >= 10.0 ** (full_db / 10.0)) <= gains.size:
-        return
-    if unit in RECEIVED_DBM:
+def checked_gains(values: np.ndarray, scale: Scale, locate: Callable[[np.ndarray], str]) -> Floats:
+    """Convert values to gains over the noise, and refuse what cannot be in their unit. NaN stays, for a gap."""
+    gains, unit = scale.gains(values), scale.unit
+
+    def refuse(is_wrong: np.ndarray, problem: str) -> None:
+        if is_wrong.any():
+            index = np.argwhere(is_wrong)[0]
+            raise ValueError(f"{locate(index)} is {values[*index]:g}, {problem}")
+
+    if unit in DECIBEL_UNITS and (scale.greatest_gain < np.inf or unit in ("dbm", "dbw")):
+        if scale.options.missing is None:
+            refuse(values == 0, "and no real path has 0 dB; if that marks one that was never measured, pass missing=")
+        gains[values == 0] = np.nan
+    if unit in DECIBEL_UNITS and np.nanmin(values) >= 0 and 0 < np.nanmax(values) < 1:
+        raise ValueError(f"all values lie between 0 and 1, like linear ones and unlike {UNITS[unit]}; {ASK_FOR_UNIT}")
+    if unit not in DECIBEL_UNITS and not np.iscomplexobj(values) and (unit != "amplitude" or np.nanmax(values) < 0):
+        refuse(values < 0, f"but {UNITS[unit]} cannot be negative; {ASK_FOR_UNIT}")
+    refuse(
+        gains > scale.greatest_gain,
+        f"and no path returns more than is sent; check it and tx_power_dbm=, or {ASK_FOR_UNIT}",
+    )
+    refuse(gains > (_IMPOSSIBLE_SNR if unit in DECIBEL_UNITS else limits.MAX_GAIN), f"too much for {UNITS[unit]}")
+    return gains
+
+
+def check_snrs(direct_gains: Floats, scale: Scale) -> None:
+    """Refuse links that are too weak for this to be the right reading."""
+    typical = np.median(direct_gains)
+    if scale.options.noise_dbm is None and typical < _IMPLAUSIBLE_SNR:
         raise ValueError(
-            f"as {UNITS[unit]}, most values are 1 mW or more, which radios do not receive; they may be linear, or "
-            "numbers of nodes or channels, so check unit= and, in a table of one path a line, columns="
+            f"the median direct SNR would be {typical:.3g}, so these look like path gains without power and noise; "
+            "pass tx_power_dbm= and noise_dbm= (0 and 0 keep the values as they are)"
         )
-    doubt(f"as {UNITS[unit]}, most paths deliver more power than is sent; check unit=")
+    if scale.unit in DECIBEL_UNITS and typical < 1 / _IMPOSSIBLE_SNR:
+        raise ValueError(f"as {UNITS[scale.unit]}, most links lie over 200 dB below the noise; {ASK_FOR_UNIT}")
 
 
-def _check_decibels(values: np.ndarray, gains: Floats, meaning: str) -> None:
-    if values.min() >= 0 < values.max():
-        typical = np.median(values[values > 0])
-        if values.max() < 1 and typical < 0.01:
-            raise unit_error(
-                f"all values lie between 0 and {values.max():.3g}, like watts or linear gains and unlike {meaning}"
-            )
-        if typical < 1:
-            doubt(f"most values lie between 0 and 1, like linear gains and unlike {meaning}; check unit=")
-    if gains.max() > 10.0 ** (_IMPOSSIBLE_SNR_DB / 10.0):
-        doubt(f"as {meaning}, the values reach {10 * math.log10(gains.max()):.0f} dB over the noise; check unit=")
-
-
-def check_links_are_heard(direct_gains: Floats, unit: str) -> None:
-    """Refuse decibels that put most links impossibly far below the noise."""
-    if unit in DECIBEL_UNITS and np.median(direct_gains) < 10.0 ** (-_IMPOSSIBLE_SNR_DB / 10.0):
-        raise ValueError(
-            f"as {UNITS[unit]}, most links lie over {_IMPOSSIBLE_SNR_DB:g} dB below the noise; the values may be "
-            "linear, in tenths of a dB, or marks for no signal, so check them and unit="
-        )
-
-
-def check_transmit_power(heading: str, unit: str, tx_power_dbm: float | None) -> None:
-    """Warn if the transmit power is added to what the file calls a received power."""
-    if tx_power_dbm and unit not in RECEIVED_DBM and names_received_power(heading):
-        doubt(
-            f"{heading.strip()} already holds the transmit power, which unit={unit!r} adds again; "
-            f"the units of a received power are {', '.join(RECEIVED_DBM)}"
-        )
-
-
-def check_matrices(found: Matrices, gains: Floats) -> None:
-    """Refuse or warn if the labels, the title or the gains [matrices, K, K] suggest another kind of square table."""
-    gains = gains[:_JUDGED_MATRICES]
-    direct = gains.diagonal(axis1=1, axis2=2)
-    if direct.shape[1] < 2:
+def check_links(values: np.ndarray, scale: Scale) -> None:
+    """Refuse values [matrices, K, K] whose diagonal cannot be the direct gains of links."""
+    direct, options = values.diagonal(axis1=1, axis2=2), scale.options
+    if values.shape[1] < 2 or np.iscomplexobj(values):
         return
-    stand_out = bool((direct > np.median(cross_gains(gains), axis=1, keepdims=True, overwrite_input=True)).all())
-    are_weakest = (direct == gains.min(axis=1)).all() and (direct == gains.min(axis=2)).all()
-    confirm = "if it is a matrix of gains, say so with layout="
-
-    rows, columns = ([link_of(label) for label in labels] for labels in (found.names, found.heads))
-    if found.has_row_labels and columns:
-        odd = [place for place, (row, column) in enumerate(zip(rows, columns, strict=True)) if row != column]
-        if 0 < 2 * len(odd) < len(rows):
-            row, column = found.names[odd[0]], found.heads[odd[0]]
-            doubt(f"the row {row!r} and the column {column!r} are read as a link, unlike in name; {confirm}")
-    if not stand_out and not (found.has_row_labels and rows == columns):
-        _check_heads(found.heads, confirm)
-    if not stand_out and names_places(found.headings):
-        doubt(f"{found.headings.strip()!r} speaks of positions or distances, which are read as gains; {confirm}")
-    elif are_weakest and direct.size > 2 and direct.mean() < gains.mean():
-        doubt(f"each direct gain is the least of its row and column, as distances or losses are; {confirm}")
-
-
-def _check_heads(heads: Sequence[str], confirm: str) -> None:
-    """Columns that are headed by different words, and not numbered alike, may each hold another quantity."""
-    listed = ", ".join(heads[:6])
-    if sum(map(names_coordinate, heads)) > 1:
-        raise unsettled(
-            f"the columns ({listed}) are headed like coordinates",
-            f"positions need tx_x, tx_y, rx_x, rx_y in metres, or {confirm}",
+    gains = scale.gains(direct)
+    is_filler = (gains == 0) | ~np.isfinite(gains) | np.isclose(gains, scale.greatest_gain)
+    is_filler |= (direct == 0) & (scale.unit in DECIBEL_UNITS)
+    if is_filler.all() and not (options.layout == "matrices" and np.isfinite(direct).all()):
+        raise ValueError(
+            f"the diagonal is all {direct[0, 0]:g}, like the filler of a matrix between nodes; {NODE_ADVICE}, "
+            "or pass layout='matrices' if these are the direct gains"
         )
-    if len({word for head in heads if len(word := letters(head).rstrip("0123456789")) > 2}) > 1:
-        doubt(f"nothing shows that the columns ({listed}) are links, as no direct gain stands out; {confirm}")
+    if (
+        options.unit is None
+        and _LOSSES_DB[0] <= values.min() <= values.max() <= _LOSSES_DB[1]
+        and direct.mean() < values.mean()
+    ):
+        raise ValueError(f"the values are least on the diagonal, like path losses in dB or distances; {ASK_FOR_UNIT}")
+
+
+def check_totals(matrix: np.ndarray) -> None:
+    """Refuse a matrix whose first or last row and column summarise the others."""
+    for place, turned in (("last", matrix), ("first", matrix[::-1, ::-1])):
+        if _ends_in_totals(turned) and _ends_in_totals(turned.T):
+            raise ValueError(f"the {place} row and column are like totals; delete them, or pass layout='matrices'")
+
+
+def check_positions(links: Floats) -> None:
+    """Refuse lines of tx_x, tx_y, rx_x, rx_y that are not each a link."""
+    n_tx, n_rx, n_pairs = (len(np.unique(ends, axis=0)) for ends in (links[:, :2], links[:, 2:], links))
+    if min(n_tx, n_rx) > 1 and n_pairs >= 2 * max(n_tx, n_rx):
+        raise ValueError(
+            f"{n_pairs} lines join {n_tx} transmitters and {n_rx} receivers; for links, pass layout='positions'"
+        )
+    if _ends_in_totals(links):
+        raise ValueError("the last line is like the totals of the others; delete it, or pass layout='positions'")
+
+
+def _ends_in_totals(lines: np.ndarray) -> bool:
+    last, others = lines[-1], lines[:-1]
+    if len(others) < 2 or np.iscomplexobj(lines) or np.allclose(others, others[0], 10 * _ROUNDING, 0):
+        return False
+    return any(np.allclose(last, of(others, axis=0), _ROUNDING, 0) for of in (np.sum, np.mean, np.max, np.min))
+
+
+def check_array(argument: str, gain: Floats) -> None:
+    """Refuse gains that were passed as an array, if a file that held them would be refused for their levels."""
+    values, scale = gain.reshape(-1, *gain.shape[-2:]), Scale("linear", Options())
+    try:
+        check_links(values, scale)
+        check_snrs(values.diagonal(axis1=1, axis2=2), scale)
+    except ValueError as error:
+        advice = "give linear gains over the noise, and wrap them as tin_gym.Network(gain) if they are"
+        raise ValueError(f"{argument}: {str(error).partition(';')[0]}; {advice}") from None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support import checks
-from tin_gym.io.units import warn_if_suspect
+from tin_gym.io.plausibility import check_array
 from tin_gym.network import Network
 
 _OTHERS = ("minari_autoseed",)  # Wrappers pass these on.
@@ -36,7 +36,7 @@ def network_option(options: Mapping[str, Any] | None) -> Any:
     if not isinstance(given, np.ndarray | list):
         return given
     network = Network(given)
-    warn_if_suspect("options['network']", network.gain)
+    check_array("options['network']", network.gain)
     return network
 
 
