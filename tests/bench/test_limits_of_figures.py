@@ -5,8 +5,10 @@ from xml.dom import minidom
 import numpy as np
 import pytest
 
+import tin_gym
 from tin_gym import evaluate
 from tin_gym.bench import evaluate_suite
+from tin_gym.bench.running import journal
 from tin_gym.bench.running.jobs import make_jobs
 from tin_gym.bench.running.plan import plan_for
 from tin_gym.bench.statistics.summary import clip_intervals
@@ -57,3 +59,23 @@ def test_a_label_with_colour_codes_leaves_a_valid_svg(tmp_path):
     results = evaluate("SumRate-v0", {"\x1b[1mmine": "all-on"}, episodes=2, env_kwargs={"n_links": 3})
     results.plot_throughputs(tmp_path / "links.svg")
     assert "\ufffd[1mmine" in minidom.parse(str(tmp_path / "links.svg")).toxml()
+
+
+def test_bits_per_joule_need_a_bandwidth():
+    def results(**radio):
+        return tin_gym.evaluate("SumRate-v0", "all-on", env_kwargs={"network": tin_gym.Network([[7.0]], **radio)})
+
+    assert results().results[0]["bits_per_joule"] is None and "bit/J" not in str(results())
+    assert len(results().to_dataframe()) == 1
+    assert results(bandwidth_hz=1e6, tx_power_dbm=20).results[0]["bits_per_joule"] == pytest.approx(3e7)
+
+
+def test_a_sweep_reads_its_journal_once(tmp_path, monkeypatch):
+    def run():
+        tin_gym.sweep("SumRate-v0", lambda network, weights: weights, {"n_links": [2, 3, 4]}, episodes=1, journal=path)
+
+    path, read, reads = tmp_path / "journal", journal._read, []
+    run()
+    monkeypatch.setattr(journal, "_read", lambda file: reads.append(file) or read(file))
+    run()
+    assert len(reads) == 2  # To open it, and to drop the episodes of the user's code.

@@ -19,3 +19,16 @@ def test_a_time_limit_survives_json_and_wrappers(n_steps):
         assert length(gym.make(spec)) == n_steps
     assert length(gym.make(env.spec, max_episode_steps=160)) == 160
     assert length(gym.make("TinGym/MinRate-v0")) == 100
+
+
+@pytest.mark.slow
+def test_a_spawned_worker_imports_the_module_that_made_the_id(tmp_path, monkeypatch):
+    (tmp_path / "my_rewards.py").write_text(
+        "import tin_gym\ntin_gym.register_reward('seven', lambda slot: 0 * slot.rates.sum(axis=-1) + 7)\n"
+        "tin_gym.register_env('Mine/Seven-v0', reward='seven')"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    envs = gym.make_vec("my_rewards:Mine/Seven-v0", 1, "async", {"context": "spawn"})
+    envs.reset(seed=0)
+    assert envs.step(envs.action_space.sample())[1].tolist() == [7]
+    envs.close()

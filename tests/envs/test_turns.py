@@ -171,7 +171,7 @@ def test_the_observation_holds_what_the_docs_say():
 @pytest.mark.parametrize("task", ["fair", "queue"])
 def test_observations_stay_in_bounds_at_extremes(task):
     gain = [[1e100, 0, 1e100], [1e100, 0, 0], [1e100, 1e-300, 1e-300]]
-    env = started("TinGym/FairTurns-v0", task=task, network=gain, **({"v": 1e12} if task == "fair" else {}))
+    env = started("TinGym/FairTurns-v0", task=task, network=Network(gain), **({"v": 1e12} if task == "fair" else {}))
     for action in random_actions(env.action_space, 60):
         seen, reward, *_ = env.step(action)
         assert seen in env.observation_space and np.isfinite(reward)

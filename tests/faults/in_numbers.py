@@ -22,6 +22,18 @@ FAULTS = {
     "number: a spec loses its time limit": Fault(
         "envs/time_limit.py", 'env.spec.kwargs["max_episode_steps"] = limit', "pass", "envs/test_spec.py time_limit"
     ),
+    "number: a cost in every slot": Fault(
+        "tasks/min_rate.py", "== slot.episode_length", "> 0", "tasks/test_episode_end.py summed_cost"
+    ),
+    "number: a hidden deadline": Fault(
+        "v2x/task.py",
+        "np.minimum(n_slots, self.period_slots)",
+        "self.period_slots",
+        "tasks/test_episode_end.py deadline",
+    ),
+    "number: a model's first settings": Fault(
+        "learn/sb3_agent.py", "        return last\n", "        return first\n", f"{_CONTRACTS} last_trained"
+    ),
     "number: a task's ranges are ignored": Fault(
         "bench/statistics/summary.py", ", **defaults.ranges}", "}", f"{_LIMITS} limits_of_their"
     ),

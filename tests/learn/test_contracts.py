@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+import tin_gym
 from tin_gym import evaluate, sample_network
 from tin_gym.envs.sb3 import TinLinkVecEnv, TinVecEnv
-from tin_gym.learn import NetworkDataset, torch_rates
+from tin_gym.learn import NetworkDataset, to_graph, to_graphs, torch_rates
 from tin_gym.learn.training_envs import SlotHorizon
 from tin_gym.policies.learned.files import load_arrays, save_arrays
 
@@ -75,3 +76,39 @@ def test_noise_that_training_left_behind_does_not_decide_a_sampled_score(algorit
 def test_a_dataset_refuses_what_its_items_do_not_hold(kwargs):
     with pytest.raises(ValueError, match=f"^{next(iter(kwargs))}= has no effect on a dataset"):
         NetworkDataset("TinGym/FairRounds-v0", 2, **kwargs)
+
+
+def test_a_model_is_scored_as_it_was_last_trained(tmp_path):
+    size, narrow = {"n_links": 3, "episode_length": 4}, {"action": {"name": "power", "range_db": 10}}
+
+    def score(agent):
+        return tin_gym.evaluate("FairPower-v0", agent, episodes=1, env_kwargs=size).results[0]["power"]
+
+    PPO("MlpPolicy", TinVecEnv("FairPower-v0", 1, **size), n_steps=4, batch_size=4, seed=0).save(tmp_path / "first")
+    model = PPO.load(tmp_path / "first", env=TinVecEnv("FairPower-v0", 1, **size, **narrow))
+    with pytest.raises(ValueError, match=r"range_db.*model\.env_kwargs"):
+        score(model)
+    model.learn(4).save(tmp_path / "second")
+    found = score(model), score(PPO.load(tmp_path / "second"))
+    model.env_kwargs = narrow
+    assert found == (score(model),) * 2
+    model.env_kwargs = {"action": "power"}
+    assert found[0] != score(model)
+
+
+def test_a_models_new_weights_are_not_reused(tmp_path):
+    small = {"n_links": 3, "episode_length": 2}
+    model = PPO("MlpPolicy", TinVecEnv("FairTurns-v0", 1, **small), n_steps=4, batch_size=4)
+    for action in (0, 1):
+        model.policy.action_net.bias.data[action] += 100.0 * (1 + action)
+        results = tin_gym.evaluate("Fair-v0", model, episodes=1, env_kwargs=small, journal=tmp_path / "j", reuse=True)
+        assert results.results[0]["power"] == 3 * action
+
+
+def test_graphs_come_as_a_batch_that_can_be_taken_apart():
+    pytest.importorskip("torch_geometric")
+    gain = torch.rand(3, 2, 5, 5)
+    graphs = to_graphs(gain, n_neighbours=2)
+    assert len(graphs) == graphs.num_graphs == 3
+    for found, own in zip(graphs.to_data_list(), gain, strict=True):
+        torch.testing.assert_close(found.to_dict(), to_graph(own, n_neighbours=2).to_dict())

@@ -95,6 +95,7 @@ class V2x(Task):
 
     def __init__(self, kwargs, n_links, peak_rate):
         self.deadline_slots, self.uplink_weight = kwargs["deadline_slots"], kwargs.get("uplink_weight", 0)
+        self.n_slots = kwargs["episode_length"]
         bits_at_unit_rate = 1e6 * kwargs["slot_s"]  # In a band of 1 MHz.
         self.scale = 8 * kwargs["payload_bytes"] / bits_at_unit_rate
         self.first_weights = np.full(n_links, self.scale)
@@ -103,7 +104,7 @@ class V2x(Task):
         served, has_finished = np.minimum(slot.rates, slot.weights), slot.rates >= slot.weights
         of_links, of_uplinks = np.where(has_finished, 1, slot.rates / 10), slot.uplink_rates.mean() / 10
         terms = (self.uplink_weight * of_uplinks + (1 - self.uplink_weight) * of_links) / len(served)
-        is_deadline = (slot.number + 1) % self.deadline_slots == 0
+        is_deadline = (slot.number + 1) % self.deadline_slots == 0 or slot.number + 1 == self.n_slots
         left = self.first_weights if is_deadline else slot.weights - served
         return Outcome(terms, left, 0 * served, {"served": served, "delivered": 1.0 * has_finished})
 

@@ -127,7 +127,9 @@ def test_the_view_has_the_slot_the_deadline_and_the_last_rates():
             assert_equal(envs.view.last_gain[1], envs.view.gain[1])
         slots = np.array([slot, slot - 30 * (slot >= 30)])
         view = envs.view
-        assert_equal((view.slot, view.task["slots_left"], view.last_rates), (slots, 100 - slots % 100, rates))
+        assert_equal(
+            (view.slot, view.task["slots_left"], view.last_rates), (slots, (150 - 50 * (slots < 100)) - slots, rates)
+        )
 
 
 def test_the_fused_step_keeps_its_own_last_rates():

@@ -13,6 +13,7 @@ from tin_gym import make_policy, migrations
 from tin_gym.bench import Results
 from tin_gym.policies import tuned
 from tin_gym.v2x.action import SidelinkAction
+from tin_gym.v2x.task import V2xTask
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -92,6 +93,7 @@ def test_a_seed_gives_the_trajectory_of_0_2(case, expected, monkeypatch):
     if adapter is behaviour_0_2.pettingzoo and case.startswith("simultaneous") and "observation" not in kwargs:
         kwargs = {**kwargs, "observation": "local"}  # That was the default of TinParallelEnv.
     monkeypatch.setattr(SidelinkAction, "make_table", table_without_silence)
+    monkeypatch.setattr(V2xTask, "_next_period", lambda task, n_slots: 0 * n_slots + task.period_slots)  # Corrected.
     found = behaviour_0_2.checksums(adapter, env_id, kwargs)
     assert found == {name: pytest.approx(one, rel=1e-7 if "32" in name else 1e-10) for name, one in expected.items()}
 
@@ -128,6 +130,8 @@ def test_a_benchmark_gives_the_results_of_0_2(case, expected, monkeypatch):
         monkeypatch.setattr("tin_gym.policies.distributed.random_access.RandomAccess._scale_free", False)
     if case == "v2x":  # `sensing` did this without being told.
         expected["results"][1]["members"] = ["sensing(silences_idle=true)"]
+        monkeypatch.setattr(V2xTask, "_next_period", lambda task, n_slots: 0 * n_slots + task.period_slots)
+        expected = json.loads(re.sub(r"within \d+ slots", "by their deadline", json.dumps(expected)))
     old, new = expected, behaviour_0_2.benchmark(*behaviour_0_2.BENCHMARKS[case])
     protocols = r" Protocol \w+: .*?\.(?= |$)"
     assert re.sub(protocols, "", str(Results(*migrations.results(old), old["versions"]))) == old["table"]

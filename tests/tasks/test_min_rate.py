@@ -29,21 +29,23 @@ def test_weights_reward_and_cost_equal_the_literal_model(protocol, multipliers):
             mu = np.maximum(0, mu - 2 * (np.mean(rates[-5:], axis=0) - 2.0))
         shortfall = np.maximum(0, 2.0 - np.mean(rates, axis=0))
         assert env.unwrapped.weights == pytest.approx(1 + mu) and info["shortfall"] == pytest.approx(shortfall)
-        assert info["cost"] == pytest.approx(shortfall.sum())
+        assert info["cost"] == pytest.approx(shortfall.sum() * (len(rates) == 100))
         assert env.unwrapped.view.task["mean_rates"][0] == pytest.approx(np.mean(rates, axis=0))
     assert shortfall.any() and mu.any() == multipliers
 
 
 def test_every_adapter_hands_on_the_cost_of_silence():
-    assert column([started("TinGym/MinRate-v0").step(np.zeros(6, np.int8))], "cost") == [4.5]
-    envs = gym.make_vec("TinGym/MinRate-v0", 6)  # As many envs as links, so that no shape tells them apart.
+    assert column([started("TinGym/MinRate-v0", episode_length=1).step(np.zeros(6, np.int8))], "cost") == [4.5]
+    envs = gym.make_vec(
+        "TinGym/MinRate-v0", 6, episode_length=1
+    )  # As many envs as links, so that no shape tells them apart.
     assert envs.reset(seed=0)[1]["cost"].tolist() == [0.0] * 6
     assert envs.step(np.zeros((6, 6), np.int8))[4]["cost"].tolist() == [4.5] * 6
-    links = TinParallelEnv("TinGym/MinRate-v0")
+    links = TinParallelEnv("TinGym/MinRate-v0", episode_length=1)
     links.reset(seed=0)
     infos = links.step(dict.fromkeys(links.agents, 0))[4]
     assert {(info["cost"], info["shortfall"]) for info in infos.values()} == {(4.5, 0.75)}
-    turns = TinAECEnv("TinGym/MinRate-v0")
+    turns = TinAECEnv("TinGym/MinRate-v0", episode_length=1)
     turns.reset(seed=0)
     for _ in range(6):
         turns.step(0)

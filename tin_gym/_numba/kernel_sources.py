@@ -61,8 +61,11 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator
         # A class, an intrinsic or an overloaded function. What it compiles to may be written anywhere in its module.
         module = getattr(value, "__module__", None) or type(value).__module__
         yield f"{module}.{value.__name__}"
-        if isinstance(value, FunctionType | DUFunc) and not (_is_library(module) or module.startswith("tin_gym.")):
+        is_users = not (_is_library(module) or module.startswith("tin_gym."))
+        if isinstance(value, FunctionType | DUFunc) and is_users:
             raise OSError(f"what {module}.{value.__name__} compiles to may read constants that cannot be followed")
+        if is_users and isinstance(definition := inspect.unwrap(value), FunctionType):  # That of an intrinsic.
+            yield from _describe_function(definition, seen)
         if not _is_library(module):
             yield source_of(sys.modules[module])
             yield from _describe_attributes(value, names, seen)

@@ -50,7 +50,8 @@ class Results(Comparison):
     - `sum_rate`, `p5_rate`: The links' summed rate, and the 5th percentile of their throughputs, in bit/s/Hz.
     - `jain`: Jain's fairness index of the links' throughputs.
     - `power`, `power_w`: The links' summed power, in shares of full power and in watts.
-    - `bits_per_s`, `bits_per_joule`: The network's throughput, and its mean over the mean of `power_w`.
+    - `bits_per_s`, `bits_per_joule`: The network's throughput, and its mean over the mean of `power_w`. Both are
+      None on given networks without a bandwidth.
     - `return`: The summed reward of an episode.
     - `decision_s`: The median seconds that the policy takes to decide one slot.
 

@@ -15,6 +15,7 @@ from tin_gym.bench.running.env_objects import request_of
 from tin_gym.bench.running.plan import Plan, plan_for, refuse_unused
 from tin_gym.bench.running.run import Progress, Run, check_workers, journal_for, play_all
 from tin_gym.bench.running.spellings import with_options
+from tin_gym.envs.channel_kwargs import with_defaults_in_place
 from tin_gym.envs.registration import registered_kwargs
 
 _MOST_POINTS = 10_000
@@ -126,7 +127,7 @@ def _at(
             kwargs[key] = value
         elif owner in changed:
             changed[owner] = with_options(changed[owner], {option: value})
-        elif isinstance(part := {**_kwargs_of(env), **kwargs}.get(owner), str | Mapping):
+        elif isinstance(part := with_defaults_in_place({**registered_kwargs(env), **kwargs}).get(owner), str | Mapping):
             kwargs[owner] = {**({"name": part} if isinstance(part, str) else part), option: value}
         else:
             raise ValueError(
@@ -134,11 +135,6 @@ def _at(
                 "nor an env kwarg that is given as a name or a dict"
             )
     return None if policies is None else changed, kwargs
-
-
-def _kwargs_of(env: str) -> dict[str, Any]:
-    registered = registered_kwargs(env)
-    return {**registered.get("channel_defaults", {}), **registered}
 
 
 def _without_failures(plan: Plan, play: Callable[[Plan], Results]) -> Results:

@@ -19,6 +19,11 @@ def channel_kwargs(given: Mapping[str, Any], defaults: Mapping[str, Any], has_tr
     return {**USUAL_CHANNEL, **defaults, **recorded, **given}
 
 
+def with_defaults_in_place(env_kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    """An env's kwargs, to look one up in whether the ID or the caller gave it."""
+    return {**(env_kwargs.get("channel_defaults") or {}), **env_kwargs}
+
+
 def refuse_idle_channel_kwargs(
     given: Mapping[str, Any], task: Task, scenario: Scenario, variation: Variation, has_given_gains: bool
 ) -> None:

@@ -1,5 +1,6 @@
 """The settings that decide what an env's episodes are, whoever plays them."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -52,6 +53,11 @@ class EpisodeSettings:
     def power_shape(self) -> tuple[int, ...]:
         """The shape in which users give and get one env's powers."""
         return (self.n_links,) if self.n_bands == 1 else (self.n_bands, self.n_links)
+
+    @functools.cached_property
+    def whole_slots(self) -> int:
+        """The slots that an episode plays to their end."""
+        return self.episode_length
 
     @property
     def network_slots(self) -> int:

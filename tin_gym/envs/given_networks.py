@@ -57,6 +57,8 @@ def given_networks(
             raise ValueError(f"{argument} has shape {gain.shape}; for bands, give a list of Network(gain[bands, K, K])")
         networks = tuple(map(Network, gain)) if gain.ndim == 3 and len(gain) else (Network(gain),)
         check_array(argument, gain)
+    if len({network.bandwidth_hz == 1.0 for network in networks}) > 1:
+        raise ValueError(f"{argument}= mixes networks with and without a bandwidth_hz; give it for all or none")
     sizes = np.unique([network.n_links for network in networks])
     if len(sizes) > 1:
         raise ValueError(f"{argument}= mixes networks of {sizes.tolist()} links; an env takes one size")

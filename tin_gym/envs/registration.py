@@ -1,11 +1,13 @@
 """Env IDs: registering them with Gymnasium, and finding their kwargs."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from tin_gym._support import checks
+from tin_gym._support.by_value import import_where_present
 from tin_gym._support.parts import import_named
 from tin_gym._support.registry import Registry
 from tin_gym.channels.catalog import surviving_json
@@ -23,6 +25,22 @@ class Entry(NamedTuple):
 
     summary: str
     kwargs: dict[str, Any]
+
+
+class _EntryPoint(str):
+    """Gymnasium sends a new process an ID's spec alone. Unpickling this one imports the module that made the ID."""
+
+    module = ""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _entry_point_of, (self.module,)
+
+
+def _entry_point_of(module: str) -> _EntryPoint:
+    import_where_present([module])
+    entry_point = _EntryPoint(_ENTRY_POINT)
+    entry_point.module = module
+    return entry_point
 
 
 ENVS: Registry[Entry] = Registry("env")
@@ -44,9 +62,10 @@ def register_env(env_id: str, base: str | None = "TinGym/Fair-v0", *, env_summar
         merged = _with_channel_defaults(merged)
     limit = merged.pop("max_episode_steps", None)
     limit = None if limit is None else checks.integer("max_episode_steps", limit, 1)
+    caller = frame.f_back if (frame := inspect.currentframe()) else None
     gym.register(
         env_id,
-        _ENTRY_POINT,
+        _entry_point_of(caller.f_globals.get("__name__", "") if caller else ""),
         max_episode_steps=limit,
         additional_wrappers=FollowTimeLimit(),
         vector_entry_point=_VECTOR_ENTRY_POINT,

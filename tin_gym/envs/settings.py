@@ -1,6 +1,7 @@
 """An env's keyword arguments, checked once and frozen."""
 
 import dataclasses
+import functools
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -83,6 +84,10 @@ class Settings(EpisodeSettings):
         if self.player_rounds is not None:
             return self.player_rounds
         return checks.integer(f"{type(self.protocol).__name__}.rounds", self.protocol.rounds(self.n_links))
+
+    @functools.cached_property
+    def whole_slots(self) -> int:
+        return min(self.episode_length, (self.max_steps or 2**62) // self.steps_per_slot)
 
     @property
     def draws_in_episodes(self) -> bool:

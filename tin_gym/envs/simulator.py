@@ -265,6 +265,7 @@ class Simulator:
         of_channel = self._channel_model.slot_arrays(state.channel, power, self.rate_model)
         total_power = summed_over_bands(power)
         slot = Slot(state.weights, total_power, rates, arrivals, state.memory, self._per_link, channel=of_channel)
+        slot.episode_length = self.settings.whole_slots
         outcome = self._rule.advance(slot)
         info = {"rates": rates, "power": without_lone_band(power).copy(), **of_channel, **(outcome.info or {})}
         if self.settings.reward is None:
@@ -277,7 +278,7 @@ class Simulator:
         """The state of new episodes on this channel, still without their limits, and their traffic."""
         task = self.settings.task
         peak_rates = self.rate_model.solo_rates(self._channel_model.peak_gains(channel)[:, None], channel.gaps)[:, 0]
-        memory = self._rule.first_memory(Start(channel.mean, peak_rates))
+        memory = self._rule.first_memory(Start(channel.mean, peak_rates, self.settings.whole_slots))
         for name in task.shown:
             checks.one_of(f"key in {type(task).__name__}.shown", name, memory)
         weights = self._first_weights[None].repeat(len(keys), axis=0)

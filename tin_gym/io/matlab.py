@@ -28,7 +28,7 @@ _LOGICAL_FLAG, _COMPLEX_FLAG, _HEADER_BYTES = 0x200, 0x800, 4096
 def matlab_contents(file: Path) -> Node:
     """Describe the file's variables. Compressed cells and structs must be unpacked for that."""
     content = np.memmap(file, np.uint8, "r")
-    if not content[:4].all():
+    if np.count_nonzero(content[:4]) <= 2:  # A small number, where later versions have text.
         return _version_4(file)
     order = {b"IM": "<", b"MI": ">"}[content[126:128].tobytes()]
     variables = dict(_variable(element, order) for element in _elements(content[128:], order))

@@ -43,6 +43,8 @@ class Scale(NamedTuple):
                 f"the values are taken for {UNITS[unit]}; give both tx_power_dbm= and noise_dbm=, or neither if the "
                 "gains are already over the noise, or the unit of received powers with unit="
             )
+        if options.bandwidth_hz is not None and options.tx_power_dbm is None and unit != "alpha":
+            raise ValueError("bandwidth_hz= serves bit/J, which needs tx_power_dbm= too; give both or neither")
         if unit not in RECEIVED_DBM and options.tx_power_dbm and headings.names_received_power(title):
             raise ValueError(f"{title!r:.60} already holds the transmit power, which unit={unit!r} would add again")
         return cls(unit, options)

@@ -42,7 +42,7 @@ def to_graph(network: Any, weights: Any = None, n_neighbours: int | None = None)
 def to_graphs(gain: Any, weights: Any = None, n_neighbours: int | None = None) -> Any:
     """A batch of networks of one size, as one graph without edges between them. This needs the `pyg` extra.
 
-    The result holds what PyTorch Geometric's loader would make of `to_graph`'s, with `batch` and `ptr`, and is much
+    The result is the `Batch` that PyTorch Geometric's loader would make of `to_graph`'s, and is much
     quicker to build. A model's output for its nodes reshapes to [networks, K].
 
     Args:
@@ -57,7 +57,13 @@ def to_graphs(gain: Any, weights: Any = None, n_neighbours: int | None = None) -
     fields = _fields(gain, None if weights is None else _tensor("weights", weights), n_neighbours)
     numbers, n_links = torch.arange(len(gain) + 1, device=gain.device), gain.shape[-1]
     data = checks.import_extra("torch_geometric.data", "pyg")
-    return data.Data(**fields, batch=numbers[:-1].repeat_interleave(n_links), ptr=numbers * n_links)
+    graphs = data.Batch(**fields, batch=numbers[:-1].repeat_interleave(n_links), ptr=numbers * n_links)
+    # A `Batch` finds its graphs again by these. Its own constructor for them takes one graph at a time.
+    starts = numbers.cpu()
+    sizes = {name: values.shape[-1 if name == "edge_index" else 0] // len(gain) for name, values in fields.items()}
+    graphs._num_graphs, graphs._slice_dict = len(gain), {name: starts * size for name, size in sizes.items()}
+    graphs._inc_dict = {name: starts[:-1] * (n_links if name == "edge_index" else 0) for name in fields}
+    return graphs
 
 
 def _fields(gain: torch.Tensor, weights: torch.Tensor | None, n_neighbours: int | None) -> dict[str, torch.Tensor]:

@@ -15,6 +15,7 @@ from tin_gym._support import checks
 from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym._support.named_code import check_stored_names, named_modules
 from tin_gym.channels.scenario_file import is_scenario_file, read_scenario_file
+from tin_gym.envs.channel_kwargs import with_defaults_in_place
 from tin_gym.envs.settings import make_settings
 from tin_gym.learn.recipe import Sb3Recipe
 
@@ -64,7 +65,7 @@ def advising_imports(folder: Path) -> Iterator[None]:
 
 def channel_checksums(recipe: Sb3Recipe) -> dict[str, str]:
     """By env kwarg, a checksum of the networks, the trace or the scenario's file that it stands for now."""
-    checksums, kwargs = {}, recipe.all_env_kwargs
+    checksums, kwargs = {}, with_defaults_in_place(recipe.all_env_kwargs)
     if recipe.has_own_networks:
         digest = hashlib.sha256()
         for network in recipe.own_networks():

@@ -12,7 +12,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from tin_gym._support.parts import members_of
-from tin_gym.envs.adapters.origin import origin_of
+from tin_gym.envs.adapters.origin import interface_on, origin_of
 from tin_gym.envs.interface import interface_obstacle, interface_of, spaces_of, with_interface
 from tin_gym.envs.link_spaces import link_observation_space
 from tin_gym.envs.protocols import ONE_LINK
@@ -84,6 +84,8 @@ def prepare_agent(model: Any, settings: Settings, normaliser: VecNormalize | Non
     frame_space, transforms = wrapping_of(model, own.env, normaliser)
     unwrapped = SimpleNamespace(observation_space=frame_space, env_kwargs=own.env_kwargs)
     recorded = interface_of(model) or interface_of(unwrapped)
+    if recorded and own.env_kwargs is None:
+        recorded = _last_trained_under(model, own.env, recorded)
     obstacles = []
     for interface in [recorded] if recorded else _possible_interfaces(settings):
         actor = _actor(model)
@@ -99,6 +101,19 @@ def prepare_agent(model: Any, settings: Settings, normaliser: VecNormalize | Non
     if origin_of(model.action_space) is None and not isinstance(own.env, DummyVecEnv):
         obstacles[0] += f". If it was trained behind a wrapper, such as a frame stack, {LOAD_WITH_WRAPPERS}"
     raise UnfitError(obstacles[0])
+
+
+def _last_trained_under(model: Any, env: Any, first: dict[str, Any]) -> dict[str, Any]:
+    """The interface of a model's last training. Its spaces record only the `first`."""
+    if last := interface_on(vars(model).get("_last_episode_starts")):
+        return last
+    present = interface_of(env)
+    for name in (name for name in present if name != "interface_version" and present[name] != first.get(name)):
+        raise ValueError(
+            f"the model was made with {name}={first.get(name)} and its env has {present[name]}; "
+            "set model.env_kwargs to the kwargs of its last training"
+        )
+    return first
 
 
 def _possible_interfaces(settings: Settings) -> list[dict[str, Any]]:

@@ -25,6 +25,7 @@ class Start(NamedTuple):
 
     gain: Floats  #: [envs, bands, K, K], the linear gains over the noise, before any fading.
     peak_rates: Floats  #: [envs], the largest rate that any link has without interference, in bit/s/Hz.
+    episode_length: int  #: The slots that they will have.
 
 
 @dataclass(slots=True)
@@ -38,6 +39,7 @@ class Slot:
     memory: Memory  #: The task's own arrays, which began as `first_memory` gave them.
     per_link: bool  #: False where only the sum of the reward's terms is used, so that the task may skip the split.
     _: KW_ONLY
+    episode_length: int = 0  #: The slots of a whole episode. A task that needs to know the last counts them.
     channel: dict[str, Floats] = field(default_factory=dict)  #: Any arrays that the channel adds, by name.
 
 

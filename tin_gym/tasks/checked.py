@@ -31,14 +31,16 @@ class CheckedRule:
 
     @calls("task")
     def first_memory(self, start: Start) -> Memory:
-        memory = self._task.first_memory(Start(start.gain.copy(), start.peak_rates.copy()))
+        memory = self._task.first_memory(Start(start.gain.copy(), start.peak_rates.copy(), start.episode_length))
         return checked_memory(self._name, memory, len(start.gain))
 
     @calls("task")
     def advance(self, slot: Slot) -> Outcome:
         shape, memory = slot.weights.shape, copied(slot.memory)
         arrays = slot.weights.copy(), slot.power.copy(), slot.rates.copy(), slot.arrivals.copy()
-        outcome = self._task.advance(Slot(*arrays, memory, slot.per_link, channel=copied(slot.channel)))
+        outcome = self._task.advance(
+            Slot(*arrays, memory, slot.per_link, episode_length=slot.episode_length, channel=copied(slot.channel))
+        )
         if not isinstance(outcome, Outcome):
             raise ValueError(f"{self._name}.advance returned {outcome!r:.60}; return Outcome(weights, reward)")
         info = outcome.info or {}

@@ -6,6 +6,7 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.outputs import Memory
+from tin_gym._support.types import Floats
 from tin_gym.tasks.base import Episode, Outcome, Slot, Start, Task
 from tin_gym.tasks.defaults import A_SHARE, NOT_NEGATIVE, BenchDefaults, TrainingDefaults
 
@@ -63,12 +64,17 @@ class MinRateTask(Task):
             surplus = memory["since_last_move"][is_due] / self.multiplier_slots - self.min_rate
             multipliers[is_due] = np.maximum(0.0, multipliers[is_due] - self.multiplier_step * surplus)
             memory["since_last_move"][is_due] = 0.0
-        shortfall = np.maximum(0.0, self.min_rate - memory["mean_rates"])
-        return Outcome(1.0 + multipliers, reward, {"shortfall": shortfall, "cost": shortfall.sum(axis=1)})
+        shortfall = self._shortfall(memory["mean_rates"])
+        cost = shortfall.sum(axis=1) * (memory["slots"] == slot.episode_length)  # So its sum is the episode's.
+        return Outcome(1.0 + multipliers, reward, {"shortfall": shortfall, "cost": cost})
+
+    def _shortfall(self, mean_rates: Floats) -> Floats:
+        """A link that misses the floor only by rounding has kept it."""
+        return np.where(mean_rates < self.min_rate * (1.0 - 1e-12), self.min_rate - mean_rates, 0.0)
 
     def measures(self, episode: Episode) -> dict[str, float]:
         rates = episode.throughput
-        is_under = rates < self.min_rate
+        is_under = self._shortfall(rates) > 0.0
         score = rates.min() if is_under.any() else rates.mean()
         return {"score": score, "mean_rate": rates.mean(), "under_floor": is_under.mean()}
 

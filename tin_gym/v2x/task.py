@@ -8,7 +8,7 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.outputs import Memory
-from tin_gym._support.types import Floats
+from tin_gym._support.types import Floats, Ints
 from tin_gym.channels.scenarios import Scenario
 from tin_gym.channels.varying import Variation
 from tin_gym.tasks import BenchDefaults, Episode, Outcome, Slot, Start, Task, TrainingDefaults
@@ -70,7 +70,13 @@ class V2xTask(Task):
         return np.full(n_links, self._payload)
 
     def first_memory(self, start: Start) -> Memory:
-        return {"slots_left": np.full(len(start.gain), self.period_slots)}
+        n_slots = np.full(len(start.gain), start.episode_length)
+        slots_left = self._next_period(n_slots)
+        return {"slots_left": slots_left, "slots_beyond": n_slots - slots_left}
+
+    def _next_period(self, n_slots: Ints) -> Ints:
+        """The slots to the next deadline, where the episode has so many more. Its end is a deadline too."""
+        return np.where(n_slots > 0, np.minimum(n_slots, self.period_slots), self.period_slots)
 
     def weight_scale(self, n_links: int) -> float:
         return self._payload
@@ -83,11 +89,12 @@ class V2xTask(Task):
         if self.uplink_weight:
             uplink_reward = slot.channel["uplink_rates"].mean(axis=1, keepdims=True) / _GOOD_RATE
             reward += self.uplink_weight * (uplink_reward - reward)
-        slots_left = slot.memory["slots_left"] - 1
+        slots_left, beyond = slot.memory["slots_left"] - 1, slot.memory["slots_beyond"]
         if np.count_nonzero(is_deadline := slots_left == 0):
-            left[is_deadline], slots_left[is_deadline] = self._payload, self.period_slots
+            left[is_deadline], slots_left[is_deadline] = self._payload, self._next_period(beyond[is_deadline])
+            beyond = beyond - slots_left * is_deadline
         info = {"served": served, "delivered": is_done.astype(np.float64)}
-        return Outcome(left, reward / left.shape[1], info, {"slots_left": slots_left})
+        return Outcome(left, reward / left.shape[1], info, {"slots_left": slots_left, "slots_beyond": beyond})
 
     def measures(self, episode: Episode) -> dict[str, float]:
         delivered = episode.log["delivered"]
@@ -102,7 +109,7 @@ class V2xTask(Task):
     def bench_defaults(self) -> BenchDefaults:
         rivals = "random", "sensing", "flashlinq", "max-v2v", "drain"
         return BenchDefaults(
-            score_name=f"the share of {self.payload_bytes:g}-byte payloads delivered within {self.period_slots} slots",
+            score_name=f"the share of {self.payload_bytes:g}-byte payloads delivered by their deadline",
             columns={"uplink_mbit_s": "uplinks Mbit/s"},
             ranges={"score": A_SHARE, "uplink_mbit_s": NOT_NEGATIVE},
             weight_name="payload left",

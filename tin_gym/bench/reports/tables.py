@@ -54,8 +54,11 @@ def table_of(results: Comparison, name: str) -> Table:
     """The table of the task of this name, with the best score first."""
     task, rows = results.tasks[name], _best_first(results.rows_of(name))
     own = [key for key in rows[0]["intervals"] if key not in COMMON_MEASURES]
-    asked = Layout.stored_in(task).columns
-    measures = list(dict.fromkeys(("score", "share", _paired_measure(task), *asked, *own, *_DETAILS)))
+    asked, details = (
+        Layout.stored_in(task).columns,
+        [key for key in _DETAILS if any(row[key] is not None for row in rows)],
+    )
+    measures = list(dict.fromkeys(("score", "share", _paired_measure(task), *asked, *own, *details)))
     about = ["knowledge", "rounds"] if all(rounds_in(row) is not None for row in rows) else ["knowledge"]
     leading = [*about, *measures[:4], "decision_s"]
     header, cells = _header_and_cells(task, rows, [*leading, *measures[4:]])

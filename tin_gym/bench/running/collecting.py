@@ -42,6 +42,9 @@ def collect_results(plan: Plan, jobs: list[Job], journal: Journal) -> Results | 
     for row, entry in zip(rows, plan.entries, strict=True):
         if references is None:  # It would be a share of the policy's own score.
             row["share"] = row["intervals"]["share"] = None
+        if settings.networks and settings.networks[0].bandwidth_hz == 1.0:  # That stands for an unknown one.
+            for name in ("bits_per_s", "bits_per_joule"):
+                row[name] = row["intervals"][name] = None
         row |= {"task": plan.name, **_how_it_played(entry)}
         row.setdefault("rounds", entry.role.settings.rounds)  # A user's task may have a measure of this name.
         # The certified bound is on on/off policies only.

@@ -7,6 +7,7 @@ leaves the action space alone, so a model that was trained behind it still has t
 import copy
 from typing import Any, NamedTuple
 
+import numpy as np
 from gymnasium.spaces import Space
 
 # Stored models hold their action space with this attribute, as a plain dict, so its name and keys must stay.
@@ -31,3 +32,16 @@ def origin_of(action_space: Any) -> Origin | None:
     """The note on an action space, if it has one."""
     note = getattr(action_space, _ORIGIN, None)
     return None if note is None else Origin(**note)
+
+
+def noted_bool(interface: dict[str, Any]) -> np.dtype[Any]:
+    """The type of a `VecEnv`'s `done`, with a note of the env's interface.
+
+    A model keeps the spaces of its first env for good. Of a later env, its file holds only such arrays.
+    """
+    return np.dtype(np.bool_, metadata={_ORIGIN: interface})
+
+
+def interface_on(done: Any) -> dict[str, Any] | None:
+    """The note on an array of `noted_bool`, if it has one."""
+    return (done.dtype.metadata or {}).get(_ORIGIN) if isinstance(done, np.ndarray) else None

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from tin_gym._support.batches import rows_of
 from tin_gym._support.types import Floats
 from tin_gym.envs.action_for import action_for
 from tin_gym.envs.adapters.base import ATTRIBUTES, Adapter, all_or_nothing
-from tin_gym.envs.adapters.origin import Origin, with_origin
+from tin_gym.envs.adapters.origin import Origin, noted_bool, with_origin
 from tin_gym.envs.adapters.reset_options import checked_options, network_option
 from tin_gym.envs.credit import CREDITS
-from tin_gym.envs.interface import env_spaces_of, spaces_of
+from tin_gym.envs.interface import env_spaces_of, interface_of, spaces_of
 from tin_gym.envs.link_spaces import as_link_rows
 from tin_gym.envs.protocols import ALL_LINKS
 from tin_gym.envs.registration import kwargs_where, registered_kwargs
@@ -44,6 +45,7 @@ class _Sb3Adapter(Adapter, VecEnv):
         self._actions: np.ndarray = np.empty(0)
         observation_space, action_space = spaces_of(batch.settings) if by_link else env_spaces_of(batch.settings)
         action_space = with_origin(action_space, Origin(observation_space, is_vec_env=True))
+        self._done_dtype = noted_bool(interface_of(SimpleNamespace(observation_space=observation_space)))
         VecEnv.__init__(self, batch.n_envs * self.rows_per_env, observation_space, action_space)
 
     def _step(self) -> tuple[Floats, Info]:
@@ -92,7 +94,7 @@ class _Sb3Adapter(Adapter, VecEnv):
                 infos[row]["terminal_observation"] = rows_of(observations, row)
             self._batch.reset(np.flatnonzero(ended))
             observations = self._observe()
-        return observations, rewards.astype(np.float32), done, infos
+        return observations, rewards.astype(np.float32), done.view(self._done_dtype), infos
 
     def has_attr(self, attr_name: str) -> bool:
         return attr_name in ATTRIBUTES

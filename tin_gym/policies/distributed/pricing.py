@@ -65,11 +65,13 @@ class PricingRule(RoundsPolicy):
 
 
 class Pricing(PricingRule):
-    """Huang, Berry and Honig's distributed pricing (2006), with all links updating at once.
+    """Distributed pricing after Huang, Berry and Honig (2006), with all links updating at once.
 
     A link takes the power that maximises its weighted rate, less the price of the interference that it causes:
-    `weight / price - gap * heard / gain`, where `price = harm * echo / 100`. With `harm=1`, `damping=0` and
-    `least_db=-70`, this is their rule. Options that are left out take the values that did best on validation networks.
+    `weight / price - gap * heard / gain`, where `price = harm * echo / 100`. Their rule has exact prices. Here a price
+    is an echo, which has a greatest power and noise, and leaves out the SNR gap.
+
+    Options that are left out take the values that did best on validation networks.
 
     Args:
         n_rounds: The rounds of tones before the data.
