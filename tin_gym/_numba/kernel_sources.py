@@ -64,8 +64,8 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator
         is_users = not (_is_library(module) or module.startswith("tin_gym."))
         if isinstance(value, FunctionType | DUFunc) and is_users:
             raise OSError(f"what {module}.{value.__name__} compiles to may read constants that cannot be followed")
-        if is_users and isinstance(definition := inspect.unwrap(value), FunctionType):  # That of an intrinsic.
-            yield from _describe_function(definition, seen)
+        if is_users and isinstance(definition := inspect.unwrap(value), FunctionType):
+            yield from _describe_intrinsic(definition, seen)
         if not _is_library(module):
             yield source_of(sys.modules[module])
             yield from _describe_attributes(value, names, seen)
@@ -80,6 +80,16 @@ def _describe_function(function: FunctionType, seen: set[object]) -> Iterator[st
     seen.add(function)
     yield source_of(function)
     yield from _describe(_values_used_by(function), names_in(function.__code__), seen)
+
+
+def _describe_intrinsic(definition: FunctionType, seen: set[object]) -> Iterator[str]:
+    """The constants that an intrinsic writes into machine code, also through the plain functions that it calls."""
+    seen.add(definition)
+    for value in _values_used_by(definition):
+        if not isinstance(value, FunctionType):
+            yield from _describe(value, names_in(definition.__code__), seen)
+        elif value not in seen and not _is_library(value.__module__):
+            yield from _describe_intrinsic(value, seen)
 
 
 @functools.cache
