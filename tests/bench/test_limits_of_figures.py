@@ -11,6 +11,8 @@ from tin_gym.bench import evaluate_suite
 from tin_gym.bench.running import journal
 from tin_gym.bench.running.jobs import make_jobs
 from tin_gym.bench.running.plan import plan_for
+from tin_gym.bench.running.run import Run
+from tin_gym.bench.statistics.intervals import Design, Estimate
 from tin_gym.bench.statistics.summary import clip_intervals
 from tin_gym.tasks import BenchDefaults
 
@@ -79,3 +81,22 @@ def test_a_sweep_reads_its_journal_once(tmp_path, monkeypatch):
     monkeypatch.setattr(journal, "_read", lambda file: reads.append(file) or read(file))
     run()
     assert len(reads) == 2  # To open it, and to drop the episodes of the user's code.
+
+
+def test_a_sweep_changes_one_option_of_the_callers_part():
+    given = {"fading": {"name": "rician", "doppler_hz": 1.0, "k_factor_db": 2.0}, "episode_length": 2}
+    results = tin_gym.sweep("MinRate-v0", "tdma", {"fading.doppler_hz": [50.0]}, episodes=1, env_kwargs=given)
+    (task,) = results.tasks.values()
+    assert task["env_kwargs"]["fading"] == {"name": "rician", "doppler_hz": 50.0, "k_factor_db": 2.0}
+
+
+def test_a_share_of_a_stored_score_may_pass_one():
+    plan = plan_for("Queue-v0", "greedy", episodes=3, seed=0, env_kwargs={"n_links": 2, "episode_length": 20})
+    plan.best_known = [-50.0, -60.0, -70.0]
+    (row,) = Run(plan, journal.Journal(None)).play().results
+    assert row["intervals"]["share"][1] > row["share"] > 1
+
+
+def test_a_product_of_estimates_has_the_product_of_their_values():
+    one, other = (Estimate.mean(np.array([values]), Design.independent(2), "") for values in ([1.0, 3.0], [4.0, 6.0]))
+    assert (one * other).value == 10

@@ -112,3 +112,7 @@ def test_graphs_come_as_a_batch_that_can_be_taken_apart():
     assert len(graphs) == graphs.num_graphs == 3
     for found, own in zip(graphs.to_data_list(), gain, strict=True):
         torch.testing.assert_close(found.to_dict(), to_graph(own, n_neighbours=2).to_dict())
+
+
+def test_a_datasets_kwargs_replace_those_of_its_id():
+    assert not NetworkDataset("TinGym/Fair-v0", 1, task="queue")[0]["weights"].any()
