@@ -5,7 +5,7 @@ TORCH := torch==2.13.0
 BIN := .venv/bin
 PYTEST := -m pytest --numprocesses $(JOBS)
 
-.PHONY: bench train train-power train-mixed train-rounds train-foresight test test-slow test-ray faults lint docs dist leaderboard speed
+.PHONY: bench train train-power train-mixed train-rounds train-foresight test test-slow test-ray faults lint docs dist leaderboard scoreboard speed
 
 bench: .venv/.core
 	$(BIN)/tin-gym bench $(FLAGS)
@@ -65,6 +65,9 @@ dist: .venv/.core
 
 leaderboard: .venv/.core
 	$(BIN)/python baselines/leaderboard.py --jobs $(JOBS) $(FLAGS)
+
+scoreboard: .venv/.core
+	$(BIN)/tin-gym challenge --out baselines/challenge $(addprefix --compare=,$(sort $(wildcard baselines/challenge/*.json)))
 
 speed: .venv/.core
 	$(BIN)/python -m pip install --quiet mobile-env

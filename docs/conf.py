@@ -19,6 +19,7 @@ include_patterns = [
     "docs/notebooks/*.md",
     "baselines/leaderboard*.md",
     "baselines/paper/claims.md",
+    "baselines/challenge/scoreboard.md",
 ]
 exclude_patterns = [".*", "build", "runs", "tests", "tin_gym"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]

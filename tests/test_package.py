@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import importlib.metadata
 import json
 import os
 import re
@@ -16,6 +17,7 @@ from tin_gym.envs.registration import BUILTIN_ENVS
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "cli",
+    "challenge",
     "v2x",
     "cellular",
     "paper",
@@ -88,7 +90,7 @@ def test_no_module_reads_anothers_private_attributes():
 
 def test_only_the_tasks_package_names_a_task():
     for module, tree in SOURCES.items():
-        if module.split(".")[1:2] not in (["tasks"], ["v2x"], ["cellular"], ["migrations"]):
+        if module.split(".")[1:2] not in (["tasks"], ["v2x"], ["cellular"], ["challenge"], ["migrations"]):
             assert not re.search(r"(Fair|Fixed|Queue)Task|drop_share", ast.unparse(tree)), module
 
 
@@ -130,7 +132,7 @@ def test_the_core_names_neither_setting():
     found = [
         line.strip()
         for path in sorted((ROOT / "tin_gym").rglob("*.py"))
-        if path.parent.name not in ("v2x", "cellular")
+        if path.parent.name not in ("v2x", "cellular", "challenge")
         for line in path.read_text("utf-8").splitlines()
         if naming.search(line)
     ]
@@ -165,3 +167,9 @@ print(json.dumps([tin_gym.__file__, scores]))
     assert source == str(first_module) and list(scores) == kept and len(kept) == len(BUILTIN_ENVS) - len(missing)
     for name, score in scores.items():
         assert score == evaluate(name, "flashlinq", episodes=1, env_kwargs={"episode_length": 5}).results[0]["score"]
+
+
+def test_no_script_hides_a_module():
+    """Python looks in a script's folder first, and Numba imports `coverage` wherever it finds one."""
+    scripts = {path.stem for folder in ("baselines", "train") for path in (ROOT / folder).rglob("*.py")}
+    assert not scripts & {"coverage", *sys.stdlib_module_names, *importlib.metadata.packages_distributions()}

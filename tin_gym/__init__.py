@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from importlib import metadata as _metadata
 
-from tin_gym import gdof, traffic  # noqa: F401
+from tin_gym import challenge, gdof, traffic  # noqa: F401
 from tin_gym._support.named_code import importing
 from tin_gym._support.registry import mark_as_built_in as _mark_as_built_in
 from tin_gym.bench import evaluate, load_results, rollout, sweep
@@ -25,6 +25,7 @@ __version__ = _metadata.version("tin-gym")
 __all__ = [
     "Network",
     "PolicyAgent",
+    "challenge",
     "evaluate",
     "gdof",
     "importing",

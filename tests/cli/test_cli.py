@@ -233,3 +233,15 @@ def test_reproduce_quick():
     results = json.loads(Path("paper/results.json").read_text())
     assert len(results["throughput"]) == 32 and len(list(Path("paper").glob("*.png"))) == 3
     assert all(claim["ratio"] > 1 for claim in results["claims"] if claim["claim"].startswith(("itlinq+", "bit/J")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("flags", "advice"), [("--net mlp --steps 4096", "Try --net sequential, or"), ("--steps 30000", "")]
+)
+def test_train_says_what_to_try_if_the_agent_is_no_better_than_random(tmp_path, capsys, flags, advice):
+    with pytest.raises(SystemExit):
+        main(["train", "--env", "TinGym/Fair-v0", "--episodes", "3", "--out", str(tmp_path), *flags.split()])
+    printed = capsys.readouterr().out
+    assert advice in printed
+    assert ("no better than random" in printed) == bool(advice)

@@ -64,7 +64,7 @@ FAULTS = {
         "envs/simulator.py", "Transition(state.weights, total_power,", "Transition(state.weights, power[:, 0],", SINGLE
     ),
     "difference credit from utilities that are not by link": Fault(
-        "envs/batch.py", 'credit in ("link", "difference")', 'credit == "link"', "literal/test_envs.py difference"
+        "envs/batch.py", 'credit not in (None, "shared")', 'credit == "link"', "literal/test_envs.py difference"
     ),
     "action_for on the true channel": Fault(
         "envs/action_for.py",

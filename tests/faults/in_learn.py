@@ -17,7 +17,7 @@ FAULTS = {
     ),
     "learning rate stays": Fault("learn/runs.py", "max(0.02, left)", "1.0", "learn/test_runs.py learning_rate"),
     "no lock on the folder": Fault(
-        "learn/folder_lock.py", "lock.acquire(blocking=False)", "pass", "learn/test_runs.py one_run"
+        "_support/folder_lock.py", "lock.acquire(blocking=False)", "pass", "learn/test_runs.py one_run"
     ),
     "the worst checkpoint is kept": Fault(
         "learn/curve.py",

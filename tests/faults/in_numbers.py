@@ -34,6 +34,12 @@ FAULTS = {
     "number: a model's first settings": Fault(
         "learn/sb3_agent.py", "        return last\n", "        return first\n", f"{_CONTRACTS} last_trained"
     ),
+    "number: a stored best caps a share": Fault(
+        "bench/running/collecting.py", "can_pass_one=best_is_stored or (", "can_pass_one=(", f"{_LIMITS} may_pass_one"
+    ),
+    "number: a sweep drops the caller's part": Fault(
+        "bench/sweeps.py", "{**registered_kwargs(env), **kwargs}", "registered_kwargs(env)", f"{_LIMITS} callers_part"
+    ),
     "number: a task's ranges are ignored": Fault(
         "bench/statistics/summary.py", ", **defaults.ranges}", "}", f"{_LIMITS} limits_of_their"
     ),
@@ -43,5 +49,29 @@ FAULTS = {
     ),
     "number: a user's helper is cached": Fault(
         "_numba/kernel_sources.py", "FunctionType | DUFunc", "()", "support/test_kernel_cache.py present_value"
+    ),
+    "challenge: seeds are drawn across tasks": Fault(
+        "challenge/statistics.py",
+        "np.take_along_axis(scores[None], picks, axis=2)",
+        "np.random.default_rng(0).choice(scores.ravel(), picks.shape)",
+        "challenge/test_statistics.py interval",
+    ),
+    "challenge: a link's decisions count as one step": Fault(
+        "envs/adapters/base.py",
+        "settings.n_links if settings.all_links_act else 1",
+        "1",
+        "challenge/test_tasks.py counts",
+    ),
+    "challenge: other code resumes": Fault(
+        "challenge/running.py", "stored.digest != results.digest", "False", "challenge/test_running.py other_code"
+    ),
+    "challenge: a slot is paid twice": Fault(
+        "envs/batch.py", "return worth - paid", "return worth", "envs/test_dense_reward.py add_up"
+    ),
+    "challenge: later links ignore the draws": Fault(
+        "learn/sequential_policy.py",
+        "return self._levels[choices[-1]]",
+        "return 0 * self._levels[choices[-1]]",
+        "learn/test_sequential.py one_pass",
     ),
 }

@@ -10,6 +10,7 @@ from tests.learn.quick_runs import quick_runs  # noqa: F401
 from tin_gym import evaluate, sample_network
 from tin_gym.cli import main
 from tin_gym.envs.protocols import AlgorithmDefaults, Central, ProtocolTraining
+from tin_gym.envs.protocols.turns import Turns
 from tin_gym.learn import AgentRecipe, Sb3Recipe, train_agent, train_sb3
 from tin_gym.learn.loading import steps_of
 from tin_gym.learn.run_file import stored_recipe
@@ -51,7 +52,7 @@ def test_a_resume_keeps_the_reward_statistics_and_the_optimiser(tmp_path):
 def test_the_learning_rate_falls_over_the_whole_run(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         train_sb3(RECIPE, tmp_path, 160, checkpoint_every=32, progress=stop_at(80))
-    assert PPO.load(tmp_path / "model.zip").policy.optimizer.param_groups[0]["lr"] == pytest.approx(1e-3 / 2)
+    assert PPO.load(tmp_path / "model.zip").policy.optimizer.param_groups[0]["lr"] == pytest.approx(5e-3 / 2)
 
 
 def test_a_protocols_defaults_need_not_name_a_learning_rate(tmp_path, monkeypatch):
@@ -114,3 +115,12 @@ def test_seeds_and_resumes_train_on_networks_of_their_own(tmp_path):
     models = [train_sb3(dataclasses.replace(recipe, seed=s), tmp_path / str(s), n, resume=r) for s, n, r in runs]
     assert len({network for model in models for network in model.env.get_attr("network")}) == 12
     assert sample_network(n_links=3, seed=0) not in models[0].env.get_attr("network")
+
+
+def test_a_run_resumes_with_the_defaults_that_it_began_with(tmp_path, monkeypatch):
+    recipe = Sb3Recipe(env="TinGym/FairTurns-v0", algorithm="dqn")
+    with monkeypatch.context() as earlier:
+        earlier.setattr(Turns, "training", Turns.training._replace(dqn=AlgorithmDefaults(2, 8, {"buffer_size": 99})))
+        train_sb3(recipe, tmp_path, 8)
+    model = train_sb3(recipe, tmp_path, 16, resume=True)
+    assert (model.n_envs, model.buffer_size, model.n_steps, model.num_timesteps) == (2, 99, 1, 16)

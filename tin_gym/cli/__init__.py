@@ -11,7 +11,7 @@ import typer
 
 from tin_gym._support.checks import MissingExtraError
 from tin_gym.bench.reports.encoding import STAND_IN
-from tin_gym.cli import bench, inspect, listing, reproduce, show, train
+from tin_gym.cli import bench, challenge, inspect, listing, reproduce, show, train
 from tin_gym.cli.options import Command, as_flags
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 app.command("bench", cls=Command)(bench.bench)
 app.command("train", cls=Command)(train.train)
+app.command("challenge", cls=Command)(challenge.challenge)
 app.command("list", cls=Command)(listing.list_names)
 app.command("inspect", cls=Command)(inspect.inspect)
 app.command("show", cls=Command)(show.show)

@@ -35,19 +35,20 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric
 def print_results(results: Results) -> None:
     """Print each task's table with its notes, and then the overview if there are several tasks."""
     for table in tables_of(results):
-        _print_in_groups(table.title, table)
+        print_in_groups(table.title, table)
         console().print(table.notes)
     if has_overview(results):  # Last, where a terminal leaves it in view.
-        _print_in_groups(f"Overview of the {'scores' if results.is_sweep else 'shares'}", overview_of(results))
+        print_in_groups(f"Overview of the {'scores' if results.is_sweep else 'shares'}", overview_of(results))
     for sentence in tasks_not_run(results):
         console().print(sentence)
 
 
-def _print_in_groups(title: str, table: Table) -> None:
+def print_in_groups(title: str, table: Table) -> None:
+    """Print a table under a title, in as many parts as its width needs."""
     print(f"\n{title}\n")
     for columns in _column_groups(table):
         rows = [[row[0], *(row[column] for column in columns)] for row in table.rows]
-        print_table(["policy", *(table.header[column] for column in columns)], rows, numeric=True)
+        print_table([table.header[0], *(table.header[column] for column in columns)], rows, numeric=True)
 
 
 def _column_groups(table: Table) -> list[list[int]]:

@@ -1,12 +1,13 @@
 """`tin-gym train`, which trains a Stable-Baselines3 agent and compares it with reference policies."""
 
 import dataclasses
+import math
 import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -25,6 +26,9 @@ from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import MEASUREMENTS, stated_knowledge
 
+if TYPE_CHECKING:
+    from tin_gym.learn.recipe import Sb3Recipe
+
 # The flags that a run's folder does not keep, with their defaults.
 _UNSTORED: dict[str, Any] = {"checkpoint-every": 50_000, "device": "cpu", "threads": 1, "episodes": None}
 
@@ -34,9 +38,11 @@ def train(
     options: EnvOptions,
     env: Annotated[str | None, Option(help="An env ID.  [default: TinGym/FairTiny-v0]")] = None,
     algo: Annotated[
-        str | None, Option(help="ppo; dqn for one discrete action; sac for powers.  [default: ppo]")
+        str | None, Option(help="ppo; dqn for one discrete action; sac or td3 for powers.  [default: ppo]")
     ] = None,
-    net: Annotated[str | None, Option(help="mlp, or graph to generalise across networks.  [default: mlp]")] = None,
+    net: Annotated[
+        str | None, Option(help="mlp, sequential or graph.  [default: sequential for central PPO, else mlp]")
+    ] = None,
     steps: Annotated[
         int | None, Option(help="Env steps in all.  [default: a resumed run's own, else the protocol's]")
     ] = None,
@@ -44,7 +50,7 @@ def train(
     n_envs: Annotated[int | None, Option(help="Envs stepped together.  [default: the protocol's]")] = None,
     sizes: Annotated[str | None, Option(help="Train on several numbers of links, such as 16,32,64.")] = None,
     credit: Annotated[
-        str | None, Option(help="Each link's reward, where all act at once: difference, link or shared.")
+        str | None, Option(help="Each link's reward, where all act at once: difference, balanced, link or shared.")
     ] = None,
     hyper: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An argument of the SB3 algorithm.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder.  [default: runs/ENV-ALGO-NET-SEED]")] = None,
@@ -76,7 +82,7 @@ def train(
     if out is None:
         named = Sb3Recipe(**given)
         protocol = f"-{named.protocol}" * ("protocol" in named.env_kwargs)
-        folder = f"{named.env.rpartition('/')[2]}{protocol}-{named.algorithm}-{named.network}-{named.seed}"
+        folder = f"{named.env.rpartition('/')[2]}{protocol}-{named.algorithm}-{named.chosen_network}-{named.seed}"
         if sys.platform == "win32":  # It allows no colon in a name, and module:Class has one.
             folder = re.sub(r'[<>:"|?*]', "-", folder)
         out = Path("runs", folder)
@@ -117,6 +123,8 @@ def train(
             print("interrupted before the first step; the same command starts again", file=sys.stderr)
         raise Exit(130) from None
     print_results(results)
+    if advice := _advice(recipe, results):
+        print(f"\n{advice}")
     print(f"\nSaved in {out}, with the learning curve in curve.png; pass that folder to `tin-gym bench --policy`.")
 
 
@@ -127,13 +135,26 @@ def _compared(folder: Path, episodes: int | None, progress: Progress) -> Results
 
     recipe = stored_recipe(folder)
     kwargs = recipe.kwargs_for("test")
-    policies: dict[str, Any] = {name: name for name in _rivals(bench_settings(recipe.env, kwargs))}
+    policies: dict[str, Any] = {name: name for name in (*_rivals(bench_settings(recipe.env, kwargs)), "random")}
     policies[recipe.algorithm] = folder.resolve()
     if steps_of(folder / BEST) not in (None, steps_of(folder / LAST)):
         policies[f"{recipe.algorithm}-best"] = folder.resolve() / BEST
     plan = plan_for(recipe.env, policies, episodes=episodes, seed=0, env_kwargs=kwargs, leave_out_unfit=True)
     plan.request["on_training_networks"] = not recipe.holds_out
     return Run(plan, Journal(None)).play(progress=progress)
+
+
+def _advice(recipe: "Sb3Recipe", results: Results) -> str | None:
+    """What to try, if the agent has learned nothing that shows."""
+    scores = {row["policy"]: row["score"] for row in results.results}
+    if scores[recipe.algorithm] > scores.get("random", -math.inf):
+        return None
+    usual = dataclasses.replace(recipe, algorithm="ppo", network=None)
+    tries = ["--algo ppo"] * (recipe.algorithm != "ppo")
+    tries += [f"--net {usual.chosen_network}"] * (recipe.chosen_network != usual.chosen_network)
+    tries += ["--protocol turns"] * (recipe.protocol == "central")
+    tries += ["the default hyperparameters", f"--steps {usual.default_steps} or more"]
+    return f"The agent scores no better than random play. Try {', or '.join(tries)}."
 
 
 def _resume_command(folder: Path, modules: list[str], flags: dict[str, Any]) -> str:

@@ -15,11 +15,10 @@ from tin_gym._support.outputs import Memory, checked_powers
 from tin_gym._support.parts import declared
 from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.envs.actions.running import RunningAction
-from tin_gym.envs.credit import CREDITS, harm_to_others
+from tin_gym.envs.credit import COUNTING_HARM, CREDITS, credited, harm_to_others
 from tin_gym.envs.interface import env_spaces_of, observation_bytes
 from tin_gym.envs.power_limits import limited
 from tin_gym.envs.protocols.base import ONE_LINK, FusedStep, ProtocolStep
-from tin_gym.envs.rewards import total_rewards
 from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Info, Simulator
 from tin_gym.envs.state import ACTION_STREAM, ENV_ACTION_STREAM, OBSERVATION_STREAM, PLAYER_STREAM
@@ -51,7 +50,7 @@ class BatchEnv:
         self._credit = None if credit is None else checks.one_of("credit", credit, CREDITS)
         self.settings, self.protocol, self.n_envs = settings, settings.protocol, n_envs
         self.steps_per_slot = settings.steps_per_slot
-        per_link = credit in ("link", "difference")
+        per_link = credit not in (None, "shared")
         self.simulator = Simulator(settings, n_envs, per_link=per_link, steps_per_slot=self.steps_per_slot)
         self.observation_space, self.action_space = env_spaces_of(settings)
         settings.check_memory(n_envs, observation_bytes(settings, self.observation_space) + adapters_bytes)
@@ -77,6 +76,7 @@ class BatchEnv:
 
         self.state: Any = None  #: The protocol's.
         self._memories: dict[int, Memory] = {}  # Those of the parts that remember, by their streams.
+        self._paid = np.zeros((n_envs, settings.n_links) if credit else n_envs)  # So far in the slot, if dense.
         self._fused: FusedStep | None = None
         self.set_length(settings)
 
@@ -88,11 +88,11 @@ class BatchEnv:
 
     def checkpoint(self) -> tuple[Any, ...]:
         """What `restore` needs to undo the steps and resets that follow."""
-        return self.simulator.checkpoint(), self.state, self._memories, self._first_end
+        return self.simulator.checkpoint(), self.state, self._memories, self._first_end, self._paid
 
     def restore(self, checkpoint: tuple[Any, ...]) -> None:
         """Go back to a checkpoint."""
-        of_simulator, self.state, self._memories, self._first_end = checkpoint
+        of_simulator, self.state, self._memories, self._first_end, self._paid = checkpoint
         self.simulator.restore(of_simulator)
 
     @property
@@ -177,7 +177,9 @@ class BatchEnv:
         max_power, (ends, ending) = simulator.state.limits.max_power, self._ending_slots()
 
         chosen = self._chosen_powers(actions.astype(np.float64, "C"))
-        played, protocols_rewards = self._play(chosen)
+        played, steps_rewards = self._play(chosen)
+        if self.settings.dense_reward:
+            steps_rewards = self._dense_rewards(played)
         if len(ending):
             data_power = chosen if played.power is chosen and not self._one_link_acts else self._data_powers(played)
             rewards, info = self._send(data_power, ending)
@@ -194,7 +196,7 @@ class BatchEnv:
             info = {**played.info, **info}
         if self.settings.power_limits:
             info["max_power"] = max_power.copy()
-        return rewards if protocols_rewards is None else protocols_rewards, info
+        return rewards if steps_rewards is None else steps_rewards, info
 
     def fused_single_step(self, action: Any) -> Step | None:
         """Gymnasium's whole step for a batch of one, if there is a fused way. If this raises, nothing has changed."""
@@ -252,7 +254,8 @@ class BatchEnv:
         self._slot_shapes = {"rates": (settings.n_links,), "power": settings.power_shape, **of_channel, **of_task}
         self._channel_keys = tuple(of_channel)
         fuse = declared(self.protocol, "fused_step", _PROTOCOL_METHODS)
-        if fuse and not (self._credit or self._remembering or self._rounding or self.simulator.limits or of_channel):
+        pays_otherwise = self._credit or settings.dense_reward
+        if fuse and not (pays_otherwise or self._remembering or self._rounding or self.simulator.limits or of_channel):
             self._fused = fuse(self.simulator, self.action.action, self._observation, settings.protocol_rewards)
 
     def _ending_slots(self) -> tuple[Any, Ints]:
@@ -309,20 +312,26 @@ class BatchEnv:
         if self._credit is None and np.shape(played.reward) == (self.n_envs,):  # Sharing it out would round it.
             return played, np.array(played.reward, np.float64)
         terms = reward_terms(what, played.reward, self.simulator.weights.shape)
-        if self._credit == "difference":
-            terms = terms - self.protocol.harm_to_others(played.power, self.simulator)
-        return played, self._credited(terms)
+        counts_harm = self._credit in COUNTING_HARM
+        harm = self.protocol.harm_to_others(played.power, self.simulator) if counts_harm else None
+        return played, credited(self._credit, terms, harm)
 
     def _send(self, power: Floats, rows: Ints) -> tuple[Floats, Info]:
-        needs_harm = self._credit == "difference" and not self.settings.protocol_rewards
-        harm = harm_to_others(self.simulator, power, self.settings.task.n_victims) if needs_harm else None
+        harm = None if self.settings.protocol_rewards or self.settings.dense_reward else self._harm(power)
         terms, info = self.simulator.step(power, rows)
-        return self._credited(terms if harm is None else terms - harm), info
+        return credited(self._credit, terms, harm), info
 
-    def _credited(self, terms: Floats) -> Floats:
-        if self._credit is None:
-            return total_rewards(terms)
-        return total_rewards(terms)[:, None].repeat(terms.shape[1], axis=1) if self._credit == "shared" else terms
+    def _harm(self, power: Floats) -> Floats | None:
+        if self._credit not in COUNTING_HARM:
+            return None
+        return harm_to_others(self.simulator, power, self.settings.task.n_victims)
+
+    def _dense_rewards(self, played: ProtocolStep) -> Floats:
+        """What the slot would pay at the powers so far, less what its earlier steps have paid."""
+        power = self.simulator.allowed(self._data_powers(played))
+        worth = credited(self._credit, self.simulator.reward_terms_at(power), self._harm(power))
+        paid, self._paid = np.where(self.steps_in_slot > 0, self._paid.T, 0.0).T, worth
+        return worth - paid
 
     def _within_slots(
         self, played: ProtocolStep, ends: Bools, n_ending: int, rewards: Floats, of_slot: Info

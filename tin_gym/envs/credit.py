@@ -1,15 +1,30 @@
 """How a slot's reward is shared among links that each learn for themselves."""
 
+from typing import Any
+
 import numpy as np
 
 from tin_gym._numba.compile import kernel
 from tin_gym._support.ranking import list_largest
 from tin_gym._support.types import Bools, Floats
 from tin_gym.envs.observations.reports import AUDIBLE, heard_under
+from tin_gym.envs.rewards import total_rewards
 from tin_gym.envs.simulator import Simulator
 
 # Each link gets the whole reward; its own term of it; or that term less the harm that it does to the others' terms.
-CREDITS = ("shared", "link", "difference")
+# "balanced" then shares the summed harm out again, so that the links' rewards add up to the whole.
+CREDITS = ("shared", "link", "difference", "balanced")
+COUNTING_HARM = ("difference", "balanced")
+
+
+def credited(credit: str | None, terms: Floats, harm: Any) -> Floats:
+    """From each link's term and its harm to the others, the rewards: [envs], or under a credit [envs, K]."""
+    if harm is not None:
+        harm = np.broadcast_to(harm, terms.shape)
+        return np.asarray(terms - harm + harm.mean(axis=1, keepdims=True) if credit == "balanced" else terms - harm)
+    if credit is None:
+        return total_rewards(terms)
+    return total_rewards(terms)[:, None].repeat(terms.shape[1], axis=1) if credit == "shared" else terms
 
 
 def harm_to_others(simulator: Simulator, power: Floats, n_victims: int | None = None) -> Floats:

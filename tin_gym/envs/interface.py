@@ -104,7 +104,9 @@ def with_interface(settings: Settings, kwargs: Mapping[str, Any]) -> Settings:
         settings.action if action is None else action,
         settings.observation if observation is None else observation,
     )
-    return dataclasses.replace(settings, **parts, joint=joint, protocol_rewards=False, max_steps=None)
+    return dataclasses.replace(
+        settings, **parts, joint=joint, protocol_rewards=False, dense_reward=False, max_steps=None
+    )
 
 
 def spaces_of(settings: Settings) -> Spaces:

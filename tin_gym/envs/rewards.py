@@ -33,6 +33,11 @@ def weighted_rate(slot: Transition) -> Floats:
     return slot.weights * slot.rates
 
 
+def served_backlog(slot: Transition) -> Floats:
+    """Each link's weight times its rate, where no rate counts beyond the weight."""
+    return slot.weights * np.minimum(slot.weights, slot.rates)
+
+
 def sum_rate(slot: Transition) -> Floats:
     """Each link's rate."""
     return slot.rates
@@ -90,3 +95,4 @@ def _add_up(terms: Floats, totals: Floats) -> None:
 
 register_reward("weighted_rate", weighted_rate)
 register_reward("sum_rate", sum_rate)
+register_reward("served_backlog", served_backlog)

@@ -53,6 +53,7 @@ class Settings(EpisodeSettings):
     observe_limits: bool = True
     tuned_for: str | None = None  # The suite task whose options the tuned policies take, if these are that task's.
     protocol_rewards: bool = False  # Whether the protocol's own reward stands in for that of the slot.
+    dense_reward: bool = False  # Whether each step pays the change that it makes in the reward of the slot.
     joint: bool = False  # Whether one agent holds every link's row and acts for them all, where all links act.
     max_steps: int | None = None  # Truncates as Gymnasium's TimeLimit does, even in the middle of a slot.
     interface_version: int = INTERFACE_VERSION
@@ -185,6 +186,7 @@ def make_settings(
     csi_history: int = 0,
     power_limits: Sequence[Any] = (),
     observe_limits: bool = True,
+    dense_reward: bool = False,
     channel_defaults: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Settings:
@@ -250,7 +252,8 @@ def make_settings(
         circuit_power_w=checks.number("circuit_power_w", circuit_power_w, 0.0, 1e12),
         round_cost=checks.number("round_cost", round_cost, 0.0, 1.0),
         csi_history=checked_csi_history(csi_history),
-        protocol_rewards=protocol.has_own_reward and reward is None,
+        protocol_rewards=protocol.has_own_reward and reward is None and not dense_reward,
+        dense_reward=checks.flag("dense_reward", dense_reward),
         interface_version=checks.integer("interface_version", interface_version, 1, INTERFACE_VERSION),
         power_limits=resolve_limits(power_limits),
         observe_limits=checks.flag("observe_limits", observe_limits),
@@ -260,6 +263,8 @@ def make_settings(
     if isinstance(observation, str) and observation == "flat" != protocol.default_observation(chosen):
         cause = f"as 'flat' under the protocol {settings.protocol_name!r}, which has its own; leave it out"
         raise checks.NoEffectError.of("observation", cause)
+    if dense_reward and settings.protocol.who_acts != ONE_LINK and settings.steps_per_slot == 1:
+        raise checks.NoEffectError.of("dense_reward", "where each step is a whole slot; leave it out")
     if parameters.get("snr_gap_db") and rate_model != "shannon":
         raise checks.NoEffectError.of("snr_gap_db", f"under rate_model={rate_model!r}; leave it out")
     if settings.who_acts != SCHEDULER:  # These raise if a part is not made of one piece for each link.

@@ -226,6 +226,7 @@ class Simulator:
             check_info_key("the channel", name)
         if isinstance(self._rule, CheckedRule):
             slot = Slot(self.weights, self._zeros, self._zeros, self.arrivals(), memory, False, channel=of_channel)
+            slot.episode_length = self.settings.whole_slots
             of_task = {name: values.shape[1:] for name, values in (self._rule.advance(slot).info or {}).items()}
         else:
             of_task = dict.fromkeys(self._rule.info_keys, (self.settings.n_links,))

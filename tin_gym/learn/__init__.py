@@ -18,6 +18,7 @@ __all__ = [
     "GraphPolicy",
     "NetworkDataset",
     "Sb3Recipe",
+    "SequentialPolicy",
     "to_graph",
     "to_graphs",
     "torch_rates",
@@ -30,6 +31,7 @@ try:
     from tin_gym.learn.graph_policy import GraphPolicy
     from tin_gym.learn.recipe import Sb3Recipe
     from tin_gym.learn.runs import train_sb3
+    from tin_gym.learn.sequential_policy import SequentialPolicy
 except ImportError as error:
     _missing = error
 

@@ -19,12 +19,12 @@ from torch.utils.tensorboard import SummaryWriter
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, atomic_path, check_format, writing
+from tin_gym._support.folder_lock import locked_folder
 from tin_gym.envs.actions import PowerAction
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.learn.backend import TORCH, checked_device
 from tin_gym.learn.curriculum import CURRICULA, Lesson
-from tin_gym.learn.folder_lock import locked_folder
 from tin_gym.learn.objective import Objective
 from tin_gym.learn.validation import Validation
 from tin_gym.policies.learned.files import load_agent, save_agent

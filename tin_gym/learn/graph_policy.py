@@ -11,14 +11,14 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from tin_gym.envs.actions.power import FLOOR_BELOW_NOISE_DB
-from tin_gym.envs.observations.scaling import BITS_PER_UNIT, GAIN_OFFSET, HIGH, LOW
 from tin_gym.learn.backend import TORCH
+from tin_gym.learn.central_view import AnySize, n_links_in, weights_and_gain
 from tin_gym.policies.learned.unrolled import MAX_GAIN, Architecture, Problem, unroll
 
 _CRITIC_SIZE = 32
 
 
-class GraphPolicy(ActorCriticPolicy):
+class GraphPolicy(AnySize, ActorCriticPolicy):
     """An actor-critic policy that runs the same small network on every link. Use it as `PPO(GraphPolicy, env)`.
 
     The links exchange messages along the paths on which they interfere. Renumbering the links therefore renumbers the
@@ -45,9 +45,7 @@ class GraphPolicy(ActorCriticPolicy):
         hidden_size: int = 48,
         **kwargs: Any,
     ) -> None:
-        n_links = action_space.shape[0] if action_space.shape else 0
-        has_rows = len(observation_space.shape or ()) > 1
-        if not n_links or has_rows or spaces.flatdim(observation_space) != n_links + n_links**2:
+        if n_links_in(observation_space, action_space) is None:
             raise ValueError(
                 f"GraphPolicy cannot read {observation_space}; "
                 "use observation='flat' or 'dict', on one band and without csi_history"
@@ -75,13 +73,6 @@ class GraphPolicy(ActorCriticPolicy):
         if self._architecture.power_control:
             self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
-
-    def resized(self, observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> "GraphPolicy":
-        """Return a policy with the same weights for the spaces of an env with another number of links."""
-        given = {"observation_space": observation_space, "action_space": action_space}
-        other = type(self)(**{**self._get_constructor_parameters(), **given})
-        other.load_state_dict(self.state_dict())
-        return other
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         sizes = {"rounds": self._architecture.rounds, "hidden_size": self._architecture.hidden_size}
@@ -117,17 +108,11 @@ class _LinkNetwork(nn.Module):
 
     def _problem(self, observation: torch.Tensor) -> Problem:
         """Recover the linear gains and the weights from a batch of observations. A typical weight is near 10."""
-        n_links = self.n_links
-        if self.gain_first:
-            scaled_gain, scaled_weights = observation.split([n_links**2, n_links], dim=1)
-        else:
-            scaled_weights, scaled_gain = observation.split([n_links, n_links**2], dim=1)
-        gain = torch.expm1((scaled_gain + GAIN_OFFSET) * (BITS_PER_UNIT * math.log(2.0)))
-        gain = gain.clamp(max=MAX_GAIN).view(-1, n_links, n_links)
-        cross = gain * (1.0 - torch.eye(n_links, device=gain.device))
+        weights, gain = weights_and_gain(observation, self.n_links, self.gain_first)
+        gain = gain.clamp(max=MAX_GAIN)
+        cross = gain * (1.0 - torch.eye(self.n_links, device=gain.device))
         direct = gain.diagonal(dim1=1, dim2=2)
-        weights = 30.0 * (scaled_weights - LOW) / (HIGH - scaled_weights).clamp(min=1e-3)
-        return Problem(cross, direct, weights)
+        return Problem(cross, direct, 30.0 * weights)
 
     def _actor_output(self, problem: Problem) -> torch.Tensor:
         """Return the logits of the levels or of the on/off choices, or the means of the continuous actions."""

@@ -165,7 +165,7 @@ def _from_weights(file: Path, settings: Settings, trusted: bool) -> Any:
     try:
         restore_model(model, file)
     except RuntimeError:
-        advice = "repeat its env settings, or train in turns or a graph network, which take any size"
+        advice = "repeat its env settings, or train in turns or a sequential or graph network, which take any size"
         raise UnfitError(f"was trained on another number of links; {advice}") from None
     vars(model.policy)["env_kwargs"] = interface
     return prepare_agent(model.policy, settings)

@@ -7,24 +7,32 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
 
 from tin_gym._support import checks, limits
+from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.credit import CREDITS
 from tin_gym.envs.given_networks import LEAST_TO_SPLIT
+from tin_gym.envs.interface import spaces_of
+from tin_gym.envs.observations import FlatObservation
 from tin_gym.envs.protocols import ALL_LINKS, SCHEDULER, AlgorithmDefaults, Protocol
 from tin_gym.envs.protocols.base import protocol_class
 from tin_gym.envs.registration import canonical_id, registered_kwargs
-from tin_gym.envs.settings import make_settings
+from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.learn.backend import checked_device
+from tin_gym.learn.central_view import n_links_in
 from tin_gym.learn.graph_policy import GraphPolicy
+from tin_gym.learn.sequential_policy import SequentialPolicy
 from tin_gym.network import Network
 from tin_gym.tasks.base import Task
 from tin_gym.tasks.registry import task_class
 
-_ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "dqn": sb3.DQN}
+_ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "sac": sb3.SAC, "dqn": sb3.DQN, "td3": sb3.TD3}
+_POLICIES = {"graph": GraphPolicy, "sequential": SequentialPolicy}
 # The arguments of an algorithm that a run chooses itself, and how a user changes each.
 _SET_BY_THE_RUN = {
     "policy": "--net, or the recipe's network",
@@ -43,20 +51,21 @@ class Sb3Recipe:
         env: A registered ID.
         env_kwargs: Kwargs that replace those of the ID, in their JSON form. The protocol is among them. Of ten or
             more networks of your own, a fifth is held out, unless `split` is None.
-        algorithm: `"ppo"`, `"sac"` or `"dqn"`.
-        network: `"mlp"`, or `"graph"` for a central agent that runs at any number of links.
+        algorithm: `"ppo"`, `"dqn"`, `"sac"` or `"td3"`.
+        network: `"mlp"`, or `"sequential"` or `"graph"` for a central agent that runs at any number of links. PPO takes
+            the sequential one wherever that can read the env.
         n_envs: The networks that are stepped together.
         seed: Chooses the first weights, the exploration and the training networks.
         hyperparameters: Arguments of the algorithm, which replace the defaults by name. A run chooses `policy`, `env`,
             `seed`, `device` and `tensorboard_log` itself, and refuses them here.
         sizes: Numbers of links among which the envs are shared out. This needs one agent that plays every link.
-        credit: Where all links act at once, each one's reward: `"difference"` (the default), `"link"` or `"shared"`.
+        credit: Where all links act at once, each one's reward: `"difference"` by default, as in `TinLinkVecEnv`.
     """
 
     env: str = "TinGym/FairTiny-v0"
     env_kwargs: dict[str, Any] = field(default_factory=dict)
     algorithm: str = "ppo"
-    network: str = "mlp"
+    network: str | None = None
     n_envs: int | None = None
     seed: int = 0
     hyperparameters: dict[str, Any] = field(default_factory=dict)
@@ -67,12 +76,10 @@ class Sb3Recipe:
         vars(self)["env"] = canonical_id(self.env)
         vars(self)["sizes"] = tuple(checks.integer("sizes", size, 1, limits.MAX_LINKS) for size in self.sizes)
         checks.one_of("algorithm", self.algorithm, _ALGORITHMS)
-        checks.one_of("network", self.network, ("mlp", "graph"))
         checks.integer("seed", self.seed, 0, 2**31)
-        if self.network == "graph" and (self.algorithm != "ppo" or self._protocol.training.graph_ppo is None):
-            raise ValueError(
-                "the graph network is a central actor-critic for PPO; use algorithm 'ppo' and that protocol"
-            )
+        network = checks.one_of("network", "mlp" if self.network is None else self.network, ("mlp", *_POLICIES))
+        if network != "mlp" and (self.algorithm != "ppo" or self._central_defaults[network] is None):
+            raise ValueError(f"the {network} network is a central actor-critic for PPO; use 'ppo' and that protocol")
         if self._protocol.who_acts == SCHEDULER and self.sizes:
             raise ValueError(f"sizes={list(self.sizes)} needs one agent for every link, as in 'turns' or 'rounds'")
         if self.sizes and self.env_kwargs.get("n_links") is not None:
@@ -108,7 +115,10 @@ class Sb3Recipe:
     @property
     def ends_at_slots(self) -> bool:
         """Whether the agent looks no further than the slot, as the protocol's reward says nothing of later ones."""
-        return self._protocol.training.slot_is_horizon and self.all_env_kwargs.get("reward") is None
+        kwargs = self.all_env_kwargs
+        return (
+            self._protocol.training.slot_is_horizon and kwargs.get("reward") is None and not kwargs.get("dense_reward")
+        )
 
     @property
     def default_steps(self) -> int:
@@ -128,11 +138,19 @@ class Sb3Recipe:
 
     def own_networks(self) -> Sequence[Network]:
         """All the given networks, or all the slots of the trace, as their file has them now."""
-        if not self.has_own_networks:
-            return ()
-        kwargs: dict[str, Any] = {**self.all_env_kwargs, "split": None}
-        settings = make_settings(**kwargs)
-        return settings.variation.trace or settings.networks or ()
+        return (self._settings.variation.trace or self._settings.networks or ()) if self.has_own_networks else ()
+
+    @property
+    def chosen_network(self) -> str:
+        """The `network`, or else the default."""
+        if self.network is not None or self.algorithm != "ppo" or self._central_defaults["sequential"] is None:
+            return self.network or "mlp"
+        layers = self.hyperparameters.get("policy_kwargs") or {}
+        if self.hyperparameters.get("use_sde") or {*layers} - {"hidden_size", "backlog_scale"}:
+            return "mlp"  # They are the perceptron's options.
+        settings = self._settings
+        is_readable = isinstance(settings.observation, FlatObservation) and n_links_in(*spaces_of(settings))
+        return "sequential" if is_readable and ACTIONS.name_of(type(settings.action)) in ACTIONS.built_in else "mlp"
 
     def kwargs_for(self, split: str) -> dict[str, Any]:
         """The env kwargs for a split, or those of training if the recipe holds nothing out."""
@@ -140,14 +158,33 @@ class Sb3Recipe:
 
     def settled(self) -> "Sb3Recipe":
         """The recipe with every default written out, as a run's folder keeps it."""
+        if self.network is None:
+            return dataclasses.replace(self, network=self.chosen_network).settled()
         takes_part = "split" not in self.all_env_kwargs and len(self.own_networks()) >= LEAST_TO_SPLIT
+        kwargs = {**self.env_kwargs, "split": "train"} if takes_part else self.env_kwargs
+        hyperparameters = {"gamma": self._discount, **self._defaults.hyperparameters, **self.hyperparameters}
+        if self.network == "sequential":
+            if reward := self.task.training_defaults.myopic_reward:
+                kwargs = kwargs if "reward" in self.all_env_kwargs else {**kwargs, "reward": reward}
+            if self.task.weights_cap_rates:
+                scale = {"backlog_scale": self._settings.task.weight_scale(self._settings.n_links)}
+                hyperparameters["policy_kwargs"] = scale | hyperparameters.get("policy_kwargs", {})
         return dataclasses.replace(
             self,
-            env_kwargs={**self.env_kwargs, "split": "train"} if takes_part else self.env_kwargs,
+            env_kwargs=kwargs,
             n_envs=self._defaults.n_envs if self.n_envs is None else self.n_envs,
-            hyperparameters={"gamma": self._discount, **self._defaults.hyperparameters, **self.hyperparameters},
+            hyperparameters=hyperparameters,
             credit=self.credit or ("difference" if self._protocol.who_acts == ALL_LINKS else None),
         )
+
+    @property
+    def _settings(self) -> Settings:
+        kwargs: dict[str, Any] = {**self.all_env_kwargs, "split": None}
+        return make_settings(**kwargs)
+
+    @property
+    def _central_defaults(self) -> dict[str, AlgorithmDefaults | None]:
+        return {"graph": self._protocol.training.graph_ppo, "sequential": self._protocol.training.sequential_ppo}
 
     @property
     def _protocol(self) -> type[Protocol]:
@@ -156,8 +193,8 @@ class Sb3Recipe:
     @property
     def _defaults(self) -> AlgorithmDefaults:
         training = self._protocol.training
-        if self.network == "graph" and training.graph_ppo:
-            return training.graph_ppo
+        if of_network := self._central_defaults.get(self.chosen_network):
+            return of_network
         if self.algorithm == "ppo" and self.sizes and training.mixed_ppo:
             return training.mixed_ppo
         return getattr(training, self.algorithm)
@@ -167,6 +204,8 @@ class Sb3Recipe:
         of_protocol, of_task = self._protocol.training, self.task.training_defaults
         if self.ends_at_slots:
             return 1.0
+        if self.network == "sequential" and of_task.myopic_reward:
+            return 0.0  # It learns the best schedule for the present weights, which hold what the past asks of a slot.
         if of_protocol.discount is not None:
             return of_protocol.discount
         return min(of_task.graph_discount if self.network == "graph" else of_task.discount, of_protocol.max_discount)
@@ -174,16 +213,22 @@ class Sb3Recipe:
 
 def build_model(recipe: Sb3Recipe, env: Any, device: str, seeded: bool = True) -> BaseAlgorithm:
     """The untrained model of a settled recipe. Unless it is `seeded`, no global generator is touched."""
-    if recipe.algorithm == "sac" and not isinstance(env.action_space, gym.spaces.Box):
-        raise ValueError("SAC needs continuous actions; train it on a task such as TinGym/FairPower-v0, or use PPO")
+    if recipe.algorithm in ("sac", "td3") and not isinstance(env.action_space, gym.spaces.Box):
+        raise ValueError(
+            f"{recipe.algorithm.upper()} needs continuous actions; train it on a task such as "
+            "TinGym/FairPowerTurns-v0, or use PPO"
+        )
     if recipe.algorithm == "dqn" and not isinstance(env.action_space, gym.spaces.Discrete):
         raise ValueError(
             "DQN needs one discrete action a step; train it on TinGym/FairTurns-v0, with action=levels for powers, "
             "or set action=discrete on a small network"
         )
     mlp = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
-    fixed = {"policy": GraphPolicy if recipe.network == "graph" else mlp, "env": env, "device": checked_device(device)}
+    fixed = {"policy": _POLICIES.get(recipe.chosen_network, mlp), "env": env, "device": checked_device(device)}
     options = {**recipe.hyperparameters, **fixed, "seed": recipe.seed if seeded else None}
+    if options.get("action_noise") is not None:  # JSON holds only its standard deviation.
+        deviations = np.full(env.action_space.shape or (), checks.number("action_noise", options["action_noise"], 0.0))
+        options["action_noise"] = NormalActionNoise(0.0 * deviations, deviations)
     if isinstance(layers := options.get("policy_kwargs"), dict):
         options["policy_kwargs"] = layers = dict(layers)  # SB3 writes into it.
         if isinstance(name := layers.get("activation_fn"), str):  # JSON cannot hold the class.

@@ -14,12 +14,12 @@ from stable_baselines3.common.utils import FloatSchedule
 
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike, writing
+from tin_gym._support.folder_lock import locked_folder
 from tin_gym._support.interrupts import ctrl_c_held
 from tin_gym._support.named_code import named_in
 from tin_gym.envs.sb3 import SharedNetworksWarning
 from tin_gym.learn.checkpoints import Checkpoints
 from tin_gym.learn.curve import Curve
-from tin_gym.learn.folder_lock import locked_folder
 from tin_gym.learn.loading import BEST, LAST, save_model, steps_of
 from tin_gym.learn.recipe import Sb3Recipe, build_model
 from tin_gym.learn.run_file import (
@@ -51,7 +51,7 @@ def train_sb3(
 
     The model is saved as `model.zip` at each checkpoint. Ctrl-C finishes the rollout and saves it too, and a resumed
     run ends with the same agent as an unbroken one. About ten checkpoints are scored on validation networks; the best
-    is kept as `best.zip`, and `curve.png` plots the scores. The learning rate of PPO and DQN falls linearly.
+    is kept as `best.zip`, and `curve.png` plots the scores. The learning rate falls linearly, except in SAC.
 
     Args:
         recipe: The env, the algorithm and its hyperparameters.
@@ -73,7 +73,7 @@ def train_sb3(
     checks.integer("checkpoint_every", checkpoint_every, 1)
     folder = Path(out).expanduser()
     with named_in(None, recipe.env_kwargs), advising_imports(folder):
-        recipe = (_as_it_began(recipe, folder) if resume and (folder / LAST).exists() else recipe).settled()
+        recipe = _as_it_began(recipe, folder) if resume and (folder / LAST).exists() else recipe.settled()
         checksums = channel_checksums(recipe)
         _check_folder(folder, recipe, checksums, steps, resume)
         with warnings.catch_warnings(action="ignore", category=SharedNetworksWarning):  # The run seeds the envs again.
@@ -85,10 +85,15 @@ def train_sb3(
 
 
 def _as_it_began(recipe: Sb3Recipe, folder: Path) -> Sb3Recipe:
-    """A run goes on with the version of the interface, and the share of the given networks, that it began with."""
-    stored = stored_recipe(folder).env_kwargs
-    kept: dict[str, Any] = {name: stored[name] for name in ("interface_version", "split") if name in stored}
-    return dataclasses.replace(recipe, env_kwargs={**kept, **recipe.env_kwargs})
+    """The recipe, settled with the defaults that the run began with. Those of this release may differ."""
+    stored = stored_recipe(folder)
+    kept: dict[str, Any] = {
+        name: value for name, value in stored.env_kwargs.items() if name in ("interface_version", "split")
+    }
+    begun = {"network": recipe.network or stored.network, "n_envs": recipe.n_envs or stored.n_envs}
+    settled = dataclasses.replace(recipe, env_kwargs=kept | recipe.env_kwargs, **begun).settled()  # type: ignore[arg-type]
+    given = {name: settled.hyperparameters[name] for name in recipe.hyperparameters}
+    return dataclasses.replace(settled, hyperparameters=stored.hyperparameters | given)
 
 
 def _check_folder(folder: Path, recipe: Sb3Recipe, checksums: dict[str, str], steps: int, resume: bool) -> None:

@@ -17,7 +17,7 @@ from tin_gym.envs.interface import interface_obstacle, interface_of, spaces_of, 
 from tin_gym.envs.link_spaces import link_observation_space
 from tin_gym.envs.protocols import ONE_LINK
 from tin_gym.envs.settings import Settings
-from tin_gym.learn.graph_policy import GraphPolicy
+from tin_gym.learn.central_view import AnySize
 from tin_gym.learn.normalisation import Normaliser, may_have_been_normalised, saw_changed_observations
 from tin_gym.learn.wrappers import LOAD_WITH_WRAPPERS, FrameStack, Transform, wrapping_of
 from tin_gym.migrations import FIRST_INTERFACE
@@ -144,8 +144,8 @@ def _actor(model: Any) -> Any:
 
 
 def _resized(actor: Any, interface: dict[str, Any], settings: Settings) -> Any:
-    """Rebuild a `GraphPolicy` for the task's number of links. Return None for any other actor."""
-    if isinstance(actor, GraphPolicy) and actor.action_space.shape != (settings.n_links,):
+    """Rebuild a policy of any size for the task's number of links. Return None for any other actor."""
+    if isinstance(actor, AnySize) and vars(actor)["action_space"].shape != (settings.n_links,):
         # This fails for another kind of observation or action, which the caller then reports.
         with seeded_generators(0), contextlib.suppress(RuntimeError, ValueError):
             return actor.resized(*spaces_of(with_interface(settings, interface)))

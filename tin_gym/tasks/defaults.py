@@ -47,3 +47,5 @@ class TrainingDefaults(NamedTuple):
     graph_discount: float = 0.9  #: The same for the graph policy, whose critic must span many networks.
     link_observation: str | None = None  #: The observation of links that decide at once, if the task has its own.
     n_victims: int | None = None  #: How many links' losses the difference reward counts. None counts all.
+    #: If the weights hold all that matters for later slots: the reward under which an agent needs no discount.
+    myopic_reward: str | None = None

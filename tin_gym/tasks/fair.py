@@ -105,7 +105,7 @@ class FairTask(CompiledTask):
     reward_name = "drift"
     logged = ()
     # One slot's drift is nearly the max-weight objective; across networks, a critic adds more noise than foresight.
-    training_defaults = TrainingDefaults(graph_discount=0.0)
+    training_defaults = TrainingDefaults(graph_discount=0.0, myopic_reward="weighted_rate")
 
     @classmethod
     def from_options(  # type: ignore[override]

@@ -13,7 +13,7 @@ from tin_gym._support.parts import resolve_part
 from tin_gym._support.types import Floats
 from tin_gym.tasks.base import Episode, Memory
 from tin_gym.tasks.compiled import ARRIVALS, FIRST_INFO, NEXT_WEIGHTS, REWARD, CompiledTask
-from tin_gym.tasks.defaults import A_SHARE, NOT_NEGATIVE, BenchDefaults
+from tin_gym.tasks.defaults import A_SHARE, NOT_NEGATIVE, BenchDefaults, TrainingDefaults
 from tin_gym.tasks.traffic import TRAFFIC, Poisson, Traffic
 
 _BACKLOG, _SERVED, _DROPPED = range(FIRST_INFO + 1, FIRST_INFO + 4)
@@ -56,6 +56,7 @@ class QueueTask(CompiledTask):
     reward_name = "backlog"
     weights_cap_rates = True
     delivered = "served"
+    training_defaults = TrainingDefaults(myopic_reward="served_backlog")
     logged = ("arrivals", "served", "dropped")
 
     @classmethod

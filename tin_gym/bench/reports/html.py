@@ -2,7 +2,6 @@
 
 import base64
 import json
-from importlib import resources
 from typing import Any
 
 import jinja2
@@ -25,28 +24,34 @@ def as_html(results: Comparison) -> str:
             "name": name,
             "table": table_of(results, name),
             "standings": standings_of(results, name),
-            "chart": _embedded(_chart(results.rows_of(name), task)),
+            "chart": embedded(_chart(results.rows_of(name), task)),
             "settings": json.dumps({key: value for key, value in task.items() if key != "episode_bests"}, indent=1),
         }
         for name, task in results.tasks.items()
     ]
-    template = resources.files("tin_gym.bench.reports").joinpath("report.html").read_text(encoding="utf-8")
     overview = overview_of(results) if has_overview(results) else None
     shared = [row for row in results.results if row["share"] is not None]
     has_rounds = any(rounds_in(row) is not None for row in shared)
-    page = jinja2.Environment(autoescape=True).from_string(template)
-    return page.render(
+    return page(
+        "report.html",
         overview=overview,
-        curves=_embedded(curves(results, "score")) if results.is_sweep else None,
-        trade_off=_embedded(trade_off_chart(results)) if shared else None,
-        by_rounds=_embedded(rounds_chart(results)) if has_rounds else None,
+        curves=embedded(curves(results, "score")) if results.is_sweep else None,
+        trade_off=embedded(trade_off_chart(results)) if shared else None,
+        by_rounds=embedded(rounds_chart(results)) if has_rounds else None,
         sections=sections,
         not_run=tasks_not_run(results),
         versions=results.versions,
     )
 
 
-def _embedded(figure: Figure) -> str:
+def page(template: str, **parts: Any) -> str:
+    """Fill one of the templates beside this file. Users' text stays text."""
+    templates = jinja2.Environment(loader=jinja2.PackageLoader("tin_gym.bench", "reports"), autoescape=True)
+    return templates.get_template(template).render(**parts)
+
+
+def embedded(figure: Figure) -> str:
+    """A figure as the Base64 of its SVG."""
     return base64.b64encode(charts.as_svg(figure)).decode()
 
 

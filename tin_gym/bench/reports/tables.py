@@ -294,19 +294,22 @@ def overview_of(results: Comparison) -> Table:
 
 def as_markdown(results: Comparison, columns: Sequence[str] | None = None) -> str:
     """The overview, if there is one, and each task's table, as Markdown."""
-
-    def text(content: object) -> str:
-        escaped = re.sub(r"([\\`*\[\]<>|&~$]|(?<!\w)_|_(?![^\W_]))", r"\\\1", " ".join(str(content).split()))
-        return f"**{escaped}**" if isinstance(content, Cell) and content.leads else escaped
-
-    sections = []
     overview = [overview_of(results)] if has_overview(results) else []
-    for table in overview + tables_of(results, columns):
-        lines = [[*map(text, table.header)], ["---"] * table.n_names + ["---:"] * (len(table.header) - table.n_names)]
-        lines += [[*map(text, row)] for row in table.rows]
-        body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
-        sections.append(f"## {text(table.title)}\n\n{body}\n\n{text(table.notes)}\n")
-    return "\n".join([*sections, *(f"{text(sentence)}\n" for sentence in tasks_not_run(results))])
+    sections = map(markdown_of, overview + tables_of(results, columns))
+    return "\n".join([*sections, *(f"{_in_markdown(sentence)}\n" for sentence in tasks_not_run(results))])
+
+
+def markdown_of(table: Table) -> str:
+    """A table under its title, with its notes."""
+    alignments = ["---"] * table.n_names + ["---:"] * (len(table.header) - table.n_names)
+    lines = [[*map(_in_markdown, table.header)], alignments, *([*map(_in_markdown, row)] for row in table.rows)]
+    body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return f"## {_in_markdown(table.title)}\n\n{body}\n\n{_in_markdown(table.notes)}\n"
+
+
+def _in_markdown(content: object) -> str:
+    escaped = re.sub(r"([\\`*\[\]<>|&~$]|(?<!\w)_|_(?![^\W_]))", r"\\\1", " ".join(str(content).split()))
+    return f"**{escaped}**" if isinstance(content, Cell) and content.leads else escaped
 
 
 def as_csv(results: Comparison) -> str:

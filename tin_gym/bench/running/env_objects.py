@@ -19,7 +19,7 @@ _HARMLESS_WRAPPERS = {
 }
 _ADAPTERS_KWARGS = {
     *("render_mode", "num_envs", "vectorization_mode", "vector_kwargs", "wrappers", "autoreset_mode"),
-    "independent_seeds",
+    *("independent_seeds", "credit"),
 }
 
 

@@ -28,6 +28,11 @@ class Unit:
     episodes: Sequence[int]
     networks: Sequence[Network | None]
 
+    @property
+    def label(self) -> str:
+        """What a message calls the code that runs."""
+        return self.job.label or "the task"
+
     def run(self) -> Iterator[Finished]:
         """Run the episodes one by one, or all at once if the player takes batches."""
         job, size = self.job, self.job.batch_size

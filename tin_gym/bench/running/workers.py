@@ -12,10 +12,18 @@ import threading
 import time
 import uuid
 from collections.abc import Generator, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from tin_gym._support.by_value import ByValuePickler, import_where_present, is_users_module
-from tin_gym.bench.running.work import Finished, Unit
+
+
+class Unit(Protocol):
+    """A piece of work that any process can run."""
+
+    @property
+    def label(self) -> str: ...
+
+    def run(self) -> Iterable[Any]: ...
 
 
 class Packed(NamedTuple):
@@ -33,13 +41,13 @@ def pack(unit: Unit) -> Packed:
         pickler.dump(unit)
     except Exception as error:  # Pickling can raise anything.
         raise ValueError(
-            f"the code of {unit.job.label or 'the task'!r} cannot be sent to other processes ({error}); create that "
+            f"the code of {unit.label!r} cannot be sent to other processes ({error}); create that "
             "object inside the policy's class or factory and not as a global, or run in one process"
         ) from None
     return Packed(stream.getvalue(), pickler.modules)
 
 
-def run_packed(packed: Packed) -> list[Finished]:
+def run_packed(packed: Packed) -> list[Any]:
     """In a worker, run a unit that `pack` made."""
     import_where_present(packed.modules)
     return list(pickle.loads(packed.content).run())
@@ -53,8 +61,8 @@ def forget_users_modules(run_id: str) -> None:
     importlib.invalidate_caches()
 
 
-def run_in_processes(units: Iterable[Unit], n_processes: int, has_users_code: bool) -> Generator[Finished, None, None]:
-    """Run units in local processes, and yield their episodes as they finish."""
+def run_in_processes(units: Iterable[Unit], n_processes: int, has_users_code: bool) -> Generator[Any, None, None]:
+    """Run units in local processes, and yield their results as they finish."""
     import joblib
 
     # Workers outlive a call, and are replaced when these change. The user's code always gets new ones.

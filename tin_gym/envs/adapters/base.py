@@ -88,6 +88,12 @@ class Adapter:
         """For each network, the steps since its slot began. It is always 0 where a step is a slot."""
         return self._started().steps_in_slot.copy()
 
+    @property
+    def decisions_made(self) -> int:
+        """How many actions the envs have taken since they were made. Where all links act, each link's counts."""
+        batch, settings = self._batch, self._batch.settings
+        return batch.simulator.clock * batch.n_envs * (settings.n_links if settings.all_links_act else 1)
+
     def signal(self, weights: Floats | None) -> None:
         """Let the echoes of the next step follow from these weights, as a policy's `signalled_weights` asks."""
         self._started().signal(weights)

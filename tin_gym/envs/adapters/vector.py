@@ -30,6 +30,7 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
         render_mode: `"rgb_array"`, `"human"`, `"ansi"` or None.
         max_episode_steps: Truncates episodes after so many steps, in place of their usual length.
         independent_seeds: Whether no two seeds share any network. Otherwise seeds 0 and 1 share nearly all.
+        credit: If given, the rewards are [envs, K], with one for each link, as in `TinLinkVecEnv`.
         kwargs: As for a single env.
     """
 
@@ -43,12 +44,13 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         independent_seeds: bool = False,
+        credit: str | None = None,
         **kwargs: Any,
     ) -> None:
         self.num_envs = checks.integer("num_envs", num_envs, 1, limits.MAX_ENVS)
         self.autoreset_mode = autoreset_mode
         self._spreads_seeds = checks.flag("independent_seeds", independent_seeds)
-        super().__init__({**kwargs, "max_episode_steps": max_episode_steps}, render_mode, self.num_envs)
+        super().__init__({**kwargs, "max_episode_steps": max_episode_steps}, render_mode, self.num_envs, credit)
         self._every_env = np.ones(self.num_envs, np.bool_)
         self.single_action_space = self._batch.action_space
         self.single_observation_space = self._batch.observation_space
@@ -126,6 +128,10 @@ class TinVectorEnv(SeededAdapter, VectorEnv[Any, Any, Any]):
         info = _masked(values, self._every_env, whole=True)
         info.update(final)
         return self._observe(), rewards, np.zeros(self.num_envs, np.bool_), truncated, info
+
+    def by_link(self, info: dict[str, Any]) -> dict[str, Any]:
+        """A step's info with each array as [envs, K, ...]."""
+        return self._started().by_link(info)
 
     def render(self) -> tuple[Any, ...] | None:
         """A picture or text of each env. In the mode `"human"`, the first env is shown in a window."""

@@ -13,6 +13,7 @@ class AlgorithmDefaults(NamedTuple):
 
 
 SAC = {"buffer_size": 200_000, "learning_starts": 1000, "gradient_steps": 2}
+TD3 = {"buffer_size": 200_000, "learning_starts": 1000, "action_noise": 0.2}
 DQN = {
     "buffer_size": 200_000,
     "learning_starts": 2000,
@@ -47,3 +48,5 @@ class ProtocolTraining(NamedTuple):
     #: Whether an agent that gets the protocol's own reward looks no further than the slot, and does not discount.
     slot_is_horizon: bool = False
     rival: str | None = None  #: The strongest simple policy that knows as much. It is scored beside a trained agent.
+    td3: AlgorithmDefaults = AlgorithmDefaults(16, 300_000, TD3)  #: For TD3.
+    sequential_ppo: AlgorithmDefaults | None = None  #: For PPO with the sequential policy, if the protocol suits it.

@@ -22,7 +22,7 @@ from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
 from tin_gym.envs.observations.names import TURN_OWN, TURN_RIVAL
 from tin_gym.envs.observations.scaling import LOW, box
 from tin_gym.envs.protocols.base import ONE_LINK, FusedStep, Protocol, ProtocolStep
-from tin_gym.envs.protocols.training import DQN, LINK_PPO, SAC, AlgorithmDefaults, ProtocolTraining
+from tin_gym.envs.protocols.training import DQN, LINK_PPO, SAC, TD3, AlgorithmDefaults, ProtocolTraining
 from tin_gym.envs.rewards import total_rewards
 from tin_gym.envs.simulator import Info, Simulator, info_of_one_env
 from tin_gym.knowledge import SIGNALLING
@@ -52,6 +52,14 @@ from tin_gym.view import View
 _PPO = {**LINK_PPO, "n_steps": 16, "gae_lambda": 1.0}
 # A long slot needs longer rollouts, and less of its distant turns' noise in each advantage.
 _MIXED_PPO = {**LINK_PPO, "n_steps": 64, "gae_lambda": 0.98, "ent_coef": 0.005}
+# A turn's harm shows in the turns after it, so the targets sum four rewards.
+_OFF_POLICY = {
+    "n_steps": 4,
+    "tau": 0.02,
+    "learning_rate": 1e-3,
+    "gradient_steps": 1,
+    "policy_kwargs": {"net_arch": [64, 64]},
+}
 
 
 @dataclass(frozen=True)
@@ -74,8 +82,9 @@ class Turns(Protocol):
     has_own_reward = True
     training = ProtocolTraining(
         ppo=AlgorithmDefaults(512, 1_250_000, _PPO),
-        sac=AlgorithmDefaults(16, 100_000, SAC),
-        dqn=AlgorithmDefaults(32, 300_000, DQN),
+        sac=AlgorithmDefaults(64, 1_000_000, {**SAC, **_OFF_POLICY}),
+        td3=AlgorithmDefaults(64, 1_200_000, {**TD3, **_OFF_POLICY, "action_noise": 0.5}),
+        dqn=AlgorithmDefaults(64, 1_000_000, {**DQN, "n_steps": 4}),
         mixed_ppo=AlgorithmDefaults(256, 1_250_000, _MIXED_PPO),
         discount=0.999,
         slot_is_horizon=True,

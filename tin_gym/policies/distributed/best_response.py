@@ -39,7 +39,7 @@ class BestResponse(RememberingPolicy):
         super().__init__(seed)
         self.chance = checks.number("chance", chance, 0.0, 1.0)
         self.harm = checks.number("harm", harm, 0.0, 1e6)
-        self._levels = power_levels(n_levels, step_db)
+        self._levels, self.power_control = power_levels(n_levels, step_db), n_levels > 1
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         last_power = self._last_on(network)

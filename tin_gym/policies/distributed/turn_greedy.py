@@ -116,14 +116,14 @@ def _played(
 ) -> Floats:
     """The levels that the links ask for, [bands, K], when they take their turns on one env's announcements."""
     tables[:, OFFER], asked = 0.0, np.zeros(gain.shape[:2])
-    _take_turns(
+    take_turns(
         tables, gain, model, falling_order(tables[0, SOLO_WEIGHTED_RATE]), levels, harm, max_power, prices, asked
     )
     return asked
 
 
 @kernel
-def _take_turns(
+def take_turns(
     tables: Floats,
     gain: Floats,
     model: Code,
@@ -134,6 +134,7 @@ def _take_turns(
     prices: Floats,
     asked: Floats,
 ) -> None:
+    """Let one env's links choose in this order. The `tables` must offer nothing yet, and then hold what was sent."""
     for turn in range(len(order)):
         own = order[turn]
         best, best_band, best_level = 0.0, 0, 0.0
