@@ -69,9 +69,9 @@ leaderboard: .venv/.core
 scoreboard: .venv/.core
 	$(BIN)/tin-gym challenge --out baselines/challenge $(addprefix --compare=,$(sort $(wildcard baselines/challenge/*.json)))
 
-speed: .venv/.core
-	$(BIN)/python -m pip install --quiet mobile-env
-	$(BIN)/python baselines/speed.py
+speed: .venv/.dev
+	$(BIN)/python -m pip install --quiet jax
+	$(BIN)/python baselines/speed.py $(FLAGS)
 
 .venv/bin/python .venv-ray/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)

@@ -1,7 +1,6 @@
 """Measure speed and memory through the public API, and rewrite the results in docs/speed.md.
 
-Rivals are timed in alternating rounds and the median ratio is reported, so that a busy moment hits both.
-mobile-env is measured if it is installed.
+With --against, it leaves that page alone, and prints how many times as fast this checkout is as another.
 """
 
 import os
@@ -10,7 +9,9 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
 import contextlib
-import importlib.util
+import functools
+import importlib
+import json
 import platform
 import re
 import subprocess
@@ -28,26 +29,17 @@ import tin_gym
 from tin_gym import gdof
 from tin_gym.policies import Policy
 
-Line = tuple[str, str, str]  # What, the measurement, and the goal.
+Line = tuple[str, str]  # What, and the measurement.
 
 ROOT = Path(__file__).resolve().parents[1]
-ENVS = {name: (f"TinGym/{name}-v0", {}) for name in ("Fair", "FairPower", "Queue", "SumRate", "FairTurns", "V2X")}
-ENVS["Fair with fading"] = ("TinGym/Fair-v0", {"fading": "rayleigh"})
+sys.path.insert(0, str(ROOT / "baselines" / "timing"))
+cases = importlib.import_module("cases")
+IN_JAX = "Fair", "Fair with Jakes fading", "Fair with Gauss-Markov fading"
 FIRST_STEP = """
 import os, gymnasium as gym
 env = gym.make("tin_gym:TinGym/Fair-v0"); env.reset(); env.step([1] * 16)
 os._exit(0)  # The interpreter's shutdown is no part of start-up.
 """
-STEP_GOALS = {
-    ("Fair", 1): 0.9,
-    ("Fair", 256): 1.0,
-    ("FairPower", 256): 0.7,
-    ("Queue", 256): 0.4,
-    ("Fair with fading", 256): 0.07,
-    ("FairTurns", 1): 0.7,
-    ("FairTurns", 256): 0.25,
-    ("V2X", 256): 0.1,
-}
 SIZE_PROBE = """
 import resource, sys, time, tracemalloc, gymnasium as gym, numpy as np, tin_gym
 def episode(n_links):
@@ -105,32 +97,45 @@ def seconds(*rivals: Callable[[], object], rounds: int = 15) -> np.ndarray:
 
 
 def stepping() -> Iterator[Line]:
-    """Compare the envs' step rates with CartPole's."""
+    """Compare some envs' step rates with CartPole's."""
     for n_envs, n_steps in ((1, 2000), (256, 501)):
-        for name, (env_id, options) in ENVS.items():
-            pair = stepper(make(env_id, n_envs, **options), n_steps), stepper(make("CartPole-v1", n_envs), n_steps)
-            goal = STEP_GOALS.get((name, n_envs))
-            ours, theirs = seconds(*pair, rounds=41 if goal and goal >= 0.2 else 7)
-            rates = [f"{n_envs * n_steps / np.median(times):,.0f}" for times in (ours, theirs)]
-            measured = f"{np.median(theirs / ours):.2f} x CartPole ({rates[0]} against {rates[1]} steps/s)"
-            yield f"{name}, {counted(n_envs, 'env')}", measured, f"at least {goal}" if goal else ""
-    if importlib.util.find_spec("mobile_env"):
-        pair = stepper(gym.make("mobile_env:mobile-medium-central-v0"), 100), stepper(gym.make("CartPole-v1"), 2000)
-        mobile, cart_pole = np.median(seconds(*pair, rounds=3), axis=1) / (100, 2000)
-        yield "mobile-env, 15 users", f"1/{mobile / cart_pole:.0f} x CartPole ({1 / mobile:,.0f} steps/s)", ""
+        for name in ("Fair", "Queue", "FairTurns"):
+            pair = stepper(make(f"TinGym/{name}-v0", n_envs), n_steps), stepper(make("CartPole-v1", n_envs), n_steps)
+            ours, theirs = seconds(*pair, rounds=41)
+            measured = f"{np.median(theirs / ours):.2f} x CartPole ({n_envs * n_steps / np.median(ours):,.0f} steps/s)"
+            yield f"{name}, {counted(n_envs, 'env')}", measured
 
 
-def signalling() -> Iterator[Line]:
-    """Compare the link-steps of FairRounds with CartPole's steps, and measure how its time and memory grow."""
-    env, n_steps = make("TinGym/FairRounds-v0", 256), 501
-    ours, theirs = seconds(stepper(env, n_steps), stepper(make("CartPole-v1", 256), n_steps))
-    rates = [f"{256 * n_steps / np.median(times):,.0f}" for times in (ours / 16, theirs)]
-    measured = f"{np.median(16 * theirs / ours):.2f} x CartPole ({rates[0]} against {rates[1]} steps/s)"
-    yield "FairRounds, 256 envs, in link-steps", measured, "at least 1.0"
-    small, large = (np.array(python(SIZE_PROBE, "FairRounds", "tones", str(n)).split(), float) for n in (64, 640))
-    time_power, memory_power, _ = np.log10(large / small)
-    yield "FairRounds: time from 64 to 640 links", f"K^{time_power:.2f} ({large[0] * 1e3:.0f} ms)", "at most K^2"
-    yield "FairRounds: memory from 64 to 640 links", f"K^{memory_power:.2f}", "at most K^2"
+def crediting() -> Iterator[Line]:
+    """Measure how the time of difference credit grows."""
+    from tin_gym.envs.sb3 import TinLinkVecEnv
+
+    times = []
+    for n_links in (200, 2000):
+        envs, actions = TinLinkVecEnv("TinGym/Fair-v0", n_links=n_links), np.arange(n_links) % 2
+        envs.reset()
+        times.append(np.median(seconds(functools.partial(envs.step, actions), rounds=5)))
+    growth = f"K^{np.log10(times[1] / times[0]):.2f} ({times[1] * 1e3:.0f} ms)"
+    yield "A step with difference credit, from 200 to 2000 links", growth
+
+
+def learning() -> Iterator[Line]:
+    """Time the functions for torch on a batch of 64 networks."""
+    import torch
+
+    from tin_gym.learn import to_graphs, torch_rates
+
+    gain, power = torch.rand(64, 160, 160), torch.rand(64, 160, requires_grad=True)
+
+    def in_plain_torch() -> torch.Tensor:  # Taking the signal out of the sum is quicker, and loses digits.
+        signal = gain.diagonal(0, 1, 2) * power
+        return torch.log2(1.0 + signal / (1.0 + (power[:, None] @ gain)[:, 0] - signal))
+
+    ours, theirs = seconds(lambda: torch_rates(gain, power).sum().backward(), lambda: in_plain_torch().sum().backward())
+    measured = f"{np.median(ours / theirs):.1f} x the time of plain torch ({np.median(ours) * 1e3:.2f} ms)"
+    yield "`torch_rates` and its gradient, 64 x 160 links", measured
+    whole, few = np.median(seconds(lambda: to_graphs(gain), lambda: to_graphs(gain, n_neighbours=8)), axis=1) * 1e3
+    yield "`to_graphs`, 64 x 160 links", f"{whole:.0f} ms, or {few:.0f} ms with 8 neighbours"
 
 
 def numpy_fplinq(gain: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -152,21 +157,21 @@ def deciding() -> Iterator[Line]:
     assert (numpy_fplinq(large.gain, weights) == tin_gym.make_policy("fplinq").allocate(large)).mean() > 0.99
     ours, theirs = seconds(lambda: itlinq_plus.allocate(large, weights), lambda: numpy_fplinq(large.gain, weights))
     measured = f"{np.median(theirs / ours):.0f} x NumPy FPLinQ ({np.median(ours) * 1e3:.2f} ms)"
-    yield "ITLinQ+ decision, 1024 links", measured, "at least 20"
+    yield "ITLinQ+ decision, 1024 links", measured
     for name in ("learned-local", "learned-local-power"):
         ours, theirs = seconds(
             *(decider(one, [(large, weights)]) for one in (tin_gym.make_policy(name), itlinq_plus)), rounds=21
         )
         measured = f"{np.median(ours / theirs):.1f} x the time of ITLinQ+ ({np.median(ours) * 1e3:.3g} ms)"
-        yield f"`{name}` decision, 1024 links", measured, "at most 15"
+        yield f"`{name}` decision, 1024 links", measured
     search = tin_gym.make_policy("local-search")
     small = [(tin_gym.sample_network(seed=n), np.random.default_rng(n).uniform(1.0, 30.0, 16)) for n in range(50)]
     for name in ("learned", "learned-power"):
-        for problems, goal in ((small, "at most 5" if name == "learned" else ""), ([(large, weights)], "")):
+        for problems in (small, [(large, weights)]):
             rivals = [decider(policy, problems) for policy in (tin_gym.make_policy(name), search)]
             ours, theirs = seconds(*rivals, rounds=15 if problems is small else 3) / len(problems)
             measured = f"{np.median(ours / theirs):.2g} x the time of `local-search` ({np.median(ours) * 1e3:.3g} ms)"
-            yield f"`{name}` decision, {problems[0][0].n_links} links", measured, goal
+            yield f"`{name}` decision, {problems[0][0].n_links} links", measured
 
 
 def decider(policy: Policy, problems: list[tuple[tin_gym.Network, np.ndarray]]) -> Callable[[], object]:
@@ -199,14 +204,12 @@ def solving() -> Iterator[Line]:
         yield (
             f"Weighted LP, 256 links, {kind} weights",
             f"{theirs / ours:.0f} x HiGHS ({ours * 1e3:.1f} ms)",
-            "at least 20",
         )
     large = tin_gym.sample_network("yi-caire-gdof", 1024, seed=0).alpha
     d = gdof.max_weighted_sum(large)
     yield (
         "Least powers, 1024 links, boundary tuple",
         f"{np.median(seconds(lambda: gdof.min_power(large, d), rounds=3)):.2f} s",
-        "about 1 s",
     )
 
 
@@ -220,13 +223,12 @@ def scaling() -> Iterator[Line]:
     probes = [python(SIZE_PROBE, "Fair", "local", str(n_links)) for n_links in (400, 4000, 4096)]
     small, large, largest = (np.array(printed.split(), float) for printed in probes)
     time_power, memory_power, _ = np.log10(large / small)
-    yield "Time from 400 to 4000 links (make, 2 resets, 50 steps)", f"K^{time_power:.2f} ({large[0]:.2f} s)", "K^2"
-    yield "Memory from 400 to 4000 links", f"K^{memory_power:.2f}", "K^2"
-    yield "Peak process memory, 4096 links, local observations", f"{largest[2] / 1e9:.2f} GB", "under 1 GB"
+    yield "Time from 400 to 4000 links (make, 2 resets, 50 steps)", f"K^{time_power:.2f} ({large[0]:.2f} s)"
+    yield "Memory from 400 to 4000 links", f"K^{memory_power:.2f}"
+    yield "Peak process memory, 4096 links, local observations", f"{largest[2] / 1e9:.2f} GB"
     yield (
         "Start Python, import, make, first step",
         f"{np.median(seconds(lambda: python(FIRST_STEP), rounds=5)):.2f} s",
-        "under 2 s",
     )
 
 
@@ -240,20 +242,58 @@ def setting() -> str:
     return f"{', '.join(packages)} and Python {platform.python_version()}, on {processor} with {os.cpu_count()} cores"
 
 
+class Timer:
+    """A process that times the cases on one checkout."""
+
+    def __init__(self, checkout: Path) -> None:
+        paths = os.pathsep.join(filter(None, [str(checkout), os.environ.get("PYTHONPATH")]))
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        self.process = subprocess.Popen(
+            [sys.executable, cases.__file__], env=os.environ | {"PYTHONPATH": paths}, **pipes
+        )
+
+    def nanoseconds(self, feature: str, interface: str, scale: int) -> float | None:
+        if interface == "JAX" and feature not in IN_JAX:
+            return None
+        print(json.dumps([feature, interface, scale]), file=self.process.stdin, flush=True)
+        return json.loads(self.process.stdout.readline())
+
+
+def interfaces(features: list[str], against: Path | None) -> Iterator[str]:
+    """The lines of a table for each size."""
+    ours, theirs = Timer(ROOT), against and Timer(against.resolve())
+    columns = [*cases.INTERFACES, *["JAX"] * (not against)]
+
+    def cell(*case: object) -> str:
+        own, other = ours.nanoseconds(*case), theirs and theirs.nanoseconds(*case)
+        if theirs:
+            return f"{other / own:.2f}" if own and other else ""
+        return f"{float(f'{own:.2g}'):,.10g}" if own else ""
+
+    for scale, title in ((1, "At the usual size"), (10, "With ten times the links")):
+        names = [name if name in ("PettingZoo", "JAX") else f"`{name}`" for name in columns]
+        yield from ("", f"| {title} | {' | '.join(names)} |", "|---|" + "---:|" * len(columns))
+        for feature in features:
+            if any(cells := [cell(feature, interface, scale) for interface in columns]):
+                yield f"| {feature} | {' | '.join(cells)} |"
+
+
 if __name__ == "__main__":
-    # Scaling comes first, because a child's peak memory starts at its parent's.
-    studies = {study.__name__: study for study in (scaling, stepping, signalling, deciding, solving)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--study", action="append", choices=studies, help="run only these, and keep the other rows")
-    chosen, page = parser.parse_args().study, ROOT / "docs" / "speed.md"
-    method, _, results = page.read_text("utf-8").partition("## Results")
-    kept = [line for line in results.splitlines() if line.startswith("| ")][1:] if chosen else []
-    rows = {line.split(" | ")[0]: line for line in kept}
-    for name, study in studies.items():
-        if chosen and name not in chosen:
-            continue
-        for line in study():
-            rows[f"| {line[0]}"] = f"| {' | '.join(line)} |"
-            print(rows[f"| {line[0]}"], flush=True)
-    lines = ["| What | Measured | Goal |", "|---|---|---|", *rows.values()]
-    page.write_text("\n".join([f"{method}## Results", "", f"Measured with {setting()}.", "", *lines, ""]), "utf-8")
+    parser.add_argument("--against", type=Path, help="another checkout of tin-gym")
+    parser.add_argument("--feature", action="append", choices=cases.FEATURES, help="only print these rows")
+    args, lines = parser.parse_args(), []
+    is_whole = not (args.against or args.feature)
+    for line in interfaces(args.feature or list(cases.FEATURES), args.against):
+        lines.append(line)
+        print(line, flush=True)
+    if is_whole:
+        lines += ["", "| Other parts | Measured |", "|---|---|"]
+        # Scaling comes first, because a child's peak memory starts at its parent's.
+        for study in (scaling, stepping, crediting, learning, deciding, solving):
+            for cells in study():
+                lines.append(f"| {' | '.join(cells)} |")
+                print(lines[-1], flush=True)
+        page = ROOT / "docs" / "speed.md"
+        method = page.read_text("utf-8").partition("## Results")[0]
+        page.write_text("\n".join([f"{method}## Results", "", f"Measured with {setting()}.", *lines, ""]), "utf-8")

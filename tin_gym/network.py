@@ -186,6 +186,13 @@ class Network:
         vars(self).update({k: _frozen_copy(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
 
 
+def unchecked_network(gain: Floats, positions_m: Any, **others: Any) -> Network:
+    """A network of values that are known to be valid, in a tenth of the time. `positions_m` is (tx, rx) or None."""
+    network, (tx_m, rx_m) = object.__new__(Network), (None, None) if positions_m is None else _frozen_copy(positions_m)
+    vars(network).update(gain=_frozen_copy(gain), tx_positions_m=tx_m, rx_positions_m=rx_m, **others)
+    return network
+
+
 def checked_cap(sinr_cap_db: float | None) -> float | None:
     """Return a valid cap on the SINR in dB, or None for no cap."""
     return None if sinr_cap_db is None else checks.number("sinr_cap_db", sinr_cap_db, -100.0, 300.0)
@@ -203,7 +210,7 @@ def _matrices(argument: str, value: ArrayLike, high: float) -> Floats:
 
 
 def _frozen_copy(array: Floats) -> Floats:
-    return np.frombuffer(array.tobytes(), dtype=np.float64).reshape(array.shape)
+    return np.ndarray(array.shape, np.float64, array.astype(np.float64, casting="safe", copy=False).tobytes())
 
 
 def _positions(argument: str, value: ArrayLike | None, n_links: int) -> Floats | None:

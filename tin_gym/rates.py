@@ -96,7 +96,8 @@ class Gdof(RateModel):
     code = _GDOF
 
     def _fill_sinrs(self, gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
-        _fill_gdof_ratios(gain, power, sinrs)
+        split_interference(_GDOF, gain, power, loudest := np.zeros(power.shape), np.ones(power.shape))
+        np.divide(gain.diagonal(0, 2, 3) * power, np.maximum(1.0, loudest), sinrs.reshape(power.shape))
 
 
 class Nr(RateModel):
@@ -251,16 +252,13 @@ def _fill_row_in_registers(
 
 
 @kernel
-def _fill_gdof_ratios(gain: Floats, power: Floats, ratios: Floats) -> None:
-    """Do as `fill_sinrs` does, but with only the strongest interferer, or the noise if that is stronger."""
+def split_interference(model: Code, gain: Floats, power: Floats, loudest: Floats, rest: Floats) -> None:
+    """Raise `loudest` from 0 to each receiver's loudest interferer, and `rest` from 1 by all the others."""
     n_envs, n_bands, n_links = power.shape
-    ratios[:] = 1.0
     for env in range(n_envs):
         for band in range(n_bands):
-            row, paths, shares = env * n_bands + band, gain[env, band], power[env, band]
             for tx in range(n_links):
-                for rx in range(n_links):
-                    if rx != tx:
-                        ratios[row, rx] = heard_with(_GDOF, ratios[row, rx], paths[tx, rx] * shares[tx])
-            for link in range(n_links):
-                ratios[row, link] = paths[link, link] * shares[link] / ratios[row, link]
+                for rx in range(n_links if power[env, band, tx] > 0.0 else 0):
+                    part, most = gain[env, band, tx, rx] * power[env, band, tx] * (rx != tx), loudest[env, band, rx]
+                    rest[env, band, rx] = heard_with(model, rest[env, band, rx], min(part, most))
+                    loudest[env, band, rx] = max(part, most)

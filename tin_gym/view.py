@@ -69,6 +69,7 @@ class View:
     #: With `csi_history=N`, [envs, N, K, K]: the known gains of this slot and of those before it, newest first. A
     #: network's first gains stand in for the slots before it was drawn.
     history: Any = None
+    direct_history: Any = None  #: The direct gains in `history`, [envs, N, bands, K], also with one band.
     task: dict[str, np.ndarray] = field(default_factory=dict)  #: The task's memory, under the keys in its `shown`.
     channel: dict[str, Any] = field(default_factory=dict)  #: What the channel shows beside its gains, by name.
     memory: dict[str, np.ndarray] = field(default_factory=dict)  #: What this observation or action has remembered.

@@ -69,8 +69,8 @@ FAULTS = {
     ),
     "bound from another episode": Fault(
         "bench/running/bounds.py",
-        "networks, [episode])",
-        "networks, [0])",
+        "given, episodes)",
+        "given, [0] * len(episodes))",
         "bench/test_evaluation.py exhaustive_reaches",
     ),
     "given networks out of order": Fault(

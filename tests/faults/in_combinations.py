@@ -61,10 +61,13 @@ FAULTS = {
         "envs/test_api.py given_networks",
     ),
     "a user's reward gets the first band's power": Fault(
-        "envs/simulator.py", "Transition(state.weights, total_power,", "Transition(state.weights, power[:, 0],", SINGLE
+        "envs/simulator.py", "Transition(weights, total_power,", "Transition(weights, power[:, 0],", SINGLE
     ),
     "difference credit from utilities that are not by link": Fault(
-        "envs/batch.py", 'credit not in (None, "shared")', 'credit == "link"', "literal/test_envs.py difference"
+        "envs/batch.py",
+        'per_link = credit not in (None, "shared")',
+        'per_link = credit == "link"',
+        "literal/test_envs.py difference",
     ),
     "action_for on the true channel": Fault(
         "envs/action_for.py",

@@ -94,7 +94,7 @@ FAULTS = {
         "envs/time_limit.py", "inner.follow_time_limit(limit)", "pass", "envs/test_conventions.py sets_the_length"
     ),
     "one policy seed for all episodes": Fault(
-        "scoring/play.py", "([seed, episodes[0]])", "([seed])", "bench/test_statistics.py own_seed"
+        "scoring/play.py", "([seed, episode])", "([seed])", "bench/test_statistics.py own_seed"
     ),
     "live weights handed to a policy": Fault(
         "players/policy.py", "view.weights[env].copy()", "view.weights[env]", "bench/test_statistics.py own_seed"
@@ -103,10 +103,7 @@ FAULTS = {
         "players/agent.py", "is_first, not sampled", "is_first, True", "learn/test_sb3_scoring.py silent_agent"
     ),
     "95th percentile for the 5th": Fault(
-        "scoring/tally.py",
-        "np.percentile(throughput, 5)",
-        "np.percentile(throughput, 95)",
-        "bench/test_evaluation.py own_loop",
+        "scoring/tally.py", "(throughputs, 5,", "(throughputs, 95,", "bench/test_evaluation.py own_loop"
     ),
     "circuit power left out": Fault(
         "scoring/tally.py", "self._settings.circuit_power_w", "0.0", "bench/test_evaluation.py own_loop"

@@ -4,7 +4,10 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "foresight: the history holds true gains": Fault(
-        "channels/history.py", "after.known[:, None]", "after.true[:, None]", "envs/test_history.py own_entries"
+        "channels/history.py",
+        "state.known, state.known.diagonal",
+        "state.true, state.true.diagonal",
+        "envs/test_history.py own_entries",
     ),
     "foresight: an env in mid-slot forgets a slot of history": Fault(
         "channels/history.py", "ages == before.ages", "ages < 0", "envs/test_history.py out_of_step"
@@ -22,9 +25,6 @@ FAULTS = {
         "policies/wrappers/paced.py", "== view.period_slots", "== -1", "policies/test_wrappers.py paced_weights"
     ),
     "foresight: a multiplier turns negative": Fault(
-        "tasks/min_rate.py",
-        "np.maximum(0.0, multipliers[is_due]",
-        "np.maximum(-1.0, multipliers[is_due]",
-        "tasks/test_min_rate.py literal_model",
+        "tasks/min_rate.py", "max(0.0, multiplier -", "max(-1.0, multiplier -", "tasks/test_min_rate.py literal_model"
     ),
 }

@@ -23,7 +23,7 @@ FAULTS = {
         "envs/time_limit.py", 'env.spec.kwargs["max_episode_steps"] = limit', "pass", "envs/test_spec.py time_limit"
     ),
     "number: a cost in every slot": Fault(
-        "tasks/min_rate.py", "== slot.episode_length", "> 0", "tasks/test_episode_end.py summed_cost"
+        "tasks/min_rate.py", "== n_slots", "> 0", "tasks/test_episode_end.py summed_cost"
     ),
     "number: a hidden deadline": Fault(
         "v2x/task.py",

@@ -4,10 +4,7 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "papers: a graph keeps the loudest edges out of a node": Fault(
-        "learn/graphs.py",
-        "paths.amax(dim=3).masked_fill",
-        "paths.amax(dim=3).mT.masked_fill",
-        "learn/test_graphs.py literal",
+        "learn/graphs.py", "tx = loudness.topk", "tx = loudness.mT.topk", "learn/test_graphs.py literal"
     ),
     "papers: an item's true gains are the known ones": Fault(
         "learn/dataset.py", "simulator.channel.true", "simulator.channel.known", "learn/test_graphs.py first_slot"

@@ -9,7 +9,7 @@ FAULTS = {
         "players/dump.py", "if isinstance(part, type) and reduced", "if False and reduced", f"{_STATE} closures"
     ),
     "referee: every episode draws alike": Fault(
-        "players/dump.py", "if seed is not None and _is_generator(part):", "if False:", f"{_STATE} draw_alike"
+        "players/dump.py", "if seed is None or draw is None", "if True", f"{_STATE} draw_alike"
     ),
     "referee: dropout stays on": Fault("players/dump.py", '{**state, "training": False}', "state", f"{_STATE} dropout"),
     "referee: the env's action is passed by": Fault(

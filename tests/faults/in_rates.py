@@ -11,7 +11,7 @@ FAULTS = {
     ),
     "NR with a gap": Fault("rates.py", "np.ones(len(gaps)), sinrs)", "gaps, sinrs)", "test_rate_models.py no_gap"),
     "GDoF with summed interference": Fault(
-        "rates.py", "heard_with(_GDOF, ratios", "heard_with(_SHANNON, ratios", "test_network.py gdof_rates", True
+        "rates.py", "np.maximum(1.0, loudest), sinrs", "1.0 + loudest, sinrs", "test_network.py gdof_rates", True
     ),
     "a callee left out of a kernel's checksum": Fault(
         "_numba/kernel_sources.py", "(*used, *enclosed,", "(*enclosed,", "support/test_kernel_cache.py outdates"

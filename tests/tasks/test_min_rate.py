@@ -84,10 +84,10 @@ def test_each_receiver_is_served_by_its_strongest_transmitter(n_links):
 
 
 def test_the_gains_follow_the_two_slopes():
-    assert path_loss_db(np.array([10.0, 100.0, 1000.0])) == pytest.approx([59, 79, 119])
+    assert np.vectorize(path_loss_db)(np.array([10.0, 100.0, 1000.0])) == pytest.approx([59, 79, 119])
     network = tin_gym.sample_network("naderializadeh", seed=0, shadowing_db=0)
     distances_m = np.linalg.norm(network.tx_positions_m[:, None] - network.rx_positions_m, axis=2)
-    assert 10 * np.log10(network.gain) == pytest.approx(114 - path_loss_db(distances_m))
+    assert 10 * np.log10(network.gain) == pytest.approx(114 - np.vectorize(path_loss_db)(distances_m))
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,15 @@ def rows_of(state: Any, rows: Any) -> Any:
     return state[rows]
 
 
+def by_row(columns: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    """A dict for each row of the arrays, with plain numbers where an array has no other axis."""
+    rows: list[dict[str, Any]] = [{} for _ in range(len(next(iter(columns.values()))))]
+    for name, values in columns.items():
+        for row, value in zip(rows, values if values.ndim > 1 else values.tolist(), strict=True):
+            row[name] = value
+    return rows
+
+
 def with_rows(whole: State, rows: Ints, part: State) -> State:
     """A copy of `whole` in which the envs `rows` are those of `part`.
 

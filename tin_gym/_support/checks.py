@@ -101,7 +101,7 @@ def number(
     argument: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: float | None = None
 ) -> float:
     """Return a finite real number in [low, high], which must also be greater than `above` if that is given."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)) or not math.isfinite(value):
         raise ValueError(f"{argument}={value!r} must be a finite number")
     result = float(value)
     if above is not None and result <= above:
@@ -114,7 +114,7 @@ def number(
 
 def integer(argument: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """Return a whole number in [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise ValueError(f"{argument}={value!r} must be a whole number")
     result = int(value)
     if result < low:

@@ -54,7 +54,8 @@ def split_code(split: str) -> int:
 
 def generator(key: np.uint64, purpose: Purpose, band: int = 0) -> np.random.Generator:
     """Return a key's NumPy generator for one purpose and band, for the parts that are written in plain Python."""
-    return np.random.default_rng([int(purpose), int(key), band] if band else [int(purpose), int(key)])
+    high, low = divmod(int(key), 2**32)  # NumPy would take three times as long to cut the key into these words.
+    return np.random.default_rng(np.array([purpose, low, high, band] if high else [purpose, low, band], np.uint32))
 
 
 @kernel

@@ -11,8 +11,8 @@ from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._numba.logarithm import log2
 from tin_gym._support import checks
 from tin_gym._support.outputs import Memory
-from tin_gym._support.ranking import list_largest
-from tin_gym._support.types import Bools, Floats, Floats32, Ints
+from tin_gym._support.ranking import in_whole_lanes, list_largest_by_column
+from tin_gym._support.types import Bools, Floats, Floats32
 from tin_gym.cellular.names import row_entries
 from tin_gym.cellular.scenario import HexScenario
 from tin_gym.envs.bands import AnyBands
@@ -115,23 +115,25 @@ def _rate_feature(rate: float) -> float:
 def _remember_slot(last: Reports, past: Floats32, victims: Bools) -> None:
     """Write each link's interference and loudest interferers into `past`. One that nobody heard keeps its victims."""
     n_envs, n_links, width = past.shape
-    received, loudest = np.empty(n_links), np.empty(width // 2, np.int64)
+    received, loudest = np.zeros((n_links, in_whole_lanes(n_links))), np.empty((n_links, width // 2), np.int64)
     for env in range(n_envs):
-        gain, power = last.gain[env, 0], last.power[env, 0]
+        gain, power, rates = last.gain[env, 0], last.power[env, 0], last.rates[env, 0]
+        for tx in range(n_links):
+            n_victims = 0
+            for rx in range(n_links):
+                is_victim = (rx != tx) & (gain[tx, rx] * power[tx] > AUDIBLE)
+                received[tx, rx] = gain[tx, rx] * power[tx] if is_victim else 0.0
+                n_victims += is_victim
+            for rx in range(n_links if n_victims else 0):
+                victims[env, tx, rx] = received[tx, rx] > 0.0
+        list_largest_by_column(received, loudest)
         for link in range(n_links):
-            has_victims = False
-            for other in range(n_links):
-                inward = gain[other, link] * power[other]
-                received[other] = inward if other != link and inward > AUDIBLE else 0.0
-                has_victims |= other != link and gain[link, other] * power[link] > AUDIBLE
-            if has_victims:
-                for other in range(n_links):
-                    victims[env, link, other] = other != link and gain[link, other] * power[link] > AUDIBLE
-            count, row = list_largest(received, loudest), past[env, link]
-            row[0] = _decades(last.heard[env, 0, link], _NEAR - _WATTS)
-            for rank in range(len(loudest)):
-                row[1 + 2 * rank] = _rate_feature(last.rates[env, 0, loudest[rank]]) if rank < count else -1.0
-                row[2 + 2 * rank] = _decades(received[loudest[rank]] if rank < count else 1.0, _FAR - _WATTS)
+            past[env, link, 0] = _decades(last.heard[env, 0, link], _NEAR - _WATTS)
+            for rank in range(width // 2):
+                other = loudest[link, rank]
+                past[env, link, 1 + 2 * rank] = _rate_feature(rates[other]) if other >= 0 else -1.0
+                arrived = gain[other, link] * power[other] if other >= 0 else 1.0
+                past[env, link, 2 + 2 * rank] = _decades(arrived, _FAR - _WATTS)
 
 
 @kernel
@@ -139,28 +141,29 @@ def _fill_one_band(
     gain: Floats, last: Reports, latest: Floats32, earlier: Floats32, victims: Bools, out: Floats32
 ) -> None:
     n_envs, n_links, width = latest.shape
-    shares, worst = np.empty(n_links), np.empty(width // 2, np.int64)
+    shares, worst = np.zeros((n_links, in_whole_lanes(n_links))), np.empty((n_links, width // 2), np.int64)
+    directs = np.empty(n_links)
     for env in range(n_envs):
-        before, rates = last.gain[env, 0], last.rates[env, 0]
+        before, rates, heard = last.gain[env, 0], last.rates[env, 0], last.heard[env, 0]
+        for rx in range(n_links):
+            directs[rx] = _decades(before[rx, rx], _NEAR)
+            for tx in range(n_links):
+                shares[rx, tx] = before[tx, rx] * victims[env, tx, rx]
+            for tx in range(shares.shape[1]):
+                shares[rx, tx] /= heard[rx]
+        list_largest_by_column(shares, worst)
         for link in range(n_links):
             row = out[env, link]
             row[0], row[1] = last.power[env, 0, link], _decades(gain[env, link, link], _NEAR)
-            row[2], row[3] = (
-                _decades(before[link, link], _NEAR) if last.exists[env] else row[1],
-                _rate_feature(rates[link]),
-            )
+            row[2], row[3] = directs[link] if last.exists[env] else row[1], _rate_feature(rates[link])
             row[4], row[5] = earlier[env, link, 0], latest[env, link, 0]
             for entry in range(1, width):
                 row[5 + entry], row[4 + width + entry] = latest[env, link, entry], earlier[env, link, entry]
-            for other in range(n_links):
-                shares[other] = before[link, other] / last.heard[env, 0, other] * victims[env, link, other]
-            count = list_largest(shares, worst)
-            for rank in range(len(worst)):
-                first = 4 + 2 * width + 3 * rank
+            for rank in range(width // 2):
+                other, first = worst[link, rank], 4 + 2 * width + 3 * rank
                 row[first] = row[first + 1] = row[first + 2] = _WATTS - _NEAR
-                if rank < count:
-                    other = worst[rank]
-                    row[first], row[first + 1] = _decades(shares[other], _WATTS), _decades(before[other, other], _NEAR)
+                if other >= 0:
+                    row[first], row[first + 1] = _decades(before[link, other] / heard[other], _WATTS), directs[other]
                     row[first + 2] = _rate_feature(rates[other])
 
 
@@ -181,36 +184,41 @@ def _fill_ranks(gain: Floats, heard: Floats, ranks: Floats) -> None:
 def _fill_bands(gain: Floats, heard: Floats, last: Reports, n_neighbours: int, out: Floats32) -> None:
     n_envs, n_bands, n_links = heard.shape
     ranks, last_ranks = np.empty((n_bands, n_links)), np.empty((n_bands, n_links))
-    scores, width = np.empty(n_links), 5 + 9 * n_neighbours
-    chosen: Ints = np.empty(n_neighbours, np.int64)
+    inward, outward = np.zeros((n_links, in_whole_lanes(n_links))), np.zeros((n_links, in_whole_lanes(n_links)))
+    loudest, worst = np.empty((n_links, n_neighbours), np.int64), np.empty((n_links, n_neighbours), np.int64)
+    directs, heard_decades, width = np.empty(n_links), np.empty(n_links), 5 + 9 * n_neighbours
     for env in range(n_envs):
         _fill_ranks(gain[env], heard[env], ranks)
         _fill_ranks(last.gain[env], last.heard[env], last_ranks)
         for band in range(n_bands):
             now, before, power = gain[env, band], last.gain[env, band], last.power[env, band]
             rates, heard_before = last.rates[env, band], last.heard[env, band]
+            for other in range(n_links):
+                directs[other] = _decades(before[other, other], _NEAR)
+                heard_decades[other] = _decades(heard_before[other], _NEAR - _WATTS)
+                lead_in = (_FIRST * power[other] + 1.0) * last.exists[env]
+                lead_out = (_FIRST if power[other] > 0.0 else 1.0) / heard_before[other] * last.exists[env]
+                for link in range(n_links):
+                    inward[other, link], outward[other, link] = (
+                        before[other, link] * lead_in,
+                        before[link, other] * lead_out,
+                    )
+                inward[other, other] = outward[other, other] = 0.0
+            list_largest_by_column(inward, loudest)
+            list_largest_by_column(outward, worst)
             for link in range(n_links):
                 row = out[env, link, band * width : (band + 1) * width]
                 for entry in range(5, width):
                     row[entry] = -1.0
                 row[0], row[1], row[2] = power[link], _rate_feature(rates[link]), _decades(now[link, link], _NEAR)
                 row[3], row[4] = _decades(heard[env, band, link], _NEAR - _WATTS), ranks[band, link]
-                if not last.exists[env]:
-                    continue
-                for other in range(n_links):
-                    scores[other] = before[other, link] * (_FIRST * power[other] + 1.0) * (other != link)
-                for rank in range(list_largest(scores, chosen)):
-                    other, first = chosen[rank], 5 + 4 * rank
-                    row[first], row[first + 1] = _decades(now[other, link], _FAR), power[other]
-                    row[first + 2], row[first + 3] = _rate_feature(rates[other]), last_ranks[band, other]
-                for other in range(n_links):
-                    lead = _FIRST if power[other] > 0.0 else 1.0
-                    scores[other] = before[link, other] / heard_before[other] * lead * (other != link)
-                for rank in range(list_largest(scores, chosen)):
-                    other, first = chosen[rank], 5 + 4 * n_neighbours + 5 * rank
-                    row[first], row[first + 1] = (
-                        _decades(before[other, other], _NEAR),
-                        _decades(before[link, other], _FAR),
-                    )
-                    row[first + 2] = _decades(heard_before[other], _NEAR - _WATTS)
-                    row[first + 3], row[first + 4] = _rate_feature(rates[other]), last_ranks[band, other]
+                for rank in range(n_neighbours):
+                    other, first = loudest[link, rank], 5 + 4 * rank
+                    if other >= 0:
+                        row[first], row[first + 1] = _decades(now[other, link], _FAR), power[other]
+                        row[first + 2], row[first + 3] = _rate_feature(rates[other]), last_ranks[band, other]
+                    other, first = worst[link, rank], 5 + 4 * n_neighbours + 5 * rank
+                    if other >= 0:
+                        row[first], row[first + 1] = directs[other], _decades(before[link, other], _FAR)
+                        row[first + 2] = heard_decades[other]
+                        row[first + 3], row[first + 4] = _rate_feature(rates[other]), last_ranks[band, other]

@@ -8,6 +8,7 @@ import numpy as np
 
 from tin_gym._numba.compile import kernel
 from tin_gym._support.batches import with_band_axis
+from tin_gym._support.draws import drawing, fill_normals
 from tin_gym._support.failures import calls
 from tin_gym._support.outputs import copied
 from tin_gym._support.parts import declared
@@ -154,21 +155,22 @@ class _Errors(BlockProcess):
         self.rng, self.n_links, self.nepers = rng, n_links, nepers
 
     def fill(self, factors: Floats) -> None:
-        self.rng.standard_normal(out=factors)
-        factors *= self.nepers
+        drawing(self.rng, fill_normals, self.nepers, factors.ravel())
         np.exp(factors, out=factors)
 
 
 def _first_at_each_site(tx_m: Floats) -> Ints:
-    is_together = (tx_m[:, :, None] == tx_m[:, None]).all(axis=3) | np.eye(tx_m.shape[1], dtype=np.bool_)
+    sites = tx_m[:, :, 0] + 1j * tx_m[:, :, 1]
+    is_together = (sites[:, :, None] == sites[:, None]) | np.eye(tx_m.shape[1], dtype=np.bool_)
     return is_together.argmax(axis=2)
 
 
 def _scaled(new_factors: Floats, antennas: Ints | None, gain: Floats) -> Floats:
     """The gains times the factors, in the factors' place. Links that share an antenna share its factors."""
-    if antennas is not None:
-        _share_rows(new_factors, antennas)
-    return np.multiply(new_factors, gain, new_factors)
+    if antennas is None:
+        return np.multiply(new_factors, gain, new_factors)
+    _scale_shared_rows(new_factors, antennas, gain)
+    return new_factors
 
 
 def _delayed(ring: Floats, slots: Ints, present: Floats) -> Floats:
@@ -179,13 +181,14 @@ def _delayed(ring: Floats, slots: Ints, present: Floats) -> Floats:
 
 
 @kernel
-def _share_rows(factors: Floats, antennas: Ints) -> None:
+def _scale_shared_rows(factors: Floats, antennas: Ints, gain: Floats) -> None:
     n_envs, n_bands, n_links, _ = factors.shape
     for env in range(n_envs):
         for band in range(n_bands):
-            for tx in range(n_links):
+            for tx in range(n_links - 1, -1, -1):  # A site's first link comes last, as the others read its factors.
+                first = np.uint64(antennas[env, tx])
                 for rx in range(n_links):
-                    factors[env, band, tx, rx] = factors[env, band, antennas[env, tx], rx]
+                    factors[env, band, tx, rx] = factors[env, band, first, rx] * gain[env, band, tx, rx]
 
 
 @kernel

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tin_gym._numba.circle import on_circle
 from tin_gym._numba.compile import kernel
 from tin_gym._numba.lanes import DOUBLE_WIDTH, load, spread_doubles, store
 from tin_gym._support import checks
-from tin_gym._support.types import Floats
+from tin_gym._support.draws import drawing, fill_normals
+from tin_gym._support.types import Floats, Keys
 from tin_gym.channels.effects import BlockProcess, EffectContext, EffectProcess
 from tin_gym.channels.radio import Radio
 from tin_gym.network import Network
@@ -90,11 +92,10 @@ FADING = {"rayleigh": RayleighFading, "rician": RicianFading}
 class _Jakes(BlockProcess):
     def __init__(self, rng: np.random.Generator, n_links: int, radians_per_slot: float, steady: float) -> None:
         self.n_links, self.steady = n_links, math.sqrt(steady)
-        shape = (_N_SINUSOIDS, n_links**2)
-        # One arrival angle from each equal sector keeps a single path's spectrum close to the mean one.
-        angles = math.pi * (np.arange(_N_SINUSOIDS)[:, None] + rng.random(shape)) / _N_SINUSOIDS
-        self.turns = _phasors(radians_per_slot * np.cos(angles), 1.0)
-        self.waves = _phasors(2.0 * math.pi * rng.random(shape), math.sqrt((1.0 - steady) / _N_SINUSOIDS))
+        # Phasors are [groups of paths, sinusoids, (x, y), lanes], so that a group lies together in memory.
+        self.turns, self.waves = np.empty((2, -(-(n_links**2) // _GROUP), _N_SINUSOIDS, 2, _GROUP))
+        uniforms, length = rng.random((2, _N_SINUSOIDS, n_links**2)), math.sqrt((1.0 - steady) / _N_SINUSOIDS)
+        _fill_phasors(uniforms, radians_per_slot, length, self.turns, self.waves)
 
     def fill(self, factors: Floats) -> None:
         _turn_and_sum(self.waves, self.turns, self.steady, factors)
@@ -111,21 +112,27 @@ class _GaussMarkov(BlockProcess):
         self.scatter = rng.normal(0.0, deviation, (2, n_links**2))
 
     def fill(self, factors: Floats) -> None:
-        normals = self.rng.standard_normal((len(factors), *self.scatter.shape))
-        _filter(self.scatter, self.correlation, self.innovation, normals, self.steady, factors)
+        drawing(self.rng, _filter, self.scatter, self.correlation, self.innovation, self.steady, factors)
 
 
 @kernel
-def _phasors(radians: Floats, length: float) -> Floats:
-    """Return phasors as [groups of paths, sinusoids, (x, y), lanes], so that a group lies together in memory."""
-    n_paths = radians.shape[1]
-    parts = np.zeros(((n_paths + _GROUP - 1) // _GROUP, _N_SINUSOIDS, 2, _GROUP))
+def _fill_phasors(uniforms: Floats, radians_per_slot: float, length: float, turns: Floats, waves: Floats) -> None:
+    """`uniforms` are those of the arrival angles and of the phases, [2, sinusoids, paths]."""
+    n_paths = uniforms.shape[2]
+    parts = np.zeros((4, len(turns) * _GROUP))
     for wave in range(_N_SINUSOIDS):
         for path in range(n_paths):
-            angle = radians[wave, path]
-            parts[path // _GROUP, wave, 0, path % _GROUP] = math.cos(angle) * length
-            parts[path // _GROUP, wave, 1, path % _GROUP] = math.sin(angle) * length
-    return parts
+            # One arrival angle from each equal sector keeps a single path's spectrum close to the mean one.
+            shift = (
+                radians_per_slot / (2.0 * math.pi) * on_circle((wave + uniforms[0, wave, path]) / (2 * _N_SINUSOIDS))[0]
+            )
+            parts[0, path], parts[1, path] = on_circle(shift)
+            parts[2, path], parts[3, path] = on_circle(uniforms[1, wave, path])
+        for group in range(len(turns)):
+            for part in range(2):
+                place = (group * _N_SINUSOIDS + wave) * 2 + part
+                store(turns, place, 0, load(parts, part, group * _GROUP))
+                store(waves, place, 0, load(parts, 2 + part, group * _GROUP) * length)
 
 
 @kernel
@@ -155,12 +162,14 @@ def _turn_and_sum(waves: Floats, turns: Floats, steady: float, factors: Floats) 
 
 @kernel
 def _filter(
-    scatter: Floats, correlation: float, innovation: float, normals: Floats, steady: float, factors: Floats
+    state: Keys, scatter: Floats, correlation: float, innovation: float, steady: float, factors: Floats
 ) -> None:
     """Advance each path's scattered wave by a first-order filter, and write its power into `factors` [slots, paths]."""
+    n_paths, news = scatter.shape[1], np.empty(scatter.size)
     for slot in range(len(factors)):
-        for path in range(scatter.shape[1]):
-            x = correlation * scatter[0, path] + innovation * normals[slot, 0, path]
-            y = correlation * scatter[1, path] + innovation * normals[slot, 1, path]
+        fill_normals(state, innovation, news)
+        for path in range(np.uint64(n_paths)):
+            x = correlation * scatter[0, path] + news[path]
+            y = correlation * scatter[1, path] + news[np.uint64(n_paths) + path]
             scatter[0, path], scatter[1, path] = x, y
             factors[slot, path] = (x + steady) * (x + steady) + y * y

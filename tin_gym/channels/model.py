@@ -15,7 +15,9 @@ class History(NamedTuple):
     """The known gains of a batch's last slots."""
 
     gains: Floats  #: [envs, slots, bands, K, K], newest first.
+    direct: Floats  #: [envs, slots, bands, K], their diagonals. Reading those out of the gains would take far longer.
     ages: Ints  #: [envs], how many slots old each network was when the newest were known.
+    room: Any = None  #: Where the next slots' gains will be written.
 
 
 class ChannelState(NamedTuple):

@@ -1,13 +1,17 @@
 """The networks on which NaderiAlizadeh, Eisen and Ribeiro (2022) study minimum rates."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks
-from tin_gym._support.types import Floats
+from tin_gym._support.draws import drawing, fill_normals, next_uniform
+from tin_gym._support.types import Floats, Keys
 from tin_gym.channels.sampling import SamplingScenario
-from tin_gym.network import Network
+from tin_gym.network import Network, unchecked_network
 
 _MOST_DRAWS = 20_000
 _MOST_LINKS_DRAWN_WHOLE = 8
@@ -61,57 +65,89 @@ class NaderializadehScenario(SamplingScenario):
 
     def sample(self, rng: np.random.Generator, n_links: int) -> Network:
         side_m = self.side_m or 1000.0 * (n_links / self.links_per_km2) ** 0.5
-        tx_m = self._transmitters(rng, n_links, side_m)
-        rx_m, loss_db = self._receivers(rng, tx_m, side_m)
+        positions_m, loss_db = np.empty((2, n_links, 2)), np.empty((n_links, n_links))
+        sizes = side_m, self.min_separation_m, self.min_link_m, self.max_link_m, self.shadowing_db
+        n_placed = drawing(rng, _place, tuple(map(float, sizes)), positions_m, loss_db)
+        if n_placed == 0:
+            raise ValueError(
+                f"no draw in {_MOST_DRAWS} kept {n_links} transmitters {self.min_separation_m:g} m apart; "
+                "use fewer links, a larger side_m or a smaller min_separation_m"
+            )
+        if n_placed == 1:
+            raise ValueError(
+                f"no draw in {_MOST_DRAWS} gave each of {n_links} transmitters a receiver of its own; "
+                "use fewer links, a larger side_m or less shadowing_db"
+            )
         gain = 10.0 ** ((self.tx_power_dbm - self.noise_dbm - loss_db) / 10.0)
-        return Network(
-            gain,
-            tx_positions_m=tx_m,
-            rx_positions_m=rx_m,
-            tx_power_dbm=self.tx_power_dbm,
-            bandwidth_hz=self.bandwidth_hz,
-        )
-
-    def _transmitters(self, rng: np.random.Generator, n_links: int, side_m: float) -> Floats:
-        tx_m, drawn = np.empty((n_links, 2)), np.arange(n_links)
-        for _ in range(_MOST_DRAWS):
-            tx_m[drawn] = rng.uniform(0.0, side_m, (len(drawn), 2))
-            is_too_near = np.triu(_distances_m(tx_m, tx_m) < self.min_separation_m, 1).any(axis=0)
-            if not is_too_near.any():
-                return tx_m
-            drawn = drawn if n_links <= _MOST_LINKS_DRAWN_WHOLE else np.flatnonzero(is_too_near)
-        raise ValueError(
-            f"no draw in {_MOST_DRAWS} kept {n_links} transmitters {self.min_separation_m:g} m apart; "
-            "use fewer links, a larger side_m or a smaller min_separation_m"
-        )
-
-    def _receivers(self, rng: np.random.Generator, tx_m: Floats, side_m: float) -> tuple[Floats, Floats]:
-        """The receivers' places and the losses [tx, rx], in the order of the transmitters that serve them."""
-        links = drawn = np.arange(len(tx_m))
-        rx_m, loss_db, serving = np.empty(tx_m.shape), np.empty((len(links), len(links))), links.copy()
-        for _ in range(_MOST_DRAWS):
-            radii_m = rng.uniform(self.min_link_m**2, self.max_link_m**2, len(drawn)) ** 0.5
-            angles = rng.uniform(0.0, 2.0 * np.pi, len(drawn))
-            rx_m[drawn] = np.clip(tx_m[drawn] + (radii_m * [np.cos(angles), np.sin(angles)]).T, 0.0, side_m)
-            distances_m = _distances_m(tx_m, rx_m[drawn])
-            shadows_db = rng.normal(0.0, self.shadowing_db, distances_m.shape)
-            loss_db[:, drawn] = path_loss_db(np.maximum(distances_m, self.min_link_m)) + shadows_db
-            is_clear = distances_m.min(axis=0) >= self.min_link_m * (1.0 - 1e-9)
-            serving[drawn] = np.where(is_clear, loss_db[:, drawn].argmin(axis=0), -1)
-            order = serving.argsort()
-            if (serving[order] == links).all():
-                return rx_m[order], loss_db[:, order]
-            drawn = drawn if len(links) <= _MOST_LINKS_DRAWN_WHOLE else np.flatnonzero(serving != links)
-        raise ValueError(
-            f"no draw in {_MOST_DRAWS} gave each of {len(links)} transmitters a receiver of its own; "
-            "use fewer links, a larger side_m or less shadowing_db"
-        )
+        radio = {"tx_power_dbm": float(self.tx_power_dbm), "bandwidth_hz": float(self.bandwidth_hz)}
+        return unchecked_network(gain, positions_m, **radio)
 
 
-def path_loss_db(distances_m: Floats) -> Floats:
+@kernel_part
+def path_loss_db(distance_m: float) -> float:
     """The loss grows by 20 dB a decade up to 100 m, and by 40 dB beyond."""
-    return 39.0 + 20.0 * np.log10(distances_m * np.maximum(1.0, distances_m / 100.0))
+    return 39.0 + 20.0 * math.log10(distance_m * max(1.0, distance_m / 100.0))
 
 
-def _distances_m(tx_m: Floats, rx_m: Floats) -> Floats:
-    return np.hypot(*(tx_m[:, None] - rx_m).transpose(2, 0, 1))
+@kernel
+def _place_transmitters(state: Keys, side_m: float, apart_m: float, tx_m: Floats) -> bool:
+    n_links = len(tx_m)
+    is_too_near = np.ones(n_links, np.bool_)
+    for _ in range(_MOST_DRAWS):
+        for link in range(n_links):
+            if is_too_near[link] or n_links <= _MOST_LINKS_DRAWN_WHOLE:
+                tx_m[link, 0], tx_m[link, 1] = next_uniform(state, 0.0, side_m), next_uniform(state, 0.0, side_m)
+            is_too_near[link] = False
+            for other in range(link):
+                is_too_near[link] |= _distance_m(tx_m, other, tx_m, link) < apart_m
+        if not is_too_near.any():
+            return True
+    return False
+
+
+@kernel
+def _place(state: Keys, sizes: Any, positions_m: Floats, loss_db: Floats) -> int:
+    """Fill in the places and the losses [tx, rx], with the receivers in the order of the transmitters that serve them.
+
+    Returns how many of the two kinds of device have found their places.
+    """
+    side_m, apart_m, nearest_m, farthest_m, shadowing_db = sizes
+    tx_m = positions_m[0]
+    if not _place_transmitters(state, side_m, apart_m, tx_m):
+        return 0
+    n_links, rx_m, losses_db = len(tx_m), np.empty_like(tx_m), np.empty_like(loss_db)
+    serving, drawn = np.empty(n_links, np.int64), np.arange(n_links)
+    rx: Any
+    for _ in range(_MOST_DRAWS):
+        for rx in drawn:
+            rx_m[rx, 0] = math.sqrt(next_uniform(state, nearest_m**2, farthest_m**2))
+        for rx in drawn:
+            radius_m, angle = rx_m[rx, 0], next_uniform(state, 0.0, 2.0 * math.pi)
+            rx_m[rx, 0] = min(side_m, max(0.0, tx_m[rx, 0] + radius_m * math.cos(angle)))
+            rx_m[rx, 1] = min(side_m, max(0.0, tx_m[rx, 1] + radius_m * math.sin(angle)))
+        shadows_db, serves = np.empty(n_links * len(drawn)), np.zeros(n_links + 1, np.bool_)
+        fill_normals(state, shadowing_db, shadows_db)
+        for place, rx in enumerate(drawn):
+            best, is_clear = 0, True
+            for tx in range(n_links):
+                distance_m = _distance_m(tx_m, tx, rx_m, rx)
+                losses_db[tx, rx] = path_loss_db(max(distance_m, nearest_m)) + shadows_db[tx * len(drawn) + place]
+                best = tx if losses_db[tx, rx] < losses_db[best, rx] else best
+                is_clear &= distance_m >= nearest_m * (1.0 - 1e-9)
+            serving[rx] = best if is_clear else n_links
+        for rx in range(n_links):
+            serves[serving[rx]] = True
+        if serves[:n_links].all():
+            for rx in range(n_links):
+                positions_m[1, serving[rx], 0], positions_m[1, serving[rx], 1] = rx_m[rx, 0], rx_m[rx, 1]
+                for tx in range(n_links):
+                    loss_db[tx, serving[rx]] = losses_db[tx, rx]
+            return 2
+        if n_links > _MOST_LINKS_DRAWN_WHOLE:
+            drawn = (serving != np.arange(n_links)).nonzero()[0]
+    return 1
+
+
+@kernel_part
+def _distance_m(tx_m: Floats, tx: int, rx_m: Floats, rx: int) -> float:
+    return math.sqrt((tx_m[tx, 0] - rx_m[rx, 0]) ** 2 + (tx_m[tx, 1] - rx_m[rx, 1]) ** 2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tin_gym._support.types import Floats
-from tin_gym.network import Network
+from tin_gym.network import Network, unchecked_network
 
 GAP_DB_COLUMN, POWER_DBM_COLUMN, BANDWIDTH_COLUMN = range(3)  # In `scalars`.
 
@@ -36,14 +36,12 @@ class NetworkBatch(NamedTuple):
         self.scalars[row] = network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, snr_db
 
     def network(self, row: int, rate_model: str = "shannon", sinr_cap_db: float | None = None) -> Network:
-        """One row as a `Network`."""
+        """One row as a `Network`. Its values are not checked."""
         snr_gap_db, tx_power_dbm, bandwidth_hz, snr_db = self.scalars[row].tolist()
-        tx, rx = (None, None) if math.isnan(self.positions_m[row, 0, 0, 0]) else self.positions_m[row]
-        return Network(
+        return unchecked_network(
             self.gain[row],
-            snr_gap_db,
-            tx_positions_m=tx,
-            rx_positions_m=rx,
+            None if math.isnan(self.positions_m[row, 0, 0, 0]) else self.positions_m[row],
+            snr_gap_db=snr_gap_db,
             tx_power_dbm=tx_power_dbm,
             bandwidth_hz=bandwidth_hz,
             snr_db=None if math.isnan(snr_db) else snr_db,

@@ -1,5 +1,6 @@
 """What makes a channel, or the knowledge of it, change between slots."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -48,8 +49,9 @@ class Variation:
         return self.is_random or self.trace is not None
 
     def block_slots(self, n_links: int, n_slots: int) -> int:
-        """The slots to draw at once for a network that lasts `n_slots`, and is seen once more after them."""
-        return max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // n_links**2, self.csi_delay_slots + n_slots + 1))
+        """The slots to draw at once for a network that lasts `n_slots`, in equal blocks so that few go to waste."""
+        n_drawn = self.csi_delay_slots + n_slots + 2  # It is seen once more, and a vector env then discards a step.
+        return math.ceil(n_drawn / math.ceil(n_drawn / max(1, min(_BLOCK_SLOTS, _BLOCK_VALUES // n_links**2))))
 
     def bytes_per_path(self, n_links: int, n_slots: int) -> int:
         """The memory for each gain at its peak. That is in a reset, as the old state stands until the new is whole."""

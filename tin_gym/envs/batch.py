@@ -168,7 +168,7 @@ class BatchEnv:
         """Play checked actions. Returns the rewards, [envs] or under a `credit` [envs, K], and the info."""
         if self._fused and (outcome := self._fused.step(self.state, actions, False)):
             self.state, _, rewards, info = outcome
-            return rewards, info
+            return rewards[:, None].repeat(self.settings.n_links, axis=1) if self._credit else rewards, info
         return self._plain_step(actions)
 
     def _plain_step(self, actions: np.ndarray) -> tuple[Floats, Info]:
@@ -254,7 +254,7 @@ class BatchEnv:
         self._slot_shapes = {"rates": (settings.n_links,), "power": settings.power_shape, **of_channel, **of_task}
         self._channel_keys = tuple(of_channel)
         fuse = declared(self.protocol, "fused_step", _PROTOCOL_METHODS)
-        pays_otherwise = self._credit or settings.dense_reward
+        pays_otherwise = self._credit not in (None, "shared") or settings.dense_reward
         if fuse and not (pays_otherwise or self._remembering or self._rounding or self.simulator.limits or of_channel):
             self._fused = fuse(self.simulator, self.action.action, self._observation, settings.protocol_rewards)
 
@@ -324,7 +324,7 @@ class BatchEnv:
     def _harm(self, power: Floats) -> Floats | None:
         if self._credit not in COUNTING_HARM:
             return None
-        return harm_to_others(self.simulator, power, self.settings.task.n_victims)
+        return harm_to_others(self.simulator, power, self.simulator.reward_terms_of, self.settings.task.n_victims)
 
     def _dense_rewards(self, played: ProtocolStep) -> Floats:
         """What the slot would pay at the powers so far, less what its earlier steps have paid."""

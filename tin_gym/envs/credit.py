@@ -1,20 +1,25 @@
 """How a slot's reward is shared among links that each learn for themselves."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from tin_gym._numba.compile import kernel
-from tin_gym._support.ranking import list_largest
-from tin_gym._support.types import Bools, Floats
+from tin_gym._support.batches import summed_over_bands
+from tin_gym._support.ranking import in_whole_lanes, list_largest_by_column
+from tin_gym._support.types import Bools, Floats, Ints
 from tin_gym.envs.observations.reports import AUDIBLE, heard_under
 from tin_gym.envs.rewards import total_rewards
 from tin_gym.envs.simulator import Simulator
+from tin_gym.rates import Code, adds_interference, heard_with, split_interference
 
 # Each link gets the whole reward; its own term of it; or that term less the harm that it does to the others' terms.
 # "balanced" then shares the summed harm out again, so that the links' rewards add up to the whole.
 CREDITS = ("shared", "link", "difference", "balanced")
 COUNTING_HARM = ("difference", "balanced")
+TermsOf = Callable[[Ints, Floats, Floats], Floats]
+_VALUES_AT_ONCE = 2**14  # So that a batch stays in the processor's cache.
 
 
 def credited(credit: str | None, terms: Floats, harm: Any) -> Floats:
@@ -27,23 +32,43 @@ def credited(credit: str | None, terms: Floats, harm: Any) -> Floats:
     return total_rewards(terms)[:, None].repeat(terms.shape[1], axis=1) if credit == "shared" else terms
 
 
-def harm_to_others(simulator: Simulator, power: Floats, n_victims: int | None = None) -> Floats:
+def harm_to_others(simulator: Simulator, power: Floats, terms_of: TermsOf, n_victims: int | None = None) -> Floats:
     """[envs, K], what the other links' terms of this slot's reward would gain if each link were silent.
 
-    `power` is [envs, bands, K]. With `n_victims`, only so many of the links that a link disturbs most are counted.
+    `power` is [envs, bands, K]. `terms_of` is as `Simulator.reward_terms_of`.
+    With `n_victims`, only so many of the links that a link disturbs most are counted.
     """
-    terms = simulator.reward_terms_at(power)
-    harm = np.zeros(terms.shape)
+    model, gain, gaps = simulator.rate_model, simulator.channel.true, simulator.channel.gaps
+    terms, signal = terms_of(simulator.all_rows, power, model.rates(gain, power, gaps)), gain.diagonal(0, 2, 3) * power
+    harm, loudest, rest = np.zeros(terms.shape), np.zeros(power.shape), np.ones(power.shape)
+    split_interference(model.code, gain, power, loudest, rest)  # Taking the loudest out of a sum would cancel digits.
     if n_victims is not None:
-        gain = simulator.channel.true
         counted = _worst_hit(gain, power, heard_under(gain, power), min(n_victims, terms.shape[1]))
-    for link in np.flatnonzero(power.any(axis=(0, 1))):
-        without = power.copy()
-        without[..., link] = 0.0
-        gained = simulator.reward_terms_at(without) - terms
-        gained[:, link] = 0.0
-        harm[:, link] = (gained if n_victims is None else gained * counted[:, link]).sum(axis=1)
+    senders, n_at_once = summed_over_bands(power).nonzero(), max(1, _VALUES_AT_ONCE // power[0].size)
+    for first in range(0, len(senders[0]), n_at_once):  # Each sender's silence is a row of one batch.
+        envs, links = (np.ascontiguousarray(part[first : first + n_at_once]) for part in senders)
+        cases, without, sinrs = np.arange(len(envs)), power[envs], signal[envs]
+        without[cases, :, links] = sinrs[cases, :, links] = 0.0
+        _divide_by_the_others(model.code, gain, power, loudest, rest, envs, links, sinrs)
+        rates = summed_over_bands(model.rates_at(sinrs, gaps[envs, None, None]))
+        gained = terms_of(envs, without, rates) - terms[envs]
+        gained[cases, links] = 0.0
+        harm[envs, links] = np.einsum("cl->c", gained if n_victims is None else gained * counted[envs, links])
     return harm
+
+
+@kernel
+def _divide_by_the_others(
+    model: Code, gain: Floats, power: Floats, loudest: Floats, rest: Floats, envs: Ints, links: Ints, signals: Floats
+) -> None:
+    """Turn signals, [cases, bands, K], into the SINRs of each of these envs while its entry of `links` is silent."""
+    for case in range(len(envs)):
+        env, link = np.uint64(envs[case]), np.uint64(links[case])
+        for band in range(power.shape[1]):
+            for rx in range(power.shape[2]):
+                part, most = gain[env, band, link, rx] * power[env, band, link], loudest[env, band, rx]
+                left = most - part if adds_interference(model) else most
+                signals[case, band, rx] /= heard_with(model, rest[env, band, rx], left if part < most else 0.0)
 
 
 @kernel
@@ -54,14 +79,16 @@ def _worst_hit(gain: Floats, power: Floats, heard: Floats, n_victims: int) -> Bo
     """
     n_envs, n_bands, n_links = power.shape
     counted = np.zeros((n_envs, n_links, n_links), np.bool_)
-    shares, worst = np.empty(n_links), np.empty(n_victims, np.int64)
+    shares, worst = np.zeros((n_links, in_whole_lanes(n_links))), np.empty((n_links, n_victims), np.int64)
     for env in range(n_envs):
         for band in range(n_bands):
-            for tx in np.flatnonzero(power[env, band]):
+            for tx in range(n_links):
                 for rx in range(n_links):
                     received = gain[env, band, tx, rx] * power[env, band, tx]
-                    is_victim = rx != tx and received > AUDIBLE and (n_bands == 1 or power[env, band, rx] > 0.0)
-                    shares[rx] = received / heard[env, band, rx] if is_victim else 0.0
-                for rank in range(list_largest(shares, worst)):
-                    counted[env, tx, worst[rank]] = True
+                    is_victim = (rx != tx) & (received > AUDIBLE) & ((n_bands == 1) | (power[env, band, rx] > 0.0))
+                    shares[rx, tx] = received / heard[env, band, rx] * is_victim
+            list_largest_by_column(shares, worst)
+            for tx in range(n_links):
+                for rx in worst[tx]:
+                    counted[env, tx, rx] |= rx >= 0
     return counted

@@ -85,7 +85,7 @@ class EpisodeSettings:
         per_path += 8 * (self.task.slots_per_network is not None)  # The last slot's gains are then another network's.
         per_path += self.observation_bytes_per_path + self.scenario.bytes_per_path
         per_path += self.variation.bytes_per_path(self.n_links, self.network_slots)
-        per_path += 24 * self.csi_history  # Those of two slots, and a policy's copy.
+        per_path += 36 * self.csi_history  # Two slots' with their room, and a policy's copy.
         per_link = 400 + (0 if self.task.traffic is None else getattr(self.task.traffic, "bytes_per_link", 3300))
         per_env = 4000 + further_bytes + self.n_bands * self.n_links * (per_path * self.n_links + per_link)
         drawing = self.scenario.drawing_bytes_per_path + getattr(self.variation.fading, "drawing_bytes_per_path", 0)

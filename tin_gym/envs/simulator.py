@@ -16,7 +16,8 @@ from tin_gym._support.batches import (
     without_lone_band,
 )
 from tin_gym._support.failures import blame, calls
-from tin_gym._support.outputs import Memory
+from tin_gym._support.outputs import Memory, copied
+from tin_gym._support.parts import declared
 from tin_gym._support.tape import Tape
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.channels.catalog import StoredScenario
@@ -64,7 +65,8 @@ class Simulator:
         self.rate_model = rate_model_of(settings.rate_model, settings.sinr_cap_db)
         self.data_share = settings.data_share  #: What `round_cost` leaves of a slot, and so of every rate.
         self._first_weights, self.weight_scale = _weights_of(task, settings.n_links)
-        self._rule: Any = task if offers_kernel(task) else CheckedRule(task)
+        is_trusted = offers_kernel(task) or declared(task, "is_pure", ("advance", "first_memory"))
+        self._rule: Any = task if is_trusted else CheckedRule(task)
         self._per_link, self._steps_per_slot = per_link, steps_per_slot
         self._channel_model = _channel_model_of(settings)
         if settings.csi_history:
@@ -143,6 +145,7 @@ class Simulator:
         view["task"] = {name: state.memory[name] for name in task.shown} if task.shown else {}
         if (history := channel.history) is not None:
             view["history"] = history.gains[:, :, 0] if self.settings.n_bands == 1 else history.gains
+            view["direct_history"] = history.direct
         return View.of(view)
 
     def network(self, row: int) -> Network:
@@ -218,13 +221,29 @@ class Simulator:
         """What this slot would pay each link at these powers, [envs, K]. Nothing changes."""
         return self._slot_at(self.allowed(power))[0]
 
+    def reward_terms_of(self, envs: Ints, power: Floats, rates: Floats) -> Floats:
+        """The same for a batch of cases, each with its env, its allowed powers and the rates that those give."""
+        state, model, of_channel = self.state, self._channel_model, {}
+        if model.slot_arrays(state.channel, self.last_power, self.rate_model):
+            of_channel = self._channel_arrays_of(envs, power)
+        weights, arrivals, memory = rows_of((state.weights, self.arrivals(), state.memory), envs)
+        return self._outcome(weights, arrivals, memory, power, rates, of_channel)[0]
+
+    def _channel_arrays_of(self, envs: Ints, power: Floats) -> Info:
+        """The channel takes one case of each env at a time. `envs` is sorted."""
+        turns, whole, found = np.arange(len(envs)) - np.searchsorted(envs, envs), np.zeros(self.last_power.shape), []
+        for turn in range(turns.max() + 1):
+            whole[envs[turns == turn]] = power[turns == turn]
+            found.append(copied(self._channel_model.slot_arrays(self.channel, whole, self.rate_model)))
+        return {name: np.array([arrays[name] for arrays in found])[turns, envs] for name in found[0]}
+
     def info_shapes(self) -> tuple[dict[str, tuple[int, ...]], dict[str, tuple[int, ...]]]:
         """The shapes of one env's arrays in a slot's info: first those that the channel adds, then the task's."""
         silence, memory = np.zeros(self.last_power.shape), self.state.memory
         of_channel = self._channel_model.slot_arrays(self.channel, silence, self.rate_model)
         for name in of_channel:
             check_info_key("the channel", name)
-        if isinstance(self._rule, CheckedRule):
+        if not offers_kernel(self.settings.task):
             slot = Slot(self.weights, self._zeros, self._zeros, self.arrivals(), memory, False, channel=of_channel)
             slot.episode_length = self.settings.whole_slots
             of_task = {name: values.shape[1:] for name, values in (self._rule.advance(slot).info or {}).items()}
@@ -259,21 +278,28 @@ class Simulator:
 
     def _slot_at(self, power: Floats) -> tuple[Floats, Info, Outcome]:
         """The reward's terms, the info and the task's outcome, if the links sent at these powers."""
-        state, arrivals = self.state, self.arrivals()
+        state = self.state
         rates = self.rate_model.rates(state.channel.true, power, state.channel.gaps)
+        of_channel = self._channel_model.slot_arrays(state.channel, power, self.rate_model)
+        terms, outcome = self._outcome(state.weights, self.arrivals(), state.memory, power, rates, of_channel)
+        info = {"rates": rates, "power": without_lone_band(power).copy(), **of_channel, **(outcome.info or {})}
+        return terms, info, outcome
+
+    def _outcome(
+        self, weights: Floats, arrivals: Floats, memory: Memory, power: Floats, rates: Floats, of_channel: Info
+    ) -> tuple[Floats, Outcome]:
+        """The reward's terms and the task's outcome. What signalling takes of the `rates` is taken in place."""
         if self.data_share < 1.0:
             rates *= self.data_share
-        of_channel = self._channel_model.slot_arrays(state.channel, power, self.rate_model)
         total_power = summed_over_bands(power)
-        slot = Slot(state.weights, total_power, rates, arrivals, state.memory, self._per_link, channel=of_channel)
+        slot = Slot(weights, total_power, rates, arrivals, memory, self._per_link, channel=of_channel)
         slot.episode_length = self.settings.whole_slots
         outcome = self._rule.advance(slot)
-        info = {"rates": rates, "power": without_lone_band(power).copy(), **of_channel, **(outcome.info or {})}
         if self.settings.reward is None:
-            return outcome.reward, info, outcome
+            return outcome.reward, outcome
         arrivals = arrivals if outcome.arrivals is None else outcome.arrivals
-        transition = Transition(state.weights, total_power, rates, arrivals, outcome.weights)
-        return apply_reward(self.settings.reward, transition), info, outcome
+        transition = Transition(weights, total_power, rates, arrivals, outcome.weights)
+        return apply_reward(self.settings.reward, transition), outcome
 
     def _first_slot(self, channel: ChannelState, keys: Keys) -> tuple[SlotState, Tape | None]:
         """The state of new episodes on this channel, still without their limits, and their traffic."""

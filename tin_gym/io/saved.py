@@ -1,5 +1,6 @@
 """The package's own file format for networks, an .npz from which they load again bit for bit."""
 
+import dataclasses
 import json
 import math
 from collections.abc import Iterable
@@ -69,7 +70,8 @@ def saved_networks(file: Path, variables: dict[str, np.ndarray]) -> tuple[Networ
             sizes, n_bands, gains, positions, variables["scalars"], caps_db, strict=True
         ):
             batch = NetworkBatch(gain.reshape(1, bands, size, size), places.reshape(1, 2, size, 2), scalars[None])
-            networks.append(batch.network(0, sinr_cap_db=None if math.isnan(cap_db) else cap_db))
+            # Unlike the batch, this checks every value.
+            networks.append(dataclasses.replace(batch.network(0), sinr_cap_db=None if math.isnan(cap_db) else cap_db))
         return tuple(networks)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the saved networks are damaged ({error}); save them again") from None

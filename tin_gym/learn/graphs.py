@@ -1,5 +1,6 @@
 """Networks as PyTorch Geometric's graphs: a node is a link, and an edge is a path of interference."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -76,10 +77,14 @@ def _fields(gain: torch.Tensor, weights: torch.Tensor | None, n_neighbours: int 
     paths = gain.reshape(n_networks, -1, n_links, n_links).permute(0, 3, 2, 1)  # [networks, rx, tx, bands]
     n_kept = n_links - 1 if n_neighbours is None else min(n_links - 1, checks.integer("n_neighbours", n_neighbours))
     links, networks = torch.arange(n_links, device=device), torch.arange(n_networks, device=device)[:, None, None]
-    loudness = paths.amax(dim=3).masked_fill(links[:, None] == links, -1.0)
-    tx = loudness.topk(n_kept, dim=2).indices.sort(dim=2).values
-    rx = links[:, None].expand_as(tx)
-    forth, back = paths[networks, rx, tx].flatten(0, 2), paths[networks, tx, rx].flatten(0, 2)
+    if n_kept == n_links - 1:
+        tx = (links[:-1] + (links[:-1] >= links[:, None])).expand(n_networks, -1, -1)
+    else:
+        loudness = paths.transpose(1, 2).amax(dim=3).mT.contiguous()
+        loudness.diagonal(dim1=1, dim2=2).fill_(-1.0)
+        tx = loudness.topk(n_kept, dim=2, sorted=False).indices.sort(dim=2).values
+    rx, picks = links[:, None].expand_as(tx), tx[..., None].expand(-1, -1, -1, paths.shape[3])
+    forth, back = (both.gather(2, picks).flatten(0, 2) for both in (paths, paths.transpose(1, 2)))
     direct = paths[:, links, links].flatten(0, 1)
     relative = weights / weights.mean(dim=1, keepdim=True).clamp(min=torch.finfo(weights.dtype).tiny)
     return {
@@ -93,12 +98,12 @@ def _fields(gain: torch.Tensor, weights: torch.Tensor | None, n_neighbours: int 
 
 
 def _scaled(gain: torch.Tensor) -> torch.Tensor:
-    return torch.log2(1.0 + gain) / BITS_PER_UNIT - GAIN_OFFSET
+    return torch.log2(1.0 + gain).div_(BITS_PER_UNIT).sub_(GAIN_OFFSET)
 
 
 def _tensor(argument: str, values: Any) -> torch.Tensor:
     tensor = values if isinstance(values, torch.Tensor) else torch.tensor(np.array(checks.real_array(argument, values)))
     tensor = tensor.float()
-    if not (tensor.isfinite() & (tensor >= 0.0)).all():
+    if tensor.numel() and not all(0.0 <= end < math.inf for end in tensor.detach().aminmax()):
         raise ValueError(f"{argument} holds a number that is negative, NaN or beyond float32; gains are linear, not dB")
     return tensor

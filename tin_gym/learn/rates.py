@@ -62,7 +62,7 @@ def torch_rates(
     gap = 10.0 ** (gap_db / 10.0) if rate_model == "shannon" else torch.ones_like(gap_db)
     cap = None if sinr_cap_db is None else 10.0 ** (sinr_cap_db / 10.0) / gap
     signal = gain.diagonal(dim1=-2, dim2=-1)[..., None, :] / gap
-    cross = gain.masked_fill(torch.eye(n_links, dtype=torch.bool, device=gain.device), 0.0)
+    cross = gain.diagonal_scatter(gain.new_zeros(gain.shape[:-1]), dim1=-2, dim2=-1)
     rates = rates_of(cross, signal, power[..., None, :], rate_model, cap)[..., 0, :]
     return rates.sum(dim=-2) if bands else rates
 

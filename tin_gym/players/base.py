@@ -31,6 +31,7 @@ class Traits:
         power_control: Whether it chooses powers between silence and full power.
         priority: The order in which it takes the links, if it has one.
         takes_turns: Whether a policy can decide for one link, given what those before it chose.
+        allocates: Whether a policy has `allocate` and no `decide`, and so takes one network at a time.
         one_band: Whether it cannot take several bands.
         max_links: The most links that it takes, if there is a limit.
         max_links_on: The same as a function of the number of bands.
@@ -48,6 +49,7 @@ class Traits:
     power_control: bool = False
     priority: str | None = None
     takes_turns: bool = False
+    allocates: bool = False
     one_band: bool = False
     max_links: int | None = None
     max_links_on: Callable[[int], int] | None = None

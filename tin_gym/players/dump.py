@@ -44,6 +44,7 @@ class Dump(Generic[Thing]):
         self._content, self.has_users_code = stream.getvalue(), pickler.met_users_code
         self._modules = pickler.modules
         self._aside = [_copied(part, shares_generators) for _, part in pickler.aside.values()]
+        self._first_draws = [_first_draw(copy.deepcopy(part)) if _is_generator(part) else None for part in self._aside]
         contents = [self._content, *map(_steady_bytes, self._aside)]
         self.digest, self.n_bytes = hashlib.sha256(b"".join(contents)).hexdigest(), sum(map(len, contents))
 
@@ -53,10 +54,10 @@ class Dump(Generic[Thing]):
 
     def copy(self, seed: int | None = None) -> Thing:
         """A new copy. With a `seed`, its random generators go their own way. Without one, all copies share them."""
-        aside = [_copied(part, shares_generators=seed is None) for part in self._aside]
-        for part in aside:
-            if seed is not None and _is_generator(part):
-                _reseed(part, seed)
+        aside = [
+            _copied(part, shares_generators=True) if seed is None or draw is None else _reseeded(part, draw, seed)
+            for part, draw in zip(self._aside, self._first_draws, strict=True)
+        ]
         return cast(Thing, _Unpickler(self._content, aside).load())
 
 
@@ -119,17 +120,26 @@ def _steady_bytes(part: Any) -> bytes:
     return b"" if _is_experience_buffer(part) else pickle.dumps(sorted(part) if isinstance(part, set) else part)
 
 
-def _reseed(generator: Any, seed: int) -> None:
-    """The new state follows from the old one too, so that the user's own seed still counts."""
+def _first_draw(generator: Any) -> int:
     if isinstance(generator, np.random.Generator):
-        kind: Any = type(generator.bit_generator)
-        generator.bit_generator.state = kind([generator.integers(2**63), seed]).state
-    elif isinstance(generator, np.random.RandomState):
-        generator.seed([generator.randint(2**31), seed])
-    elif isinstance(generator, random.Random):
-        generator.seed(generator.getrandbits(64) + seed)
+        return int(generator.integers(2**63))
+    if isinstance(generator, np.random.RandomState):
+        return generator.randint(2**31)
+    return generator.getrandbits(64) if isinstance(generator, random.Random) else int(generator.initial_seed())
+
+
+def _reseeded(generator: Any, first_draw: int, seed: int) -> Any:
+    """A generator of the same kind. Its state follows from the old one too, so that the user's own seed counts."""
+    if isinstance(generator, np.random.Generator):  # Copying it would take longer than a short episode.
+        return type(generator)(type(generator.bit_generator)([first_draw, seed]))
+    other = copy.deepcopy(generator)
+    if isinstance(other, np.random.RandomState):
+        other.seed([first_draw, seed])
+    elif isinstance(other, random.Random):
+        other.seed(first_draw + seed)
     else:
-        generator.manual_seed(generator.initial_seed() ^ seed)
+        other.manual_seed(first_draw ^ seed)
+    return other
 
 
 def _is_generator(part: Any) -> bool:

@@ -89,6 +89,7 @@ def _policy_player(policy: Any, members: _Members) -> PolicyPlayer:
         power_control=bool(members.power_control),
         priority=members.priority if isinstance(members.priority, str) else None,
         takes_turns=bool(members.take_turn),
+        allocates=bool(members.allocate and not members.decide and not members.signalled_weights),
         one_band=bool(members.one_band),
         max_links=members.max_links,
         max_links_on=members.max_links_on,

@@ -82,19 +82,23 @@ class PolicyPlayer(Player):
         """The powers of these envs, whose slot begins."""
         if not self._of_envs[0].allocate:
             return self._decided(view)[envs]
-        powers = []
-        for env in envs:
-            if (forget := self._of_envs[env].forget) and view.slot[env] == 0:
-                forget()
-            powers.append(self._allocated(view, env, None))
-        return np.array(powers)
+        return np.array([self.slots_powers(view, env) for env in envs])
+
+    def slots_powers(self, view: View, env: int) -> Floats:
+        """What `allocate` chooses for one env, whose slot begins."""
+        if (forget := self._methods_for(env).forget) and view.slot[env] == 0:
+            forget()
+        return self._allocated(view, env, None)
+
+    def _methods_for(self, env: int) -> Methods:
+        return self._of_envs[env if len(self._of_envs) > 1 else 0]
 
     def _decided(self, view: View) -> Floats:
         return _shaped(self._timed(self._decide, view.copy()), view.last_power.shape)
 
     def _allocated(self, view: View, env: int, turn: Turn | None) -> Floats:
         """One env's powers. At a turn, all but the deciding link's are zero."""
-        methods, network, weights = self._of_envs[env], view.network(env), view.weights[env].copy()
+        methods, network, weights = self._methods_for(env), view.network(env), view.weights[env].copy()
         limit = view.max_power[env] if methods.plans_with_limits and view.has_power_limits else None
         if limit is not None:  # To such a policy, a link's limit is its full power.
             network = dataclasses.replace(network, gain=network.gain * limit[:, None])

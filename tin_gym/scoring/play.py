@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from tin_gym._support.failures import blame
 from tin_gym._support.types import Floats
+from tin_gym.envs.action_for import actions_for
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Info
 from tin_gym.network import Network
-from tin_gym.players.base import Player
+from tin_gym.players.base import Player, Traits
 from tin_gym.players.conditions import role_of
 from tin_gym.players.entrance import player_of
-from tin_gym.scoring.generators import seeded_generators
+from tin_gym.players.policy import PolicyPlayer
+from tin_gym.scoring.generators import seed_generators, seeded_generators
 from tin_gym.scoring.tally import Record, Tally
 from tin_gym.scoring.threads import single_threaded_math
 
@@ -26,7 +28,7 @@ _TIMED_ALONE = 25
 class Match:
     """A player in some episodes of a seed, which start at once and run side by side in `batch`.
 
-    Only a batched player can have more than one episode. The arguments are those of `play`.
+    Only a batched player or a `CopyForEach` can have more than one episode. The arguments are those of `play`.
     """
 
     def __init__(
@@ -40,7 +42,7 @@ class Match:
     ) -> None:
         self.batch = BatchEnv(settings, len(episodes))
         self.batch.reset(self.batch.simulator.all_rows, [seed] * len(episodes), networks, episodes)
-        self._own_seed = int(np.random.SeedSequence([seed, episodes[0]]).generate_state(1)[0])
+        self._own_seed = _players_seed(seed, episodes[0])
         self._build, self._sampled = build, sampled
 
     @contextmanager
@@ -72,6 +74,28 @@ class Match:
         """The median time that the player's own calls take for one slot."""
         n_calls_a_step = self._player.n_calls / self.batch.simulator.clock
         return float(np.median(self._player.seconds)) * n_calls_a_step * self.batch.steps_per_slot
+
+
+class CopyForEach(Player):
+    """Plays episodes of one step side by side, each with a new copy of a policy that `allocates`."""
+
+    def __init__(self, build: Build, seed: int, episodes: Sequence[int]) -> None:
+        super().__init__(Traits(is_agent=False), None)
+        self._build, self._seeds = build, [_players_seed(seed, episode) for episode in episodes]
+
+    def act(self, batch: BatchEnv, sampled: bool) -> np.ndarray:
+        view, powers, self.n_calls = batch.view(), [], 1
+        for env, seed in enumerate(self._seeds):
+            player = cast(PolicyPlayer, self._build(seed))
+            seed_generators(seed)
+            player.start(seed)
+            powers.append(player.slots_powers(view, env))
+            self.seconds += player.seconds
+        return actions_for(batch, powers)
+
+
+def _players_seed(seed: int, episode: int) -> int:
+    return int(np.random.SeedSequence([seed, episode]).generate_state(1)[0])
 
 
 def play(
@@ -109,8 +133,7 @@ def play(
         with match.playing():
             for _ in range(min(_TIMED_ALONE, match.batch.max_steps)):
                 match.step()
-    decision_s = match.decision_s()
-    return [tally.record(env, decision_s) for env in range(len(episodes))]
+    return tally.records(match.decision_s())
 
 
 def episode_scores(policy: Any, settings: Settings, seed: int, episodes: Sequence[int]) -> list[float]:

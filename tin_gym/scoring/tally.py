@@ -66,13 +66,22 @@ class Tally:
             self._weight_curve.append(weights.mean(axis=1))
         self._slot += 1
 
-    def record(self, env: int, decision_s: float) -> Record:
-        """One env's measures, its links' throughputs and its curve of the mean weight."""
-        rates, throughput = self._by_link[:, env] / self._slot
-        total_reward, power, watts, bits_per_s = self._totals[env]
+    def records(self, decision_s: float) -> list[Record]:
+        """Each env's measures, its links' throughputs and its curve of the mean weight."""
+        rates, throughputs = self._by_link / self._slot
+        columns = rates.sum(axis=1), np.percentile(throughputs, 5, axis=1), *self._totals.T
+        by_env = zip(
+            throughputs, np.transpose(columns).tolist(), np.transpose(self._weight_curve).tolist(), strict=True
+        )
+        return [self._record(env, *own, decision_s) for env, own in enumerate(by_env)]
+
+    def _record(
+        self, env: int, throughput: Floats, totals: list[float], curve: list[float], decision_s: float
+    ) -> Record:
+        sum_rate, p5_rate, total_reward, power, watts, bits_per_s = totals
         measures = {
-            "sum_rate": rates.sum(),
-            "p5_rate": np.percentile(throughput, 5),
+            "sum_rate": sum_rate,
+            "p5_rate": p5_rate,
             "jain": throughput.sum() ** 2 / (len(throughput) * (throughput @ throughput)) if throughput.any() else 0.0,
             "power": power / self._slot,
             "power_w": watts / self._slot,
@@ -84,7 +93,7 @@ class Tally:
         return {
             "measures": {name: float(value) for name, value in measures.items()},
             "throughput": throughput.astype(np.float32).tolist(),
-            "weights": [float(point[env]) for point in self._weight_curve],
+            "weights": curve,
         }
 
     @calls("task")

@@ -82,6 +82,9 @@ class Task(abc.ABC):
     slots_per_network: int | None = None  #: How often a new network is drawn. None keeps one for the whole episode.
     period_slots: int | None = None  #: How often the task starts afresh. If given, it is also the default episode.
     shown: ClassVar[tuple[str, ...]] = ()  #: The keys of the memory that observations and policies get as `view.task`.
+    #: A promise that `first_memory` and `advance` change nothing that they get, and return valid new arrays with a term
+    #: of the reward for each link. The envs then copy and check nothing. A subclass that overrides them loses it.
+    is_pure: ClassVar[bool] = False
     power_price: float = 0.0  #: What full power costs a link that takes its turn, in units of weighted rate.
     weights_cap_rates: ClassVar[bool] = False  #: Whether rate beyond a link's weight is of no use, as with a backlog.
     silences_idle: ClassVar[bool] = False  #: Whether a link of weight 0 stays silent, whatever it is told.

@@ -1,12 +1,14 @@
 """MinRate: the largest sum rate that leaves every link a least mean rate."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks
 from tin_gym._support.outputs import Memory
-from tin_gym._support.types import Floats
+from tin_gym._support.types import Floats, Ints
 from tin_gym.tasks.base import Episode, Outcome, Slot, Start, Task
 from tin_gym.tasks.defaults import A_SHARE, NOT_NEGATIVE, BenchDefaults, TrainingDefaults
 
@@ -35,6 +37,7 @@ class MinRateTask(Task):
     shown = ("mean_rates",)
     reward_name = "lagrangian"
     logged = ()
+    is_pure = True
     # The multipliers hold what the past asks of a slot, so the slot's own reward is the thing to maximise.
     training_defaults = TrainingDefaults(discount=0.0, graph_discount=0.0)
 
@@ -55,26 +58,22 @@ class MinRateTask(Task):
         return 6.0
 
     def advance(self, slot: Slot) -> Outcome:
-        memory, multipliers = slot.memory, slot.weights - 1.0
-        reward = (slot.rates + multipliers * (slot.rates - self.min_rate)) / slot.rates.shape[1]
-        memory["slots"] += 1
-        memory["mean_rates"] += (slot.rates - memory["mean_rates"]) / memory["slots"][:, None]
-        memory["since_last_move"] += slot.rates
-        if self.multipliers and (is_due := memory["slots"] % self.multiplier_slots == 0).any():
-            surplus = memory["since_last_move"][is_due] / self.multiplier_slots - self.min_rate
-            multipliers[is_due] = np.maximum(0.0, multipliers[is_due] - self.multiplier_step * surplus)
-            memory["since_last_move"][is_due] = 0.0
-        shortfall = self._shortfall(memory["mean_rates"])
-        cost = shortfall.sum(axis=1) * (memory["slots"] == slot.episode_length)  # So its sum is the episode's.
-        return Outcome(1.0 + multipliers, reward, {"shortfall": shortfall, "cost": cost})
-
-    def _shortfall(self, mean_rates: Floats) -> Floats:
-        """A link that misses the floor only by rounding has kept it."""
-        return np.where(mean_rates < self.min_rate * (1.0 - 1e-12), self.min_rate - mean_rates, 0.0)
+        slots, before = slot.memory["slots"] + 1, slot.memory
+        out, cost = np.empty((5, *slot.rates.shape)), np.empty(len(slots))
+        options = (
+            float(self.min_rate),
+            self.multiplier_step * float(self.multipliers),
+            self.multiplier_slots,
+            slot.episode_length,
+        )
+        _advance(slot.weights, slot.rates, slots, before["mean_rates"], before["since_last_move"], options, out, cost)
+        weights, reward, mean_rates, since_last_move, shortfall = out
+        memory = {"slots": slots, "mean_rates": mean_rates, "since_last_move": since_last_move}
+        return Outcome(weights, reward, {"shortfall": shortfall, "cost": cost}, memory)
 
     def measures(self, episode: Episode) -> dict[str, float]:
         rates = episode.throughput
-        is_under = self._shortfall(rates) > 0.0
+        is_under = _is_under(rates, self.min_rate)
         score = rates.min() if is_under.any() else rates.mean()
         return {"score": score, "mean_rate": rates.mean(), "under_floor": is_under.mean()}
 
@@ -91,3 +90,28 @@ class MinRateTask(Task):
             nearest_suite_task=lambda n_links, variation: "min-rate",
             power_env="TinGym/MinRatePower-v0",
         )
+
+
+@kernel_part
+def _is_under(mean_rate: Any, floor: float) -> Any:
+    """A link that misses the floor only by rounding has kept it."""
+    return mean_rate < floor * (1.0 - 1e-12)
+
+
+@kernel
+def _advance(
+    weights: Floats, rates: Floats, slots: Ints, means: Floats, sums: Floats, options: Any, out: Floats, cost: Floats
+) -> None:
+    floor, step, period, n_slots = options
+    for env in range(len(rates)):
+        is_due, cost[env] = slots[env] % period == 0, 0.0
+        for link in range(rates.shape[1]):
+            rate, multiplier = rates[env, link], weights[env, link] - 1.0
+            reward = (rate + multiplier * (rate - floor)) / rates.shape[1]
+            mean, total = means[env, link] + (rate - means[env, link]) / slots[env], sums[env, link] + rate
+            if is_due:
+                multiplier, total = max(0.0, multiplier - step * (total / period - floor)), 0.0
+            shortfall = floor - mean if _is_under(mean, floor) else 0.0
+            for layer, value in enumerate((1.0 + multiplier, reward, mean, total, shortfall)):
+                out[layer, env, link] = value
+            cost[env] += shortfall * (slots[env] == n_slots)  # So its sum is the episode's.

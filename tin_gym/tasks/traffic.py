@@ -10,8 +10,7 @@ from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
 from tin_gym._support.failures import calls
 from tin_gym._support.outputs import within
-from tin_gym._support.parts import declared
-from tin_gym._support.poisson import PoissonCounter
+from tin_gym._support.poisson import poisson_counts
 from tin_gym._support.streams import Purpose, generator
 from tin_gym._support.tape import Tape
 from tin_gym._support.types import Bools, Floats, Keys
@@ -62,14 +61,10 @@ class Poisson:
 
     def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
         """One episode's arrivals."""
-        return self.start_for(rng, network.n_links, owns_rng=False)
-
-    def start_for(self, rng: np.random.Generator, n_links: int, *, owns_rng: bool) -> Arrivals:
-        """A faster `start`, which needs no `Network`. If nothing else uses the generator, it is drawn from ahead."""
-        return _PoissonArrivals(PoissonCounter(rng, self._packets_per_slot(rng, n_links), owns_rng), self.packet_size)
+        return _PoissonArrivals(rng, self._packets_per_slot(rng, network.n_links), self.packet_size)
 
     def _packets_per_slot(self, rng: np.random.Generator, n_links: int) -> Floats:
-        loads = checks.link_vector("load", self.load, n_links) if np.ndim(self.load) else np.asarray(self.load)
+        loads = self.load if isinstance(self.load, float) else checks.link_vector("load", self.load, n_links)
         return loads * rng.uniform(1.0 - self.spread, 1.0 + self.spread, n_links) / self.packet_size
 
 
@@ -92,10 +87,10 @@ class Bursty(Poisson):
         checks.number("mean_on_slots", self.mean_on_slots, 1.0, 1e6)
         checks.number("mean_off_slots", self.mean_off_slots, 1.0, 1e6)
 
-    def start_for(self, rng: np.random.Generator, n_links: int, *, owns_rng: bool) -> Arrivals:
+    def start(self, rng: np.random.Generator, network: Network) -> Arrivals:
         duty = self.mean_on_slots / (self.mean_on_slots + self.mean_off_slots)
-        counter = PoissonCounter(rng, self._packets_per_slot(rng, n_links) / duty, owns_rng)
-        return _BurstyArrivals(counter, counter.uniforms(n_links) < duty, self)
+        means = self._packets_per_slot(rng, network.n_links) / duty
+        return _BurstyArrivals(rng, means, rng.random(network.n_links) < duty, self)
 
 
 TRAFFIC = {"poisson": Poisson, "bursty": Bursty}
@@ -104,13 +99,8 @@ TRAFFIC = {"poisson": Poisson, "bursty": Bursty}
 @calls("traffic")
 def start_traffic(traffic: Traffic, keys: Keys, networks: NetworkBatch) -> Tape:
     """The arrivals of a batch of episodes, with their first slots drawn."""
-    n_links, sources = networks.gain.shape[-1], []
-    start_for = declared(traffic, "start_for", ("start",))
-    for row, key in enumerate(keys):
-        rng = generator(key, Purpose.TRAFFIC)
-        arrivals = start_for(rng, n_links, owns_rng=True) if start_for else traffic.start(rng, networks.network(row))
-        sources.append(_Source(arrivals))
-    tape = Tape.of([[source] for source in sources], _BLOCK_SLOTS, n_links)
+    arrivals = [traffic.start(generator(key, Purpose.TRAFFIC), networks.network(row)) for row, key in enumerate(keys)]
+    tape = Tape.of([[_Source(one)] for one in arrivals], _BLOCK_SLOTS, networks.gain.shape[-1])
     tape.read(np.zeros(len(keys), np.int64))
     return tape
 
@@ -129,23 +119,25 @@ class _Source:
 
 @dataclass
 class _PoissonArrivals:
-    counter: PoissonCounter
+    rng: np.random.Generator
+    means: Floats
     packet_size: float
 
     def draw(self, n_slots: int) -> Floats:
-        return self.counter.counts(np.ones((n_slots, len(self.counter.means)), np.bool_)) * self.packet_size
+        return poisson_counts(self.rng, self.means, np.ones((n_slots, len(self.means)), np.bool_)) * self.packet_size
 
 
 @dataclass
 class _BurstyArrivals:
-    counter: PoissonCounter
+    rng: np.random.Generator
+    means: Floats
     on: Bools
     traffic: Bursty
 
     def draw(self, n_slots: int) -> Floats:
-        tosses = self.counter.uniforms(n_slots * len(self.on)).reshape(n_slots, len(self.on))
+        tosses = self.rng.random((n_slots, len(self.on)))
         on = _switch(self.on, tosses, 1 / self.traffic.mean_on_slots, 1 / self.traffic.mean_off_slots)
-        return self.counter.counts(on) * self.traffic.packet_size
+        return poisson_counts(self.rng, self.means, on) * self.traffic.packet_size
 
 
 @kernel

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from tin_gym._numba.compile import kernel
 from tin_gym._numba.logarithm import log2
 from tin_gym._support import checks
-from tin_gym._support.ranking import list_largest
+from tin_gym._support.ranking import in_whole_lanes, list_largest_by_column
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
 from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
@@ -128,17 +128,19 @@ def _fill_rows(
         (SIDELINK_BUDGET_DB - 80.0) / 60.0,
     )
     slopes[first_own:], offsets[first_own:] = _DB_PER_BIT / 30.0, 0.0
-    ratios, loudness, others = np.ones(n_features), np.empty(n_links), np.empty(n_neighbours, np.int64)
+    ratios, loudness = np.ones(n_features), np.zeros((n_links, in_whole_lanes(n_links)))
+    others = np.empty((n_links, n_neighbours), np.int64)
 
     for env in range(n_envs):
         for link in range(n_links):
-            rx = receivers[env, link]
             for tx in range(n_links):
-                loudness[tx] = slow[env, tx, rx] if tx != link else 0.0
-            n_found = list_largest(loudness, others)
+                loudness[tx, link] = slow[env, tx, receivers[env, link]] if tx != link else 0.0
+        list_largest_by_column(loudness, others)
+        for link in range(n_links):
+            rx = receivers[env, link]
             for path in range(n_paths):
-                is_there = path < n_found + 2
-                tx, end = others[path - 2] if path >= 2 and is_there else link, rx if path else n_links
+                tx, end = others[link, path - 2] if path >= 2 else link, rx if path else n_links
+                is_there = tx >= 0
                 ratios[first_slow + path] = slow[env, tx, end] if is_there else 1e-6
                 for band in range(n_bands):
                     ratios[path * n_bands + band] = fading[env, band, tx, end] if is_there else 1.0

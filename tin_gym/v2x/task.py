@@ -38,7 +38,7 @@ class V2xTask(Task):
     bits_per_unit: float = 1000.0
     n_vehicles: int = 4
 
-    weights_cap_rates = silences_idle = True
+    weights_cap_rates = silences_idle = is_pure = True
     shown = ("slots_left",)
     reward_name = "delivery"
     delivered = "served"

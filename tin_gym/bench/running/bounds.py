@@ -7,7 +7,6 @@ from tin_gym.envs.settings import Settings
 from tin_gym.envs.simulator import Simulator
 from tin_gym.network import Network
 from tin_gym.scoring.tally import Record
-from tin_gym.scoring.threads import single_threaded_math
 from tin_gym.tasks.optimum import most_certified_links
 
 _CERTIFIED_LINKS = 20
@@ -23,10 +22,17 @@ def has_certificate(settings: Settings) -> bool:
 
 
 @calls("task")
-def upper_bound(settings: Settings, seed: int, episode: int, networks: Sequence[Network | None]) -> Record:
-    """The bound on one episode of the seed, and its duality gap. `networks` holds the given network, or None."""
-    simulator = Simulator(settings)
-    simulator.reset(simulator.all_rows, [seed], networks, [episode])
-    with single_threaded_math():
-        bound, gap = settings.task.bound(simulator.network(0))
+def first_networks(
+    settings: Settings, seed: int, episodes: Sequence[int], given: Sequence[Network | None]
+) -> list[Network]:
+    """The network of each of the seed's episodes. `given` holds each one's given network, or None."""
+    simulator = Simulator(settings, len(episodes))
+    simulator.reset(simulator.all_rows, [seed] * len(episodes), given, episodes)
+    return [*map(simulator.network, range(len(episodes)))]
+
+
+@calls("task")
+def upper_bound(settings: Settings, network: Network) -> Record:
+    """The bound on one episode, and its duality gap."""
+    bound, gap = settings.task.bound(network)
     return {"upper_bound": float(bound), "gap": float(gap)}

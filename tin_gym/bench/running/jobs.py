@@ -41,6 +41,7 @@ class Job(NamedTuple):
         sampled: Whether an agent's actions are sampled.
         batched: Whether the player takes many episodes side by side.
         load: The further load at which it plays, or None for the task's own.
+        is_one_decision: Whether an episode is one call of `allocate`, or one bound. Many then share an env.
     """
 
     key: str
@@ -52,11 +53,12 @@ class Job(NamedTuple):
     sampled: bool = False
     batched: bool = False
     load: float | None = None
+    is_one_decision: bool = False
 
     @property
     def batch_size(self) -> int:
         """How many episodes run side by side. Large networks, histories and logs get smaller batches."""
-        if not self.batched:
+        if not (self.batched or self.is_one_decision):
             return 1
         n_gains = self.settings.n_bands * self.settings.n_links**2
         return max(1, min(_BATCH_EPISODES, _BATCH_GAINS // n_gains, int(_BATCH_BYTES // self.bytes_for(1))))
@@ -75,9 +77,8 @@ def make_jobs(plan: Plan) -> list[Job]:
     jobs = [job for load in loads for entry in plan.entries for job in _entry_jobs(plan, entry, load)]
     if has_certificate(plan.settings):
         digest, has_users_code = digest_of(plan.settings)
-        jobs.append(
-            Job(_key(plan, [digest, "bounds", plan.name]), BOUNDS, plan.settings, plan.episodes, has_users_code)
-        )
+        key, is_one = _key(plan, [digest, "bounds", plan.name]), plan.settings.episode_length == 1
+        jobs.append(Job(key, BOUNDS, plan.settings, plan.episodes, has_users_code, is_one_decision=is_one))
     return jobs
 
 
@@ -116,7 +117,10 @@ def _entry_jobs(plan: Plan, entry: Entry, load: float | None) -> list[Job]:
         if has_users_code := env_has_users_code or seed.has_users_code:
             identity += [plan.name, load, entry.label, place]  # What cannot be pickled has only a rough digest.
         key = _key(plan, identity)
-        jobs.append(Job(key, entry.label, settings, episodes, has_users_code, seed.build, sampled, batched, load))
+        is_one = seed.traits.allocates and settings.episode_length * settings.steps_per_slot == 1
+        jobs.append(
+            Job(key, entry.label, settings, episodes, has_users_code, seed.build, sampled, batched, load, is_one)
+        )
     return jobs
 
 

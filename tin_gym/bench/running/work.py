@@ -4,12 +4,13 @@ import dataclasses
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from tin_gym.bench.running.bounds import upper_bound
+from tin_gym.bench.running.bounds import first_networks, upper_bound
 from tin_gym.bench.running.failures import naming_the_episodes
 from tin_gym.bench.running.jobs import Job
 from tin_gym.network import Network
-from tin_gym.scoring.play import play
+from tin_gym.scoring.play import CopyForEach, play
 from tin_gym.scoring.tally import Record
+from tin_gym.scoring.threads import single_threaded_math
 
 
 class Finished(NamedTuple):
@@ -37,14 +38,22 @@ class Unit:
         """Run the episodes one by one, or all at once if the player takes batches."""
         job, size = self.job, self.job.batch_size
         for first in range(0, len(self.episodes), size):
-            episodes = self.episodes[first : first + size]
-            networks = self.networks[first : first + size]
+            episodes, networks = self.episodes[first : first + size], self.networks[first : first + size]
             with naming_the_episodes(job.label, episodes):
-                if job.build is None:
-                    records = [upper_bound(job.settings, self.seed, episodes[0], networks)]
-                else:
-                    records = play(job.build, job.settings, self.seed, episodes, networks, job.sampled)
+                records = self._records(episodes, networks)
             yield Finished(job.key, list(zip(episodes, records, strict=True)))
+
+    def _records(self, episodes: Sequence[int], networks: Sequence[Network | None]) -> list[Record]:
+        job, seed = self.job, self.seed
+        if job.build is None:
+            with single_threaded_math():
+                return [
+                    upper_bound(job.settings, one) for one in first_networks(job.settings, seed, episodes, networks)
+                ]
+        if job.batched or len(episodes) == 1:
+            return play(job.build, job.settings, seed, episodes, networks, job.sampled)
+        player = CopyForEach(job.build, seed, episodes)
+        return play(lambda _: player, job.settings, seed, episodes, networks, is_timed=False)
 
 
 def make_unit(job: Job, seed: int, episodes: Sequence[int]) -> Unit:

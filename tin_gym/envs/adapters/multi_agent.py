@@ -1,5 +1,6 @@
 """The simulator as PettingZoo envs with one agent a link."""
 
+import contextlib
 import copy
 import math
 from typing import Any
@@ -9,7 +10,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from tin_gym._support import checks
-from tin_gym._support.batches import rows_of
+from tin_gym._support.batches import by_row, rows_of
 from tin_gym.envs.adapters.base import OneNetworkAdapter, all_or_nothing
 from tin_gym.envs.adapters.reset_options import network_option
 from tin_gym.envs.bands import on_bands
@@ -89,9 +90,7 @@ class _LinkAgents(OneNetworkAdapter):
             raise ResetNeeded("no episode is running; call reset() first")
 
     def _infos(self, info: Info) -> ByAgent:
-        by_link = self._batch.by_link(info).items()
-        columns = {name: values[0].tolist() if values.ndim == 2 else values[0] for name, values in by_link}
-        return {agent: rows_of(columns, link) for link, agent in enumerate(self.possible_agents)}
+        return dict(zip(self.possible_agents, by_row(rows_of(self._batch.by_link(info), 0)), strict=True))
 
     def _observe(self) -> Any:
         if self.render_mode == "human":
@@ -162,18 +161,22 @@ class TinParallelEnv(_LinkAgents, ParallelEnv):
 
     def _observations(self) -> ByAgent:
         rows = self._observe()
+        if type(rows) is np.ndarray:
+            return dict(zip(self.possible_agents, rows, strict=True))
         return {agent: rows_of(rows, link) for link, agent in enumerate(self.possible_agents)}
 
     def _joint_action(self, actions: ByAgent) -> np.ndarray:
         agents, shape = self.agents, self._batch.action_space.shape or ()
-        if odd := sorted(set(agents).symmetric_difference(actions), key=str):
-            fault = "lacks" if odd[0] in agents else "has the unknown agent"
-            raise ValueError(f"actions {fault} {odd[0]!r}; give one for each link")
-        joint, size = [np.ravel(actions[agent]) for agent in agents], math.prod(shape) // len(agents)
-        for agent, action in zip(agents, joint, strict=True):
-            if action.size != size:
-                raise ValueError(f"the action of {agent} has {action.size} entries; give {size if size > 1 else 'one'}")
-        return self._batch.checked_action(np.concatenate(joint).reshape(shape), ())
+        for odd in sorted(actions.keys() ^ agents, key=str):
+            fault = "lacks" if odd in agents else "has the unknown agent"
+            raise ValueError(f"actions {fault} {odd!r}; give one for each link")
+        joint, size = [actions[agent] for agent in agents], math.prod(shape) // len(agents)
+        with contextlib.suppress(ValueError):  # Usually all have one shape.
+            return self._batch.checked_action(np.array(joint).reshape(shape), ())
+        for agent, n_entries in zip(agents, map(np.size, joint), strict=True):
+            if n_entries != size:
+                raise ValueError(f"the action of {agent} has {n_entries} entries; give {size if size > 1 else 'one'}")
+        return self._batch.checked_action(np.concatenate(joint, axis=None).reshape(shape), ())
 
 
 class TinAECEnv(_LinkAgents, AECEnv):

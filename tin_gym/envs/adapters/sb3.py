@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym._support import checks, limits, streams
-from tin_gym._support.batches import rows_of
+from tin_gym._support.batches import by_row, rows_of
 from tin_gym._support.types import Floats
 from tin_gym.envs.action_for import action_for
 from tin_gym.envs.adapters.base import ATTRIBUTES, Adapter, all_or_nothing
@@ -77,7 +77,7 @@ class _Sb3Adapter(Adapter, VecEnv):
         networks = [network_option(checked_options(given, "network")) for given in self._options[:: self.rows_per_env]]
         self._batch.reset(self._batch.simulator.all_rows, self._seeds[:n_envs], networks)
         observations = self._observe()
-        self.reset_infos = _by_row(self._blank_info())
+        self.reset_infos = by_row(self._blank_info())
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -88,7 +88,7 @@ class _Sb3Adapter(Adapter, VecEnv):
         rewards, values = self._step()
         ended, observations = self._batch.truncated, self._observe()
         done = ended.repeat(self.rows_per_env)
-        infos = _by_row({**values, "TimeLimit.truncated": done})
+        infos = by_row({**values, "TimeLimit.truncated": done})
         if self._batch.any_truncated:
             for row in np.flatnonzero(done).tolist():
                 infos[row]["terminal_observation"] = rows_of(observations, row)
@@ -216,8 +216,3 @@ class TinLinkVecEnv(_Sb3Adapter):
         env, link = divmod(row, self.rows_per_env)
         by_link = action_for(self._batch, env, power).reshape(self.rows_per_env, -1)
         return by_link[link].reshape(self.action_space.shape)
-
-
-def _by_row(columns: Info) -> list[dict[str, Any]]:
-    rows = zip(*(array if array.ndim > 1 else array.tolist() for array in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -85,12 +85,11 @@ class WithHistory(WithEntries):
         super().__init__(observation, "history", for_each_band(n_bands, added))
 
     def _rows(self, view: View) -> Floats32:
-        rows: Floats32 = view.derived(("history", *self.lags), lambda _: self._of_history(view.history))
+        rows: Floats32 = view.derived(("history", *self.lags), lambda _: self._of_history(view.direct_history))
         return rows
 
-    def _of_history(self, history: Floats) -> Floats32:
-        n_envs, n_slots, n_links = *history.shape[:2], history.shape[-1]
-        direct = history.diagonal(axis1=-2, axis2=-1).reshape(n_envs, n_slots, self.n_bands, n_links)
+    def _of_history(self, direct: Floats) -> Floats32:
+        n_envs, n_links = len(direct), direct.shape[-1]
         amplitudes = np.sqrt(direct[:, [0, *self.lags]] / np.maximum(1e-300, direct.mean(axis=1, keepdims=True)))
         slopes = (amplitudes[:, :1] - amplitudes[:, 1:]) * _SLOPE_SCALE / np.reshape(self.lags, (-1, 1, 1))
         entries = np.concatenate([amplitudes[:, :1] - 1.0, slopes], axis=1).clip(LOW, -LOW)

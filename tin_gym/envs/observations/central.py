@@ -42,7 +42,7 @@ class FlatObservation(AnyBands):
 
     def encode(self, view: View) -> Any:
         """The scaled weights and gains as float32, [envs, K + bands * K * K]."""
-        flat = view.derived("flat", _with_scaled_gains).copy()
+        flat = view.derived("flat", lambda gain: _scaled_gains(gain, gain.shape[-1])).copy()
         _fill_weights(view.weights, view.weight_scale, flat)
         return flat
 
@@ -64,19 +64,19 @@ class DictObservation(FlatObservation):
 
     def encode(self, view: View) -> Any:
         """The scaled `gain` and `weights` as float32, each with a first axis of envs."""
-        flat, n_links = super().encode(view), view.weights.shape[1]
-        gain = np.ascontiguousarray(flat[:, n_links:]).reshape(view.gain.shape)
-        return {"gain": gain, "weights": flat[:, :n_links].copy()}
+        gain, weights = view.derived("scaled gains", _scaled_gains), np.empty(view.weights.shape, np.float32)
+        _fill_weights(view.weights, view.weight_scale, weights)
+        return {"gain": gain.reshape(view.gain.shape).copy(), "weights": weights}
 
     def lower_bounds(self, n_links: int) -> Any:
         """The least value that each entry of one env's observation can have."""
         return {"gain": np.full(self.n_bands * n_links**2, -GAIN_OFFSET), "weights": np.full(n_links, LOW)}
 
 
-def _with_scaled_gains(gain: Floats) -> Floats32:
-    """Flat observations whose weights are yet to be written."""
+def _scaled_gains(gain: Floats, n_weights: int = 0) -> Floats32:
+    """Each env's in one row, after so many weights that are yet to be written."""
     paths = gain.reshape(len(gain), -1)
-    flat = np.empty((len(gain), gain.shape[-1] + paths.shape[1]), np.float32)
+    flat = np.empty((len(gain), n_weights + paths.shape[1]), np.float32)
     _fill_gains(paths, flat)
     return flat
 

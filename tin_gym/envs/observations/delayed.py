@@ -89,7 +89,8 @@ def _fill_rows(
     model, gaps, sinr_cap, scale = rules
     n_envs, n_bands, n_links = power.shape
     neighbours = np.empty((n_links, (out.shape[2] - _OWN_FEATURES) // _NEIGHBOUR_FEATURES), np.int64)
-    heard, rates, solo_rates = np.empty(n_links), np.empty(n_links), np.empty(n_links)
+    heard, rates, solo_rates, harm = np.empty(n_links), np.empty(n_links), np.empty(n_links), np.empty(n_links)
+    room = np.empty((2, n_links))
     for env in range(n_envs):
         rule = model, gap_of(model, gaps[env]), sinr_cap
         for band in range(n_bands):
@@ -102,49 +103,54 @@ def _fill_rows(
             before, shares = last_gain[env, band], power[env, band]
             find_neighbours(before, neighbours)
             fill_interference(before, shares, heard)
+            _fill_harm(before, last_weights[env], shares, heard, rule, room, harm)
             for link in range(n_links):
                 against = heard_without(model, before, shares, heard, link, link)
                 rates[link] = _rate(rule, before[link, link] * shares[link] / against)
-                solo_rates[link] = _rate(rule, before[link, link])
-            past = before, last_weights[env], shares, heard, rates, solo_rates
+                solo_rates[link], room[0, link] = _rate(rule, before[link, link]), gain_feature(before[link, link])
+                rows[link, 2], rows[link, 3] = 1.0, weight_feature(last_weights[env, link], scale)
+                rows[link, 4], rows[link, 5] = power_feature(shares[link]), gain_feature(heard[link] - 1.0)
+                rows[link, 6], room[1, link] = min(HIGH, rates[link] / _RATE_UNIT), against
+            past = before, last_weights[env], solo_rates, harm, room
             for link in range(n_links):
-                _fill_past(link, now[link, link], weights[env, link], past, neighbours, rule, scale, rows[link])
+                _fill_comparisons(link, now[link, link], weights[env, link], past, neighbours, rule, rows)
 
 
 @kernel_part
-def _fill_past(
-    own: int, direct: float, weight: float, past: Any, neighbours: Ints, rule: _Rule, scale: float, row: Floats32
+def _fill_harm(
+    gain: Floats, weights: Floats, power: Floats, heard: Floats, rule: _Rule, room: Floats, harm: Floats
 ) -> None:
-    """The entries about the last slot. Weighted rates are shown over the link's own without interference."""
-    gain, weights, power, heard, rates, solo_rates = past
-    model, solo_rate = rule[0], max(_rate(rule, direct), 1e-9)
-    unit = max(weight * solo_rate, 1e-200)
-    harm = 0.0  # The weighted rate that the last slot's senders would lose if this link sent at full power.
-    n_ahead = 0.0  # The links that had a larger weighted rate without interference.
+    """The weighted rate that the last slot's senders would lose if each link sent at full power."""
+    for own in range(len(power)):
+        harm[own] = 0.0
     for other in range(len(power)):
-        if other != own:
-            n_ahead += weights[other] * solo_rates[other] > unit
-            if power[other] > 0.0:
-                received = gain[other, other] * power[other]
-                rest = heard_without(model, gain, power, heard, other, own)
-                left = _rate(rule, received / heard_with(model, rest, gain[own, other]))
-                harm += weights[other] * (_rate(rule, received / rest) - left)
-    row[2] = 1.0
-    row[3] = weight_feature(weights[own], scale)
-    row[4] = power_feature(power[own])
-    row[5] = gain_feature(heard[own] - 1.0)
-    row[6] = min(HIGH, rates[own] / _RATE_UNIT)
-    row[7] = _rate(rule, direct / heard_without(model, gain, power, heard, own, own)) / solo_rate
-    row[8] = max(0.0, min(harm / unit, 3.0))
-    row[9] = 2.0 * n_ahead / len(power)
-    row[10] = log2(1.0 + n_ahead) / 4.0
-    for rank in range(min(neighbours.shape[1], len(power) - 1)):
+        if power[other] > 0.0:
+            received, weight = gain[other, other] * power[other], weights[other]
+            for own in range(len(power)):
+                room[0, own] = heard_without(rule[0], gain, power, heard, other, own)
+                room[1, own] = heard_with(rule[0], room[0, own], gain[own, other] * (own != other))
+            for own in range(len(power)):  # In a loop of their own, the logarithms use vector instructions.
+                harm[own] += weight * (_rate(rule, received / room[0, own]) - _rate(rule, received / room[1, own]))
+
+
+@kernel_part
+def _fill_comparisons(
+    own: int, direct: float, weight: float, past: Any, neighbours: Ints, rule: _Rule, rows: Floats32
+) -> None:
+    """The entries that set a link beside the others. Weighted rates are shown over its own without interference."""
+    gain, weights, solo_rates, harm, room = past
+    solo_rate = max(_rate(rule, direct), 1e-9)
+    unit, n_ahead = max(weight * solo_rate, 1e-200), 0  # The links with a larger weighted rate without interference.
+    for other in range(len(weights)):
+        n_ahead += (weights[other] * solo_rates[other] > unit) & (other != own)
+    rows[own, 7], rows[own, 8] = _rate(rule, direct / room[1, own]) / solo_rate, max(0.0, min(harm[own] / unit, 3.0))
+    rows[own, 9], rows[own, 10] = 2.0 * n_ahead / len(weights), log2(1.0 + n_ahead) / 4.0
+    for rank in range(min(neighbours.shape[1], len(weights) - 1)):
         other, first = neighbours[own, rank], _OWN_FEATURES + _NEIGHBOUR_FEATURES * rank
-        theirs = weights[other] * solo_rates[other]
-        row[first], row[first + 1] = weight_feature(weights[other], scale), power_feature(power[other])
-        row[first + 2] = min(HIGH, rates[other] / _RATE_UNIT)
-        row[first + 3], row[first + 4] = gain_feature(gain[other, own]), gain_feature(gain[own, other])
-        row[first + 5], row[first + 6] = gain_feature(gain[other, other]), 2.0 * (theirs - unit) / (theirs + unit)
+        row, theirs = rows[own, first:], weights[other] * solo_rates[other]
+        row[0], row[1], row[2] = rows[other, 3], rows[other, 4], rows[other, 6]
+        row[3], row[4] = gain_feature(gain[other, own]), gain_feature(gain[own, other])
+        row[5], row[6] = room[0, other], 2.0 * (theirs - unit) / (theirs + unit)
 
 
 @kernel_part

@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
+from tin_gym._support.ranking import in_whole_lanes, list_largest_by_column
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.bands import AnyBands
 from tin_gym.envs.observations.entries import Entry, for_each, for_each_band
@@ -27,6 +28,8 @@ from tin_gym.view import View
 # A row starts with the link's own entries. Each neighbour's repeat the first three, and add the two paths between them.
 _WEIGHT, _DIRECT_GAIN, _LAST_POWER, _INTERFERENCE, _INCOMING_GAIN, _OUTGOING_GAIN, _OWN_FEATURES = range(7)
 _GAIN_FROM, _GAIN_TO, _NEIGHBOUR_FEATURES = range(3, 6)
+_TILE = 32  # Keeps the transposed reads in cache.
+_FAINT = 1e-300  # A link without a path is still a neighbour.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,23 +119,14 @@ def _fill_slot_features(
 @kernel
 def find_neighbours(gain: Floats, neighbours: Ints) -> None:
     """Fill each link's row with the others that have the largest gain to or from it. Ties go to the lower index."""
-    n_links, n_kept = neighbours.shape
-    if n_kept == 0:
-        return
-    strengths = np.full(neighbours.shape, -1.0)
-    tile = 32  # Keeps the transposed reads in cache.
-    for first_link in range(0, n_links, tile):
-        for first_other in range(0, n_links, tile):
-            for link in range(first_link, min(first_link + tile, n_links)):
-                for other in range(first_other, min(first_other + tile, n_links)):
-                    strength = max(gain[link, other], gain[other, link])
-                    if strength > strengths[link, n_kept - 1] and other != link:
-                        rank = n_kept - 1
-                        while rank > 0 and strength > strengths[link, rank - 1]:
-                            strengths[link, rank] = strengths[link, rank - 1]
-                            neighbours[link, rank] = neighbours[link, rank - 1]
-                            rank -= 1
-                        strengths[link, rank], neighbours[link, rank] = strength, other
+    n_links = len(gain)
+    strengths = np.zeros((n_links, min(_TILE, in_whole_lanes(n_links))))
+    for first in range(0, n_links, _TILE):
+        for other in range(n_links):
+            for place in range(min(_TILE, n_links - first)):
+                link = np.uint64(first + place)
+                strengths[other, place] = max(gain[link, other], gain[other, link], _FAINT) * (first + place != other)
+        list_largest_by_column(strengths, neighbours[first : first + _TILE])
 
 
 @kernel

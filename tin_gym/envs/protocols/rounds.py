@@ -1,5 +1,6 @@
 """All links signal at once with two summed tones, for a few rounds, and then send data."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
-from tin_gym._numba.compile import kernel, reassociating_kernel
+from tin_gym._numba.compile import kernel
 from tin_gym._support import checks, streams
 from tin_gym._support.batches import summed_over_bands, without_lone_band
 from tin_gym._support.types import Floats, Ints, Keys
 from tin_gym.envs.bands import AnyBands
+from tin_gym.envs.credit import harm_to_others
 from tin_gym.envs.observations.entries import Entry, for_each_band
 from tin_gym.envs.observations.names import TONES_ROW
 from tin_gym.envs.observations.scaling import box
@@ -19,7 +21,6 @@ from tin_gym.envs.protocols.base import ALL_LINKS, Protocol, ProtocolStep
 from tin_gym.envs.protocols.training import DQN, SAC, AlgorithmDefaults, ProtocolTraining
 from tin_gym.envs.simulator import Info, Simulator
 from tin_gym.knowledge import TONES
-from tin_gym.rates import adds_interference, gap_of, heard_with, rate_of
 from tin_gym.signalling.tones import N_ENTRIES, Tones, checked_n_rounds, exchange_tones, tone_rows
 from tin_gym.view import View
 
@@ -96,18 +97,17 @@ class Rounds(Protocol):
             numbers = simulator.slots * (self.n_rounds + 1) + state["step"]
             _add_errors(simulator.episodes.keys, numbers, self.tone_error_db * math.log(10.0) / 10.0, heard, echo)
         after = {"power": power, "heard": heard, "echo": echo, "step": state["step"] + 1}
-        return ProtocolStep(after, power, _rewards(power, simulator), self._info(after, has_stepped=True))
+        rates = simulator.rate_model.rates(simulator.channel.true, power, simulator.channel.gaps)
+        return ProtocolStep(
+            after, power, _rewards(simulator, simulator.all_rows, power, rates), self._info(after, has_stepped=True)
+        )
 
     def harm_to_others(self, power: Floats, simulator: Simulator) -> Floats:
-        model, settings = simulator.rate_model, simulator.settings
-        rules = model.code, model.sinr_cap or math.inf, simulator.data_share, bool(settings.task.weights_cap_rates)
-        harm, room = np.zeros(simulator.weights.shape), np.empty((4, settings.n_links))
-        _add_harm(simulator.channel.true, power, simulator.weights, simulator.channel.gaps, rules, room, harm)
-        return harm / _mean_weights(simulator)
+        return harm_to_others(simulator, power, functools.partial(_rewards, simulator))
 
     def shown(self, state: State, simulator: Simulator) -> dict[str, Any]:
-        power, heard, echo = (without_lone_band(state[name]) for name in ("power", "heard", "echo"))
-        return {"tones": Tones(power, heard, echo, self.n_rounds)}
+        readings = state["power"], state["heard"], state["echo"]
+        return {"tones": Tones._make((*map(without_lone_band, readings), self.n_rounds))}
 
     def drawn(self, state: State, row: int) -> tuple[Floats, str] | None:
         step = int(state["step"][row])
@@ -117,7 +117,7 @@ class Rounds(Protocol):
         return self._info(self.start_slot(simulator), has_stepped=False)
 
     def _info(self, state: State, has_stepped: bool) -> Info:
-        info = {name: without_lone_band(state[name]).copy() for name in ("heard", "echo")}
+        info = {"heard": without_lone_band(state["heard"]).copy(), "echo": without_lone_band(state["echo"]).copy()}
         if self.n_rounds == 0:  # The envs add this key only where a slot has several steps.
             info["slot_ended"] = np.full(len(state["step"]), has_stepped)
         return info
@@ -157,17 +157,22 @@ class TonesObservation(AnyBands):
         return np.tile(row, (n_links, self.n_bands))
 
 
-def _rewards(power: Floats, simulator: Simulator) -> Floats:
-    task, weights, channel = simulator.settings.task, simulator.weights, simulator.channel
-    rates = simulator.data_share * simulator.rate_model.rates(channel.true, power, channel.gaps)
-    useful = np.minimum(rates, weights) if task.weights_cap_rates else rates
-    return (weights * useful - task.power_price * summed_over_bands(power)) / _mean_weights(simulator)
+def _rewards(simulator: Simulator, envs: Ints, power: Floats, rates: Floats) -> Floats:
+    """The links' terms of the reward, in place of the rates, for a batch of cases that each have their env."""
+    task = simulator.settings.task
+    rules = simulator.data_share, bool(task.weights_cap_rates), float(task.power_price)
+    _turn_into_rewards(rates, summed_over_bands(power), simulator.weights, envs, rules)
+    return rates
 
 
-def _mean_weights(simulator: Simulator) -> Floats:
-    """[envs, 1]. It is 1 where all weights are zero."""
-    means = simulator.weights.sum(axis=1, keepdims=True) / simulator.weights.shape[1]
-    return means + (means == 0.0)
+@kernel
+def _turn_into_rewards(rates: Floats, power: Floats, weights: Floats, envs: Ints, rules: tuple[Any, ...]) -> None:
+    data_share, weights_cap_rates, price = rules
+    for case, env in enumerate(envs):
+        mean = weights[env].sum() / weights.shape[1] or 1.0
+        for link in range(rates.shape[1]):
+            useful = min(data_share * rates[case, link], weights[env, link] if weights_cap_rates else math.inf)
+            rates[case, link] = (weights[env, link] * useful - price * power[case, link]) / mean
 
 
 @kernel
@@ -181,44 +186,3 @@ def _add_errors(keys: Keys, numbers: Ints, deviation: float, heard: Floats, echo
                 place = 4 * (band * n_links + link)
                 heard[env, band, link] *= math.exp(deviation * streams.normal(key, place))
                 echo[env, band, link] *= math.exp(deviation * streams.normal(key, place + 2))
-
-
-@reassociating_kernel
-def _add_harm(
-    gain: Floats, power: Floats, weights: Floats, gaps: Floats, rules: tuple[Any, ...], room: Floats, harm: Floats
-) -> None:
-    """Add to `harm`, [envs, K], the weighted rate that the other links would gain if each link were silent.
-
-    Each sender is taken out of what the receivers hear, which takes time in proportion to K^2.
-    """
-    model, sinr_cap, data_share, weights_cap_rates = rules
-    n_envs, n_bands, n_links = power.shape
-    signal, heard, runner_up, rates = room[0], room[1], room[2], room[3]
-    for env in range(n_envs):
-        gap = gap_of(model, gaps[env])
-        for band in range(n_bands):
-            for rx in range(n_links):
-                signal[rx] = gain[env, band, rx, rx] * power[env, band, rx]
-                heard[rx] = runner_up[rx] = 1.0
-            for tx in range(n_links):
-                for rx in range(n_links):
-                    part = gain[env, band, tx, rx] * power[env, band, tx] if rx != tx else 0.0
-                    # Under the GDoF model only the loudest counts, and without it, the second loudest.
-                    runner_up[rx] = max(runner_up[rx], min(heard[rx], part))
-                    heard[rx] = heard_with(model, heard[rx], part)
-            for rx in range(n_links):
-                rates[rx] = data_share * rate_of(model, min(sinr_cap, signal[rx] / heard[rx]) / gap)
-            for tx in range(n_links):
-                if power[env, band, tx] == 0.0:
-                    continue
-                total = 0.0
-                for rx in range(n_links):
-                    part = gain[env, band, tx, rx] * power[env, band, tx] if rx != tx else 0.0
-                    if adds_interference(model):
-                        rest = max(1.0, heard[rx] - part)
-                    else:
-                        rest = runner_up[rx] if part == heard[rx] else heard[rx]
-                    relieved = data_share * rate_of(model, min(sinr_cap, signal[rx] / rest) / gap)
-                    most = weights[env, rx] if weights_cap_rates else math.inf
-                    total += weights[env, rx] * (min(most, relieved) - min(most, rates[rx]))
-                harm[env, tx] += total
