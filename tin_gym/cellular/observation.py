@@ -187,6 +187,8 @@ def _fill_bands(gain: Floats, heard: Floats, last: Reports, n_neighbours: int, o
     inward, outward = np.zeros((n_links, in_whole_lanes(n_links))), np.zeros((n_links, in_whole_lanes(n_links)))
     loudest, worst = np.empty((n_links, n_neighbours), np.int64), np.empty((n_links, n_neighbours), np.int64)
     directs, heard_decades, width = np.empty(n_links), np.empty(n_links), 5 + 9 * n_neighbours
+    listed = np.empty(2 * loudest.size)
+    paths = listed.reshape(n_links, n_neighbours, 2)
     for env in range(n_envs):
         _fill_ranks(gain[env], heard[env], ranks)
         _fill_ranks(last.gain[env], last.heard[env], last_ranks)
@@ -199,13 +201,20 @@ def _fill_bands(gain: Floats, heard: Floats, last: Reports, n_neighbours: int, o
                 lead_in = (_FIRST * power[other] + 1.0) * last.exists[env]
                 lead_out = (_FIRST if power[other] > 0.0 else 1.0) / heard_before[other] * last.exists[env]
                 for link in range(n_links):
-                    inward[other, link], outward[other, link] = (
-                        before[other, link] * lead_in,
-                        before[link, other] * lead_out,
-                    )
+                    inward[other, link] = before[other, link] * lead_in
+                for link in range(n_links):
+                    outward[other, link] = before[link, other] * lead_out
                 inward[other, other] = outward[other, other] = 0.0
             list_largest_by_column(inward, loudest)
             list_largest_by_column(outward, worst)
+            for link in range(n_links):
+                for rank in range(n_neighbours):
+                    paths[link, rank, 0], paths[link, rank, 1] = (
+                        now[loudest[link, rank], link],
+                        before[link, worst[link, rank]],
+                    )
+            for place in range(len(listed)):  # In a loop of their own, the logarithms use vector instructions.
+                listed[place] = _decades(listed[place], _FAR)
             for link in range(n_links):
                 row = out[env, link, band * width : (band + 1) * width]
                 for entry in range(5, width):
@@ -215,10 +224,10 @@ def _fill_bands(gain: Floats, heard: Floats, last: Reports, n_neighbours: int, o
                 for rank in range(n_neighbours):
                     other, first = loudest[link, rank], 5 + 4 * rank
                     if other >= 0:
-                        row[first], row[first + 1] = _decades(now[other, link], _FAR), power[other]
+                        row[first], row[first + 1] = paths[link, rank, 0], power[other]
                         row[first + 2], row[first + 3] = _rate_feature(rates[other]), last_ranks[band, other]
                     other, first = worst[link, rank], 5 + 4 * n_neighbours + 5 * rank
                     if other >= 0:
-                        row[first], row[first + 1] = directs[other], _decades(before[link, other], _FAR)
+                        row[first], row[first + 1] = directs[other], paths[link, rank, 1]
                         row[first + 2] = heard_decades[other]
                         row[first + 3], row[first + 4] = _rate_feature(rates[other]), last_ranks[band, other]

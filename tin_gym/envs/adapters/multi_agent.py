@@ -167,7 +167,7 @@ class TinParallelEnv(_LinkAgents, ParallelEnv):
 
     def _joint_action(self, actions: ByAgent) -> np.ndarray:
         agents, shape = self.agents, self._batch.action_space.shape or ()
-        for odd in sorted(actions.keys() ^ agents, key=str):
+        for odd in () if actions.keys() == self.action_spaces.keys() else sorted(actions.keys() ^ agents, key=str):
             fault = "lacks" if odd in agents else "has the unknown agent"
             raise ValueError(f"actions {fault} {odd!r}; give one for each link")
         joint, size = [actions[agent] for agent in agents], math.prod(shape) // len(agents)
