@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "cli",
     "challenge",
+    "antennas",
     "v2x",
     "cellular",
     "paper",
@@ -30,7 +31,19 @@ LAYERS = [
     "traffic",
     "tasks",
 ]
-LAYERS += ["search", "signalling", "io", "gdof", "channels", "view", "migrations", "knowledge", "network", "rates"]
+LAYERS += [
+    "search",
+    "signalling",
+    "io",
+    "gdof",
+    "antennas.channel",
+    "channels",
+    "view",
+    "migrations",
+    "knowledge",
+    "network",
+]
+LAYERS += ["antennas.beams", "rates"]
 LAYERS += ["_support"]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
@@ -50,7 +63,8 @@ def imported_modules(module):
 
 def test_imports_point_down():
     def depth(module):
-        return LAYERS.index(module.split(".")[1].replace("_numba", "_support"))  # Those two are one layer.
+        name = module.removeprefix("tin_gym.").replace("_numba", "_support")  # Those two are one layer.
+        return LAYERS.index(name if name in LAYERS else name.partition(".")[0])
 
     layered = SOURCES.keys() - {"tin_gym", "tin_gym.__main__"}
     assert len(layered) > 50
@@ -132,7 +146,7 @@ def test_the_core_names_neither_setting():
     found = [
         line.strip()
         for path in sorted((ROOT / "tin_gym").rglob("*.py"))
-        if path.parent.name not in ("v2x", "cellular", "challenge")
+        if path.parent.name not in ("v2x", "cellular", "challenge", "antennas")
         for line in path.read_text("utf-8").splitlines()
         if naming.search(line)
     ]

@@ -6,6 +6,7 @@ from importlib import metadata as _metadata
 from tin_gym import challenge, gdof, traffic  # noqa: F401
 from tin_gym._support.named_code import importing
 from tin_gym._support.registry import mark_as_built_in as _mark_as_built_in
+from tin_gym.antennas.beams import Transmission
 from tin_gym.bench import evaluate, load_results, rollout, sweep
 from tin_gym.channels import make_scenario, register_scenario, sample_network
 from tin_gym.envs import (
@@ -25,6 +26,7 @@ __version__ = _metadata.version("tin-gym")
 __all__ = [
     "Network",
     "PolicyAgent",
+    "Transmission",
     "challenge",
     "evaluate",
     "gdof",
@@ -50,4 +52,5 @@ __all__ = [
 
 _import_module("tin_gym.v2x")
 _import_module("tin_gym.cellular")
+_import_module("tin_gym.antennas.catalog")
 _mark_as_built_in()

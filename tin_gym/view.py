@@ -70,6 +70,12 @@ class View:
     #: network's first gains stand in for the slots before it was drawn.
     history: Any = None
     direct_history: Any = None  #: The direct gains in `history`, [envs, N, bands, K], also with one band.
+    #: Where there are any, the known complex `"channels"`, [envs, K, K, antennas], and the `"transmitters"`, [envs, K].
+    #: Then `gain` is that under matched beams, and `last_gain` that under the beams that were sent.
+    antennas: dict[str, np.ndarray] = field(default_factory=dict)
+    last_antennas: dict[str, np.ndarray] = field(default_factory=dict)  #: The last slot's, like `last_gain`.
+    last_beams: Any = None  #: [envs, K, antennas], of length 1. They are zero in an episode's first slot.
+    beams: Any = None  #: In turns, the beams that the links have chosen so far, or else the name of the env's rule.
     task: dict[str, np.ndarray] = field(default_factory=dict)  #: The task's memory, under the keys in its `shown`.
     channel: dict[str, Any] = field(default_factory=dict)  #: What the channel shows beside its gains, by name.
     memory: dict[str, np.ndarray] = field(default_factory=dict)  #: What this observation or action has remembered.

@@ -28,6 +28,7 @@ STEPS = {
     },
     "noisy-response": {"harm": 0.2, "noise": 0.06, "loyalty": 0.25, "silence": 0.15},
     "best-response": {"chance": 0.07, "harm": 0.2},
+    "beam-response": {"harm": 0.15, "boldness": 0.08, "silence": 0.1},
     "paced": {"chance": 0.07, "harm": 0.2, "most_behind": 0.3},
 }
 # The rules of the package that know no more than the agent, in its actions.
@@ -37,6 +38,7 @@ OTHERS = {
     "min-rate": ["greedy-tuned", "arrears(scheduler=greedy)", "flashlinq-tuned"],
     "stale": ["greedy-tuned", "predictive(scheduler=itlinq-tuned)", "predictive(scheduler=greedy-tuned)"],
     "battery": ["battery-pricing", "battery-pricing(price=0.7)", "battery-pricing(price=1.3)", "greedy-tuned", "tdma"],
+    "beams": ["all-on", "greedy-tuned", "flashlinq-tuned"],
     "rounds": ["pricing", "power-law-pricing", "flashlinq-parallel"],
     "at-once": ["best-response(n_levels=1)", "neighbour-rule", "random-access-tuned"],
     "v2x": ["best-response(n_levels=3, step_db=10)", "sensing"],

@@ -18,7 +18,7 @@ def rows_of(state: Any, rows: Any) -> Any:
         return _like(state, (rows_of(values, rows) for values in state))
     if isinstance(state, dict):
         return {name: rows_of(values, rows) for name, values in state.items()}
-    return state[rows]
+    return None if state is None else state[rows]
 
 
 def by_row(columns: dict[str, np.ndarray]) -> list[dict[str, Any]]:

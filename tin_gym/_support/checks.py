@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tin_gym._support.interrupts import ctrl_c_held
-from tin_gym._support.types import Floats
+from tin_gym._support.types import Complexes, Floats
 
 Built = TypeVar("Built")
 
@@ -144,6 +144,17 @@ def real_array(argument: str, value: ArrayLike) -> Floats:
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{argument} must hold numbers, got {value!r:.60}")
     return array.astype(np.float64, order="C", copy=False)
+
+
+def complex_array(argument: str, value: ArrayLike) -> Complexes:
+    """Return a new C-ordered array of finite complex numbers."""
+    try:
+        array = np.asarray(value).astype(np.complex128, order="C", casting="same_kind")
+    except (TypeError, ValueError):
+        raise ValueError(f"{argument} must be a rectangular array of numbers, got {value!r:.60}") from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{argument}{np.argwhere(~np.isfinite(array))[0].tolist()} is not finite")
+    return array
 
 
 def in_range(argument: str, array: Floats, low: float = 0.0, high: float = math.inf) -> Floats:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 MAX_LINKS = 32_768
+MAX_ANTENNAS = 1024
 MAX_BANDS = 1024
 MAX_ENVS = 1_048_576
 MAX_EPISODES = 10_000_000

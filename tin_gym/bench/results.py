@@ -231,6 +231,7 @@ def described(value: Any) -> Any:
             digest.update(network.gain.astype("<f8").tobytes())
             radio = network.snr_gap_db, network.tx_power_dbm, network.bandwidth_hz, network.snr_db
             digest.update(repr(radio).encode())
+            digest.update(b"".join(part.tobytes() for part in network.antennas.values()))
             if network.n_bands > 1 or network.sinr_cap_db is not None:
                 digest.update(repr((network.n_bands, network.sinr_cap_db)).encode())
         return {"networks": len(networks), "sha256": digest.hexdigest()}

@@ -44,12 +44,9 @@ class NoisyResponse:
     def __init__(
         self, names: Sequence[str], n_levels: int, harm: float, noise: float, loyalty: float, silence: float
     ) -> None:
-        def places(entry: str) -> Ints:
-            return np.flatnonzero([name.rpartition(".")[2] == entry for name in names])
-
         depths = np.arange(n_levels)[::-1, None]  # The actions rise in power, and a band's entries fall.
-        self._rates, self._net_rates = (places(entry) + depths for entry in ("rate", "net_rate"))
-        self._last_powers = places("last_power")[None]
+        self._rates, self._net_rates = (_places(names, entry) + depths for entry in ("rate", "net_rate"))
+        self._last_powers = _places(names, "last_power")[None]
         self._harm, self._noise, self._loyalty, self._silence = harm, noise, loyalty, silence
 
     def __call__(self, rows: Floats) -> Ints:
@@ -58,6 +55,33 @@ class NoisyResponse:
         prospects = rates - self._harm * (rates - rows[:, self._net_rates])
         prospects += self._loyalty * (rows[:, self._last_powers] > 0.0) + noise[:, None, 1:]
         return np.column_stack([self._silence + noise[:, 0], prospects.reshape(len(rows), -1)]).argmax(axis=1)
+
+
+class BeamResponse:
+    """At its turn, a link takes the beam with the best prospect at full or at a quarter of full power. Or it is silent.
+
+    Args:
+        names: The name of each entry of the row, which has each beam's prospects.
+        harm: The factor on what the others would lose at full power.
+        boldness: What full power gets on top.
+        silence: What silence is worth.
+    """
+
+    batched = True
+
+    def __init__(self, names: Sequence[str], harm: float, boldness: float, silence: float) -> None:
+        entries = "rate", "net_rate", "net_rate_at_quarter_power"
+        self._places, self._harm, self._boldness, self._silence = (
+            [_places(names, e) for e in entries],
+            harm,
+            boldness,
+            silence,
+        )
+
+    def __call__(self, rows: Floats) -> Ints:
+        rates, net_rates, quietly = (rows[:, places] for places in self._places)
+        loudly, unused = rates - self._harm * (rates - net_rates) + self._boldness, np.full(rates.shape, -np.inf)
+        return np.column_stack([np.full(len(rows), self._silence), quietly, unused, unused, loudly]).argmax(axis=1)
 
 
 class RandomChoice:
@@ -72,4 +96,9 @@ class RandomChoice:
         return np.random.randint(self._n_actions, size=len(rows))
 
 
-ROW_RULES = {"threshold": Threshold, "noisy-response": NoisyResponse}
+def _places(names: Sequence[str], entry: str) -> Ints:
+    """Where the row has this entry, for one band or beam after another."""
+    return np.flatnonzero([name.rpartition(".")[2] == entry for name in names])
+
+
+ROW_RULES = {"beam-response": BeamResponse, "threshold": Threshold, "noisy-response": NoisyResponse}

@@ -65,6 +65,14 @@ _TASKS = (
         discount=0.9,
     ),
     ChallengeTask(
+        "beams",
+        "many choices",
+        "TinGym/Beams-v0",
+        {**_IN_TURNS, "episode_length": 30},
+        shift={"spread_deg": 60.0},
+        discount=0.8,
+    ),
+    ChallengeTask(
         "rounds",
         "what to signal",
         "TinGym/FairRounds-v0",

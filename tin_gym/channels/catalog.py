@@ -11,6 +11,7 @@ from tin_gym._support import checks, limits, streams
 from tin_gym._support.files import PathLike
 from tin_gym._support.registry import Registry
 from tin_gym._support.types import Ints, Keys
+from tin_gym.channels.conflict_graphs import BarabasiAlbertScenario, ErdosRenyiScenario
 from tin_gym.channels.hotspots import HotspotScenario
 from tin_gym.channels.naderializadeh import NaderializadehScenario
 from tin_gym.channels.network_batch import NetworkBatch
@@ -23,7 +24,7 @@ Sampler = Callable[[np.random.Generator, int], Network]
 ScenarioLike = PathLike | Mapping[str, Any] | Scenario | Sampler
 
 SCENARIOS: Registry[Scenario] = Registry("scenario")
-_AMBIGUOUS = "rayleigh"  # Another family has all of its parameters too.
+_AMBIGUOUS = "rayleigh", "barabasi-albert"  # Another family has all of the parameters of each.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,14 +120,15 @@ def sample_network(
 
 def surviving_json(scenario: Any) -> Any:
     """A value of `scenario=` that still says which family it is once `EnvSpec.to_json` has made a dict of it."""
-    return {"name": _AMBIGUOUS, **vars(scenario)} if type(scenario) is RayleighScenario else scenario
+    name = next((name for name in _AMBIGUOUS if type(scenario) is type(SCENARIOS[name])), None)
+    return {"name": name, **vars(scenario)} if name else scenario
 
 
 def _described_scenario(source: str, described: Mapping[str, Any], parameters: Mapping[str, Any]) -> Scenario:
     """The scenario of a dict or a file, with `parameters` in place of its own. `source` is for messages."""
     own = {name: value for name, value in described.items() if name != "name"}
     family = described.get("name") or _family_of({**own, **parameters})
-    if family == _AMBIGUOUS and not described.get("name"):
+    if family == "rayleigh" and not described.get("name"):
         raise ValueError(
             f"{source} has no name, and its snr_db fits 'rayleigh' and 'yi-caire-gdof' alike; "
             'add one, such as name = "rayleigh"'
@@ -170,5 +172,7 @@ register_scenario(
     ),
 )
 register_scenario("rayleigh", RayleighScenario())
+register_scenario("erdos-renyi", ErdosRenyiScenario())
+register_scenario("barabasi-albert", BarabasiAlbertScenario())
 register_scenario("hotspots", HotspotScenario())
 register_scenario("naderializadeh", NaderializadehScenario())

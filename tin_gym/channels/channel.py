@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,6 +60,13 @@ class Channel(ChannelModel):
 
     def start(self, keys: Keys, given: Sequence[Network | None] = ()) -> ChannelState:
         drawn = self._source.draw(keys, self._n_links, given, self._n_bands)
+        for name, part in drawn.antennas.items():
+            kwarg = f"n_antennas={part.shape[3]}" if name == "channels" else "shared_transmitters=True"
+            raise ValueError(f"the network has {name} of its own; make the env with {kwarg}")
+        return self.start_on(keys, drawn)
+
+    def start_on(self, keys: Keys, drawn: NetworkBatch) -> ChannelState:
+        """The first slot on networks that have been drawn."""
         mean, gaps, placed_m = with_band_axis(drawn.gain, 4), np.empty(len(keys)), drawn.positions_m
         _fill_linear_gaps(drawn.scalars, gaps)
         known_m = np.full(placed_m.shape, np.nan) if self._variation.csi_error_db > 0.0 else placed_m
@@ -87,12 +94,12 @@ class Channel(ChannelModel):
             true = true * effect.factors(slots)
             shown |= effect.shown(taken=shown)
 
-        known = true if past_gains is None else _delayed(past_gains, slots, true)
+        known = true if past_gains is None else delayed(past_gains, slots, true)
         if error is not None:
             known = _scaled(error.factors(slots), antennas, known)
         positions_m, known_m = state.positions_m if moved_m is None else moved_m, state.known_positions_m
         if moved_m is not None and error is None:
-            known_m = moved_m if past_positions_m is None else _delayed(past_positions_m, slots, moved_m)
+            known_m = moved_m if past_positions_m is None else delayed(past_positions_m, slots, moved_m)
         return ChannelState(
             state.mean, true, known, state.gaps, positions_m, known_m, state.scalars, shown, state.processes
         )
@@ -119,7 +126,7 @@ class Channel(ChannelModel):
             ]
             return TapedEffect.of(name, processes, n_links, self._block_slots)
 
-        fading = mobility = error = past_gains = past_positions_m = antennas = None
+        fading = mobility = error = past_gains = past_positions_m = None
         if variation.fading is not None:
             fading = taped("fading", variation.fading, Purpose.FADING, range(n_bands))
         if start_all := declared(variation.mobility, "start_all", ("start",)):
@@ -136,8 +143,7 @@ class Channel(ChannelModel):
             ring = len(keys), variation.csi_delay_slots + 1
             past_gains = np.zeros((*ring, n_bands, n_links, n_links))
             past_positions_m = None if mobility is None else np.zeros((*ring, *drawn.positions_m.shape[1:]))
-        if self._context.scenario.shares_sites:
-            antennas = _first_at_each_site(drawn.positions_m[:, 0])
+        antennas = first_at_each_site(drawn, self._context.scenario)
         return Processes(fading, mobility, effects, error, past_gains, past_positions_m, antennas)
 
 
@@ -159,10 +165,13 @@ class _Errors(BlockProcess):
         np.exp(factors, out=factors)
 
 
-def _first_at_each_site(tx_m: Floats) -> Ints:
-    sites = tx_m[:, :, 0] + 1j * tx_m[:, :, 1]
-    is_together = (sites[:, :, None] == sites[:, None]) | np.eye(tx_m.shape[1], dtype=np.bool_)
-    return is_together.argmax(axis=2)
+def first_at_each_site(drawn: NetworkBatch, scenario: Scenario | None) -> Any:
+    """[envs, K], the first link with each link's transmitter, or else its place. None if no sites are shared."""
+    sites = drawn.antennas.get("transmitters")
+    if sites is None and scenario and not scenario.shares_sites:
+        return None
+    sites = drawn.positions_m[:, 0, :, 0] + 1j * drawn.positions_m[:, 0, :, 1] if sites is None else sites
+    return ((sites[:, :, None] == sites[:, None]) | np.eye(sites.shape[1], dtype=np.bool_)).argmax(axis=2)
 
 
 def _scaled(new_factors: Floats, antennas: Ints | None, gain: Floats) -> Floats:
@@ -173,7 +182,7 @@ def _scaled(new_factors: Floats, antennas: Ints | None, gain: Floats) -> Floats:
     return new_factors
 
 
-def _delayed(ring: Floats, slots: Ints, present: Floats) -> Floats:
+def delayed(ring: np.ndarray, slots: Ints, present: np.ndarray) -> Any:
     """Keep this slot's values in the ring buffer, and return the oldest that it holds."""
     envs, length = np.arange(len(ring)), ring.shape[1]
     ring[envs, slots % length] = present

@@ -15,7 +15,7 @@ from tin_gym.channels.effects import BlockProcess, EffectContext, EffectProcess
 from tin_gym.channels.radio import Radio
 from tin_gym.network import Network
 
-_N_SINUSOIDS = 16
+N_SINUSOIDS = 16
 _GROUP = DOUBLE_WIDTH  # Paths that turn together.
 _WALKING_M_S = 1.0
 
@@ -46,25 +46,30 @@ class RayleighFading:
     @property
     def bytes_per_path(self) -> int:
         """The memory that one path's state takes, by which an env refuses sizes that cannot fit."""
-        return 64 + (58 * _N_SINUSOIDS if self.model == "jakes" else 0)
+        return 64 + (58 * N_SINUSOIDS if self.model == "jakes" else 0)
 
     @property
     def drawing_bytes_per_path(self) -> int:
         """The further memory for each path of the one network whose fading is being drawn."""
-        return 24 * _N_SINUSOIDS if self.model == "jakes" else 0
+        return 24 * N_SINUSOIDS if self.model == "jakes" else 0
 
     @property
-    def _steady_share(self) -> float:
+    def steady_share(self) -> float:
+        """The share of the power that comes by a line of sight."""
         return 0.0
 
     def start(self, rng: np.random.Generator, network: Network, context: EffectContext) -> EffectProcess:
         """Draw the fading of one network for an episode, and return the process that gives each slot's factors."""
+        process = _Jakes if self.model == "jakes" else _GaussMarkov
+        return process(rng, network.n_links, self.radians_per_slot(context), self.steady_share)
+
+    def radians_per_slot(self, context: EffectContext) -> float:
+        """How far the largest Doppler shift turns a wave in one slot."""
         doppler_hz = self.doppler_hz
         if doppler_hz is None:
             radio = Radio(carrier_hz=getattr(context.scenario, "carrier_hz", Radio.carrier_hz))
             doppler_hz = (_WALKING_M_S if self.speed_m_s is None else self.speed_m_s) / radio.wavelength_m
-        process = _Jakes if self.model == "jakes" else _GaussMarkov
-        return process(rng, network.n_links, 2.0 * math.pi * doppler_hz * context.slot_s, self._steady_share)
+        return 2.0 * math.pi * doppler_hz * context.slot_s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +87,7 @@ class RicianFading(RayleighFading):
         checks.number("k_factor_db", self.k_factor_db, -100.0, 100.0)
 
     @property
-    def _steady_share(self) -> float:
+    def steady_share(self) -> float:
         return float(1.0 / (1.0 + 10.0 ** (-self.k_factor_db / 10.0)))
 
 
@@ -93,8 +98,8 @@ class _Jakes(BlockProcess):
     def __init__(self, rng: np.random.Generator, n_links: int, radians_per_slot: float, steady: float) -> None:
         self.n_links, self.steady = n_links, math.sqrt(steady)
         # Phasors are [groups of paths, sinusoids, (x, y), lanes], so that a group lies together in memory.
-        self.turns, self.waves = np.empty((2, -(-(n_links**2) // _GROUP), _N_SINUSOIDS, 2, _GROUP))
-        uniforms, length = rng.random((2, _N_SINUSOIDS, n_links**2)), math.sqrt((1.0 - steady) / _N_SINUSOIDS)
+        self.turns, self.waves = np.empty((2, -(-(n_links**2) // _GROUP), N_SINUSOIDS, 2, _GROUP))
+        uniforms, length = rng.random((2, N_SINUSOIDS, n_links**2)), math.sqrt((1.0 - steady) / N_SINUSOIDS)
         _fill_phasors(uniforms, radians_per_slot, length, self.turns, self.waves)
 
     def fill(self, factors: Floats) -> None:
@@ -120,17 +125,17 @@ def _fill_phasors(uniforms: Floats, radians_per_slot: float, length: float, turn
     """`uniforms` are those of the arrival angles and of the phases, [2, sinusoids, paths]."""
     n_paths = uniforms.shape[2]
     parts = np.zeros((4, len(turns) * _GROUP))
-    for wave in range(_N_SINUSOIDS):
+    for wave in range(N_SINUSOIDS):
         for path in range(n_paths):
             # One arrival angle from each equal sector keeps a single path's spectrum close to the mean one.
             shift = (
-                radians_per_slot / (2.0 * math.pi) * on_circle((wave + uniforms[0, wave, path]) / (2 * _N_SINUSOIDS))[0]
+                radians_per_slot / (2.0 * math.pi) * on_circle((wave + uniforms[0, wave, path]) / (2 * N_SINUSOIDS))[0]
             )
             parts[0, path], parts[1, path] = on_circle(shift)
             parts[2, path], parts[3, path] = on_circle(uniforms[1, wave, path])
         for group in range(len(turns)):
             for part in range(2):
-                place = (group * _N_SINUSOIDS + wave) * 2 + part
+                place = (group * N_SINUSOIDS + wave) * 2 + part
                 store(turns, place, 0, load(parts, part, group * _GROUP))
                 store(waves, place, 0, load(parts, 2 + part, group * _GROUP) * length)
 
@@ -144,8 +149,8 @@ def _turn_and_sum(waves: Floats, turns: Floats, steady: float, factors: Floats) 
         first = group * _GROUP
         for slot in range(n_slots):
             real, imaginary = spread_doubles(steady), spread_doubles(0.0)
-            for wave in range(_N_SINUSOIDS):
-                place = (group * _N_SINUSOIDS + wave) * 2
+            for wave in range(N_SINUSOIDS):
+                place = (group * N_SINUSOIDS + wave) * 2
                 x, y = load(waves, place, 0), load(waves, place + 1, 0)
                 cosine, sine = load(turns, place, 0), load(turns, place + 1, 0)
                 store(waves, place, 0, x * cosine - y * sine)

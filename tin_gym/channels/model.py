@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from tin_gym._support.batches import without_lone_band
 from tin_gym._support.types import Floats, Ints, Keys
+from tin_gym.antennas.beams import Antennas
 from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.network import Network
 from tin_gym.rates import RateModel
@@ -36,6 +37,8 @@ class ChannelState(NamedTuple):
     shown: dict[str, Any]  #: What observations and policies get as `view.channel`. The simulator does not read it.
     processes: Any = None  #: Whatever else the channel needs in order to advance, with a row for each env.
     history: Any = None  #: A `History`, which an env with `csi_history` fills in.
+    antennas: Antennas = {}  #: The true `channels` and the `transmitters`, where there are any.  # noqa: RUF012
+    known_antennas: Antennas = {}  #: The same as they are known.  # noqa: RUF012
 
     def networks(self, gain: Floats) -> NetworkBatch:
         """The mean, true or known gains, with the true positions and the rest of each network."""
@@ -43,7 +46,7 @@ class ChannelState(NamedTuple):
 
     def known_networks(self) -> NetworkBatch:
         """The networks as their schedulers know them."""
-        return NetworkBatch(without_lone_band(self.known), self.known_positions_m, self.scalars)
+        return NetworkBatch(without_lone_band(self.known), self.known_positions_m, self.scalars, self.known_antennas)
 
 
 class ChannelModel(abc.ABC):

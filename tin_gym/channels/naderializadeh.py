@@ -80,7 +80,7 @@ class NaderializadehScenario(SamplingScenario):
             )
         gain = 10.0 ** ((self.tx_power_dbm - self.noise_dbm - loss_db) / 10.0)
         radio = {"tx_power_dbm": float(self.tx_power_dbm), "bandwidth_hz": float(self.bandwidth_hz)}
-        return unchecked_network(gain, positions_m, **radio)
+        return unchecked_network(gain, positions_m, {}, **radio)
 
 
 @kernel_part

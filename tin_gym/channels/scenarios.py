@@ -11,7 +11,7 @@ import numpy as np
 from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks, limits
 from tin_gym._support.streams import normal, uniform
-from tin_gym._support.types import Floats, Ints, Keys
+from tin_gym._support.types import Complexes, Floats, Ints, Keys
 from tin_gym.channels.model import ChannelModel
 from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.channels.radio import Budget, Radio, budget_of, fill_path_gains
@@ -37,6 +37,7 @@ class Scenario(abc.ABC):
 
     usual_bands: ClassVar[int] = 1  #: The number of bands, where none is asked for.
     shares_sites: ClassVar[bool] = False  #: Whether transmitters in one place are one antenna, with one fading.
+    draws_conflict_graphs: ClassVar[bool] = False  #: Whether its networks are like those of `Network.from_conflicts`.
     has_own_channel: ClassVar[bool] = False  #: Whether `channel` moves the gains, in place of the env's kwargs.
     bytes_per_path: ClassVar[int] = 0  #: The further memory that it, or its channel, needs for each gain of a batch.
     drawing_bytes_per_path: ClassVar[int] = 0  #: The same for the one network that it is drawing.
@@ -71,6 +72,13 @@ class Scenario(abc.ABC):
         `slot_s` is the length of a slot in seconds, and `period_slots` is how often the task starts afresh.
         """
         raise NotImplementedError(f"{type(self).__name__} says that it has its own channel, so it must define channel")
+
+    def rays(self, keys: Keys, positions_m: Floats) -> Complexes:
+        """[envs, K, K, rays], the factor by which each ray turns from one antenna to the next.
+
+        Without any rays, as by default, the antennas fade independently.
+        """
+        return np.empty((len(keys), positions_m.shape[2], positions_m.shape[2], 0), np.complex128)
 
     def backdrop(self) -> Backdrop | None:
         """What a picture draws behind the links, if anything."""

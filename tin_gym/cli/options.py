@@ -47,6 +47,9 @@ class FileOptions:
     sheet: Annotated[str | None, Option(help="The sheet of an .xlsx file.")] = None
     stack_axis: Annotated[str | None, Option(help="The axis that counts networks: first or last.")] = None
     band_axis: Annotated[str | None, Option(help="The axis that counts bands: first, last or its number.")] = None
+    antenna_axis: Annotated[str | None, Option(help="The axis that counts antennas, likewise.")] = None
+    transmitters: Annotated[str | None, Option(help="The number of each link's transmitter, as 0,0,1,1.")] = None
+    rates: Annotated[str | None, Option(help="With --unit conflicts, the variable of the links' rates.")] = None
     encoding: Annotated[str | None, Option(help="The encoding of a text file, such as cp1251.")] = None
     sep: Annotated[str | None, Option(help="What separates the cells of a text file, such as ';' or tab.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark of a table: . or ,")] = None

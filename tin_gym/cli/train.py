@@ -168,7 +168,7 @@ def _resume_command(folder: Path, modules: list[str], flags: dict[str, Any]) -> 
 def _rivals(settings: Settings) -> list[str]:
     """The task's rivals, and the strongest simple rule that knows as much as the agent."""
     defaults = settings.task.bench_defaults
-    names = list(dict.fromkeys((*defaults.rivals, *defaults.own_rivals)))
+    names = list(dict.fromkeys((*defaults.rivals, *settings.own_rivals)))
     entries, _ = make_entries(names, settings)
     # A task that has a rule of its own on measurements alone needs no general one.
     has_own = stated_knowledge(settings.protocol) == MEASUREMENTS and any(

@@ -65,8 +65,9 @@ class BatchEnv:
         )
         self._observation: Any = observation
         self._picks_rows = self._one_link_acts and not traits_of(observation).deciding_link_only
-        self.action = RunningAction(action, (n_envs, *settings.power_shape))
-        self._rounding = None if rounding is None else RunningAction(rounding, (n_envs, *settings.power_shape))
+        shape = (n_envs, *settings.power_shape), settings.n_antennas
+        self.action = RunningAction(action, *shape)
+        self._rounding = None if rounding is None else RunningAction(rounding, *shape)
         parts = {OBSERVATION_STREAM: observation, ACTION_STREAM: action, ENV_ACTION_STREAM: rounding}
         self._remembering = {
             stream: (traits_of(part), type(part).__name__)
@@ -254,7 +255,7 @@ class BatchEnv:
         self._slot_shapes = {"rates": (settings.n_links,), "power": settings.power_shape, **of_channel, **of_task}
         self._channel_keys = tuple(of_channel)
         fuse = declared(self.protocol, "fused_step", _PROTOCOL_METHODS)
-        pays_otherwise = self._credit not in (None, "shared") or settings.dense_reward
+        pays_otherwise = self._credit not in (None, "shared") or settings.dense_reward or settings.has_antennas
         if fuse and not (pays_otherwise or self._remembering or self._rounding or self.simulator.limits or of_channel):
             self._fused = fuse(self.simulator, self.action.action, self._observation, settings.protocol_rewards)
 
@@ -273,18 +274,24 @@ class BatchEnv:
         """The actions' powers within the limits, [envs, bands, K]. Where one link acts, they are [envs, bands]."""
         simulator, shown = self.simulator, self._shown_to(self.action, ACTION_STREAM)
         if not self._one_link_acts:
-            return simulator.allowed(self._rounded(self.action.powers(numbers, shown)))
+            return simulator.allowed(self._rounded(*self.action.powers(numbers, shown)))
         links = self.protocol.deciding_links(self.state)
-        power = self.action.link_powers(numbers, self.action_space, links, shown, simulator.known.gain)
+        power, beams = self.action.link_powers(numbers, self.action_space, links, shown, simulator.known.gain)
+        if beams is not None:
+            so_far = simulator.state.last_beams if isinstance(simulator.beams, str) else simulator.beams
+            simulator.beams = so_far.copy()
+            simulator.beams[simulator.all_rows, links] = beams
         if simulator.limits is None:
             return power
         return limited(power[:, :, None], simulator.state.limits.max_power[simulator.all_rows, links, None])[:, :, 0]
 
-    def _rounded(self, power: Floats) -> Floats:
-        """The powers of a player that has brought another action, as the env's own gives them."""
-        if self._rounding is None:
-            return power
-        return self._rounding.nearest(power, self._shown_to(self._rounding, ENV_ACTION_STREAM))
+    def _rounded(self, power: Floats, beams: Any) -> Floats:
+        """A player's powers as the env's own action gives them, if it has brought another. Its beams are noted."""
+        if self._rounding is not None:
+            power, beams = self._rounding.nearest(power, beams, self._shown_to(self._rounding, ENV_ACTION_STREAM))
+        if beams is not None:
+            self.simulator.beams = beams
+        return power
 
     def _data_powers(self, played: ProtocolStep) -> Floats:
         """An action may weigh one link's power against another's, so that of links in turns is rounded only now."""
@@ -293,7 +300,7 @@ class BatchEnv:
             return power
         # A link that its limit has held back asked for more, which may be all that the action offers.
         is_held = (power == self.simulator.state.limits.max_power[:, None]) & (power > 0.0)
-        return self._rounded(np.where(is_held, 1.0, power))
+        return self._rounded(np.where(is_held, 1.0, power), self.simulator.beams if self.action.chooses_beams else None)
 
     @calls("protocol")
     def _checked_power(self, played: ProtocolStep) -> Floats:

@@ -38,7 +38,8 @@ def harm_to_others(simulator: Simulator, power: Floats, terms_of: TermsOf, n_vic
     `power` is [envs, bands, K]. `terms_of` is as `Simulator.reward_terms_of`.
     With `n_victims`, only so many of the links that a link disturbs most are counted.
     """
-    model, gain, gaps = simulator.rate_model, simulator.channel.true, simulator.channel.gaps
+    model, gaps, asked = simulator.rate_model, simulator.channel.gaps, power
+    gain, power, _ = simulator.send(asked)
     terms, signal = terms_of(simulator.all_rows, power, model.rates(gain, power, gaps)), gain.diagonal(0, 2, 3) * power
     harm, loudest, rest = np.zeros(terms.shape), np.zeros(power.shape), np.ones(power.shape)
     split_interference(model.code, gain, power, loudest, rest)  # Taking the loudest out of a sum would cancel digits.
@@ -47,10 +48,14 @@ def harm_to_others(simulator: Simulator, power: Floats, terms_of: TermsOf, n_vic
     senders, n_at_once = summed_over_bands(power).nonzero(), max(1, _VALUES_AT_ONCE // power[0].size)
     for first in range(0, len(senders[0]), n_at_once):  # Each sender's silence is a row of one batch.
         envs, links = (np.ascontiguousarray(part[first : first + n_at_once]) for part in senders)
-        cases, without, sinrs = np.arange(len(envs)), power[envs], signal[envs]
+        cases, without, sinrs = np.arange(len(envs)), asked[envs], signal[envs]
         without[cases, :, links] = sinrs[cases, :, links] = 0.0
-        _divide_by_the_others(model.code, gain, power, loudest, rest, envs, links, sinrs)
-        rates = summed_over_bands(model.rates_at(sinrs, gaps[envs, None, None]))
+        if simulator.settings.shared_transmitters:  # The others then get other shares and beams.
+            changed, without, _ = simulator.send(without, envs)
+            rates = model.rates(changed, without, gaps[envs])
+        else:
+            _divide_by_the_others(model.code, gain, power, loudest, rest, envs, links, sinrs)
+            rates = summed_over_bands(model.rates_at(sinrs, gaps[envs, None, None]))
         gained = terms_of(envs, without, rates) - terms[envs]
         gained[cases, links] = 0.0
         harm[envs, links] = np.einsum("cl->c", gained if n_victims is None else gained * counted[envs, links])

@@ -33,6 +33,14 @@ class EpisodeSettings:
     round_cost: float = 0.0  # The share of a slot that one round of signalling takes.
     csi_history: int = 0  # The slots of known gains that are kept.
     power_limits: tuple[PowerLimit, ...] = ()
+    n_antennas: int | None = None
+    shared_transmitters: bool = False
+    beams: str = "matched"  # The rule for a player that chooses none.
+
+    @property
+    def has_antennas(self) -> bool:
+        """Whether what links send passes through `antennas.beams.send`."""
+        return self.n_antennas is not None or self.shared_transmitters
 
     @property
     def protocol_name(self) -> str:
@@ -66,8 +74,8 @@ class EpisodeSettings:
 
     @property
     def has_static_channel(self) -> bool:
-        """Whether a network's gains never change and are known exactly."""
-        return not (self.variation.active or self.scenario.has_own_channel)
+        """Whether a network's gains never change, not even with the beams, and are known exactly."""
+        return not (self.variation.active or self.scenario.has_own_channel or self.has_antennas)
 
     @property
     def observation_bytes_per_path(self) -> int:
@@ -86,6 +94,8 @@ class EpisodeSettings:
         per_path += self.observation_bytes_per_path + self.scenario.bytes_per_path
         per_path += self.variation.bytes_per_path(self.n_links, self.network_slots)
         per_path += 36 * self.csi_history  # Two slots' with their room, and a policy's copy.
+        if self.n_antennas:  # The amplitudes, rays and waves, and the true and known channels of two slots.
+            per_path += 500 + self.n_antennas * (160 + 32 * self.variation.csi_delay_slots)
         per_link = 400 + (0 if self.task.traffic is None else getattr(self.task.traffic, "bytes_per_link", 3300))
         per_env = 4000 + further_bytes + self.n_bands * self.n_links * (per_path * self.n_links + per_link)
         drawing = self.scenario.drawing_bytes_per_path + getattr(self.variation.fading, "drawing_bytes_per_path", 0)

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from tin_gym._support import checks, limits, streams
+from tin_gym.antennas.beams import RULES
 from tin_gym.channels import Radio, Scenario
+from tin_gym.channels.sampling import SamplingScenario
 from tin_gym.envs.episodes import EpisodeSettings
 from tin_gym.io import load_networks
 from tin_gym.io.plausibility import check_array
@@ -104,6 +106,34 @@ def bands_and_cap(
     if networks:
         _check_fit(f"the {argument}", networks[0], n_bands, sinr_cap_db)
     return n_bands, sinr_cap_db
+
+
+def antenna_kwargs(
+    n_antennas: int | None,
+    is_shared: bool | None,
+    beams: str,
+    networks: Sequence[Network],
+    family: Scenario,
+    n_bands: int,
+    is_trace: bool,
+) -> dict[str, Any]:
+    """The env's `n_antennas`, `shared_transmitters` and `beams`: as given, else as the networks have them."""
+    counts = {network.channels.shape[2] for network in networks if network.channels is not None}
+    counts |= set() if n_antennas is None else {checks.integer("n_antennas", n_antennas, 1, limits.MAX_ANTENNAS)}
+    if len(counts) > 1:
+        raise ValueError(
+            f"n_antennas and the networks' channels give {sorted(counts)} antennas; an env takes one number"
+        )
+    n_antennas, have_some = max(counts, default=None), any(network.transmitters is not None for network in networks)
+    is_shared = have_some if is_shared is None else checks.flag("shared_transmitters", is_shared)
+    if is_shared and not (have_some or family.shares_sites or isinstance(family, SamplingScenario) or networks):
+        raise checks.NoEffectError.of("shared_transmitters", "where each link has its own; use such as 'hex-cells'")
+    if checks.one_of("beams", beams, RULES) != "matched" and not (n_antennas and is_shared):
+        raise checks.NoEffectError.of("beams", "without n_antennas and shared transmitters; leave it out")
+    obstacles = {"several bands": n_bands > 1, "a trace": is_trace, "this scenario": family.has_own_channel}
+    for obstacle in (name for name, is_there in obstacles.items() if is_there and (n_antennas or is_shared)):
+        raise ValueError(f"antennas and shared transmitters do not work with {obstacle}")
+    return {"n_antennas": n_antennas, "shared_transmitters": is_shared, "beams": beams}
 
 
 def check_network_option(network: object, settings: EpisodeSettings) -> None:

@@ -103,6 +103,7 @@ def with_interface(settings: Settings, kwargs: Mapping[str, Any]) -> Settings:
         checks.build("the interface", kind, kept | given),
         settings.action if action is None else action,
         settings.observation if observation is None else observation,
+        settings.has_antennas,
     )
     return dataclasses.replace(
         settings, **parts, joint=joint, protocol_rewards=False, dense_reward=False, max_steps=None

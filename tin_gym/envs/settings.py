@@ -18,7 +18,7 @@ from tin_gym.envs.actions.shares import Shares, without_rounding
 from tin_gym.envs.bands import on_bands
 from tin_gym.envs.channel_kwargs import USUAL_CHANNEL, channel_kwargs, refuse_idle_channel_kwargs
 from tin_gym.envs.episodes import EpisodeSettings
-from tin_gym.envs.given_networks import bands_and_cap, given_networks, is_positions, part_of
+from tin_gym.envs.given_networks import antenna_kwargs, bands_and_cap, given_networks, is_positions, part_of
 from tin_gym.envs.link_spaces import link_action_space, link_observation_space
 from tin_gym.envs.observations.added import WithHistory, WithLimits
 from tin_gym.envs.observations.base import OBSERVATIONS, Observation
@@ -98,6 +98,7 @@ class Settings(EpisodeSettings):
             or self.variation.is_random
             or self.protocol.is_random
             or bool(self.power_limits)
+            or (self.n_antennas is not None and any(network.channels is None for network in self.networks or ()))
         )
 
     @property
@@ -134,6 +135,21 @@ class Settings(EpisodeSettings):
     @property
     def observation_bytes_per_path(self) -> int:
         return traits_of(self.observation).bytes_per_path
+
+    @property
+    def own_rivals(self) -> tuple[str, ...]:
+        """The policies that are made for this task, these antennas and these networks."""
+        of_antennas = [
+            *["beam-search", "beam-wmmse"] * bool(self.n_antennas),
+            *["greedy-users"] * self.shared_transmitters,
+        ]
+        of_graphs = ["greedy-ratio", "graph-search"] * self.is_on_conflict_graphs
+        return *self.task.bench_defaults.own_rivals, *of_antennas, *of_graphs
+
+    @property
+    def is_on_conflict_graphs(self) -> bool:
+        """Whether the scenario draws such graphs, or the first given network is one."""
+        return self.networks[0].is_conflict_graph if self.networks else self.scenario.draws_conflict_graphs
 
     @property
     def nearest_suite_task(self) -> str:
@@ -187,6 +203,9 @@ def make_settings(
     power_limits: Sequence[Any] = (),
     observe_limits: bool = True,
     dense_reward: bool = False,
+    n_antennas: int | None = None,
+    shared_transmitters: bool | None = None,
+    beams: str = "matched",
     channel_defaults: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Settings:
@@ -235,7 +254,9 @@ def make_settings(
     refuse_idle_channel_kwargs(callers, chosen, family, variation, given is not None and not is_positions(source))
     usual_length = len(variation.trace or ()) or chosen.period_slots or kind.episode_length
     protocol = checks.build(f"the protocol {protocol.__name__}", protocol, protocol_options)
-    parts = interface_parts(chosen, protocol, action, observation)
+    antennas = antenna_kwargs(n_antennas, shared_transmitters, beams, given or (), family, n_bands, trace is not None)
+    has_antennas = antennas["n_antennas"] is not None or antennas["shared_transmitters"]
+    parts = interface_parts(chosen, protocol, action, observation, has_antennas)
     settings = Settings(
         task=chosen,
         scenario=family,
@@ -259,6 +280,7 @@ def make_settings(
         observe_limits=checks.flag("observe_limits", observe_limits),
         env_action=parts["action"],
         **parts,
+        **antennas,
     )
     if isinstance(observation, str) and observation == "flat" != protocol.default_observation(chosen):
         cause = f"as 'flat' under the protocol {settings.protocol_name!r}, which has its own; leave it out"
@@ -284,14 +306,23 @@ def checked_csi_history(n_slots: int) -> int:
     return checks.integer("csi_history", n_slots, 0, limits.MAX_EPISODE_LENGTH)
 
 
-def interface_parts(task: Task, protocol: Protocol, action: Any, observation: Any) -> dict[str, Any]:
+def interface_parts(
+    task: Task, protocol: Protocol, action: Any, observation: Any, has_antennas: bool
+) -> dict[str, Any]:
     """The three fields of `Settings` that an agent meets. None and `"flat"` are the protocol's own observation."""
     checks.one_of(f"{type(protocol).__name__}.who_acts", protocol.who_acts, (SCHEDULER, ALL_LINKS, ONE_LINK))
-    if observation is None or (isinstance(observation, str) and observation == "flat"):
+    if has_antennas and not protocol.takes_antennas:
+        raise ValueError(f"{type(protocol).__name__} does not support antennas or shared transmitters; use 'turns'")
+    action = resolve_part("action", action, ACTIONS, ("space", "decode", "encode"))
+    if (observation is None or observation == "flat") and has_antennas and protocol.who_acts != SCHEDULER:
+        observation = "antennas"
+    elif observation is None and traits_of(action).chooses_beams:
+        observation = "channels"
+    elif observation is None or (isinstance(observation, str) and observation == "flat"):
         observation = protocol.default_observation(task)
     return {
         "protocol": protocol,
-        "action": resolve_part("action", action, ACTIONS, ("space", "decode", "encode")),
+        "action": action,
         "observation": resolve_part("observation", observation, OBSERVATIONS, ("space", "encode")),
     }
 

@@ -20,6 +20,8 @@ from tin_gym._support.outputs import Memory, copied
 from tin_gym._support.parts import declared
 from tin_gym._support.tape import Tape
 from tin_gym._support.types import Floats, Ints, Keys
+from tin_gym.antennas.beams import Sent, gains_under, send
+from tin_gym.antennas.channel import AntennaChannel
 from tin_gym.channels.catalog import StoredScenario
 from tin_gym.channels.channel import Channel
 from tin_gym.channels.effects import EffectContext
@@ -89,15 +91,17 @@ class Simulator:
         self.known: KnownChannel = _BEFORE_RESET
         #: [envs, K], the weights over their scale that a player's links signal in this step, in place of the task's.
         self.signalled_weights: Floats | None = None
+        #: The beams that the actions have chosen for this slot, [envs, K, antennas], or the name of the env's rule.
+        self.beams: Any = settings.beams
         self._given: dict[int, Network] = {}  # The networks that a reset gave, by env.
 
     def checkpoint(self) -> tuple[Any, ...]:
         """What `restore` needs to undo the calls that follow."""
-        return self.clock, self.episodes, self.state, self.known, self._given
+        return self.clock, self.episodes, self.state, self.known, self._given, self.beams
 
     def restore(self, checkpoint: tuple[Any, ...]) -> None:
         """Go back to a checkpoint."""
-        self.clock, self.episodes, self.state, self.known, self._given = checkpoint
+        self.clock, self.episodes, self.state, self.known, self._given, self.beams = checkpoint
 
     @property
     def started(self) -> bool:
@@ -143,6 +147,9 @@ class Simulator:
         view["max_power"], _, view["limits"] = state.limits
         view["moment"], view["uniforms"], view["memory"] = moment, moment.uniforms, {}
         view["task"] = {name: state.memory[name] for name in task.shown} if task.shown else {}
+        if channel.antennas:
+            view["antennas"], view["last_antennas"] = channel.known_antennas, state.last_antennas
+            view["last_beams"], view["beams"] = state.last_beams, self.beams
         if (history := channel.history) is not None:
             view["history"] = history.gains[:, :, 0] if self.settings.n_bands == 1 else history.gains
             view["direct_history"] = history.direct
@@ -205,10 +212,10 @@ class Simulator:
             Each link's term of the reward, [envs, K], and the info as users get it.
         """
         before, rows = self.state, self.all_rows if rows is None else rows
-        power = self.allowed(power)
-        terms, info, outcome = self._slot_at(power)
+        sent = self.send(self.allowed(power))
+        terms, info, outcome = self._slot_at(sent)
         memory = before.memory if outcome.memory is None else outcome.memory
-        self.end_slot(outcome.weights, memory, without_lone_band(power), info["rates"].copy(), rows)
+        self.end_slot(outcome.weights, memory, without_lone_band(sent.power), info["rates"].copy(), rows, sent)
         if self.limits:
             self._update_limits(self.limits, rows, before.limits)
         return terms, info
@@ -217,9 +224,17 @@ class Simulator:
         """The powers, with each link's at most its limit."""
         return power if self.limits is None else limited(power, self.state.limits.max_power)
 
+    def send(self, power: Floats, envs: Ints | None = None) -> Sent:
+        """The true gains under this slot's beams, and the powers after sharing. With `envs`, each is a case's env."""
+        channel = self.state.channel
+        if not channel.antennas:
+            return Sent(channel.true, power, None)
+        envs = self.all_rows if envs is None else envs
+        return send(channel.true, channel.antennas, channel.known_antennas, power, self.beams, envs)
+
     def reward_terms_at(self, power: Floats) -> Floats:
         """What this slot would pay each link at these powers, [envs, K]. Nothing changes."""
-        return self._slot_at(self.allowed(power))[0]
+        return self._slot_at(self.send(self.allowed(power)))[0]
 
     def reward_terms_of(self, envs: Ints, power: Floats, rates: Floats) -> Floats:
         """The same for a batch of cases, each with its env, its allowed powers and the rates that those give."""
@@ -259,7 +274,13 @@ class Simulator:
         return self._zeros if (traffic := self.episodes.traffic) is None else traffic.read(self.slots)[:, 0]
 
     def end_slot(
-        self, next_weights: Floats, memory: Memory, power: Floats, rates: Floats, rows: Ints | None = None
+        self,
+        next_weights: Floats,
+        memory: Memory,
+        power: Floats,
+        rates: Floats,
+        rows: Ints | None = None,
+        sent: Sent | None = None,
     ) -> None:
         """Move all envs or some to their next slot, and keep the arrays. If the channel fails, nothing changes."""
         before, known = self.state, self.known
@@ -268,7 +289,18 @@ class Simulator:
         except Exception as error:
             blame(error, "scenario")
             raise
-        after = SlotState(channel, next_weights, memory, known.gain, before.weights, power, rates, before.limits)
+        gain, antennas, beams = known.gain, before.channel.known_antennas, sent and sent.beams
+        if sent and beams is not None:
+            is_exact = before.channel.known is before.channel.true
+            gain = (
+                sent.gain
+                if is_exact
+                else gains_under(before.channel.known, antennas["channels"], sent.power, beams, self.all_rows)
+            )
+            gain = gain[:, 0]
+        after = SlotState(
+            channel, next_weights, memory, gain, before.weights, power, rates, antennas, beams, before.limits
+        )
         if rows is not None and len(rows) < self.n_envs:  # The channel has kept the other envs where they were.
             after = SlotState._make((channel, *taking_rows(before[1:], rows, after[1:], self.n_envs)))
         if channel is not before.channel:
@@ -276,10 +308,10 @@ class Simulator:
         self.state = after
         self.clock += 1
 
-    def _slot_at(self, power: Floats) -> tuple[Floats, Info, Outcome]:
+    def _slot_at(self, sent: Sent) -> tuple[Floats, Info, Outcome]:
         """The reward's terms, the info and the task's outcome, if the links sent at these powers."""
-        state = self.state
-        rates = self.rate_model.rates(state.channel.true, power, state.channel.gaps)
+        state, power = self.state, sent.power
+        rates = self.rate_model.rates(sent.gain, power, state.channel.gaps)
         of_channel = self._channel_model.slot_arrays(state.channel, power, self.rate_model)
         terms, outcome = self._outcome(state.weights, self.arrivals(), state.memory, power, rates, of_channel)
         info = {"rates": rates, "power": without_lone_band(power).copy(), **of_channel, **(outcome.info or {})}
@@ -303,7 +335,7 @@ class Simulator:
 
     def _first_slot(self, channel: ChannelState, keys: Keys) -> tuple[SlotState, Tape | None]:
         """The state of new episodes on this channel, still without their limits, and their traffic."""
-        task = self.settings.task
+        task, n_antennas = self.settings.task, self.settings.n_antennas
         peak_rates = self.rate_model.solo_rates(self._channel_model.peak_gains(channel)[:, None], channel.gaps)[:, 0]
         memory = self._rule.first_memory(Start(channel.mean, peak_rates, self.settings.whole_slots))
         for name in task.shown:
@@ -317,6 +349,8 @@ class Simulator:
             last_weights=np.full(weights.shape, np.nan),
             last_power=np.zeros((len(keys), *self.settings.power_shape)),
             last_rates=np.zeros(weights.shape),
+            last_antennas=channel.known_antennas,
+            last_beams=None if n_antennas is None else np.zeros((*weights.shape, n_antennas), np.complex128),
             limits=LimitState(np.ones(weights.shape), (), {}),
         )
         return state, None if task.traffic is None else start_traffic(
@@ -363,7 +397,10 @@ def _channel_model_of(settings: EpisodeSettings) -> ChannelModel:
     if scenario.has_own_channel:
         return scenario.channel(*sizes, variation.slot_s, settings.task.period_slots)
     source = scenario if networks is None else StoredScenario(n_links=settings.n_links, networks=networks)
-    return Channel(source, EffectContext(variation.slot_s, scenario), variation, *sizes, settings.network_slots)
+    context, antennas = EffectContext(variation.slot_s, scenario), (settings.n_antennas, settings.shared_transmitters)
+    if settings.has_antennas:
+        return AntennaChannel(source, context, variation, settings.n_links, settings.network_slots, *antennas)
+    return Channel(source, context, variation, *sizes, settings.network_slots)
 
 
 @calls("task")

@@ -12,6 +12,7 @@ from tin_gym._support.batches import without_lone_band
 from tin_gym._support.outputs import Memory
 from tin_gym._support.tape import Tape
 from tin_gym._support.types import Floats, Ints, Keys
+from tin_gym.antennas.beams import Antennas
 from tin_gym.channels.model import ChannelState
 from tin_gym.envs.episodes import EpisodeSettings
 from tin_gym.envs.power_limits import LimitState
@@ -43,6 +44,8 @@ class SlotState(NamedTuple):
     last_weights: Floats
     last_power: Floats
     last_rates: Floats
+    last_antennas: Antennas
+    last_beams: Any
     limits: LimitState
 
 

@@ -18,6 +18,7 @@ class PartTraits(NamedTuple):
     shown: tuple[str, ...] = ()
     reads_view: bool = False
     power_control: bool = True
+    chooses_beams: bool = False
     range_binds: bool = True
     deciding_link_only: bool = False
     bytes_per_path: int = 0

@@ -10,12 +10,13 @@ from tin_gym.io.header import columns_for, find_header, lines_of, name_of
 from tin_gym.io.headings import level_columns
 from tin_gym.io.matrix_table import find_matrices
 from tin_gym.io.options import Options
+from tin_gym.io.other_networks import conflicts_in_pairs, from_channels, from_conflicts
 from tin_gym.io.path_table import find_roles, read_paths
 from tin_gym.io.position_table import coordinates_in, read_positions
 from tin_gym.io.readings import Reading, described, from_matrices, from_paths, from_positions
 from tin_gym.io.table import Table, array_table, sheet_table, text_table
 from tin_gym.io.table_body import find_body
-from tin_gym.io.variables import Variable, Variables, choose_variable
+from tin_gym.io.variables import Variable, Variables, choose_variable, named_variable
 
 # The names of arrays of coordinates, such as tx_pos, pos_rx or run.receivers.
 _POSITION_NAMES = [
@@ -26,10 +27,17 @@ _POSITION_NAMES = [
 
 def read_table_file(file: Path, kind: str, options: Options) -> Reading:
     """Read a text file or a workbook."""
+    options.refuse("antenna_axis rates", "a table")
     options.refuse("variable sep encoding" if kind == "xlsx" else "variable sheet", f"a {kind} file")
     table = sheet_table(file, options.sheet) if kind == "xlsx" else text_table(file, options)
     if options.stack_axis == "last" or options.band_axis not in (None, 0):
         raise ValueError("a table's networks or bands are matrices below one another, so their axis is 'first'")
+
+    if options.unit == "conflicts":
+        body = find_body(table, options)
+        is_list = options.layout == "paths"
+        found = conflicts_in_pairs(body.table.numbers(options.decimal)) if is_list else find_matrices(body, options)
+        return described(from_conflicts(found, options), table.description, body.unused)
 
     def n_known(heads: list[str]) -> int:
         """How many of a sender, a receiver and a signal level these headings name."""
@@ -53,8 +61,8 @@ def read_table_file(file: Path, kind: str, options: Options) -> Reading:
         if header or options.layout or options.columns:
             return _read_paths(*header or ([""] * len(table.column_numbers), lines_of(table)), options)
     if not table.is_number.any():
-        found = table.cells[0, :4].tolist() if table.cells.size else "nothing"
-        raise ValueError(f"no numbers were found, only {found}; check sep=, and that formulas have saved values")
+        first = table.cells[0, :4].tolist() if table.cells.size else "nothing"
+        raise ValueError(f"no numbers were found, only {first}; check sep=, and that formulas have saved values")
     body = find_body(table, options)
     if options.layout == "positions":
         reading = from_positions(shapes.as_positions(body.table.numbers(options.decimal), None), options)
@@ -90,8 +98,22 @@ def read_array_file(file: Path, kind: str, options: Options) -> Reading:
             return described(reading, f"{kind}, {' and '.join(ends)}", [repr(n) for n in variables if n not in ends])
         name, variable = choose_variable(variables, options)
         parts = arrays.load_variable(variable, kind)
+        of_rates = None if options.rates is None else named_variable(variables, options.rates)[1]
+        rates = None if of_rates is None else np.array(arrays.load_variable(of_rates, kind))
     source = f"{kind}, variable {name!r} {variable}" if name else f"{kind}, shape {variable}"
-    if options.layout == "positions":
+    if options.antenna_axis is not None:
+        readings = [from_channels(part, name, options) for part in parts]
+        reading = readings[0]._replace(networks=tuple(network for one in readings for network in one.networks))
+    elif options.unit == "conflicts":
+        order, is_list = variable.parts[0].order, options.layout == "paths"
+        graphs = [
+            conflicts_in_pairs(part) if is_list else shapes.as_matrices(part, order, name, options) for part in parts
+        ]
+        if len({graph.values.shape[1:] for graph in graphs}) > 1:
+            raise ValueError(f"the graphs of {name!r} differ in size; choose one with variable=")
+        stack = graphs[0]._replace(values=np.concatenate([graph.values for graph in graphs]))
+        reading = from_conflicts(stack, options, None if rates is None else rates.squeeze())
+    elif options.layout == "positions":
         reading = from_positions(
             [one for part in parts for one in shapes.as_positions(part, options.stack_axis)], options
         )
@@ -105,7 +127,9 @@ def read_array_file(file: Path, kind: str, options: Options) -> Reading:
             found = [found[0]._replace(values=np.concatenate([one.values for one in found]))]  # They are judged as one.
         readings = [from_matrices(one, options) for one in found]
         reading = readings[0]._replace(networks=tuple(network for one in readings for network in one.networks))
-    loaded = set(map(id, variable.parts))  # A pattern joins the arrays of several variables.
+    loaded = set(
+        map(id, variable.parts + (of_rates.parts if of_rates else []))
+    )  # A pattern joins the arrays of several variables.
     unused = [
         repr(n) for n, one in variables.items() if not isinstance(one, Variable) or id(one.parts[0]) not in loaded
     ]

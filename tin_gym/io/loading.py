@@ -10,6 +10,7 @@ from tin_gym.io.arrays import LARGE_ARRAY_ADVICE
 from tin_gym.io.formats import opened_as
 from tin_gym.io.layouts import read_array_file, read_table_file
 from tin_gym.io.options import Options
+from tin_gym.io.other_networks import with_transmitters
 from tin_gym.io.readings import Reading
 from tin_gym.network import Network
 
@@ -34,7 +35,8 @@ def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
             unless the labels say so, or the matrix is symmetric.
         unit (str): The unit of the values: `"linear"` power gains (the default), `"amplitude"`, `"db"`,
             `"path-loss"` in dB, `"alpha"` for GDoF levels, or for received powers `"dbm"`, `"dbw"`, `"w"`, `"mw"`,
-            `"uw"`, `"nw"` or `"pw"`. Complex values are always read as channel coefficients.
+            `"uw"`, `"nw"` or `"pw"`. Complex values are always read as channel coefficients. With `"conflicts"`,
+            a matrix has 1 for two links that conflict. With `layout="paths"`, each line has the numbers of two such.
         tx_power_dbm (float): The full transmit power in dBm. Give it and `noise_dbm` if the values are path gains, and
             neither if they are already divided by the noise.
         noise_dbm (float): The receivers' noise power in dBm. Received powers need only this.
@@ -49,6 +51,10 @@ def load_networks(path: PathLike, **options: Any) -> tuple[Network, ...]:
         stack_axis (str): `"first"` for an array [networks, K, K], or `"last"` for [K, K, networks], if the shape fits
             both. In a table, `"first"` means matrices below one another.
         band_axis (str | int): The axis that counts bands: `"first"`, `"last"` or its number from 0.
+        antenna_axis (str | int): The same for antennas. The networks then keep their complex channels.
+        transmitters (str | list): The number of each link's transmitter, as in `"0,0,1,1"`. Channels may then have
+            one row for each transmitter, and need no axis for a lone one.
+        rates (str): For conflicts, the variable that holds each link's rate. Without it, all rates are 1.
         encoding (str): That of a text file, such as `"cp1251"`, if it is not recognised.
         sep (str): The character between the cells of a text file, if it is not recognised. `" "` stands for any blanks.
         decimal (str): The decimal mark, `"."` or `","`, if the numbers can be read both ways.
@@ -96,7 +102,7 @@ def read_networks(path: PathLike, **options: Any) -> Reading:
     try:
         with opened_as(file) as (unpacked, kind):
             read = read_table_file if kind in ("text", "xlsx") else read_array_file
-            reading = read(unpacked, kind, checked_options)
+            reading = with_transmitters(read(unpacked, kind, checked_options), checked_options)
         _log.info("%s: %s", file, reading.summary)
         return reading
     except ValueError as error:

@@ -15,9 +15,11 @@ UNITS = {
     "db": "power gains in dB",
     "path-loss": "path losses in dB",
     "alpha": "strength levels, as P ** alpha",
+    "conflicts": "conflicts",
     **{unit.lower(): f"received powers in {unit}" for unit in ("dBm", "dBW", "W", "mW", "uW", "nW", "pW")},
 }
 PAIRING_OPTIONS = "pairing_seed n_pairs n_pairings min_snr_db"
+OF_PATHS = f"scenario columns repeats channels time_step {PAIRING_OPTIONS}"
 NODE_ADVICE = "list the links with links='a>b,c>d', or draw them with pairing_seed=0"
 _CHOICES = {
     "rows": ("tx", "rx"),
@@ -44,6 +46,9 @@ class Options:
     sheet: str | None = None
     stack_axis: str | None = None
     band_axis: Any = None
+    antenna_axis: Any = None
+    transmitters: Any = None
+    rates: str | None = None
     encoding: str | None = None
     sep: str | None = None
     decimal: str | None = None
@@ -70,6 +75,8 @@ class Options:
             checks.number(name, given[name], -300.0, 300.0)
         for name in given.keys() & _CHECKS.keys():
             vars(self)[name] = _CHECKS[name](given[name])
+        if self.unit != "conflicts":
+            self.refuse("rates", "anything but unit='conflicts'")
         if self.links is not None:
             self.refuse(PAIRING_OPTIONS, "links that are listed")
 
@@ -131,9 +138,13 @@ def _items(argument: str, value: Any) -> list[Any]:
     return items
 
 
-def _band_axis(value: Any) -> int:
+def _axis(argument: str, value: Any) -> int:
     axes = {"first": 0, "last": -1, **{str(axis): axis for axis in range(-5, 5)}}
-    return axes[checks.one_of("band_axis", str(value).lower(), axes)]
+    return axes[checks.one_of(argument, str(value).lower(), axes)]
+
+
+def _whole(value: Any) -> int:
+    return checks.integer("transmitters", int(value) if isinstance(value, str) and value.strip().isdigit() else value)
 
 
 def _columns(value: Any) -> dict[str, str]:
@@ -173,7 +184,9 @@ def _channels(value: Any) -> str | tuple[str, ...]:
 
 
 _CHECKS: dict[str, Any] = {
-    "band_axis": _band_axis,
+    "band_axis": lambda value: _axis("band_axis", value),
+    "antenna_axis": lambda value: _axis("antenna_axis", value),
+    "transmitters": lambda value: tuple(map(_whole, _items("transmitters", value))),
     "columns": _columns,
     "links": _links,
     "missing": _missing,

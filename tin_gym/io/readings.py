@@ -154,8 +154,5 @@ def _gains_of_paths(paths: Paths, scale: Scale) -> tuple[Floats, dict[str, str]]
 def _reading(gains: Floats, scale: Scale, facts: dict[str, str]) -> Reading:
     """Make the networks of gains [networks, bands, K, K]."""
     plausibility.check_snrs(gains.diagonal(axis1=2, axis2=3).max(axis=1), scale)
-    options, power = scale.options, "already over the noise"
-    if options.noise_dbm is not None:
-        power = f"noise {options.noise_dbm:g} dBm, so that a value of 1 or 0 dB is an SNR of {scale.budget_db:g} dB"
-    networks = tuple(Network(gain, snr_db=scale.snr_db, **options.of_the_radio) for gain in gains)
-    return Reading(networks, facts | {"Values": UNITS[scale.unit], "Power": power})
+    networks = tuple(Network(gain, snr_db=scale.snr_db, **scale.options.of_the_radio) for gain in gains)
+    return Reading(networks, facts | {"Values": UNITS[scale.unit], "Power": scale.in_words})

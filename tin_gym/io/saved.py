@@ -13,14 +13,16 @@ from tin_gym._support.files import PathLike, atomic_path, check_format, check_ou
 from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.network import Network
 
-FORMAT, VERSION = "tin-gym-networks", 2  # Version 2 adds `n_bands` and `sinr_caps_db`.
+FORMAT, VERSION = "tin-gym-networks", 3  # Version 2 adds bands and caps, and version 3 antennas and transmitters.
 HEADER = "tin_gym"
+_ANTENNAS: dict[str, Any] = {"channels": np.complex128, "transmitters": np.int64}
 
 
 def save_networks(path: PathLike, networks: Network | Iterable[Network]) -> None:
     """Save networks so that `load_networks(path)` returns equal ones, without any options.
 
-    The file keeps each network's gains, positions, transmit power, bandwidth, SNR, SNR gap and SINR cap.
+    The file keeps each network's gains, positions, transmit power, bandwidth, SNR, SNR gap, SINR cap, transmitters and
+    channels.
 
     Args:
         path: The file to write, which must end in `.npz`. An existing one is replaced.
@@ -40,10 +42,14 @@ def save_networks(path: PathLike, networks: Network | Iterable[Network]) -> None
         "scalars": np.concatenate([batch.scalars for batch in batches]),
     }
     version = 1  # It is written where it suffices, because every release can read it.
-    if any(network.n_bands > 1 or network.sinr_cap_db is not None for network in networks):
-        version = VERSION
+    has_antennas = any(batch.antennas for batch in batches)
+    if has_antennas or any(network.n_bands > 1 or network.sinr_cap_db is not None for network in networks):
+        version = 3 if has_antennas else 2
         content["n_bands"] = np.array([network.n_bands for network in networks], np.int64)
         content["sinr_caps_db"] = np.array([network.sinr_cap_db for network in networks], np.float64)
+    for name, dtype in _ANTENNAS.items() if has_antennas else ():
+        parts = [batch.antennas.get(name, np.empty(0, dtype)).ravel() for batch in batches]
+        content |= {name: np.concatenate(parts), f"{name}_sizes": np.array([*map(len, parts)], np.int64)}
     with atomic_path(target) as temporary, temporary.open("wb") as file:
         np.savez(file, tin_gym=json.dumps({"format": FORMAT, "version": version}), **content)
 
@@ -72,6 +78,14 @@ def saved_networks(file: Path, variables: dict[str, np.ndarray]) -> tuple[Networ
             batch = NetworkBatch(gain.reshape(1, bands, size, size), places.reshape(1, 2, size, 2), scalars[None])
             # Unlike the batch, this checks every value.
             networks.append(dataclasses.replace(batch.network(0), sinr_cap_db=None if math.isnan(cap_db) else cap_db))
+        for name in _ANTENNAS if version > 2 else ():
+            parts = np.split(variables[name], np.cumsum(variables[f"{name}_sizes"])[:-1])
+            networks = [_with(network, name, part) for network, part in zip(networks, parts, strict=True)]
         return tuple(networks)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the saved networks are damaged ({error}); save them again") from None
+
+
+def _with(network: Network, name: str, values: np.ndarray) -> Network:
+    shape = (*network.gain.shape, -1) if name == "channels" else (-1,)
+    return dataclasses.replace(network, **{name: values.reshape(shape)}) if len(values) else network  # type: ignore[arg-type]

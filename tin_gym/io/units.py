@@ -63,6 +63,13 @@ class Scale(NamedTuple):
         return 10.0 ** (span_db / 10.0) if span_db >= _REAL_BUDGET_DB else np.inf
 
     @property
+    def in_words(self) -> str:
+        """What has been assumed of the power and the noise."""
+        if (noise_dbm := self.options.noise_dbm) is None:
+            return "already over the noise"
+        return f"noise {noise_dbm:g} dBm, so that a value of 1 or 0 dB is an SNR of {self.budget_db:g} dB"
+
+    @property
     def snr_db(self) -> float | None:
         """The SNR that a GDoF level of 1 stands for."""
         return _DEFAULT_SNR_DB if self.unit == "alpha" and self.options.snr_db is None else self.options.snr_db

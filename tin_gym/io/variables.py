@@ -99,10 +99,12 @@ def variables_in(name: str, node: Node) -> Iterator[tuple[str, Variable | NonArr
 def choose_variable(variables: Variables, options: Options) -> tuple[str, Variable]:
     """Return the variable that the options name, or else the only one that can be the gains, together with its name."""
     if options.variable is not None:
-        return _named(variables, str(options.variable))
+        return named_variable(variables, str(options.variable))
     numeric = {name: one for name, one in variables.items() if isinstance(one, Variable) and one.n_values}
     hidden = {name: one.what for name, one in variables.items() if isinstance(one, NonArray) and one.may_hide_gains}
     candidates = [name for name, one in numeric.items() if one.n_links > 1 and options.layout in (None, "matrices")]
+    if options.antenna_axis is not None:  # A codebook beside the channels may well be the only square array.
+        candidates = [name for name, one in numeric.items() if len(one.parts[0].shape) > 2]
     if options.band_axis is not None:
         candidates = [name for name in candidates if len(numeric[name].parts[0].shape) > 2]
     if not candidates:
@@ -119,7 +121,7 @@ def choose_variable(variables: Variables, options: Options) -> tuple[str, Variab
     return candidates[0], numeric[candidates[0]]
 
 
-def _named(variables: Variables, wanted: str) -> tuple[str, Variable]:
+def named_variable(variables: Variables, wanted: str) -> tuple[str, Variable]:
     """Find a variable by its name, or join all that match a pattern with `*`."""
     matching = [name for name in variables if fnmatch.fnmatchcase(_normalised(name), _normalised(wanted))]
     if wanted in variables or not matching or (len(matching) > 1 and "*" not in wanted):

@@ -26,7 +26,16 @@ Item = dict[str, torch.Tensor]
 _MOST_ITEMS = 2**31
 _OF_AGENTS = "protocol", "observation", "interface_version", "observe_limits", "reward", "dense_reward"
 _BEYOND_THE_FIRST_SLOT = (
-    *("action", "csi_history", "power_limits", "round_cost", "circuit_power_w", "episode_length", "max_episode_steps"),
+    *(
+        "action",
+        "beams",
+        "csi_history",
+        "power_limits",
+        "round_cost",
+        "circuit_power_w",
+        "episode_length",
+        "max_episode_steps",
+    ),
 )
 _ITEMS_PER_EPISODE = 10
 
@@ -42,6 +51,8 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
     - `true_gain`: The gains that decide the rates. They differ from `gain` where knowledge is late or wrong.
     - `weights`: [K], the weights under which the slot is decided.
     - `snr_gap_db`: A number, for `torch_rates`.
+    - `channels`, `true_channels` and `transmitters`, where there are any. Give those to `torch_rates`, as the gains
+      hold only for matched beams and unshared powers.
 
     Args:
         source: A registered env ID, or else your own networks in any form that an env's `network=` takes.
@@ -120,7 +131,8 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
         else:
             slots = [self._played[self._number(index)][0] for index in indices]
             arrays = {name: np.concatenate([slot[name] for slot in slots]) for name in slots[0]}
-        tensors = {name: torch.tensor(values, dtype=self._dtype) for name, values in arrays.items()}
+        dtypes = {"f": self._dtype, "c": self._dtype.to_complex(), "i": torch.int64}
+        tensors = {name: torch.tensor(values, dtype=dtypes[values.dtype.kind]) for name, values in arrays.items()}
         return [{name: values[row] for name, values in tensors.items()} for row in range(len(indices))]
 
     def network(self, index: int) -> Network:
@@ -144,11 +156,13 @@ class NetworkDataset(torch.utils.data.Dataset[Item]):
         return number % self._size
 
 
-def _arrays(simulator: Simulator) -> dict[str, Floats]:
+def _arrays(simulator: Simulator) -> dict[str, np.ndarray]:
     return {
         "gain": simulator.known.gain,
         "true_gain": without_lone_band(simulator.channel.true),
         "weights": simulator.weights,
+        **simulator.channel.known_antennas,
+        **({"true_channels": simulator.channel.antennas["channels"]} if simulator.settings.n_antennas else {}),
         "snr_gap_db": 10.0 * np.log10(simulator.channel.gaps),
     }
 

@@ -1,12 +1,14 @@
 """The simulator's rate models in torch, so that rates can be differentiated by powers and gains."""
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
 
 from tin_gym._support import checks
 from tin_gym._support.nr_mcs import EFFICIENCIES, THRESHOLDS
+from tin_gym.antennas.beams import RULES
 from tin_gym.network import checked_cap
 from tin_gym.rates import RATE_MODELS
 
@@ -22,6 +24,8 @@ def torch_rates(
     sinr_cap_db: float | None = None,
     rate_model: str = "shannon",
     bands: bool = False,
+    beams: torch.Tensor | str | None = None,
+    transmitters: torch.Tensor | None = None,
 ) -> torch.Tensor:
     """Compute each link's rate as `Network.scored_rates` does, with interference treated as noise.
 
@@ -33,13 +37,15 @@ def torch_rates(
 
     Args:
         gain: Linear power gains [..., K, K] for K links. `gain[i, j]` is the power that receiver j gets from
-            transmitter i at full power, divided by the noise power.
+            transmitter i at full power, divided by the noise power. Or else complex channels [..., K, K, antennas].
         power: Transmit powers [..., K], as shares of full power from 0 to 1.
         snr_gap_db: The gap to capacity in dB, by which `"shannon"` lowers each SINR. It is a number, or a tensor [...].
         sinr_cap_db: An SINR above this carries no more than one at it. None means that there is no cap.
         rate_model: `"shannon"`, `"gdof"` or `"nr"`, as for `Network`.
         bands: Whether the gains are [..., bands, K, K] and the powers [..., bands, K]. A link's rate is then the sum
             over its bands.
+        beams: For channels: complex [..., K, antennas] of any length, `"matched"` (the default) or `"slnr"`.
+        transmitters: [..., K], the number of each link's transmitter. Links with one transmitter share its full power.
 
     Returns:
         The rates [..., K] in bit/s/Hz. They are computed in float32 or better, also under autocast.
@@ -47,6 +53,10 @@ def torch_rates(
     checks.one_of("rate_model", rate_model, RATE_MODELS)
     sinr_cap_db = checked_cap(sinr_cap_db)
     n_links = power.shape[-1]
+    if gain.is_complex() or transmitters is not None or beams is not None:
+        if bands:
+            raise ValueError("antennas and shared transmitters take one band")
+        gain, power = _sent(gain, power, beams, transmitters)
     if gain.shape[-2:] != (n_links, n_links):
         raise ValueError(f"gain has shape {tuple(gain.shape)}; for {n_links} powers give [..., {n_links}, {n_links}]")
     if checks.flag("bands", bands) and (gain.ndim < 3 or gain.shape[-3:-1] != power.shape[-2:]):
@@ -65,6 +75,29 @@ def torch_rates(
     cross = gain.diagonal_scatter(gain.new_zeros(gain.shape[:-1]), dim1=-2, dim2=-1)
     rates = rates_of(cross, signal, power[..., None, :], rate_model, cap)[..., 0, :]
     return rates.sum(dim=-2) if bands else rates
+
+
+def _sent(gain: torch.Tensor, power: torch.Tensor, beams: Any, transmitters: Any) -> tuple[torch.Tensor, torch.Tensor]:
+    """As `antennas.beams.send`."""
+    n_links = power.shape[-1]
+    numbers = torch.as_tensor(range(n_links) if transmitters is None else transmitters, device=power.device)
+    at_home = (numbers[..., None] == numbers[..., None, :]) * power[..., None, :]
+    scale = 1.0 / at_home.sum(dim=-1).clamp(min=1.0)
+    if not gain.is_complex():
+        if beams is not None:
+            raise checks.NoEffectError.of("beams", "on real gains; give the complex channels")
+        return gain, power * scale
+    if gain.shape[-3:-1] != (n_links, n_links):
+        raise ValueError(f"the channels have shape {tuple(gain.shape)}; give [..., {n_links}, {n_links}, antennas]")
+    rule = checks.one_of("beams", beams or "matched", RULES) if beams is None or isinstance(beams, str) else None
+    aims = gain.diagonal(dim1=-3, dim2=-2).mT.conj() if rule else beams.to(gain.dtype)
+    if rule == "slnr":  # In float32, the noise would be lost beside strong channels.
+        wide, eye = gain.to(torch.complex128), torch.eye(gain.shape[-1], device=gain.device)
+        leakage = eye + wide.mH @ ((at_home * scale[..., None])[..., None] * wide)
+        aims = torch.linalg.solve(leakage, aims.to(wide.dtype)[..., None])[..., 0].to(gain.dtype)
+    aims = aims / torch.linalg.vector_norm(aims, dim=-1, keepdim=True).clamp(min=1e-30)
+    arrived = (gain @ aims[..., None])[..., 0]
+    return arrived.real**2 + arrived.imag**2, power * scale
 
 
 def rates_of(

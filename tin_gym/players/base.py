@@ -29,6 +29,7 @@ class Traits:
         knowledge: What a policy says that it uses. An agent's follows from its interface, as do the next three.
         rounds: The rounds of signalling in a slot, if it states them.
         power_control: Whether it chooses powers between silence and full power.
+        chooses_beams: Whether a policy does so wherever there are antennas.
         priority: The order in which it takes the links, if it has one.
         takes_turns: Whether a policy can decide for one link, given what those before it chose.
         allocates: Whether a policy has `allocate` and no `decide`, and so takes one network at a time.
@@ -48,6 +49,7 @@ class Traits:
     rounds: int | None = None
     power_control: bool = False
     priority: str | None = None
+    chooses_beams: bool = False
     takes_turns: bool = False
     allocates: bool = False
     one_band: bool = False

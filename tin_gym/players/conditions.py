@@ -39,6 +39,9 @@ def role_of(traits: Traits, settings: Settings, deterministic: bool | None = Non
     n_bands, n_links = settings.n_bands, settings.n_links
     if traits.interface and traits.n_bands not in (None, n_bands):
         raise UnfitError(f"was trained on {traits.n_bands} band{'s' * (traits.n_bands != 1)}, not {n_bands}")
+    chooses_beams = (traits.chooses_beams and settings.n_antennas) or traits_of(role.settings.action).chooses_beams
+    if chooses_beams and not traits_of(settings.env_action).chooses_beams:
+        raise UnfitError("chooses beams and this task's action does not; set action=beams")
     if role.power_control and not traits_of(settings.env_action).power_control:
         power_env = settings.task.bench_defaults.power_env
         other_env = f"use {power_env}, or " if power_env else ""

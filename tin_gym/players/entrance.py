@@ -35,6 +35,7 @@ class _Members(NamedTuple):
     env_kwargs: Any = None
     batched: Any = False
     power_control: Any = False
+    chooses_beams: Any = False
     plans_with_limits: Any = False
     priority: Any = None
     one_band: Any = False
@@ -88,6 +89,7 @@ def _policy_player(policy: Any, members: _Members) -> PolicyPlayer:
         rounds=None if rounds is None else checks.integer("signalling_rounds", rounds),
         power_control=bool(members.power_control),
         priority=members.priority if isinstance(members.priority, str) else None,
+        chooses_beams=bool(members.chooses_beams),
         takes_turns=bool(members.take_turn),
         allocates=bool(members.allocate and not members.decide and not members.signalled_weights),
         one_band=bool(members.one_band),

@@ -1,6 +1,5 @@
 """The player of a policy, which chooses powers."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from tin_gym._support import checks
 from tin_gym._support.types import Floats
+from tin_gym.antennas.beams import Transmission
 from tin_gym.envs.action_for import actions_for
 from tin_gym.envs.batch import BatchEnv
 from tin_gym.players.base import Player, Traits
@@ -44,19 +44,25 @@ class PolicyPlayer(Player):
         self._of_envs, self._decide, self._protocol = [methods], decide, protocol
         self._plans: Any = None  # The powers of the running slots.
         self._planned_slots: Any = None
+        self._beams: dict[int, Any] = {}  # By env, those that came with the last powers.
 
     def start(self, seed: int | None) -> None:
         super().start(seed)
         self._of_envs, self._plans = self._of_envs[:1], None
 
     def act(self, batch: BatchEnv, sampled: bool) -> np.ndarray:
-        actions = actions_for(batch, self.powers(batch.view()))
+        actions = actions_for(batch, self.sending(batch.view()))
         batch.signal(self.signalled_weights())
         return actions
 
     def signalled_weights(self) -> Any:
         """The weights that its links signal in this step, if they are not the task's. Ask after `powers`."""
         return ask() if (ask := self._of_envs[0].signalled_weights) else None
+
+    def sending(self, view: View) -> Any:
+        """The `powers`, as a `Transmission` if the policy has chosen beams."""
+        power = self.powers(view)
+        return Transmission(power, np.array([self._beams[env] for env in range(len(power))])) if self._beams else power
 
     def powers(self, view: View) -> Floats:
         """The shares of full power that it asks for in this step, [envs, K] or [envs, bands, K]."""
@@ -94,17 +100,26 @@ class PolicyPlayer(Player):
         return self._of_envs[env if len(self._of_envs) > 1 else 0]
 
     def _decided(self, view: View) -> Floats:
-        return _shaped(self._timed(self._decide, view.copy()), view.last_power.shape)
+        power = self._timed(self._decide, view.copy())
+        power, self._beams = (
+            (power.power, dict(enumerate(power.beams))) if isinstance(power, Transmission) else (power, {})
+        )
+        return _shaped(power, view.last_power.shape)
 
     def _allocated(self, view: View, env: int, turn: Turn | None) -> Floats:
         """One env's powers. At a turn, all but the deciding link's are zero."""
         methods, network, weights = self._methods_for(env), view.network(env), view.weights[env].copy()
         limit = view.max_power[env] if methods.plans_with_limits and view.has_power_limits else None
         if limit is not None:  # To such a policy, a link's limit is its full power.
-            network = dataclasses.replace(network, gain=network.gain * limit[:, None])
+            network = network.with_gain(network.gain * limit[:, None])
             turn = turn and turn._replace(power=turn.power / np.where(limit > 0.0, limit, 1.0))
         if turn is None:
-            power = _shaped(self._timed(methods.allocate, network, weights), view.last_power.shape[1:])
+            power = self._timed(methods.allocate, network, weights)
+            if isinstance(power, Transmission):
+                power, self._beams[env] = power
+            elif self._beams:
+                raise ValueError("the policy has returned beams before, and now the powers alone; always do the same")
+            power = _shaped(power, view.last_power.shape[1:])
         else:
             power = np.zeros(view.last_power.shape[1:])
             power[..., turn.link] = self._timed(methods.take_turn, network, weights, turn)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym._support.batches import rows_of
 from tin_gym.envs.adapters.base import Adapter, OneNetworkAdapter
 from tin_gym.envs.adapters.vector import TinVectorEnv
 from tin_gym.envs.protocols import Turns
@@ -54,12 +55,15 @@ class PolicyAgent:
             raise ValueError("a PolicyAgent inside it reads its own env, not the benchmark's; pass the policy itself")
         env: Any = self.env.unwrapped
         views = [env.view] if isinstance(env, Adapter) else env.get_attr("view")
-        powers = [power for player, view in zip(self._players, views, strict=True) for power in player.powers(view)]
+        sendings = [player.sending(view) for player, view in zip(self._players, views, strict=True)]
+        powers = [
+            rows_of(own, row) for own, view in zip(sendings, views, strict=True) for row in range(len(view.weights))
+        ]
         for number, player in enumerate(self._players):
             if (weights := player.signalled_weights()) is not None:
                 _signal(env, number, weights)
         if isinstance(env, TinVectorEnv):
-            return env.action_for(powers), state
+            return env.action_for(sendings[0]), state
         if isinstance(env, OneNetworkAdapter):
             return self._single_action(powers[0], observation), state
         rows, rows_per_env = range(env.num_envs), env.num_envs // len(powers)

@@ -25,6 +25,7 @@ class Policy(Protocol):
     These members are optional:
 
     - `power_control = True`, if any power lies between silence and full power.
+    - `chooses_beams = True`, if it returns a `Transmission` in place of the powers wherever there are antennas.
     - `knowledge`, for the tables: `"signalling"`, `"tones"` or `"measurements"`, if the policy uses less than
       everything. A subclass that overrides `allocate` or `decide` must say so again.
     - `signalling_rounds`, the rounds that it needs in a slot, each of which costs the env's `round_cost`. Without it, a

@@ -38,6 +38,12 @@ _REFERENCE_POLICIES = {
     "greedy": ("schedulers:Greedy", "one pass that keeps a link if the weighted sum rate rises"),
     "local-search": ("schedulers:LocalSearch", "multi-start on/off local search"),
     "exhaustive": ("schedulers:Exhaustive", "the exact on/off max-weight schedule"),
+    "mwis": ("conflict_graphs:Mwis", "for conflict graphs: the exact maximum weighted independent set"),
+    "greedy-ratio": (
+        "conflict_graphs:GreedyRatio",
+        "for conflict graphs: links by their share of the worth around them",
+    ),
+    "graph-search": ("conflict_graphs:GraphSearch", "for conflict graphs: simulated annealing"),
     "power-search": ("schedulers:PowerSearch", "local search over bands and power levels"),
     "drain": ("schedulers:Drain", "for Queue: search that counts only the rate that a backlog can use"),
     "predictive": ("wrappers.predictive:Predictive", "any scheduler, on a linear prediction of gains that are late"),

@@ -27,8 +27,11 @@ WAITING = 5  # 1 until the link has decided.
 HEARD = 6  # Interference plus noise from the links that have decided, over the noise.
 URGENCY = 7  # Links take their turns as this falls.
 N_ANNOUNCED = 8
-# The env's own layers, which no link observes. Four give the true rates, and two go out in the info.
-TOP_RATE, TRUE_SIGNAL, TRUE_HEARD, TRUE_RATE, INFO_POWER, INFO_RATES, N_LAYERS = range(N_ANNOUNCED, N_ANNOUNCED + 7)
+# The env's own layers, which no link observes. Four give the true rates, and two go out in the info. With antennas,
+# the last holds each link's weighted rate less its price.
+TOP_RATE, TRUE_SIGNAL, TRUE_HEARD, TRUE_RATE, INFO_POWER, INFO_RATES, WORTH, N_LAYERS = range(
+    N_ANNOUNCED, N_ANNOUNCED + 8
+)
 
 _BY_WEIGHTED_RATE, _BY_WEIGHT = PRIORITIES.index("weighted_rate"), PRIORITIES.index("weight")
 _ORDER_START = 1 << 41  # Random orders use a key's draws from here on, past those that made the network.

@@ -71,7 +71,7 @@ class StreetScenario(Scenario):
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         n_links = batch.gain.shape[-1]
         first = self._first_slot(keys, n_links, batch.gain[0].size // n_links**2)
-        batch.gain[rows], batch.positions_m[rows], batch.scalars[rows] = first.known_networks()
+        batch.gain[rows], batch.positions_m[rows], batch.scalars[rows], _ = first.known_networks()
 
     def _first_slot(self, keys: Keys, n_links: int, n_bands: int) -> ChannelState:
         self.check_size(n_links)

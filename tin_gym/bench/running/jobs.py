@@ -117,7 +117,9 @@ def _entry_jobs(plan: Plan, entry: Entry, load: float | None) -> list[Job]:
         if has_users_code := env_has_users_code or seed.has_users_code:
             identity += [plan.name, load, entry.label, place]  # What cannot be pickled has only a rough digest.
         key = _key(plan, identity)
-        is_one = seed.traits.allocates and settings.episode_length * settings.steps_per_slot == 1
+        is_one = (
+            seed.traits.allocates and settings.episode_length * settings.steps_per_slot == 1 and not settings.n_antennas
+        )
         jobs.append(
             Job(key, entry.label, settings, episodes, has_users_code, seed.build, sampled, batched, load, is_one)
         )

@@ -83,7 +83,7 @@ def plan_for(
     if deterministic is not None:
         deterministic = checks.flag("deterministic", deterministic)
     defaults = settings.task.bench_defaults
-    usual = list(dict.fromkeys((*defaults.policies, *defaults.own_rivals, *settings.protocol.policies)))
+    usual = list(dict.fromkeys((*defaults.policies, *settings.own_rivals, *settings.protocol.policies)))
     with named_in(env, env_kwargs):
         entries, left_out = make_entries(usual if policies is None else policies, settings, deterministic)
     if leave_out_unfit and settings.n_bands > 1:

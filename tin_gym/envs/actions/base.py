@@ -21,6 +21,7 @@ class Action(Protocol):
     - `knowledge`: what `decode` makes use of. It is handed every gain, so it counts as `"everything"` unless it says
       `"signalling"` or `"measurements"`. A subclass that overrides a method must say so again.
     - `reads_view = True`: `decode` and `encode` get the whole `View` in place of the gains.
+    - `chooses_beams = True`: `decode` returns a `Transmission` for the batch, and `encode` may get one.
     - `first_memory(view)` and `remember(view)`: state for each env, as for an `Observation`. It needs `reads_view`.
     - `on_bands(n_bands)`: returns the action for several bands, whose gains and powers have a second axis for them.
     - `for_env(settings)`: returns the action as it runs in this env, or raises a ValueError if it cannot.

@@ -56,6 +56,7 @@ class Protocol:
     who_acts: ClassVar[str] = SCHEDULER  #: `SCHEDULER`, `ALL_LINKS` or `ONE_LINK`. It decides which adapters fit.
     observation: ClassVar[Any] = "flat"  #: The default observation, in any form that `observation=` takes.
     has_own_reward: ClassVar[bool] = False  #: Whether `step` gives the reward, unless the env has a `reward=`.
+    takes_antennas: ClassVar[bool] = True  #: False if it works out rates from the gains, which beams would change.
     training: ClassVar[ProtocolTraining] = ProtocolTraining()  #: The defaults of `tin-gym train`.
     policies: ClassVar[tuple[str, ...]] = ()  #: Policies made for this protocol, which join a benchmark's usual ones.
     #: The fields that describe the radio and not the agent. An agent is scored under the env's, whatever it trained on.

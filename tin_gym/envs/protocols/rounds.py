@@ -59,6 +59,7 @@ class Rounds(Protocol):
     observation = "tones"
     knowledge = TONES
     has_own_reward = True
+    takes_antennas = False
     conditions = ("tone_error_db",)
     policies = ("pricing", "power-law-pricing", "flashlinq-parallel", "learned-rounds")
     training = ProtocolTraining(

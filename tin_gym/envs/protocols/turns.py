@@ -42,6 +42,7 @@ from tin_gym.signalling.turns import (
     TRUE_SIGNAL,
     WAITING,
     WEIGHT,
+    WORTH,
     Turn,
     deciding_link,
     first_announcements,
@@ -112,8 +113,10 @@ class Turns(Protocol):
         rewards, links = np.empty(len(state)), self.deciding_links(state)
         rules, data_share = _rules(simulator), simulator.data_share
         _play_turns(state, channel.known, channel.true, links, power, rules, data_share, after, rewards)
-        so_far = after[:, :, INFO_POWER]
-        info = {"rates": summed_over_bands(after[:, :, INFO_RATES]), "power": without_lone_band(so_far), "link": links}
+        so_far = shown = after[:, :, INFO_POWER]
+        if channel.antennas:
+            shown, rewards = _played_again(state[:, 0], after[:, 0], simulator)
+        info = {"rates": summed_over_bands(after[:, :, INFO_RATES]), "power": without_lone_band(shown), "link": links}
         return ProtocolStep(after, so_far, rewards, info)
 
     def shown(self, state: Floats, simulator: Simulator) -> dict[str, Any]:
@@ -291,6 +294,16 @@ def _joined(decode: Callable[..., bool], observe: Callable[..., None]) -> Callab
         return reward, own, is_last
 
     return play_and_observe
+
+
+def _played_again(before: Floats, after: Floats, simulator: Simulator) -> tuple[Floats, Floats]:
+    """Beams and shares change the gains, so enter the true rates anew. Returns the shared powers and the rewards."""
+    gain, power, _ = simulator.send(after[:, None, INFO_POWER].copy())
+    rates = simulator.data_share * simulator.rate_model.rates(gain, power, simulator.channel.gaps)
+    worths = after[:, WEIGHT] * np.minimum(after[:, CAP], rates) - simulator.settings.task.power_price * power[:, 0]
+    after[:, TRUE_RATE], after[:, INFO_RATES], after[:, WORTH] = rates, rates, worths
+    largest = after[:, SOLO_WEIGHTED_RATE].max(axis=1)
+    return power, (worths - before[:, WORTH]).sum(axis=1) / np.where(largest > 0.0, largest, 1.0)
 
 
 def _rules(simulator: Simulator) -> tuple[Any, ...]:

@@ -1,7 +1,8 @@
 """What is shown of one env."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from tin_gym._support.batches import rows_of
 from tin_gym._support.types import Floats, Ints
 from tin_gym.channels import Scenario
 from tin_gym.envs.batch import BatchEnv
@@ -20,6 +21,7 @@ class Frame(NamedTuple):
     bands: Ints  # Each link's loudest band.
     power: Floats  # Each link's share of full power.
     caption: str = ""  # What the powers are, if they are not those of the last slot's data.
+    beams: Any = None  # [K, antennas], those of the last slot.
 
     @classmethod
     def of(cls, batch: BatchEnv, row: int) -> "Frame":
@@ -28,7 +30,9 @@ class Frame(NamedTuple):
         by_band, caption = batch.protocol.drawn(batch.state, row) or (simulator.last_power[row], "")
         return cls(
             slot=int(simulator.slots[row]),
-            network=simulator.channel.networks(simulator.channel.known).network(row),
+            network=simulator.channel.networks(simulator.channel.known)
+            ._replace(antennas=simulator.channel.known_antennas)
+            .network(row),
             scenario=settings.scenario if settings.networks is None else None,
             weights=simulator.weights[row],
             weight_name=settings.task.bench_defaults.weight_name,
@@ -36,6 +40,7 @@ class Frame(NamedTuple):
             bands=by_band.argmax(axis=0),
             power=by_band.sum(axis=0),
             caption=caption,
+            beams=rows_of(simulator.state.last_beams, row),
         )
 
     @property

@@ -1,5 +1,7 @@
 """A picture of one env: the layout, which links send and how loudly, and the queues."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -47,7 +49,8 @@ class Picture:
         self._queues.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         self._bars = PolyCollection([], linewidths=0)
         self._queues.add_collection(self._bars)
-        self._ends: Floats | None = None
+        self._ends: Any = None
+        self._pairs: Any = None  # The links that conflict.
         self._tallest = 0.0
 
     def draw(self, frame: Frame) -> None:
@@ -60,6 +63,8 @@ class Picture:
         self._lines.set_color(colours)
         for markers in self._markers:
             markers.set_color(colours)
+        if frame.beams is not None:
+            self._lobes.set(verts=self._lobe_outlines(frame.beams, power), color=colours, alpha=0.45)
         self._map.set_title(frame.title, fontsize=11)
 
         corners = np.array([[-0.4, 0.0], [-0.4, 1.0], [0.4, 1.0], [0.4, 0.0]])
@@ -90,15 +95,30 @@ class Picture:
 
             pyplot.close(self._figure)
 
+    def _lobe_outlines(self, beams: np.ndarray, power: Floats) -> Any:
+        """Each beam's amplitude by direction, for antennas in a line along the x axis and half a wavelength apart."""
+        ways, n_antennas = np.exp(2j * np.pi * np.linspace(0.0, 1.0, 121)), beams.shape[1]
+        amplitudes = np.abs(beams @ np.exp(1j * np.pi * np.arange(n_antennas)[:, None] * ways.real))
+        reach = 0.5 * np.ptp(self._map.get_xlim()) / np.sqrt(max(4, len(np.unique(self._ends[0], axis=0))) * n_antennas)
+        outlines = reach * np.sqrt(power)[:, None] * amplitudes * ways
+        return self._ends[0][:, None] + np.stack([outlines.real, outlines.imag], axis=-1)
+
     def _lay_out(self, network: Network, scenario: Scenario | None) -> None:
         n_links, is_placed = network.n_links, network.tx_positions_m is not None
         if is_placed:
             ends = np.array([network.tx_positions_m, network.rx_positions_m])
         else:
-            spokes = np.exp(2j * np.pi * np.arange(n_links) / n_links) * np.array([[1.0], [0.6]])
+            spokes = np.exp(2j * np.pi * np.arange(n_links) / n_links) * np.array(
+                [[1.0], [0.88 if network.is_conflict_graph else 0.6]]
+            )
             ends = np.stack([spokes.real, spokes.imag], axis=-1)
-        if self._ends is not None and np.array_equal(ends, self._ends):
+        pairs = np.argwhere(np.triu(network.band_gains[0], 1) * network.is_conflict_graph)
+        if not is_placed and network.transmitters is not None:
+            is_together = network.transmitters[:, None] == network.transmitters
+            ends[0] = 1.3 * is_together @ ends[0] / is_together.sum(axis=1, keepdims=True)
+        if np.array_equal(ends, self._ends) and np.array_equal(pairs, self._pairs):
             return
+        self._pairs = pairs
         self._ends, axes, size = ends, self._map, min(45.0, 3000.0 / n_links)
         axes.clear()
         backdrop, shown = scenario and scenario.backdrop(), ends.reshape(-1, 2)
@@ -109,9 +129,11 @@ class Picture:
                 axes.annotate("base\nstation", mast, xytext=(8, -8), textcoords="offset points", fontsize=8)
             axes.tick_params(labelsize=8)
             shown = np.concatenate([shown, *backdrop.lines, backdrop.masts])
+        axes.add_collection(LineCollection(list(ends[1][pairs]), colors="#8a94a0", linewidths=0.4, zorder=0))
+        self._lobes = axes.add_collection(PolyCollection([], linewidths=0.5, zorder=0.8))
         self._lines = axes.add_collection(LineCollection(list(ends.swapaxes(0, 1)), linewidths=size**0.5 / 3))
         self._markers = [axes.scatter(*ends[0].T, sizes=[size], marker="^"), axes.scatter(*ends[1].T, sizes=[size / 2])]
-        numbered = ends[1] if scenario and scenario.shares_sites else ends[0]
+        numbered = ends[1] if (scenario and scenario.shares_sites) or network.transmitters is not None else ends[0]
         for link, place in enumerate(numbered if n_links <= _MAX_NUMBERED_LINKS else ()):
             axes.annotate(str(link), place, xytext=(4, 4), textcoords="offset points", fontsize=8)
         low, high = shown.min(axis=0), shown.max(axis=0)

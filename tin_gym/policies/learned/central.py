@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks
 from tin_gym._support.files import PathLike
 from tin_gym._support.types import Floats, Floats32
+from tin_gym.envs.settings import Settings
 from tin_gym.network import Network
+from tin_gym.players.base import UnfitError
 from tin_gym.policies.base import BuiltinPolicy
 from tin_gym.policies.learned.files import load_agent
 from tin_gym.policies.learned.unrolled import problem_of
@@ -17,6 +20,7 @@ from tin_gym.policies.learned.unrolled_kernel import cell_of, last_logits
 from tin_gym.rates import capacity, fill_interference
 
 _NEGLIGIBLE = 1e-4  # A link with less than this share of the largest weighted rate is switched off.
+_NO_GRAPHS = "fails on conflict graphs, whose gains are unlike any that it was trained on; use graph-search"
 
 
 class Learned(BuiltinPolicy):
@@ -42,7 +46,16 @@ class Learned(BuiltinPolicy):
         self.power_control = architecture.power_control
         self._scale_free = not architecture.sees_backlog
 
+    @staticmethod
+    def options_for(settings: Settings) -> dict[str, Any]:
+        """It has none to choose, and refuses conflict graphs."""
+        if settings.is_on_conflict_graphs:
+            raise UnfitError(_NO_GRAPHS)
+        return {}
+
     def _allocate(self, network: Network, weights: Floats) -> Floats:
+        if network.is_conflict_graph:
+            raise ValueError(f"{type(self).__name__} {_NO_GRAPHS}")
         # Noise and rounding follow this order and not the labels, so relabelling changes neither.
         order = np.lexsort((network.gain.max(axis=0), network.gain.max(axis=1), network.gain.diagonal(), weights))
         gain, weights, gap = network.gain.take(order, 0).take(order, 1), weights[order], network.snr_gap

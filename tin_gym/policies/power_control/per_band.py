@@ -31,7 +31,9 @@ def band_by_band(
 
 def with_gain(network: Network, gain: Floats) -> Network:
     """A network with the same radio and rate model but other gains, such as those of some of its links."""
-    return dataclasses.replace(network, gain=gain, tx_positions_m=None, rx_positions_m=None)
+    return dataclasses.replace(
+        network, gain=gain, tx_positions_m=None, rx_positions_m=None, transmitters=None, channels=None
+    )
 
 
 def on_own_bands(network: Network, bands: Ints) -> Floats:

@@ -87,7 +87,7 @@ class Wrapper(abc.ABC):
         self._episodes = {}
         self._player.start(seed)
 
-    def decide(self, view: View) -> Floats:
+    def decide(self, view: View) -> Any:
         """The scheduler's powers for a batch of envs, [envs, K] or [envs, bands, K]."""
         times = zip(view.slot.tolist(), view.step.tolist(), strict=True)
         networks, weights = zip(*(self._shown_in(view, env, *time) for env, time in enumerate(times)), strict=True)
@@ -96,7 +96,7 @@ class Wrapper(abc.ABC):
         if not self._keeps_weights:
             shown.weights, shown.weight_scale = np.stack(weights), WEIGHT_SCALE
             self._own_weights = shown.weights / WEIGHT_SCALE
-        return self._player.powers(shown)
+        return self._player.sending(shown)
 
     def signalled_weights(self) -> Any:
         """The weights that the scheduler was last shown, over their scale, unless they were the task's."""

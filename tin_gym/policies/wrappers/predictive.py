@@ -1,6 +1,5 @@
 """Scheduling on a guess of the present gains, where the known ones are some slots old."""
 
-import dataclasses
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -52,7 +51,7 @@ class Predictive(Wrapper):
             n_bytes = 8 * (3 * self.n_taps + delay) * view.gain.size
             limits.check_memory(f"predicting with n_taps={self.n_taps}", n_bytes, "use fewer links, envs or taps")
             memory["predictor"] = GainPredictor(network.gain.shape, delay, self.n_taps, self.forgetting)
-        return dataclasses.replace(network, gain=memory["predictor"].predict(network.gain)), view.weights[env]
+        return network.with_gain(memory["predictor"].predict(network.gain)), view.weights[env]
 
 
 class GainPredictor:

@@ -1,0 +1,1 @@
+"""Transmitters with several antennas, and links that share one. `catalog` registers the parts."""
