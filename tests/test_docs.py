@@ -35,7 +35,7 @@ CUTS = {
     r"make test": rf"{MAKE} test PYTEST='-m pytest {ROOT}/tests/test_docs.py -k every_env_has'",
     r"make leaderboard": rf"{MAKE} leaderboard JOBS=1 FLAGS='--task sum-rate-1024'",
     r"python train/examples/(sb3|single_file|v2x|cellular)_ppo.*": r"\g<0> --steps 2048",
-    r"python train/examples/pyg_gnn.*": r"\g<0> --updates 4 --episodes 2",
+    r"python train/examples/(pyg_gnn|learn_beams).*": r"\g<0> --updates 4 --episodes 2",
     r"python train/examples/torchrl.*": r"\g<0> --iterations 1 --batch 50 --episodes 2",
     r"python train/examples/record_minari.*": r"\g<0> --episodes 1",
     r"python train/shipped/learned_agents.*": r"\g<0> --updates 2",

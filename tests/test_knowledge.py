@@ -270,7 +270,11 @@ def part_leaks(kind, part, protocol, **more):
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [*itertools.product(["observation"], OBSERVATIONS), *itertools.product(["action"], ACTIONS)]
+    ("kind", "name"),  # Those that are left out read complex channels, which tests/antennas hides from them.
+    [
+        *itertools.product(["observation"], sorted(OBSERVATIONS.keys() - {"antennas"})),
+        *itertools.product(["action"], sorted(ACTIONS.keys() - {"codebook", "beams"})),
+    ],
 )
 def test_an_observation_or_action_uses_only_what_it_claims_to_know(kind, name):
     part = (OBSERVATIONS if kind == "observation" else ACTIONS)[name]()

@@ -110,7 +110,9 @@ def test_random_draws_have_their_distributions():
 
 @pytest.mark.parametrize("name", list(SCENARIOS))
 def test_seeds_repeat_and_splits_differ(name):
-    fewest = 2 if name == "streets" else 1
+    fewest = 11 if SCENARIOS[name].draws_conflict_graphs else 2 if name == "streets" else 1
     assert sample_network(name, fewest, seed=3) == sample_network(name, fewest, seed=3)
     splits = ("train", "validation", "test")
-    assert len({sample_network(name, 4, seed, split=split) for seed in range(20) for split in splits}) == 60
+    assert (
+        len({sample_network(name, max(4, fewest), seed, split=split) for seed in range(20) for split in splits}) == 60
+    )

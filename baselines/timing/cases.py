@@ -27,6 +27,10 @@ ON_FAIR = {
 }
 FEATURES = {env.removeprefix("TinGym/").removesuffix("-v0"): (env, {}) for env in BUILTIN_ENVS}
 FEATURES["Cellular on 4 bands"] = "TinGym/Cellular-v0", {"n_bands": 4}
+FEATURES["SumRate on conflict graphs"] = (
+    "TinGym/SumRate-v0",
+    {"scenario": "erdos-renyi", "n_links": 20, "mean_degree": 4},
+)
 FEATURES |= {f"Fair with {name}": ("TinGym/Fair-v0", kwargs) for name, kwargs in ON_FAIR.items()}
 N_ACTIONS = 50
 LEAST_S = 0.15  # A case is repeated for so long, and its fastest run counts.
@@ -141,6 +145,8 @@ def fastest_s(run: Callable[[], object]) -> float:
 
 def prepared(feature: str, interface: str, scale: int) -> tuple[Callable[[], object], int]:
     """What to run, and its number of link-slots. Larger networks get fewer envs and shorter episodes."""
+    if feature not in FEATURES:
+        raise ValueError("an older version lacks it")
     env_id, kwargs = FEATURES[feature]
     if "Turns" in env_id and scale > 1:  # A slot has a step for each link.
         kwargs = {"episode_length": 20}

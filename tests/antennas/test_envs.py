@@ -176,6 +176,10 @@ def test_a_row_shows_nothing_that_its_link_may_not_know(env_id, protocol):
     is_hidden[:, link] = False
     view.antennas["channels"][0, is_hidden] *= 5 * rng.standard_normal((is_hidden.sum(), 1))
     view.gain[0, is_hidden] *= 9.0
+    actions = np.ones((1, 9))
+    assert np.array_equal(
+        *(batch.action.powers(actions, one if batch.action.reads_view else one.gain)[1] for one in (view, batch.view()))
+    )
     seen, changed = batch.observe()[0], batch._observation.encode(view)[0]
     assert np.array_equal(seen, changed) if protocol == "turns" else np.array_equal(seen[link], changed[link])
 

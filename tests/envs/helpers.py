@@ -5,7 +5,7 @@ from tin_gym.envs.registration import BUILTIN_ENVS
 
 IDS = list(BUILTIN_ENVS)
 CENTRAL_IDS = [env_id for env_id, (_, kwargs) in BUILTIN_ENVS.items() if "protocol" not in kwargs]
-LINK_IDS = ["TinGym/V2X-v0", "TinGym/Cellular-v0"]
+LINK_IDS = ["TinGym/V2X-v0", "TinGym/Cellular-v0", "TinGym/Beams-v0"]
 CHANGING = {"fading": "rician", "mobility": {"speed_m_s": 30}, "csi_delay_slots": 2, "csi_error_db": 1.0}
 CASES = [
     *[(env_id, {}) for env_id in CENTRAL_IDS + LINK_IDS],

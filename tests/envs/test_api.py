@@ -21,7 +21,7 @@ def test_checkers_pass_without_a_warning(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(gym.make(env_id).unwrapped)
-        if env_id in (*LINK_IDS, "TinGym/FairRounds-v0"):  # Its perceptrons flatten their rows, one for each link.
+        if env_id in (*LINK_IDS, "TinGym/FairRounds-v0"):  # Perceptrons flatten their rows.
             warnings.filterwarnings("ignore", ".*unconventional shape")
         check_sb3_env(gym.make(env_id))
 

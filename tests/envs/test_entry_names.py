@@ -15,9 +15,17 @@ HOMES = {"turn": "FairTurns", "tones": "FairRounds", "sidelink": "V2X", "paced":
 
 
 @pytest.mark.parametrize("kwargs", [{"n_bands": 1}, {"n_bands": 3, "csi_history": 4}], ids=str)
-@pytest.mark.parametrize("name", sorted(OBSERVATIONS.built_in.keys() - {"dict"}))
+@pytest.mark.parametrize("name", sorted(OBSERVATIONS.built_in.keys() - {"dict", "antennas", "channels"}))
 def test_every_entry_has_a_name_of_its_own(name, kwargs):
     env = gym.make(f"TinGym/{HOMES.get(name, 'Fair')}-v0", observation=name, n_links=3, **kwargs)
+    names = env.unwrapped.observation_names
+    assert len(set(names)) == len(names) == env.observation_space.shape[-1]
+
+
+@pytest.mark.parametrize("protocol", ["central", "turns", "simultaneous"])
+@pytest.mark.parametrize("env_id", ["TinGym/Beams-v0", "TinGym/Downlink-v0"])
+def test_so_has_every_entry_about_antennas(env_id, protocol):
+    env = gym.make(env_id, protocol=protocol, n_links=3, csi_history=2)
     names = env.unwrapped.observation_names
     assert len(set(names)) == len(names) == env.observation_space.shape[-1]
 

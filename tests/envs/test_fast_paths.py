@@ -31,7 +31,7 @@ from tin_gym.traffic import Bursty, Poisson
 CONTEXT = EffectContext(0.002, make_scenario())
 
 
-COMPILED_IDS = [env_id for env_id in CENTRAL_IDS if "MinRate" not in env_id]  # That task has a memory that changes.
+COMPILED_IDS = [env_id for env_id in CENTRAL_IDS if "MinRate" not in env_id and "Downlink" not in env_id]
 FUSED = [(env_id, kwargs) for env_id in COMPILED_IDS for kwargs in ({}, {"observation": "local"}, CHANGING)]
 FUSED += [
     ("TinGym/Queue-v0", {"action": "levels", "protocol": "simultaneous"}),

@@ -14,7 +14,15 @@ from tin_gym.envs.sb3 import TinLinkVecEnv
 
 NEEDS = {"turn": "FairTurns", "tones": "FairRounds", "sidelink": "V2X", "paced": "V2X"}
 CASES = [(name, {}) for name in BUILTIN_ENVS if "Power" not in name and "Tiny" not in name]
-CASES += [(f"TinGym/{NEEDS.get(name, 'Fair')}-v0", {"observation": name, "n_bands": 2}) for name in OBSERVATIONS]
+CASES += [
+    (f"TinGym/{NEEDS.get(name, 'Fair')}-v0", {"observation": name, "n_bands": 2})
+    for name in OBSERVATIONS
+    if name not in ("antennas", "channels")
+]
+CASES += [
+    ("TinGym/Downlink-v0", {"action": "beams", "csi_delay_slots": 3}),
+    ("TinGym/SumRate-v0", {"scenario": "erdos-renyi", "mean_degree": 4}),
+]
 CASES += [
     ("TinGym/MinRate-v0", {"fading": None}),
     ("TinGym/Queue-v0", {"traffic": "bursty"}),

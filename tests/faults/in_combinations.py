@@ -9,7 +9,10 @@ FAULTS = {
         "envs/batch.py", "if simulator.limits is None:", "if True:", "tasks/test_silenced_links.py turns"
     ),
     "victims picked on the known channel": Fault(
-        "envs/credit.py", "simulator.channel.true", "simulator.channel.known", "cellular/test_knowledge_and_credit.py"
+        "envs/credit.py",
+        "_worst_hit(gain, power, heard",
+        "_worst_hit(simulator.channel.known, power, heard",
+        "cellular/test_knowledge_and_credit.py",
     ),
     "a payload that ignores the slot's length": Fault(
         "v2x/task.py", "BANDWIDTH_HZ * variation.slot_s", "BANDWIDTH_HZ * 0.001", "v2x/test_time.py carries"

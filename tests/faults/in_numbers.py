@@ -74,4 +74,28 @@ FAULTS = {
         "return 0 * self._levels[choices[-1]]",
         "learn/test_sequential.py one_pass",
     ),
+    "antennas: beams follow the true channel": Fault(
+        "antennas/beams.py",
+        "aims = aimed(known, power",
+        "aims = aimed(true, power",
+        "antennas/test_envs.py follow_the_known",
+    ),
+    "antennas: leakage counts unshared powers": Fault(
+        "antennas/beams.py",
+        "channels[env, link, other], power[case, 0, other])",
+        "channels[env, link, other], 1.0)",
+        "antennas/test_envs.py follow_the_known",
+    ),
+    "antennas: a row at once sees this slot's paths": Fault(
+        "antennas/observations.py",
+        'view.last_antennas["channels"]',
+        'view.antennas["channels"]',
+        "antennas/test_envs.py may_not_know",
+    ),
+    "antennas: a certificate is claimed": Fault(
+        "envs/episodes.py", " or self.has_antennas)", ")", "antennas/test_envs.py without_antennas"
+    ),
+    "graphs: an unproven answer": Fault(
+        "policies/conflict_graphs.py", "solved.status != 0", "False", "policies/test_conflict_graphs.py without_a_proof"
+    ),
 }

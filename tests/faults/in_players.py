@@ -14,8 +14,8 @@ FAULTS = {
     "referee: dropout stays on": Fault("players/dump.py", '{**state, "training": False}', "state", f"{_STATE} dropout"),
     "referee: the env's action is passed by": Fault(
         "envs/batch.py",
-        "self._rounded(self.action.powers(numbers, shown))",
-        "self.action.powers(numbers, shown)",
+        "self._rounded(*self.action.powers(numbers, shown))",
+        "self.action.powers(numbers, shown)[0]",
         f"{_REFEREE} action_binds",
     ),
     "referee: a wrapper's links signal the task's weights": Fault(
@@ -25,7 +25,10 @@ FAULTS = {
         "policies/options.py", "    if added:", "    if False:", f"{_REFEREE} gets_the_rest"
     ),
     "limit: a protocol may raise a power": Fault(
-        "envs/simulator.py", "power = self.allowed(power)", "pass", f"{_LIMITS} cannot_raise"
+        "envs/simulator.py",
+        "sent = self.send(self.allowed(power))",
+        "sent = self.send(power)",
+        f"{_LIMITS} cannot_raise",
     ),
     "limit: it holds for each band alone": Fault(
         "envs/power_limits.py",

@@ -16,6 +16,7 @@ from tin_gym.search.kernels import restarted_climbs
 from tin_gym.search.search import Search
 
 ONE_BAND = ["gdof-exact", "learned", "learned-power", "learned-rounds"]
+ONE_BAND += ["beam-search", "beam-wmmse", "greedy-users", "mwis", "greedy-ratio", "graph-search"]
 WITHOUT_ALLOCATE = "learned-v2x", "learned-cellular", "predictive", "paced", "proportional-fair"
 WITHOUT_ALLOCATE += "arrears", "battery-pricing", "neighbour-rule"
 GAIN = sample_network(n_links=7, seed=0, side_m=110).gain * np.random.default_rng(0).exponential(size=(3, 7, 7))

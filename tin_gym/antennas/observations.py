@@ -153,6 +153,14 @@ class ChannelsObservation(AnyBands):
         """A Box of `K + K * K * (1 + 2 antennas)` entries."""
         return box(n_links + n_links**2 * (1 + 2 * self._n_antennas))
 
+    def entries(self, n_links: int) -> list[Entry]:
+        """The name and the meaning of each entry."""
+        gain = Entry("gain", "The scaled gain from this transmitter to this receiver, summed over the antennas.")
+        parts = entries_from(("real", "Of the channel at length 1."), ("imaginary", "Likewise."))
+        by_path = [gain], for_each("antenna", self._n_antennas, parts)
+        paths = [entry for own in by_path for entry in for_each("tx", n_links, for_each("rx", n_links, own))]
+        return for_each("link", n_links, _OWN[:1]) + paths
+
     def encode(self, view: View) -> Any:
         """The vectors as float32."""
         parts = view.antennas["channels"].view(np.float64)

@@ -64,7 +64,11 @@ def rollout(
             for _ in range(n_slots):
                 weights, info = simulator.weights[0], match.play_slot()[1]
                 power = with_band_axis(info["power"], 3)[0]
-                columns = {"weight": weights, "power": power.sum(axis=0), "rate": info["rates"][0]}
+                columns = {
+                    "weight": weights,
+                    "power": power.sum(axis=0) if len(power) > 1 else power[0],
+                    "rate": info["rates"][0],
+                }
                 if settings.n_bands > 1:
                     columns["band"] = chosen_bands(power)
                 for key in task_keys:

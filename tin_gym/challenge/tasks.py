@@ -70,7 +70,7 @@ _TASKS = (
         "TinGym/Beams-v0",
         {**_IN_TURNS, "episode_length": 30},
         shift={"spread_deg": 60.0},
-        discount=0.8,
+        discount=0.5,
     ),
     ChallengeTask(
         "rounds",

@@ -19,7 +19,7 @@ from tin_gym.rates import Code, adds_interference, heard_with, split_interferenc
 CREDITS = ("shared", "link", "difference", "balanced")
 COUNTING_HARM = ("difference", "balanced")
 TermsOf = Callable[[Ints, Floats, Floats], Floats]
-_VALUES_AT_ONCE = 2**14  # So that a batch stays in the processor's cache.
+_VALUES_AT_ONCE = 2**15  # So that a batch stays in the processor's cache.
 
 
 def credited(credit: str | None, terms: Floats, harm: Any) -> Floats:
@@ -56,7 +56,7 @@ def harm_to_others(simulator: Simulator, power: Floats, terms_of: TermsOf, n_vic
         else:
             _divide_by_the_others(model.code, gain, power, loudest, rest, envs, links, sinrs)
             rates = summed_over_bands(model.rates_at(sinrs, gaps[envs, None, None]))
-        gained = terms_of(envs, without, rates) - terms[envs]
+        gained = terms_of(envs, without, rates) - (terms if len(terms) == 1 else terms[envs])
         gained[cases, links] = 0.0
         harm[envs, links] = np.einsum("cl->c", gained if n_victims is None else gained * counted[envs, links])
     return harm

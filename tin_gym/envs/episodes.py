@@ -96,7 +96,7 @@ class EpisodeSettings:
         per_path += 36 * self.csi_history  # Two slots' with their room, and a policy's copy.
         if self.n_antennas:  # The amplitudes, rays and waves, and the true and known channels of two slots.
             per_path += 500 + self.n_antennas * (160 + 32 * self.variation.csi_delay_slots)
-        per_link = 400 + (0 if self.task.traffic is None else getattr(self.task.traffic, "bytes_per_link", 3300))
+        per_link = 400 + (0 if self.task.traffic is None else getattr(self.task.traffic, "bytes_per_link", 2500))
         per_env = 4000 + further_bytes + self.n_bands * self.n_links * (per_path * self.n_links + per_link)
         drawing = self.scenario.drawing_bytes_per_path + getattr(self.variation.fading, "drawing_bytes_per_path", 0)
         return n_envs * per_env + drawing * self.n_links**2

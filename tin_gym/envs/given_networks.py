@@ -127,7 +127,7 @@ def antenna_kwargs(
     n_antennas, have_some = max(counts, default=None), any(network.transmitters is not None for network in networks)
     is_shared = have_some if is_shared is None else checks.flag("shared_transmitters", is_shared)
     if is_shared and not (have_some or family.shares_sites or isinstance(family, SamplingScenario) or networks):
-        raise checks.NoEffectError.of("shared_transmitters", "where each link has its own; use such as 'hex-cells'")
+        raise checks.NoEffectError.of("shared_transmitters", "on a scenario that gives each link its own; leave it out")
     if checks.one_of("beams", beams, RULES) != "matched" and not (n_antennas and is_shared):
         raise checks.NoEffectError.of("beams", "without n_antennas and shared transmitters; leave it out")
     obstacles = {"several bands": n_bands > 1, "a trace": is_trace, "this scenario": family.has_own_channel}

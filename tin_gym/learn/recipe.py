@@ -49,8 +49,9 @@ class Sb3Recipe:
 
     Args:
         env: A registered ID.
-        env_kwargs: Kwargs that replace those of the ID, in their JSON form. The protocol is among them. Of ten or
-            more networks of your own, a fifth is held out, unless `split` is None.
+        env_kwargs: Kwargs that replace those of the ID, in their JSON form. The protocol is among them, and with
+            antennas it is "turns" unless one is named. Of ten or more
+            networks of your own, a fifth is held out, unless `split` is None.
         algorithm: `"ppo"`, `"dqn"`, `"sac"` or `"td3"`.
         network: `"mlp"`, or `"sequential"` or `"graph"` for a central agent that runs at any number of links. PPO takes
             the sequential one wherever that can read the env.
@@ -75,6 +76,9 @@ class Sb3Recipe:
     def __post_init__(self) -> None:
         vars(self)["env"] = canonical_id(self.env)
         vars(self)["sizes"] = tuple(checks.integer("sizes", size, 1, limits.MAX_LINKS) for size in self.sizes)
+        kwargs = self.all_env_kwargs  # No central network can read channels, and a link's row in turns does.
+        if (kwargs.get("n_antennas") or kwargs.get("shared_transmitters")) and "protocol" not in kwargs:
+            vars(self)["env_kwargs"] = {**self.env_kwargs, "protocol": "turns"}
         checks.one_of("algorithm", self.algorithm, _ALGORITHMS)
         checks.integer("seed", self.seed, 0, 2**31)
         network = checks.one_of("network", "mlp" if self.network is None else self.network, ("mlp", *_POLICIES))

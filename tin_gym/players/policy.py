@@ -52,7 +52,8 @@ class PolicyPlayer(Player):
 
     def act(self, batch: BatchEnv, sampled: bool) -> np.ndarray:
         actions = actions_for(batch, self.sending(batch.view()))
-        batch.signal(self.signalled_weights())
+        if self._of_envs[0].signalled_weights:
+            batch.signal(self.signalled_weights())
         return actions
 
     def signalled_weights(self) -> Any:
@@ -72,10 +73,14 @@ class PolicyPlayer(Player):
         if methods.allocate and len(self._of_envs) < n_envs:
             self._add_copies(n_envs)
         if methods.take_turn and view.turn_of and (turns := [*map(view.turn_of, range(n_envs))])[0]:
-            return np.array([self._allocated(view, env, turn) for env, turn in enumerate(turns)])
+            return np.array([self._allocated(self._of_envs[env], view, env, turn) for env, turn in enumerate(turns)])
 
         if view.steps_per_slot == 1:
-            return self._planned(view, range(n_envs))
+            return (
+                self.slots_powers(view, 0)[None]
+                if n_envs == 1 and methods.allocate
+                else self._planned(view, range(n_envs))
+            )
         slots, steps = view.slot.tolist(), view.step.tolist()
         if self._plans is None or self._plans.shape != view.last_power.shape:
             self._plans, self._planned_slots = np.zeros(view.last_power.shape), [-1] * n_envs
@@ -92,12 +97,10 @@ class PolicyPlayer(Player):
 
     def slots_powers(self, view: View, env: int) -> Floats:
         """What `allocate` chooses for one env, whose slot begins."""
-        if (forget := self._methods_for(env).forget) and view.slot[env] == 0:
-            forget()
-        return self._allocated(view, env, None)
-
-    def _methods_for(self, env: int) -> Methods:
-        return self._of_envs[env if len(self._of_envs) > 1 else 0]
+        methods = self._of_envs[env if len(self._of_envs) > 1 else 0]
+        if methods.forget and view.slot[env] == 0:
+            methods.forget()
+        return self._allocated(methods, view, env, None)
 
     def _decided(self, view: View) -> Floats:
         power = self._timed(self._decide, view.copy())
@@ -106,9 +109,9 @@ class PolicyPlayer(Player):
         )
         return _shaped(power, view.last_power.shape)
 
-    def _allocated(self, view: View, env: int, turn: Turn | None) -> Floats:
+    def _allocated(self, methods: Methods, view: View, env: int, turn: Turn | None) -> Floats:
         """One env's powers. At a turn, all but the deciding link's are zero."""
-        methods, network, weights = self._methods_for(env), view.network(env), view.weights[env].copy()
+        network, weights = view.network(env), view.weights[env].copy()
         limit = view.max_power[env] if methods.plans_with_limits and view.has_power_limits else None
         if limit is not None:  # To such a policy, a link's limit is its full power.
             network = network.with_gain(network.gain * limit[:, None])

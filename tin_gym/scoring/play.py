@@ -126,8 +126,9 @@ def play(
         for _ in range(settings.episode_length):
             scalars = simulator.channel.scalars  # The step may move on to another network.
             rewards, info = match.play_slot()
-            of_slot = {name: array for name, array in info.items() if name not in of_steps}
-            tally.add(scalars, rewards, of_slot, simulator.weights)
+            for name in of_steps:
+                info.pop(name, None)
+            tally.add(scalars, rewards, info, simulator.weights)
     if is_timed and len(episodes) > 1:
         match = Match(build, settings, seed, episodes[:1], networks[:1], sampled)
         with match.playing():
