@@ -51,10 +51,7 @@ if __name__ == "__main__":
         policies = {name: name for name in rivals} | ({"best prospect": BestProspect()} if "Beams" in env else {})
         for protocol, steps in protocols.items():
             policies[f"PPO, {protocol}"] = [trained(env, protocol, steps, seed, args.out) for seed in range(args.seeds)]
-        print(
-            tin_gym.evaluate(env, policies, episodes=episodes),
-            flush=True,
-        )
+        print(tin_gym.evaluate(env, policies, episodes=episodes), flush=True)
     for family in ("erdos-renyi", "barabasi-albert"):
         policies = ["mwis", "graph-search", "greedy-ratio", "local-search", "greedy"]
         results = tin_gym.evaluate("SumRate-v0", policies, episodes=20, env_kwargs={"scenario": family})

@@ -46,7 +46,7 @@ def tables_of(entries: Sequence[Runs]) -> list[Table]:
 
 def as_markdown(entries: Sequence[Runs]) -> str:
     """All the tables."""
-    return "\n".join(map(markdown_of, tables_of(entries)))
+    return "\n".join(["# Scoreboard\n", *map(markdown_of, tables_of(entries))])
 
 
 def _overview(entry: Runs) -> list[Cell]:

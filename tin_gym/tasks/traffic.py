@@ -80,7 +80,7 @@ class Bursty(Poisson):
     mean_on_slots: float = 10.0
     mean_off_slots: float = 30.0
 
-    bytes_per_link = 10_000  # It draws the switches ahead too.
+    bytes_per_link = 7000  # It draws the switches ahead too.
 
     def __post_init__(self) -> None:
         super().__post_init__()
