@@ -157,10 +157,17 @@ def test_the_core_names_neither_setting():
 @pytest.mark.parametrize("missing", [["v2x"], ["cellular"], ["v2x", "cellular"]], ids="+".join)
 def test_the_rest_runs_without_a_setting(missing, tmp_path):
     # The copy keeps the compiled kernels, and so starts warm.
-    shutil.copytree(ROOT / "tin_gym", tmp_path / "tin_gym", ignore=shutil.ignore_patterns(*missing))
-    first_module = tmp_path / "tin_gym" / "__init__.py"
+    package = shutil.copytree(ROOT / "tin_gym", tmp_path / "tin_gym", ignore=shutil.ignore_patterns(*missing))
+    shutil.rmtree(package / "challenge")  # It has tasks in both settings.
+    (package / "challenge.py").touch()
+    (package / "cli" / "challenge.py").write_text("def challenge(): ...")
+    if "cellular" in missing:  # The envs with antennas stand in its cells.
+        missing = [*missing, "beams", "downlink"]
+        (package / "antennas" / "scenario.py").unlink()
+        (package / "antennas" / "catalog.py").write_text("")
+    first_module = package / "__init__.py"
     lines = first_module.read_text().splitlines()
-    first_module.write_text("\n".join(line for line in lines if not any(name in line for name in missing)))
+    first_module.write_text("\n".join(line for line in lines if not any(f'{name}")' in line for name in missing)))
     script = """
 import importlib, json, pkgutil, tin_gym
 from tin_gym.cli import app
