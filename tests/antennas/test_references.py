@@ -132,3 +132,16 @@ def test_torch_gives_the_networks_rates_and_gradients_through_the_beams(beams):
     )
     assert rates(*given).detach().numpy() == pytest.approx(network.rates(given[0].detach().numpy(), beams=beams))
     assert torch.autograd.gradcheck(rates, given)
+
+
+@pytest.mark.parametrize("length", [2.0**-1070, 2.0**-600, 2.0**1020])
+def test_a_beam_of_any_length_gives_the_same_rates(length):
+    """WMMSE shrinks the beams of silent links until they underflow."""
+    torch = pytest.importorskip("torch")
+    from tin_gym.learn import torch_rates
+
+    network, power, beams = random_network(0), np.full(4, 0.25), np.array([[1, 2j], [3, -1], [1j, 0], [2, 2]])
+    expected = network.rates(power, beams=beams)
+    assert network.rates(power, beams=beams * length) == pytest.approx(expected)
+    parts = torch.tensor(network.channels), torch.tensor(power)
+    assert torch_rates(*parts, beams=torch.tensor(beams * length)).numpy() == pytest.approx(expected)

@@ -8,6 +8,7 @@ from numpy.testing import assert_equal
 
 from resuming import finish, start_or_resume
 from rounds_training import RoundsRecipe, RoundsTraining
+from tests.support.ctrl_c import ctrl_c  # noqa: F401
 from turn_training.recipe import LocalRecipe, LocalTraining
 
 ROUNDS = RoundsRecipe(n_rounds=1, n_units=8, width=8, imitation_updates=2, updates=2, generations=2)
@@ -15,6 +16,7 @@ LOCAL = LocalRecipe(rounds=3, updates=2, hidden=(8, 8))
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize(
     ("kind", "recipe", "result"),
     [(RoundsTraining, ROUNDS, lambda one: one.layers), (LocalTraining, LOCAL, lambda one: list(one.agent()))],

@@ -159,10 +159,11 @@ def _normalise(beams: Complexes) -> None:
             largest = max(largest, abs(entry.real), abs(entry.imag))
         if largest == 0.0:
             beam[0] = largest = 1.0
-        for entry in beam:
-            total += (entry.real / largest) ** 2 + (entry.imag / largest) ** 2
+        for antenna, entry in enumerate(beam):  # Divided first, as tiny entries have no square and no reciprocal.
+            beam[antenna] = complex(entry.real / largest, entry.imag / largest)
+            total += squared(beam[antenna])
         for antenna in range(len(beam)):
-            beam[antenna] *= 1.0 / (largest * math.sqrt(total))
+            beam[antenna] *= 1.0 / math.sqrt(total)
 
 
 @kernel

@@ -95,6 +95,8 @@ def _sent(gain: torch.Tensor, power: torch.Tensor, beams: Any, transmitters: Any
         wide, eye = gain.to(torch.complex128), torch.eye(gain.shape[-1], device=gain.device)
         leakage = eye + wide.mH @ ((at_home * scale[..., None])[..., None] * wide)
         aims = torch.linalg.solve(leakage, aims.to(wide.dtype)[..., None])[..., 0].to(gain.dtype)
+    largest = aims.detach().abs().amax(dim=-1, keepdim=True)
+    aims = aims / largest.clamp(min=torch.finfo(largest.dtype).tiny)  # Otherwise its squares may underflow.
     aims = aims / torch.linalg.vector_norm(aims, dim=-1, keepdim=True).clamp(min=1e-30)
     arrived = (gain @ aims[..., None])[..., 0]
     return arrived.real**2 + arrived.imag**2, power * scale
