@@ -37,7 +37,8 @@ def _profiles(entries: Sequence[Runs]) -> Figure:
     for axes, test in zip(panels, TESTS, strict=True):
         by_entry = [entry.scores(test) for entry in entries]
         seen = np.nan_to_num(np.concatenate([[0.9, 1.1], *by_entry], axis=None), nan=1.0)
-        thresholds = np.linspace(seen.min() - 0.02, seen.max() + 0.02, 200)
+        # One run far below random play would squeeze all the others into a corner.
+        thresholds = np.linspace(max(0.0, seen.min()) - 0.02, seen.max() + 0.02, 200)
         for number, scores in enumerate(by_entry):
             band = statistics.band(statistics.profile(statistics.resampled(scores), thresholds))
             _draw(axes, number, thresholds, statistics.profile(scores, thresholds), band)
