@@ -95,6 +95,9 @@ def test_a_share_of_a_stored_score_may_pass_one():
     plan.best_known = [-50.0, -60.0, -70.0]
     (row,) = Run(plan, journal.Journal(None)).play().results
     assert row["intervals"]["share"][1] > row["share"] > 1
+    plan.best_known = list(np.ravel(row["episode_scores"]) * [0.7, 0.9, 1.1])
+    (row,) = Run(plan, journal.Journal(None)).play().results
+    assert row["intervals"]["share"][1] > 1 > row["share"]
 
 
 def test_a_product_of_estimates_has_the_product_of_their_values():

@@ -23,7 +23,7 @@ FAULTS = {
         "envs/time_limit.py", 'env.spec.kwargs["max_episode_steps"] = limit', "pass", "envs/test_spec.py time_limit"
     ),
     "number: a cost in every slot": Fault(
-        "tasks/min_rate.py", "== n_slots", "> 0", "tasks/test_episode_end.py summed_cost"
+        "tasks/min_rate.py", "== n_slots", "> 0", "tasks/test_episode_end.py summed_cost", in_kernel=True
     ),
     "number: a hidden deadline": Fault(
         "v2x/task.py",
@@ -85,6 +85,7 @@ FAULTS = {
         "channels[env, link, other], power[case, 0, other])",
         "channels[env, link, other], 1.0)",
         "antennas/test_envs.py follow_the_known",
+        in_kernel=True,
     ),
     "antennas: a row at once sees this slot's paths": Fault(
         "antennas/observations.py",

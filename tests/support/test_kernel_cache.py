@@ -181,6 +181,17 @@ def test_a_users_helper_sees_the_present_value_of_its_constant(decorator, toy, m
         assert toy.load().alone(2.0) == 2.0 * price
 
 
+def test_a_users_overload_sees_the_present_value_of_its_constant(toy, monkeypatch):
+    helper = (
+        "import os, numba.extending\nPRICE = float(os.environ['PRICE'])\ndef cost(x): ...\n"
+        "numba.extending.overload(cost)(lambda x: lambda x: PRICE * x)"
+    )
+    toy.edit("return x + 1.0", f"return cost(x)\n{helper}")
+    for price in (1.0, 5.0):
+        monkeypatch.setenv("PRICE", str(price))
+        assert toy.load().alone(2.0) == 2.0 * price
+
+
 def test_a_users_intrinsic_sees_the_present_value_of_its_constant(toy, monkeypatch):
     helper = (
         "import os, numba.extending\nPRICE = float(os.environ['PRICE'])\n@numba.extending.intrinsic\ndef price(_):\n"
