@@ -70,4 +70,4 @@ def test_a_subclass_that_changes_the_row_does_not_inherit_the_names():
 def test_the_page_holds_the_tables_of_the_code():
     script = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "observation_tables.py"))
     page = script["PAGE"].read_text("utf-8")
-    assert script["with_tables"](page) == page and page.count("| Index | Name |") == 12
+    assert script["with_tables"](page) == page and page.count("| Index | Name |") == 15
