@@ -1,11 +1,12 @@
 PYTHON ?= python3
 JOBS ?= 2
-# Installed first and alone: asked for by another package, torch may come as a CUDA build of several GB.
-TORCH := torch==2.13.0
+# On Linux, PyPI's torch is a CUDA build of several GB. For the CPU build, add
+# TORCH_INDEX=https://download.pytorch.org/whl/cpu to any target. torch is installed first, so that no extra brings another.
+TORCH := torch==2.13.0 $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX))
 BIN := .venv/bin
 PYTEST := -m pytest --numprocesses $(JOBS)
 
-.PHONY: bench train train-power train-mixed train-rounds train-foresight test test-slow test-ray faults lint docs dist leaderboard scoreboard speed
+.PHONY: bench train train-power train-mixed train-rounds train-foresight test test-slow test-ray faults lint docs pages dist leaderboard scoreboard speed
 
 bench: .venv/.core
 	$(BIN)/tin-gym bench $(FLAGS)
@@ -58,20 +59,26 @@ docs: .venv/.docs
 	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet --conf-dir docs --doctree-dir build/doctrees . build/site
 	@echo "Open build/site/index.html"
 
+pages: .venv/.dev
+	$(BIN)/python -m docs.generate
+
 dist: .venv/.core
 	$(BIN)/python -m pip install --quiet build twine
 	$(BIN)/python -m build
 	$(BIN)/python -m twine check --strict dist/*
 
-leaderboard: .venv/.core
+leaderboard: .venv/.dev
 	$(BIN)/python baselines/leaderboard.py --jobs $(JOBS) $(FLAGS)
+	$(BIN)/python -m docs.generate
 
-scoreboard: .venv/.core
-	$(BIN)/tin-gym challenge --out baselines/challenge $(addprefix --compare=,$(sort $(wildcard baselines/challenge/*.json)))
+scoreboard: .venv/.dev
+	$(BIN)/tin-gym challenge --out docs/results/challenge $(addprefix --compare=,$(sort $(wildcard baselines/challenge/*.json)))
+	$(BIN)/python -m docs.generate
 
 speed: .venv/.dev
 	$(BIN)/python -m pip install --quiet jax
 	$(BIN)/python baselines/speed.py $(FLAGS)
+	$(BIN)/python -m docs.generate
 
 .venv/bin/python .venv-ray/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)

@@ -10,21 +10,27 @@ from pathlib import Path
 import numpy as np
 
 from tin_gym._support import charts
-from tin_gym._support.files import write_json, write_text
+from tin_gym._support.files import write_json
 from tin_gym.bench import Results, evaluate_suite, load_results
 from tin_gym.bench.published import publish
 from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
 from tin_gym.bench.results import joined
 from tin_gym.bench.running.journal import own_journal
-from tin_gym.bench.suites import BEST_KNOWN, SUITE, SUITE_TASKS, best_known
+from tin_gym.bench.suites import BEST_KNOWN, SUITE, SUITE_TASKS
 from tin_gym.cli.display import progress_bars
 
 STEM = Path(__file__).parent / "leaderboard"
+PICTURES = Path(__file__).parents[1] / "docs" / "results"
 LINQ = ["itlinq+", "itlinq", "flashlinq"]  # The first is the baseline.
 RULES = [*LINQ, *(f"{rule}-tuned" for rule in LINQ), "greedy", "greedy-tuned"]
 TRIVIAL = ["tdma", "all-on", "random", "random-access-tuned"]
 POWER = ["wmmse", "wmmse-restarts", "assignment", "itlinq+pc", "learned-power", "learned-local-power"]
-PREDICTIVE = ["predictive", "predictive(scheduler=learned-local)", "proportional-fair(scheduler=predictive)"]
+PREDICTIVE = [
+    "predictive",
+    "predictive(scheduler=learned-local)",
+    "predictive(scheduler=itlinq-tuned)",
+    "proportional-fair(scheduler=predictive)",
+]
 WITH_TONES = [
     "pricing",
     "power-law-pricing",
@@ -41,9 +47,11 @@ WITH_TURN_GREEDY = {
     "queue-bursty",
     "v2x",
     "cellular",
+    "battery",
+    "beams",
 }
 FOR_ONE_TASK = {
-    "fair-16": ["exhaustive"],
+    "fair-16": ["exhaustive", "neighbour-rule"],
     "fair-stale": PREDICTIVE,
     "fair-stale-error": PREDICTIVE,
     "fair-power-16": ["local-search"],
@@ -51,6 +59,14 @@ FOR_ONE_TASK = {
     "fair-round-cost": ["local-search", "power-law-pricing(n_rounds=1)", "flashlinq-parallel(n_rounds=8)"],
     "min-rate": ["exhaustive", "arrears(scheduler=exhaustive)", "arrears(scheduler=greedy)"],
     "queue-bursty": ["drain", "drain(exponent=0.4)"],  # That exponent did best on this task's validation networks.
+    "battery": ["local-search", "battery-pricing", "power-law-pricing", "learned-rounds"]
+    + [f"proportional-fair(scheduler={name})" for name in ("battery-pricing", "learned-power")],
+    "conflict-graphs": ["mwis", "graph-search", "greedy-ratio"],
+    "beams": [
+        *("beam-search", "beam-search(sweeps=1)", "beam-wmmse", "wmmse", "learned-local-power"),
+        "best-response(n_levels=3, step_db=3, chance=1)",  # Those options did best on validation networks.
+    ],
+    "downlink": ["greedy-users", "proportional-fair(scheduler=greedy-users)"],
 }
 
 
@@ -66,8 +82,10 @@ def policies_for(task: str) -> list[str]:
     elif task == "cellular":
         names += ["local-search", "power-search", "wmmse", "wmmse-delayed", "fp", "fp-delayed", "best-response"]
         names += ["learned-local-power", "learned-cellular"]
+    elif task == "beams":
+        names += ["local-search"]
     else:
-        names += ["fplinq", "local-search", *["learned"] * (task != "fair-bands")]
+        names += ["fplinq", "local-search", *["learned"] * (task not in ("fair-bands", "conflict-graphs"))]
         names += ["proportional-fair"] if task.startswith("fair") else []
     return names + ["turn-greedy"] * (task in WITH_TURN_GREEDY)
 
@@ -79,31 +97,23 @@ def stored(path: Path, task: str) -> Results:
 
 
 def store_best_known(results: Results) -> None:
-    """Store each episode's best score with a new suite. They never change afterwards, so that old shares stay true."""
+    """Store each episode's best score on a new suite's new tasks. They never change, so that old shares stay true."""
     content = json.loads(BEST_KNOWN.read_bytes())
     content["suites"][SUITE] = {
         name: np.max([row["episode_scores"][0] for row in results.rows_of(name)], axis=0).tolist()
         for name, task in results.tasks.items()
-        if task["optimum"] is None
+        if task["optimum"] is None and SUITE_TASKS[name].since == SUITE
     }
     write_json(BEST_KNOWN, content)
 
 
 def write(results: Results) -> None:
-    """Write the leaderboard as JSON, CSV, HTML and Markdown with its charts, and its scores into the package."""
+    """Write the leaderboard as JSON, CSV and HTML, its charts into the manual, and its scores into the package."""
     for suffix in (".json", ".csv", ".html"):
         results.save(STEM.with_suffix(suffix))
     publish(results, SUITE)
-    charts.save(trade_off_chart(results), STEM.with_suffix(".png"))
-    charts.save(rounds_chart(results), STEM.with_name(f"{STEM.name}-rounds.png"))
-    overview, _, tables = str(results).partition("\n## ")
-    opening = f"[Suite {SUITE}](../docs/benchmarking.md#suites), on {results.versions['hardware']}."
-    opening += f" [{STEM.name}.html]({STEM.name}.html) adds charts of each task."
-    chart = f"## Score against decision time\n\n![Each task's shares against decision times]({STEM.name}.png)\n"
-    chart += f"\n## Score against rounds of signalling\n\n![The shares against rounds]({STEM.name}-rounds.png)\n"
-    write_text(
-        STEM.with_suffix(".md"), f"# Leaderboard of suite {SUITE}\n\n{opening}\n\n{overview}\n{chart}\n## {tables}"
-    )
+    charts.save(trade_off_chart(results), PICTURES / "leaderboard.png")
+    charts.save(rounds_chart(results), PICTURES / "leaderboard-rounds.png")
 
 
 if __name__ == "__main__":
@@ -115,7 +125,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
     if unknown := set(args.task or ()) - set(SUITE_TASKS):
         parser.error(f"suite {SUITE} has no task {unknown.pop()!r}; it has {', '.join(SUITE_TASKS)}")
-    if args.store_best and (best_known() or args.task):
+    if args.store_best and (SUITE in json.loads(BEST_KNOWN.read_bytes())["suites"] or args.task):
         parser.error("--store-best is for a whole run of a new suite; a released suite's best known scores are fixed")
     path = STEM.with_suffix(".json")
 

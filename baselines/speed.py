@@ -1,4 +1,4 @@
-"""Measure speed and memory through the public API, and rewrite the results in docs/speed.md.
+"""Measure speed and memory through the public API, and store the figures in speed.json.
 
 With --against, it leaves that page alone, and prints how many times as fast this checkout is as another.
 """
@@ -27,11 +27,28 @@ from scipy import optimize, sparse
 
 import tin_gym
 from tin_gym import gdof
+from tin_gym._support.files import write_json
 from tin_gym.policies import Policy
 
 Line = tuple[str, str]  # What, and the measurement.
 
 ROOT = Path(__file__).resolve().parents[1]
+METHOD = """\
+The first two tables give the nanoseconds of CPU time for **one link in one slot**. That grows with the size, because K
+links have K² paths. A cell is empty where the interface refuses the feature. On a shared machine, the figures move by
+up to a fifth with the other load.
+
+- **Envs** play whole episodes with their resets, on random actions that are drawn beforehand, and the fastest of
+  several runs counts. Vector envs hold 256 envs, or 8 large ones. `TinLinkVecEnv` holds an eighth as many, and pays
+  difference credit. A slot counts once, with all its steps. Large networks play at most 100 slots.
+- **`evaluate` and `rollout`** play FlashLinQ. Where `evaluate` certifies the optimum, that takes most of its time.
+- **`NetworkDataset`** goes through a `DataLoader`, and an item counts as one slot.
+- **JAX** is our own jitted version of Fair, the fastest peer that we know of. It runs a whole episode in one call and
+  in float32, whereas tin-gym returns to Python after each step and computes in float64.
+
+The last table alternates each pair of rivals, and gives the median ratio. Gymnasium's CartPole is about as cheap as an
+env can be. The NumPy FPLinQ is 100 rounds of matrix-vector products, and HiGHS is a general solver of linear programs.
+Growth and peak memory are those of Fair with local observations."""
 sys.path.insert(0, str(ROOT / "baselines" / "timing"))
 cases = importlib.import_module("cases")
 IN_JAX = "Fair", "Fair with Jakes fading", "Fair with Gauss-Markov fading"
@@ -259,8 +276,8 @@ class Timer:
         return json.loads(self.process.stdout.readline())
 
 
-def interfaces(features: list[str], against: Path | None) -> Iterator[str]:
-    """The lines of a table for each size."""
+def interfaces(features: list[str], against: Path | None) -> Iterator[Iterator[list[str]]]:
+    """A table for each size, which is measured row by row as it is read."""
     ours, theirs = Timer(ROOT), against and Timer(against.resolve())
     columns = [*cases.INTERFACES, *["JAX"] * (not against)]
 
@@ -270,30 +287,37 @@ def interfaces(features: list[str], against: Path | None) -> Iterator[str]:
             return f"{other / own:.2f}" if own and other else ""
         return f"{float(f'{own:.2g}'):,.10g}" if own else ""
 
-    for scale, title in ((1, "At the usual size"), (10, "With ten times the links")):
-        names = [name if name in ("PettingZoo", "JAX") else f"`{name}`" for name in columns]
-        yield from ("", f"| {title} | {' | '.join(names)} |", "|---|" + "---:|" * len(columns))
+    def table(scale: int, title: str) -> Iterator[list[str]]:
+        yield [title, *(name if name in ("PettingZoo", "JAX") else f"`{name}`" for name in columns)]
         for feature in features:
             if any(cells := [cell(feature, interface, scale) for interface in columns]):
-                yield f"| {feature} | {' | '.join(cells)} |"
+                yield [feature, *cells]
+
+    yield table(1, "At the usual size")
+    yield table(10, "With ten times the links")
+
+
+def other_parts() -> Iterator[list[str]]:
+    yield ["Other parts", "Measured"]
+    # Scaling comes first, because a child's peak memory starts at its parent's.
+    for study in (scaling, stepping, crediting, learning, deciding, solving):
+        yield from map(list, study())
+
+
+def printed(table: Iterator[list[str]]) -> list[list[str]]:
+    rows = []
+    for row in table:
+        print(" | ".join(row), flush=True)
+        rows.append(row)
+    return rows
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", type=Path, help="another checkout of tin-gym")
     parser.add_argument("--feature", action="append", choices=cases.FEATURES, help="only print these rows")
-    args, lines = parser.parse_args(), []
-    is_whole = not (args.against or args.feature)
-    for line in interfaces(args.feature or list(cases.FEATURES), args.against):
-        lines.append(line)
-        print(line, flush=True)
-    if is_whole:
-        lines += ["", "| Other parts | Measured |", "|---|---|"]
-        # Scaling comes first, because a child's peak memory starts at its parent's.
-        for study in (scaling, stepping, crediting, learning, deciding, solving):
-            for cells in study():
-                lines.append(f"| {' | '.join(cells)} |")
-                print(lines[-1], flush=True)
-        page = ROOT / "docs" / "speed.md"
-        method = page.read_text("utf-8").partition("## Results")[0]
-        page.write_text("\n".join([f"{method}## Results", "", f"Measured with {setting()}.", *lines, ""]), "utf-8")
+    args = parser.parse_args()
+    tables = [printed(table) for table in interfaces(args.feature or list(cases.FEATURES), args.against)]
+    if not (args.against or args.feature):
+        tables.append(printed(other_parts()))
+        write_json(Path(__file__).with_suffix(".json"), {"setting": setting(), "method": METHOD, "tables": tables})

@@ -15,11 +15,7 @@ include_patterns = [
     "README.md",
     "CONTRIBUTING.md",
     "CHANGELOG.md",
-    "docs/*.md",
-    "docs/notebooks/*.md",
-    "baselines/leaderboard*.md",
-    "baselines/paper/claims.md",
-    "baselines/challenge/scoreboard.md",
+    "docs/**.md",
 ]
 exclude_patterns = [".*", "build", "runs", "tests", "tin_gym"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -48,8 +44,6 @@ def add_contents(app, name, source):
         for caption, rows in re.findall(r"^\| (\w[^|]*) \|.*\n\|---.*\n((?:\|.*\n)+)", manual, re.MULTILINE):
             pages = "\n".join(dict.fromkeys(re.findall(r"\]\(([\w/-]+)\.md\)", rows)))
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
-    elif name == "baselines/paper/claims":
-        source[0] = "---\norphan: true\n---\n" + source[0]
 
 
 def open_pages_in_place(app, tree, name):

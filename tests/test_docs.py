@@ -1,4 +1,4 @@
-"""The manual's snippets and commands run, its links lead somewhere, and its env pages say what the envs do."""
+"""The manual's snippets and commands run, its links lead somewhere, and its generated pages are up to date."""
 
 import importlib
 import inspect
@@ -10,10 +10,11 @@ import sys
 import textwrap
 from pathlib import Path
 
-import gymnasium as gym
 import pytest
 
-from tin_gym.envs.registration import BUILTIN_ENVS
+from docs.generate import observations, pages, results
+from tin_gym.bench.suites import tasks_of
+from tin_gym.envs.observations.base import OBSERVATIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,11 +30,10 @@ CUTS = {
     r"tin-gym train.*": rf"\g<0> {SHORT_RUN}",
     r"tin-gym challenge.*": r"\g<0> --budget 20000 --seeds 1 --task queue",
     r"tin-gym show.*": r"\g<0> --slots 2",
-    r"tin-gym reproduce": r"\g<0> --quick",
+    r"tin-gym reproduce.*": r"\g<0> --quick",
     r"make bench": rf"{MAKE} bench FLAGS='--episodes 1'",
     r"make (train\S*)": rf"{MAKE} \1 FLAGS='{SHORT_RUN}'",
-    r"make test": rf"{MAKE} test PYTEST='-m pytest {ROOT}/tests/test_docs.py -k every_env_has'",
-    r"make leaderboard": rf"{MAKE} leaderboard JOBS=1 FLAGS='--task sum-rate-1024'",
+    r"make test": rf"{MAKE} test PYTEST='-m pytest {ROOT}/tests/test_docs.py -k is_short'",
     r"python train/examples/(sb3|single_file|v2x|cellular)_ppo.*": r"\g<0> --steps 2048",
     r"python train/examples/(pyg_gnn|learn_beams).*": r"\g<0> --updates 4 --episodes 2",
     r"python train/examples/torchrl.*": r"\g<0> --iterations 1 --batch 50 --episodes 2",
@@ -44,6 +44,7 @@ CUTS = {
     r"python train/examples/rllib_ppo.*": "true",  # It needs Ray's environment, in which test_recipes.py runs it.
     r"python -m rl_zoo3.*": r"\g<0> -n 2048",
     r"pip install \./docs/example_package": r"\g<0> --no-deps --target installed",
+    r"pip install jax": r"\g<0> jaxlib ml_dtypes opt_einsum --no-deps --target installed",
     r"pip install.*": r"\g<0> --dry-run --no-deps",
     r"python3 -m venv.*": r"\g<0> --without-pip",
 }
@@ -94,8 +95,6 @@ def test_snippets_and_commands_run(page, tmp_path):
         shutil.copytree(ROOT / name, tmp_path / name)
     for name in ("Makefile", "README.md", "LICENSE", "pyproject.toml"):
         shutil.copy(ROOT / name, tmp_path)
-    if page.name == "tutorial.md":
-        subprocess.run([sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT], cwd=tmp_path, check=True)
     (tmp_path / "page.py").write_text(as_program(page), "utf-8")
     variables = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "MAKEFLAGS": ""}
     variables |= {
@@ -109,11 +108,10 @@ def test_snippets_and_commands_run(page, tmp_path):
         assert printed in done.stdout
 
 
-@pytest.mark.parametrize(
-    "page", [*PAGES, *sorted((ROOT / "docs" / "notebooks").glob("*.md"))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("docs/*/**/*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
@@ -121,19 +119,30 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("env_id", BUILTIN_ENVS)
-def test_every_env_has_a_page_of_one_form_with_its_true_spaces(env_id):
-    env = gym.make(env_id).unwrapped
-    action = f"{type(env.action_space).__name__} {env.action_space.shape}"
-    line = f"| `{env_id}` | {action} | {env.observation_space.shape} | {env.episode_length} |"
-    (text,) = [text for page in PAGES if line in (text := page.read_text("utf-8"))]
-    form = ["Action", "Observation", "Reward", "Start", "End", "Arguments", "Rivals"]
-    assert re.findall(r"^## (.*)", text, re.MULTILINE)[:7] == form
+def test_the_generated_pages_follow_the_code_and_the_stored_results():
+    for path, text in pages().items():
+        assert path.read_text("utf-8") == text, f"{path.name} is out of date; run `make pages`"
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert results.with_headlines(readme) == readme
+    assert OBSERVATIONS.keys() <= observations.SHOWN_IN.keys()
+    assert f"all {len(tasks_of('v4'))}" in readme
+
+
+def test_the_manual_is_short():
+    handwritten = [page for page in (*PAGES, *ROOT.glob("docs/notebooks/*.md")) if page.name != "CHANGELOG.md"]
+    words = {page.name: len(page.read_text("utf-8").split()) for page in handwritten}
+    assert words["README.md"] <= 750 and sum(words.values()) <= 30_000
+
+
+def test_the_paths_that_the_manual_names_exist():
+    for page in PAGES[:2] + PAGES[3:]:
+        for path in re.findall(r"\b(?:baselines|train|tests|docs)/[\w/.-]*\w", page.read_text("utf-8")):
+            assert (ROOT / path).exists(), (page.name, path)
 
 
 @pytest.mark.parametrize("package", PUBLIC_PACKAGES)
 def test_every_public_name_has_a_docstring_in_the_api_reference(package):
-    module, page = importlib.import_module(f"tin_gym{package}"), (ROOT / "docs" / "api.md").read_text("utf-8")
+    module, page = importlib.import_module(f"tin_gym{package}"), (ROOT / "docs/reference/api.md").read_text("utf-8")
     whole_modules = [
         one for path in re.findall(r"automodule:: (.*)", page) for one in importlib.import_module(path).__all__
     ]

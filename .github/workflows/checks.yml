@@ -14,7 +14,7 @@ concurrency:
 
 env:
   # Without this index, pip would take a CUDA build of torch of several GB.
-  PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu
+  TORCH_INDEX: https://download.pytorch.org/whl/cpu
 
 jobs:
   make:
@@ -30,8 +30,8 @@ jobs:
           - { python: "3.12", target: test }
           - { python: "3.13", target: test }
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
           cache: pip

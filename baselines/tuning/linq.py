@@ -23,10 +23,10 @@ GRIDS = {
         "eta": [0.0, 0.1, 0.2, 0.35, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 1.0],
         "gamma": [0.0, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0],
     },
-    "greedy": {"harm": [0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0]},
+    "greedy": {"harm": [0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0]},
     "random-access": {
         "probability": [0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1.0],
-        "exponent": [-2, -1, -0.5, 0, 0.5, 1, 2],
+        "exponent": [-2, -1, -0.5, 0, 0.5, 1, 2, 3, 5, 8],
     },
     "drain": {"exponent": [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0]},
 }
@@ -43,6 +43,10 @@ EPISODES |= {
     "cellular": 8,
     "min-rate": 30,
     "fair-stale-error": 3,
+    "battery": 3,
+    "conflict-graphs": 100,
+    "beams": 12,
+    "downlink": 3,
 }
 # Beside the suite's tasks, the options for Queue and for late gains at their usual 16 links.
 TASKS = SUITE_TASKS | {
@@ -60,10 +64,12 @@ def best_options(rule: str, name: str, jobs: int) -> dict:
         policies = {str(options): functools.partial(tin_gym.make_policy, rule, **options) for options in candidates}
         kwargs = {**task.kwargs, "split": "validation"}
         rows = tin_gym.evaluate(task.env, policies, episodes=episodes, env_kwargs=kwargs, jobs=jobs).results
-        return candidates[int(np.argmax([row["score"] for row in rows]))]
+        scores = np.array([row["score"] for row in rows])
+        tied = np.flatnonzero(scores == scores.max())
+        return candidates[tied[len(tied) // 2 if len(tied) > 3 else 0]]  # On a plateau, stay away from the grid's edge.
 
     grid = {**GRIDS[rule], **({"priority": ["weight", "weighted_rate"]} if rule in ORDERED else {})}
-    if rule == "random-access" and name.startswith(("sum-rate", "cellular")):
+    if rule == "random-access" and name.startswith(("sum-rate", "cellular", "beams", "conflict-graphs")):
         grid["exponent"] = [0]  # Equal weights leave it nothing to do.
     if rule == "random-access" and name == "min-rate":
         grid["typical_weight"] = [2.0]  # Its weights are far smaller than Fair's.

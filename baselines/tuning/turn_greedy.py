@@ -26,6 +26,8 @@ GRIDS = {
     "queue-bursty": (BACKLOGS, 10),
     "v2x": (BACKLOGS, 10),
     "cellular": (POWER, 10),
+    "battery": (POWER, 6),
+    "beams": (POWER | {"n_levels": [2, 3, 4], "top_db": [0]}, 20),
 }
 
 if __name__ == "__main__":

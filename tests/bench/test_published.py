@@ -21,7 +21,7 @@ mine.knowledge = "signalling"
 
 
 def test_the_package_holds_the_leaderboards_scores():
-    leaderboard, shipped = load_results(ROOT / "baselines" / "leaderboard.json"), published.published_rows("v3")
+    leaderboard, shipped = load_results(ROOT / "baselines" / "leaderboard.json"), published.published_rows("v4")
     assert shipped.keys() == SUITE_TASKS.keys()
     for task, rows in shipped.items():
         for row, whole in zip(rows, leaderboard.rows_of(task), strict=True):
@@ -73,7 +73,7 @@ def test_results_of_earlier_releases_have_every_view():
 
 
 def test_a_published_policy_is_no_rival_of_itself_where_the_last_digits_differ(monkeypatch):
-    rows = published.published_rows("v3")
+    rows = published.published_rows("v4")
     for row in rows["fair-nr"]:
         row["episode_scores"] = (1.01 * np.array(row["episode_scores"])).tolist()
     monkeypatch.setattr("tin_gym.bench.suites.published_rows", lambda suite: rows)

@@ -18,7 +18,7 @@ from tin_gym.bench import Results, evaluate_suite
 from tin_gym.bench.published import published_rows
 from tin_gym.bench.reports.tables import overview_of
 from tin_gym.bench.reports.trade_off import frontier, trade_off_chart
-from tin_gym.bench.suites import SUITE_TASKS, best_known
+from tin_gym.bench.suites import SUITE_TASKS, best_known, tasks_of
 from tin_gym.cli import main
 from tin_gym.cli.display import print_results
 from tin_gym.learn.curriculum import CURRICULA
@@ -33,32 +33,42 @@ def leaderboard():
     return tin_gym.load_results(ROOT / "baselines" / "leaderboard.json")
 
 
-def test_suite_v3_never_changes():
-    tasks = {name: (*task[:3], ()) for name, task in SUITE_TASKS.items()}
-    assert hashlib.sha256(json.dumps([tasks, best_known()]).encode()).hexdigest()[:16] == "6c901485cc5a5545"
+@pytest.mark.parametrize(("suite", "digest"), [("v3", "6c901485cc5a5545"), ("v4", "b85ccb52aefd538a")])
+def test_a_suite_never_changes(suite, digest):
+    tasks = {name: (*task[:3], ()) for name, task in tasks_of(suite).items()}
+    bests = {name: scores for name, scores in best_known().items() if name in tasks}
+    assert hashlib.sha256(json.dumps([tasks, bests]).encode()).hexdigest()[:16] == digest
 
 
-@pytest.mark.parametrize("suite", ["v1", "v2", "v4"])
+def test_suite_v4_adds_four_tasks_to_v3_and_is_the_default():
+    assert tasks_of("v4").keys() - tasks_of("v3").keys() == {"battery", "beams", "downlink", "conflict-graphs"}
+    assert evaluate_suite("tdma", tasks="conflict-graphs").tasks["conflict-graphs"]["suite"] == "v4"
+    with pytest.raises(ValueError, match="suite v3"):
+        evaluate_suite("tdma", "v3", tasks="battery")
+    old, new = (evaluate_suite("tdma", suite, tasks="min-rate").results[0] for suite in ("v3", "v4"))
+    assert (old["share"], old["rank"]) == (new["share"], new["rank"])
+
+
+@pytest.mark.parametrize("suite", ["v1", "v2", "v5"])
 def test_another_suite_is_refused_with_the_name_of_the_present_one(suite, capsys):
-    with pytest.raises(ValueError, match="use 'v3'"):
+    with pytest.raises(ValueError, match="use 'v4'"):
         evaluate_suite("tdma", suite)
     with pytest.raises(SystemExit, match="2"):
         main(["bench", "--suite", suite])
-    assert "use 'v3'" in capsys.readouterr().err
+    assert "use 'v4'" in capsys.readouterr().err
 
 
-def test_the_readme_repeats_the_leaderboards_figures(leaderboard):
-    section = (ROOT / "README.md").read_text("utf-8").partition("## Results")[2].partition("\n## ")[0]
-    n_figures = 0
-    for table in re.findall(r"(?:^\|.*\n)+", section, re.MULTILINE):
-        header, _, *lines = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
-        for policy, *cells in lines:
-            for heading, cell in zip(header[1:], cells, strict=True):
-                if (task := re.search("`(.*)`", heading)) and cell:
-                    row = leaderboard.row(re.search("`(.*)`", policy)[1], task[1])
-                    assert cell == (f"{row['decision_s'] * 1e3:.3g}" if "ms " in heading else f"{row['share']:.3f}")
-                    n_figures += 1
-    assert n_figures > 20
+@pytest.mark.parametrize(
+    ("env", "kwargs"), [("Beams-v0", {}), ("SumRate-v0", {"action": {"name": "levels", "n_levels": 3}})]
+)
+def test_tuned_levels_are_not_rounded_to_silence_by_the_envs_own(env, kwargs):
+    rows = tin_gym.evaluate(env, ["turn-greedy", "all-on"], episodes=5, env_kwargs=kwargs).results
+    assert rows[0]["score"] > 0.8 * rows[1]["score"]
+
+
+def test_tuned_rules_take_the_options_of_cellular_there():
+    (row,) = tin_gym.evaluate("Cellular-v0", ["itlinq-tuned"], episodes=1).results
+    assert row["members"] == ['itlinq-tuned(task="cellular")']
 
 
 def test_a_table_says_how_often_a_starved_link_made_the_score_0():
@@ -79,7 +89,7 @@ def test_every_task_has_a_certificate_or_a_stored_best_for_each_episode(leaderbo
 
 
 def test_a_lone_policy_gets_its_share_of_the_stored_best():
-    (listed,) = (row for row in published_rows("v3")["fair-64"] if row["policy"] == "tdma")
+    (listed,) = (row for row in published_rows("v4")["fair-64"] if row["policy"] == "tdma")
     assert evaluate_suite("tdma", tasks="fair-64").results[0]["share"] == pytest.approx(listed["share"], rel=1e-3)
     assert listed["share"] < 0.5
 
@@ -150,11 +160,11 @@ def test_tuned_rules_take_their_own_tasks_options(tmp_path, monkeypatch):
     with pytest.raises(SystemExit, match="0"):
         main(["bench", "--task", "v2x", "--policy", "itlinq-tuned", "--json", str(tmp_path / "out.json")])
     results = tin_gym.load_results(tmp_path / "out.json")
-    assert results.results[0]["members"] == ['itlinq-tuned(task="v2x")'] and results.tasks["v2x"]["suite"] == "v3"
+    assert results.results[0]["members"] == ['itlinq-tuned(task="v2x")'] and results.tasks["v2x"]["suite"] == "v4"
 
 
 def test_no_trivial_policy_comes_within_a_quarter_of_the_best(leaderboard):
-    for name in SUITE_TASKS.keys() - {"fair-16", "fair-power-16"}:
+    for name in SUITE_TASKS.keys() - {"fair-16", "fair-power-16", "beams"}:
         assert max(leaderboard.row(rule, name)["share"] for rule in ("tdma", "all-on", "random")) < 0.75, name
 
 
@@ -186,7 +196,7 @@ def test_the_leaderboard_is_of_the_agents_that_ship_now(agent, task, leaderboard
 
 
 def test_the_model_card_names_every_loss_at_equal_knowledge(leaderboard):
-    card = (ROOT / "docs" / "agents.md").read_text("utf-8").partition("## Where they lose")[2].partition("\n## ")[0]
+    card = (ROOT / "docs/results/agents.md").read_text("utf-8").partition("## Where the shipped agents lose")[2]
     n_losses = 0
     for row in (row for row in leaderboard.results if row["policy"].startswith("learned")):
         winners = [
@@ -194,7 +204,7 @@ def test_the_model_card_names_every_loss_at_equal_knowledge(leaderboard):
             for other in leaderboard.rows_of(row["task"])
             if other["knowledge"] == row["knowledge"]
             and (other["score"] > row["score"] or other["share"] > row["share"])
-            if not other["policy"].startswith("learned")
+            if "learned" not in other["policy"]
         ]
         lines = [line for line in card.splitlines() if f"`{row['policy']}` | `{row['task']}`" in line]
         assert all(f"`{winner}`" in "".join(lines) for winner in winners), (row["policy"], row["task"], winners)

@@ -171,5 +171,5 @@ def test_the_published_scoreboard_follows_from_the_published_runs():
 
     folder = ROOT / "baselines/challenge"
     entries = [challenge.load_results(file) for file in sorted(folder.glob("*.json"))]
-    assert as_markdown(entries) == (folder / "scoreboard.md").read_text("utf-8")
+    assert as_markdown(entries) == (ROOT / "docs/results/challenge/scoreboard.md").read_text("utf-8")
     assert all(entry.tasks == list(challenge.TASKS) and not entry.missing for entry in entries)

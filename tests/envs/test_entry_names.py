@@ -1,8 +1,5 @@
 """The names of the observations' entries, and the page that is built from them."""
 
-import runpy
-from pathlib import Path
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -65,9 +62,3 @@ def test_a_subclass_that_changes_the_row_does_not_inherit_the_names():
 
     with pytest.raises(ValueError, match="Reversed does not name its entries"):
         gym.make("TinGym/Fair-v0", observation=Reversed()).unwrapped.observation_names  # noqa: B018
-
-
-def test_the_page_holds_the_tables_of_the_code():
-    script = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "observation_tables.py"))
-    page = script["PAGE"].read_text("utf-8")
-    assert script["with_tables"](page) == page and page.count("| Index | Name |") == 15

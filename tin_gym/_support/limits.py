@@ -8,15 +8,15 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-MAX_LINKS = 32_768
-MAX_ANTENNAS = 1024
-MAX_BANDS = 1024
-MAX_ENVS = 1_048_576
-MAX_EPISODES = 10_000_000
-MAX_EPISODE_LENGTH = 1_000_000_000
-MAX_FILE_BYTES = 8 * 2**30
-MAX_TABLE_BYTES = 2**29  # Text and spreadsheets take far longer to read.
-MAX_GAIN = 1e100  # Far above any physical SNR, and low enough that sums and products stay finite.
+MAX_LINKS = 32_768  #: Links
+MAX_ANTENNAS = 1024  #: Antennas of a transmitter
+MAX_BANDS = 1024  #: Bands
+MAX_ENVS = 1_048_576  #: Envs in a batch
+MAX_EPISODES = 10_000_000  #: Episodes
+MAX_EPISODE_LENGTH = 1_000_000_000  #: Slots in an episode
+MAX_FILE_BYTES = 8 * 2**30  #: Bytes of one array
+MAX_TABLE_BYTES = 2**29  #: Bytes of unpacked text, which is slow to read. A workbook may have four times as many.
+MAX_GAIN = 1e100  #: A gain, so that sums and products stay finite
 _PROCESS = Path("/proc/self")
 
 

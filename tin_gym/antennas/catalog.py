@@ -3,6 +3,7 @@
 from tin_gym.antennas.actions import BeamsAction, CodebookAction
 from tin_gym.antennas.observations import AntennaObservation, ChannelsObservation
 from tin_gym.antennas.scenario import RayScenario
+from tin_gym.bench.suites import SuiteTask, add_suite_task
 from tin_gym.channels import register_scenario
 from tin_gym.envs import register_action, register_env, register_observation
 from tin_gym.policies import register_policy
@@ -39,3 +40,5 @@ register_env(
     fading={"name": "rayleigh", "model": "gauss-markov", "doppler_hz": 10.0},
     slot_s=0.02,
 )
+add_suite_task("beams", SuiteTask("TinGym/Beams-v0", {}, 64, tuned_for="beams", since="v4"))
+add_suite_task("downlink", SuiteTask("TinGym/Downlink-v0", {}, 16, tuned_for="downlink", since="v4"))

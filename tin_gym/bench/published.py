@@ -21,10 +21,9 @@ def published_rows(suite: str) -> dict[str, list[Row]]:
 
 
 def publish(results: Comparison, suite: str) -> None:
-    """Replace the published scores of a suite with those of its whole leaderboard."""
-    content = read_versioned_json(PUBLISHED, FORMAT, VERSION)
-    content["suites"][suite] = {name: [*map(_stored, results.rows_of(name))] for name in results.tasks}
-    write_json(PUBLISHED, content)
+    """Replace the published scores with those of the newest suite's leaderboard, which has every task."""
+    tasks = {name: [*map(_stored, results.rows_of(name))] for name in results.tasks}
+    write_json(PUBLISHED, {"format": FORMAT, "version": VERSION, "suites": {suite: tasks}})
 
 
 def rank_among(

@@ -1,4 +1,4 @@
-"""The suite. A version's tasks, episodes and best known scores never change; a change makes a new version."""
+"""The suite. A task's episodes and best known scores never change, and a new version only adds tasks."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,12 +26,14 @@ class SuiteTask(NamedTuple):
         kwargs: Its kwargs.
         episodes: How many test episodes each policy plays.
         tuned_for: The task whose options the `-tuned` policies take. By default, the env's task picks it.
+        since: The first version of the suite that has the task.
     """
 
     env: str
     kwargs: dict[str, Any]
     episodes: int
     tuned_for: str | None = None
+    since: str = "v3"
 
 
 _CUI_SHEN_YU = {"scenario": "cui-shen-yu"}
@@ -39,8 +41,10 @@ _THOUSAND = {"scenario": "yi-caire-1", "n_links": 1024}
 _DELAYED = {"fading": {"name": "rayleigh", "speed_m_s": 3.0}, "csi_delay_slots": 5}
 _WITH_ERROR = {"n_links": 32, **_DELAYED, "csi_error_db": 1.0}
 _BURSTY = {"n_links": 32, "traffic": "bursty", "load": 0.7}
+_BATTERY = {"n_links": 32, "fading": "rayleigh", "power_limits": ["battery"]}
 
-SUITE = "v3"
+SUITES = ("v3", "v4")
+SUITE = SUITES[-1]
 SUITE_TASKS = {
     "fair-16": SuiteTask("TinGym/Fair-v0", {}, 32),
     "fair-power-16": SuiteTask("TinGym/FairPower-v0", {}, 32),
@@ -58,6 +62,8 @@ SUITE_TASKS = {
     "min-rate": SuiteTask("TinGym/MinRate-v0", {}, 200),
     "fair-stale-error": SuiteTask("TinGym/Fair-v0", _WITH_ERROR, 16, "fair-stale-error"),
     "fair-round-cost": SuiteTask("TinGym/FairPower-v0", {"n_links": 64, "round_cost": 0.005}, 10),
+    "battery": SuiteTask("TinGym/FairPower-v0", _BATTERY, 16, "battery", since="v4"),
+    "conflict-graphs": SuiteTask("TinGym/SumRate-v0", {"scenario": "erdos-renyi"}, 200, "conflict-graphs", since="v4"),
 }
 
 
@@ -68,9 +74,17 @@ def add_suite_task(name: str, task: SuiteTask) -> None:
     SUITE_TASKS[name] = task
 
 
+def tasks_of(suite: str) -> dict[str, SuiteTask]:
+    """The tasks of one version of the suite, by name."""
+    if suite not in SUITES:
+        raise ValueError(f"there is no suite {suite!r} in this release; use {SUITE!r}, which is the default")
+    return {name: task for name, task in SUITE_TASKS.items() if SUITES.index(task.since) <= SUITES.index(suite)}
+
+
 def best_known() -> dict[str, list[float]]:
     """Each episode's best known score, by task. Tasks with a certified optimum have none."""
-    return dict(read_versioned_json(BEST_KNOWN, BEST_KNOWN_FORMAT, BEST_KNOWN_VERSION)["suites"].get(SUITE, {}))
+    added_by = read_versioned_json(BEST_KNOWN, BEST_KNOWN_FORMAT, BEST_KNOWN_VERSION)["suites"]
+    return {name: scores for suite in SUITES for name, scores in added_by.get(suite, {}).items()}
 
 
 def evaluate_suite(
@@ -96,7 +110,7 @@ def evaluate_suite(
 
     Args:
         policies: As for `evaluate`, as are the arguments from `baseline` to `deterministic`.
-        suite: The version, which must be this release's. Name it, and a later release cannot run another in its place.
+        suite: The version, `"v4"` or `"v3"`. Name it, and a later release cannot run other tasks in its place.
             A share is of the certified optimum or of the best score stored with the suite.
         tasks: The names of the tasks to run. By default, all run.
         published: Whether to rank each policy among the leaderboard's of the same knowledge. Their scores come with
@@ -108,13 +122,11 @@ def evaluate_suite(
     Raises:
         Interrupted: On Ctrl-C. It holds the results so far.
     """
-    if suite != SUITE:
-        raise ValueError(f"there is no suite {suite!r} in this release; use {SUITE!r}, which is the default")
-    plans, stored = [], best_known()
-    leaderboard = published_rows(suite) if checks.flag("published", published) else {}
+    plans, offered, stored = [], tasks_of(suite), best_known()
+    leaderboard = published_rows(SUITE) if checks.flag("published", published) else {}
     not_run: dict[str, str] = {}
-    for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or SUITE_TASKS):
-        task = SUITE_TASKS[checks.one_of("task", name, SUITE_TASKS)]
+    for name in dict.fromkeys([tasks] if isinstance(tasks, str) else tasks or offered):
+        task = offered[checks.one_of(f"task of suite {suite}", name, offered)]
         _refuse_replaced_env(name, task)
         plan = plan_for(
             task.env,

@@ -1,4 +1,4 @@
-"""What each entry of the `"cellular"` rows means. docs/observations.md defines the scales that these words name."""
+"""What each entry of the `"cellular"` rows means. `CellularObservation` defines the scales that these words name."""
 
 from tin_gym.envs.observations.entries import Entry, entries_from, for_each
 

@@ -39,6 +39,14 @@ _NEAR, _FAR = (
 class CellularObservation(AnyBands):
     """A row for each link: its own state, then the links that disturbed it most and those that it disturbed most.
 
+    A link is another's *interferer*, and that one its *victim*, if it arrives there at more than twice the noise. Path
+    gains, and powers in watts, appear as log10 of their ratio to a typical path gain. On the *near scale*, that is the
+    gain over 0.75 of the distance from a cell's centre to its corner, and on the *far scale* over 2.5 times it.
+
+    On one band, the interferers are the strongest of the last slot and of the one before. A link that had no victims
+    in the last slot keeps its earlier ones. On several bands the row is another, in which the links that used a band
+    in the last slot come first. Where there is no such link, their entries are -1.
+
     Args:
         n_neighbours: How many of each kind a row shows.
     """

@@ -50,5 +50,6 @@ class CellularTask(FixedTask):
             rivals=rivals,
             ranges={"score": NOT_NEGATIVE},
             usual_episodes=50,
+            nearest_suite_task=lambda n_links, variation: "cellular",
             power_env=None,
         )

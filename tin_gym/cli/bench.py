@@ -15,7 +15,7 @@ from tin_gym.bench import Interrupted, Results, evaluate, evaluate_suite, sweep
 from tin_gym.bench.evaluation import HEADLINE_ENV, HEADLINE_EPISODES, bench_settings
 from tin_gym.bench.running.journal import own_journal
 from tin_gym.bench.running.spellings import parse_options
-from tin_gym.bench.suites import SUITE, SUITE_TASKS
+from tin_gym.bench.suites import SUITE, tasks_of
 from tin_gym.cli.display import print_results, progress_bars
 from tin_gym.cli.options import EnvOptions, with_flags
 from tin_gym.envs.registration import registered_kwargs
@@ -42,7 +42,9 @@ def bench(
     ] = None,
     seed: Annotated[int | None, Option(help="Chooses the episodes.  [default: 0]")] = None,
     baseline: Annotated[str | None, Option(help="The policy that the others are paired with.")] = None,
-    suite: Annotated[str | None, Option(help="Run the suite's fixed episodes. Its version is v3.")] = None,
+    suite: Annotated[
+        str | None, Option(help="Run the suite's fixed episodes. Its version is v4, or v3 for fewer tasks.")
+    ] = None,
     task: Annotated[list[str] | None, Option(help="Only this task of the suite.")] = None,
     over: Annotated[list[str] | None, Option("--sweep", metavar="NAME=A,B,C", help=_SWEEP_HELP)] = None,
     jobs: Annotated[int, Option(help="Local processes.")] = 1,
@@ -77,7 +79,7 @@ def bench(
     figures = {"plot": plot, "plot-throughputs": plot_throughputs}
     outputs = _checked_outputs(files | figures, [options.networks, options.trace, options.scenario])
     kwargs, grid = options.env_kwargs(), _grid(over or ())
-    _check_figures(outputs, bool(grid), n_tasks=len(task or (SUITE_TASKS if suite else [env])))
+    _check_figures(outputs, bool(grid), n_tasks=len(task or (tasks_of(suite) if suite else [env])))
     if measure is not None and not plot:
         raise ValueError("--measure has no effect without --plot")
     if table_columns is not None and not (latex or markdown):

@@ -209,9 +209,49 @@ def make_settings(
     channel_defaults: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Settings:
-    """Check an env's kwargs, which the manual lists.
+    """Check an env's kwargs. The `options` are `scenario`, `fading`, `slot_s` and those of the env's parts.
 
-    `options` are `scenario`, `fading` and `slot_s`, and the options of the task, the scenario and the protocol.
+    Keyword Args:
+        task: What the weights, the reward and the score are: a task's name or class.
+        scenario: The family of random networks: a name, a .toml or .json file, or your own. By default, `"dense"`.
+        n_links: The number of links. By default it is the scenario's.
+        n_bands: The number of bands. By default it is the scenario's, or that of your networks.
+        network: Your own networks in place of the scenario's: a `Network`, a matrix, a list of either, a path, or
+            `{"path": ..., option: value}` with the options of `load_networks`.
+        trace: The same, for a time series of one network's gains, which is replayed one matrix a slot.
+        split: `"train"`, `"validation"` or `"test"`. By default, an env draws training networks, or any of your own.
+        episode_length: The slots in an episode. By default it is the task's.
+        max_episode_steps: A limit in steps, as in Gymnasium. It replaces the default length. Beside `episode_length`,
+            the episode ends at whichever comes first.
+        protocol: Who decides, and when: a protocol's name or class.
+        round_cost: The share of a slot that one round of signalling takes from the data.
+        action: How an agent's action becomes powers.
+        observation: What an agent is shown. By default it is the protocol's.
+        reward: In place of the task's reward, `"weighted_rate"`, `"served_backlog"` (the same, with no rate counted
+            beyond its weight), `"sum_rate"` or your own.
+        dense_reward: In turns and rounds, whether each step is paid the change that it makes in the slot's reward.
+            This replaces the protocol's own reward.
+        power_limits: A list of limits on each link's power, such as `["battery"]`.
+        observe_limits: Whether a built-in observation shows each link its limits.
+        rate_model: How an SINR becomes a rate: `"shannon"`, `"nr"` or `"gdof"`.
+        sinr_cap_db: A higher SINR counts as this one, under any rate model. The SNR gap applies after the cap.
+        fading: `"rayleigh"`, `"rician"` or your own. By default there is none.
+        mobility: `"random-direction"` or your own.
+        channel_effects: A list of your own effects, which apply on top of fading and mobility.
+        slot_s: The length of a slot in seconds, by default 0.002. It sets how far fading and movement go in a slot.
+        csi_delay_slots: The known gains and positions are this many slots old, even in an episode's first slot.
+        csi_error_db: Each known gain has a log-normal error with this standard deviation, drawn anew in every slot.
+            Positions are then hidden, because a policy could work out the gains from them.
+        csi_history: The number of slots whose known gains are kept and shown.
+        n_antennas: The antennas of each transmitter. By default there is one, or as many as your networks have.
+        shared_transmitters: Whether links share a transmitter's power. By default they do if your networks name
+            `transmitters`. Where a network names none, the links that start at one place share one.
+        beams: The rule for a player that chooses no beams, `"matched"` or `"slnr"`.
+        circuit_power_w: The watts that a sending link uses on top of its transmit power. They count in bit/J, but
+            not in the reward.
+        channel_defaults: The dict in which `register_env` keeps an ID's `scenario`, `fading` and `slot_s`. Unlike
+            your own kwargs, these give way where they do not fit, such as fading beside a trace.
+        interface_version: 1 gives the observations and the power scale of version 0.2.0, for agents trained on those.
     """
     callers = {name: options.pop(name) for name in USUAL_CHANNEL if name in options}
     channel = channel_kwargs(callers, channel_defaults or {}, trace is not None)

@@ -13,7 +13,7 @@ from tin_gym.policies.registry import make_policy
 
 @dataclass(frozen=True)
 class TunedRule:
-    """Builds the policy named `rule` with the options that were tuned for a suite task."""
+    """The rule of that name, with the options that did best on a suite task's validation networks."""
 
     rule: str
 
@@ -23,7 +23,12 @@ class TunedRule:
         return {"task": settings.nearest_suite_task}
 
     def __call__(self, task: str = "fair-16", **options: Any) -> Policy:
-        """Return the policy for the suite task `task`. Any `options` override the tuned ones."""
+        """Build the policy.
+
+        Args:
+            task: The suite task whose options it takes. The benchmark picks the nearest.
+            options: The rule's own options, which override the tuned ones.
+        """
         return _tuned(self.rule, task, options)
 
 

@@ -46,7 +46,7 @@ def fill_turn_observations(announcements: Floats, known: Floats, rules: tuple[An
 def fill_turn_observation(
     table: Floats, gain: Floats, own: int, rules: tuple[Any, ...], rates: Floats, out: Floats32
 ) -> None:
-    """Write what the link whose turn it is observes on one band. docs/observations.md lists the entries.
+    """Write what the link whose turn it is observes on one band. The manual lists the entries.
 
     Args:
         table: The band's announcements, [layers, K].

@@ -117,6 +117,14 @@ class FairTask(CompiledTask):
         v: float | None = None,
         a_max: float | None = None,
     ) -> "FairTask":
+        """The task from its env kwargs.
+
+        Args:
+            utility: What counts as fair: `"proportional-fair"`, `"alpha-fair"`, `"max-min"` or `"sum"`.
+            fairness_alpha: The alpha of `"alpha-fair"`, by default 2. The larger it is, the more the weakest count.
+            v: How much the utility counts against the length of the queues. By default it is 30 for proportional
+                fairness, 30 · 3^(alpha - 1) for alpha-fair, 30 K for max-min, and 500 for the sum.
+        """
         chosen = Utility.named(utility, fairness_alpha)
         return cls(
             chosen,

@@ -34,7 +34,7 @@ class FixedTask(CompiledTask):
     The score is the weighted sum rate in bit/s/Hz.
 
     Args:
-        weights: Each link's weight.
+        weights: Each link's weight. By default all are 1.
         power_price: What full power costs a link in one slot, in units of weighted rate.
         slots_per_network: How often a new network is drawn.
     """

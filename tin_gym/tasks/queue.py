@@ -69,6 +69,11 @@ class QueueTask(CompiledTask):
         buffer_size: float = 100.0,
         drop_penalty_slots: float = 100.0,
     ) -> "QueueTask":
+        """The task from its env kwargs.
+
+        Args:
+            load: The mean data that arrives at a link in a slot, by default 1. Give one number, or one for each link.
+        """
         if load is not None:
             if not isinstance(traffic, str | dict):
                 raise ValueError("load= cannot change a traffic object; set the load in the object")

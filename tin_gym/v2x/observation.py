@@ -29,6 +29,10 @@ _TINY = 1e-30
 class SidelinkObservation(AnyBands):
     """A row for each vehicle: its paths, the interference that it senses, and the time and payload that it has left.
 
+    Path 0 leads from the link's vehicle to the base station, and path 1 to its receiver. The others lead to that
+    receiver from other vehicles, loudest first. A receiver senses the present channel under the last slot's powers,
+    without the links that the task has silenced since.
+
     Args:
         n_neighbours: How many other vehicles' paths into the link's receiver a row shows. They are the strongest.
         own_choices: Whether the row ends with three more entries for each band: the link's SINR there, its last power

@@ -28,7 +28,7 @@ class V2xTask(Task):
 
     Args:
         payload_bytes: The size of each payload.
-        period_slots: The slots to the deadline, which envs take as `deadline_slots`.
+        period_slots: The slots to the deadline.
         uplink_weight: The share of the reward that goes to the uplinks' rates.
     """
 
@@ -50,6 +50,12 @@ class V2xTask(Task):
     def from_options(  # type: ignore[override]
         cls, n_links: int, *, payload_bytes: float = 2120, deadline_slots: int = 100, uplink_weight: float = 0.0
     ) -> "V2xTask":
+        """The task from its env kwargs.
+
+        Args:
+            deadline_slots: The slots that a link has to deliver its payload. In a longer episode, the vehicles move,
+                pair again and get new payloads at each deadline.
+        """
         return cls(
             checks.number("payload_bytes", payload_bytes, 1.0, 1e15),
             checks.integer("deadline_slots", deadline_slots, 1, 10**6),

@@ -71,10 +71,10 @@ class WithEntries(abc.ABC):
 
 
 class WithHistory(WithEntries):
-    """Adds entries on each link's own direct gain, for each band in turn.
+    """With `csi_history`, these entries on each link's own direct gain follow its row, for each band in turn.
 
-    They are made of the gain's amplitude, over the root of the gain's mean in the history. The first is the present
-    amplitude less 1. Each other is the amplitude's slope since one of the `LAGS`.
+    They also follow the flat vector, and a dict holds them under the key `history`. An *amplitude* is the root of the
+    gain over its mean in the history. Lags are in slots, and those beyond the history are left out.
     """
 
     def __init__(self, observation: Any, length: int, n_bands: int) -> None:
@@ -97,7 +97,10 @@ class WithHistory(WithEntries):
 
 
 class WithLimits(WithEntries):
-    """Adds each link's limit on its power, and what the limits show of their memory under these `names`."""
+    """With `power_limits`, each link's limit and what the limits show of their memory come last in its row.
+
+    The flat vector ends with one link's after another's, and a dict holds them under the key `limits`.
+    """
 
     def __init__(self, observation: Any, names: Sequence[str]) -> None:
         added = [Entry("limits.max_power", "The share of full power that the link may use in this slot.")]

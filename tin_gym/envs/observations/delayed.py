@@ -39,7 +39,7 @@ _Rule = tuple[Code, float, float]  # The rate model, the linear gap and the line
 class DelayedObservation(AnyBands):
     """A row for each link: its weight and direct gain now, then what it and its neighbours had in the last slot.
 
-    On several bands, a link's row holds that of each band in turn.
+    Its rates follow the env's rate model, on the known channel. On several bands, a row holds that of each in turn.
 
     Args:
         n_neighbours: How many other links a row shows. They are those that had the largest gain to or from the link.

@@ -1,4 +1,4 @@
-"""Names for the entries of observations. docs/observations.md is built from them."""
+"""Names for the entries of observations. docs/reference/observations.md is built from them."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

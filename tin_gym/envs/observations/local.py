@@ -36,7 +36,7 @@ _FAINT = 1e-300  # A link without a path is still a neighbour.
 class LocalObservation(AnyBands):
     """A row for each link: its own weight, gains and last power, then those of its neighbours as they are now.
 
-    On several bands, a link's row holds that of each band in turn.
+    Where a network has too few links, the entries are 0. On several bands, a row holds that of each band in turn.
 
     Args:
         n_neighbours: How many other links a row shows. They are those with the largest gain to or from the link.

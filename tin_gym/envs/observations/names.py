@@ -1,4 +1,14 @@
-"""What each entry of the core's observations means. docs/observations.md defines the scales that these words name."""
+"""What each entry of the core's observations means.
+
+Neural networks learn best from numbers near 0, so most entries are scaled. Rates are in bit/s/Hz.
+
+- A *scaled gain* is log2(1 + g) / 20 - 0.5, for a gain g over the noise. It is 0 at about 30 dB.
+- A *scaled weight* is 8 w / (w + s) - 2, for a weight w and the task's scale s. It stays bounded however long a queue
+  grows.
+- A *scaled power* is 1 + log10(p) / 10, for a share p of full power. It is 0 at -100 dB or in silence.
+- dB(x) is 10 log10(x).
+- A link's *solo weighted rate* is its weight times its rate at full power with no interference.
+"""
 
 from tin_gym.envs.observations.entries import entries_from
 

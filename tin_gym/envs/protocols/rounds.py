@@ -128,7 +128,8 @@ class Rounds(Protocol):
 class TonesObservation(AnyBands):
     """A row for each link, from its own weight, gain and power, its two readings and the number of the step.
 
-    On several bands, a row holds that of each band in turn.
+    The *balancing power* is 100 w / (s `echo`). At about that power, sending louder would cost the others as much as
+    the link gains. On several bands, a row holds that of each band in turn.
     """
 
     knowledge = TONES

@@ -173,7 +173,15 @@ class TurnView:
 class TurnObservation(AnyBands):
     """What the deciding link would gain by sending, and what it would cost the links that send or still wait.
 
-    On several bands, it holds that of each band in turn.
+    A *waiting* link's weighted rate is what it would get if it alone joined those that send. The *rivals* are the
+    waiting links that would lose most. Once none is left, their entries are 0. On several bands, the row holds that
+    of each band in turn.
+
+    - A *relative rate* is a weighted rate over this link's solo weighted rate on its best band, and at most 3.
+    - A *total* is log2(1 + x) / 2, for a sum x of weighted rates over that same solo weighted rate, and at most 4.
+    - A *level* is log2(x) / 10, for a ratio x of powers, held between -0.5 and 4. Signals are divided by the SNR gap.
+    - The *chance to send* is a guess: u⁴, where u is the share of its solo weighted rate that the senders have left a
+      waiting link.
 
     Args:
         n_rivals: How many of the waiting links are shown one by one. They are those that would lose most.

@@ -111,7 +111,10 @@ class PowerLawPricing(PricingRule):
         weight_exponent: `a` above.
         price_exponent: `b` above.
         margin: `c` above.
-        harm: The factor on the price. This and the other options are those of `Pricing`.
+        harm: The factor on the price.
+        damping: How much of its last power, in dB, a link keeps.
+        least_db: The least power of a link with a weight, in dB below full power.
+        chance: On several bands, the probability that a link looks for a better band in a step.
     """
 
     def __init__(

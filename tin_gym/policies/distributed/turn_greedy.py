@@ -5,6 +5,7 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
@@ -56,7 +57,10 @@ class TurnGreedy(BuiltinPolicy):
         tuned: dict[str, Any] = by_task.get(settings.nearest_suite_task, {})
         if settings.task.weights_cap_rates:
             return tuned if "exponent" in tuned else {"exponent": 1.0}
-        return tuned if "n_levels" in tuned and traits_of(settings.env_action).power_control else {}
+        if "n_levels" not in tuned or not traits_of(settings.env_action).power_control:
+            return {}
+        # An action with levels of its own would round powers far below them to silence.
+        return tuned if isinstance(settings.env_action.space(1), spaces.Box) else tuned | {"top_db": 0}
 
     def _allocate(self, network: Network, weights: Floats) -> Floats:
         gain, model = network.band_gains, rate_model_of(network.rate_model, network.sinr_cap_db)
