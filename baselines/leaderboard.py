@@ -42,6 +42,7 @@ WITH_TONES = [
 WITH_TURN_GREEDY = {
     "fair-power-16",
     "fair-power-64",
+    "fair-round-cost",
     "sum-rate-power-50",
     "sum-rate-power-1024",
     "queue-bursty",

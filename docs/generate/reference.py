@@ -84,7 +84,7 @@ def envs() -> Iterator[str]:
 def _env_row(env_id: str) -> list[Any]:
     env, (summary, kwargs) = gym.make(env_id).unwrapped, BUILTIN_ENVS[env_id]
     own = {name: value for name, value in kwargs.items() if name not in ("network", "channel_defaults")}
-    action = f"{type(env.action_space).__name__} {env.action_space.shape}"
+    action = f"{type(env.action_space).__name__} {env.action_space.shape or f'({env.action_space.n})'}"
     given = kwargs_of(own | kwargs.get("channel_defaults", {}))
     return [f"`{env_id}`", summary, action, env.observation_space.shape, env.episode_length, given]
 
@@ -132,7 +132,7 @@ def _scenarios(family: Mapping[str, Any], kind: type) -> Iterator[str]:
 
 
 def policies() -> Iterator[str]:
-    yield "# Policies"
+    yield "# Policies and their options"
     yield "[The guide to the policies](../policies.md) says which to compare an agent with."
     traits = {name: player_of(tin_gym.make_policy(name)).traits for name in POLICIES}
     rows = (

@@ -13,6 +13,7 @@ import tin_gym
 from docs.generate.markdown import kwargs_of, table
 from tin_gym import challenge
 from tin_gym.bench import Results
+from tin_gym.bench.reports.tables import markdown_of, overviews_of, tables_of
 from tin_gym.bench.statistics.summary import paired_figures
 from tin_gym.bench.suites import SUITE
 from tin_gym.challenge.tables import label_of, ranked
@@ -24,6 +25,7 @@ HEADLINE_POLICIES = {
     "learned-power": "Our central agent",
     "flashlinq": "FlashLinQ",
     "itlinq+": "ITLinQ+",
+    "turn-greedy": "Tuned greedy",
     "learned-local-power": "Our agent in turns",
     "power-law-pricing": "Tuned pricing",
     "learned-rounds": "Our agent in three rounds",
@@ -64,16 +66,15 @@ def with_headlines(readme: str) -> str:
 
 
 def leaderboard() -> Iterator[str]:
-    overview, _, tables = str(_board()).partition("\n## ")
     yield f"# Leaderboard of suite {SUITE}"
     yield (
         f"`make leaderboard` measured this {_machine(_board().versions)}. [Benchmarking](../benchmarking.md) explains "
         "the tables, and [a web page](../../baselines/leaderboard.html) adds charts of each task."
     )
-    yield overview.strip()
+    yield from (markdown_of(part).strip() for part in overviews_of(_board()))
     yield from ("## Score against decision time", "![Each task's shares against decision times](leaderboard.png)")
     yield from ("## Score against rounds of signalling", "![The shares against rounds](leaderboard-rounds.png)")
-    yield f"## {tables.strip()}"
+    yield from (markdown_of(one).strip() for one in tables_of(_board()))
 
 
 def _rules_like(agent: dict[str, Any]) -> list[dict[str, Any]]:
@@ -87,7 +88,7 @@ def agents() -> Iterator[str]:
     yield from ("# Agents against rules", "## What standard RL reaches")
     yield (
         "Each row is `tin-gym train` on a [suite task's](../reference/envs.md#tasks-of-the-suite) env, with these "
-        "flags and otherwise its defaults. The share is that of the [leaderboard](leaderboard.md), and its 95% "
+        "flags and steps, and otherwise its defaults. The share is that of the [leaderboard](leaderboard.md), and its 95% "
         "interval covers three training seeds and the test episodes. The rule is the leaderboard's best that knows "
         "as much, and controls power only if the agent does. The seconds are those of the slowest seed, on one core. "
         f"`python baselines/studies/trained_agents.py` measured this {_machine(stored['versions'])}."
@@ -101,7 +102,7 @@ def agents() -> Iterator[str]:
     for row in (row for row in stored["rows"] if row["starved_episodes"]):
         n_episodes = sum(map(len, row["episode_scores"]))
         yield (
-            f"On `{row['task']}`, the agent of `{row['flags']}` never serves some link in {row['starved_episodes']} of "
+            f"On `{row['task']}`, the agent of {_flags(row)} never serves some link in {row['starved_episodes']} of "
             f"its {n_episodes} episodes, which then score 0."
         )
     yield "## Where the shipped agents lose"
@@ -120,9 +121,15 @@ def agents() -> Iterator[str]:
 def _trained_row(agent: dict[str, Any]) -> list[str]:
     rule = next(row for row in _rules_like(agent) if agent["power_control"] or not row["power_control"])
     elsewhere = f", trained on `{agent['trained_on']}`" * (agent["trained_on"] != agent["task"])
-    names = [f"`{agent['task']}`{elsewhere}", agent["flags"] and f"`{agent['flags']}`", agent["knowledge"]]
+    names = [f"`{agent['task']}`{elsewhere}", _flags(agent), agent["knowledge"]]
     shares = [f"`{rule['policy']}`", f"{rule['share']:.3f}", _with_margin(agent["share"], agent["interval"])]
     return [*names, *shares, f"{agent['steps'] / 1e6:.1f}M", f"{agent['seconds']:.0f}"]
+
+
+def _flags(agent: dict[str, Any]) -> str:
+    """The flags, without the steps, which have a column of their own."""
+    flags = re.sub(r" --steps \d+", "", agent["flags"])
+    return flags and f"`{flags}`"
 
 
 def _ahead_of(agent: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ from tests.bench.test_inputs import in_every_format
 from tin_gym._support import charts
 from tin_gym.bench import Results, evaluate_suite
 from tin_gym.bench.published import published_rows
-from tin_gym.bench.reports.tables import overview_of
+from tin_gym.bench.reports.tables import overviews_of
 from tin_gym.bench.reports.trade_off import frontier, trade_off_chart
 from tin_gym.bench.suites import SUITE_TASKS, best_known, tasks_of
 from tin_gym.cli import main
@@ -225,7 +225,7 @@ def test_the_overview_groups_by_knowledge_and_keeps_names_as_text(tmp_path):
     }
     rows = [{**row, "task": task} for task, part in parts.items() for row in part.results]
     results = Results(rows, {task: part.tasks["TinGym/SumRate-v0"] for task, part in parts.items()}, {})
-    table = overview_of(results)
+    (table,) = overviews_of(results)
     assert [row[0].value for row in table.rows] == ["search", name, "t", "all-on"]
     assert [[cell.leads for cell in row[2:]] for row in table.rows] == [[1, 0], [1, 1], [0, 0], [1, 1]]
     assert [cell.value for cell in table.rows[2][1:]] == ["signalling", f"{results.row('t', 'a')['share']:.3f}", ""]
@@ -234,6 +234,13 @@ def test_the_overview_groups_by_knowledge_and_keeps_names_as_text(tmp_path):
     results.save(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
     assert name not in page and page.index("Knows everything</th>") < page.index("Score against decision time")
+
+
+def test_a_wide_overview_comes_in_parts_without_empty_rows(leaderboard):
+    parts = overviews_of(leaderboard)
+    assert [part.header[2:] for part in parts] == [list(SUITE_TASKS)[:11], list(SUITE_TASKS)[11:]]
+    assert all(any(cell.value for cell in row[2:]) for part in parts for row in part.rows)
+    assert sum(bool(cell.value) for part in parts for row in part.rows for cell in row[2:]) == len(leaderboard.results)
 
 
 def test_a_small_report_names_every_policy_and_crops_no_legend(monkeypatch, tmp_path):

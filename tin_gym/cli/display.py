@@ -10,7 +10,7 @@ from rich.progress import MofNCompleteColumn, Progress, TaskID
 
 from tin_gym.bench import Results
 from tin_gym.bench.reports.encoding import printable
-from tin_gym.bench.reports.tables import Table, has_overview, overview_of, tables_of, tasks_not_run
+from tin_gym.bench.reports.tables import Table, overviews_of, tables_of, tasks_not_run
 
 
 def console() -> Console:
@@ -37,8 +37,8 @@ def print_results(results: Results) -> None:
     for table in tables_of(results):
         print_in_groups(table.title, table)
         console().print(table.notes)
-    if has_overview(results):  # Last, where a terminal leaves it in view.
-        print_in_groups(f"Overview of the {'scores' if results.is_sweep else 'shares'}", overview_of(results))
+    for overview in overviews_of(results):  # Last, where a terminal leaves it in view.
+        print_in_groups(f"Overview of the {'scores' if results.is_sweep else 'shares'}", overview)
     for sentence in tasks_not_run(results):
         console().print(sentence)
 

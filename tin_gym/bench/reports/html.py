@@ -13,7 +13,7 @@ from tin_gym._support import charts
 from tin_gym.bench.records import Comparison, Row
 from tin_gym.bench.reports.figures import add_legend, curves, draw_throughputs
 from tin_gym.bench.reports.layout import Layout
-from tin_gym.bench.reports.tables import has_overview, overview_of, rounds_in, standings_of, table_of, tasks_not_run
+from tin_gym.bench.reports.tables import overviews_of, rounds_in, standings_of, table_of, tasks_not_run
 from tin_gym.bench.reports.trade_off import rounds_chart, trade_off_chart
 
 
@@ -29,12 +29,12 @@ def as_html(results: Comparison) -> str:
         }
         for name, task in results.tasks.items()
     ]
-    overview = overview_of(results) if has_overview(results) else None
     shared = [row for row in results.results if row["share"] is not None]
     has_rounds = any(rounds_in(row) is not None for row in shared)
     return page(
         "report.html",
-        overview=overview,
+        overviews=overviews_of(results),
+        tasks=list(results.tasks),
         curves=embedded(curves(results, "score")) if results.is_sweep else None,
         trade_off=embedded(trade_off_chart(results)) if shared else None,
         by_rounds=embedded(rounds_chart(results)) if has_rounds else None,

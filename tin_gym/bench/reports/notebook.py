@@ -3,14 +3,13 @@
 from html import escape
 
 from tin_gym.bench.records import Comparison
-from tin_gym.bench.reports.tables import Cell, Table, has_overview, overview_of, tables_of, tasks_not_run
+from tin_gym.bench.reports.tables import Cell, Table, overviews_of, tables_of, tasks_not_run
 
 
 def as_html_fragment(results: Comparison) -> str:
     """The tables, without charts or styles of their own. Under an overview, those of the tasks start folded."""
-    parts = [_table(table, is_open=not has_overview(results)) for table in tables_of(results)]
-    if has_overview(results):
-        parts.insert(0, _table(overview_of(results), is_open=True))
+    overviews = [_table(table, is_open=True) for table in overviews_of(results)]
+    parts = overviews + [_table(table, is_open=not overviews) for table in tables_of(results)]
     parts += [f"<p>{escape(sentence)}</p>" for sentence in tasks_not_run(results)]
     # These classes keep MathJax from reading a dollar sign in a name as the start of a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

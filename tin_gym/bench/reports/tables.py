@@ -25,6 +25,7 @@ _HEADINGS = {
     "baseline_difference": "minus baseline",
     "sum_rate": "sum rate",
 }
+_TASKS_IN_AN_OVERVIEW = 11
 _DETAILS = {"p5_rate": "5% rate", "jain": "Jain", "power": "power", "bits_per_joule": "bit/J"}
 
 
@@ -252,19 +253,24 @@ def tables_of(results: Comparison, columns: Sequence[str] | None = None) -> list
     return [table for pair in both for table in pair if table is not None]
 
 
-def has_overview(results: Comparison) -> bool:
-    """Whether there are several tasks, so that reports include an overview of them."""
-    return len(results.tasks) > 1
+def overviews_of(results: Comparison) -> list[Table]:
+    """The overview of several tasks, in as many parts as fit a page. A lone task has none."""
+    names = list(results.tasks)
+    n_parts = math.ceil(len(names) / _TASKS_IN_AN_OVERVIEW) if len(names) > 1 else 0
+    parts = (names[n * len(names) // n_parts : (n + 1) * len(names) // n_parts] for n in range(n_parts))
+    titles = ("Overview, continued" if n else "Overview" for n in range(n_parts))
+    return [_overview(title, results, tasks) for title, tasks in zip(titles, parts, strict=True)]
 
 
-def overview_of(results: Comparison) -> Table:
+def _overview(title: str, results: Comparison, tasks: list[str]) -> Table:
     """A table of shares, with a row for each policy and a column for each task. That of a sweep has scores.
 
     Policies are grouped by what they know. Within a group, those that lead it on the most tasks come first.
     """
     lines: dict[tuple[str, str], dict[str, float | None]] = {}  # By knowledge and name, each task's figure.
     tops: dict[tuple[str, str], float] = {}  # By knowledge and task, the best figure.
-    for row in results.results:
+    shown = [row for row in results.results if row["task"] in tasks]
+    for row in shown:
         kind, task, figure = row["knowledge"], row["task"], row["score" if results.is_sweep else "share"]
         lines.setdefault((kind, _name(row)), {})[task] = figure
         if figure is not None:
@@ -281,21 +287,20 @@ def overview_of(results: Comparison) -> Table:
         return list(KNOWLEDGE_MEANINGS).index(line[0]), -n_leads, -sum(known.values()) / (len(known) or 1)
 
     rows = [
-        [Cell(name), Cell(kind), *(cell(kind, task, lines[kind, name]) for task in results.tasks)]
+        [Cell(name), Cell(kind), *(cell(kind, task, lines[kind, name]) for task in tasks)]
         for kind, name in sorted(lines, key=place)
     ]
-    certified = ", ".join(name for name, task in results.tasks.items() if task["optimum"] is not None)
+    certified = ", ".join(name for name in tasks if results.tasks[name]["optimum"] is not None)
     of_what = f"the certified on/off optimum in {certified}, and elsewhere of " if certified else ""
     figures = "Scores" if results.is_sweep else f"Shares of {of_what}the best known score"
     notes = [f"{figures}. Bold leads its kind of knowledge; a blank was not run."]
-    notes += ["The tables below have the intervals.", *_knowledge_notes(results.results)]
-    return Table("Overview", " ".join(notes), ["policy", "knows", *results.tasks], rows, 2 + len(results.tasks))
+    notes += ["The tables below have the intervals.", *_knowledge_notes(shown)]
+    return Table(title, " ".join(notes), ["policy", "knows", *tasks], rows, 2 + len(tasks))
 
 
 def as_markdown(results: Comparison, columns: Sequence[str] | None = None) -> str:
     """The overview, if there is one, and each task's table, as Markdown."""
-    overview = [overview_of(results)] if has_overview(results) else []
-    sections = map(markdown_of, overview + tables_of(results, columns))
+    sections = map(markdown_of, overviews_of(results) + tables_of(results, columns))
     return "\n".join([*sections, *(f"{_in_markdown(sentence)}\n" for sentence in tasks_not_run(results))])
 
 
