@@ -88,7 +88,8 @@ def agents() -> Iterator[str]:
     yield from ("# Agents against rules", "## What standard RL reaches")
     yield (
         "Each row is `tin-gym train` on a [suite task's](../reference/envs.md#tasks-of-the-suite) env, with these "
-        "flags and steps, and otherwise its defaults. The share is that of the [leaderboard](leaderboard.md), and its 95% "
+        "flags and steps, and otherwise its defaults. "
+        "The share is that of the [leaderboard](leaderboard.md), and its 95% "
         "interval covers three training seeds and the test episodes. The rule is the leaderboard's best that knows "
         "as much, and controls power only if the agent does. The seconds are those of the slowest seed, on one core. "
         f"`python baselines/studies/trained_agents.py` measured this {_machine(stored['versions'])}."

@@ -240,7 +240,7 @@ def _cell(row: Row, column: str) -> Cell:
         return Cell(str(value))
     margin = max(value - interval[0], interval[1] - value) if interval else 0.0
     if abs(value) >= 1e5:
-        return Cell(f"{value:.3g}".replace("e+0", "e"), f"{margin / abs(value):.0%}" if interval else "")
+        return Cell(re.sub(r"e\+0?", "e", f"{value:.3g}"), f"{margin / abs(value):.0%}" if interval else "")
     decimals = 3 if column in ("score", "sum_rate") or abs(value) < 10 else 1
     return Cell(f"{value:.{decimals}f}", f"{margin:.{decimals}f}" if interval and margin > 1e-12 else "")
 
