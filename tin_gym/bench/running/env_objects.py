@@ -81,7 +81,7 @@ def _wrapped_by(wrapper: Any) -> Any:
 
 def _as_made(env: Adapter) -> EnvRequest:
     spec = getattr(env, "spec", None)
-    if spec is None and hasattr(env, "made_with"):
+    if spec is None:
         return EnvRequest(type(env).__name__, _PLAIN_ENV, dict(env.made_with))
     return _of_spec(spec, env)
 
