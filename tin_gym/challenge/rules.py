@@ -71,12 +71,8 @@ class BeamResponse:
 
     def __init__(self, names: Sequence[str], harm: float, boldness: float, silence: float) -> None:
         entries = "rate", "net_rate", "net_rate_at_quarter_power"
-        self._places, self._harm, self._boldness, self._silence = (
-            [_places(names, e) for e in entries],
-            harm,
-            boldness,
-            silence,
-        )
+        self._places = [_places(names, entry) for entry in entries]
+        self._harm, self._boldness, self._silence = harm, boldness, silence
 
     def __call__(self, rows: Floats) -> Ints:
         rates, net_rates, quietly = (rows[:, places] for places in self._places)

@@ -26,16 +26,14 @@ Item = dict[str, torch.Tensor]
 _MOST_ITEMS = 2**31
 _OF_AGENTS = "protocol", "observation", "interface_version", "observe_limits", "reward", "dense_reward"
 _BEYOND_THE_FIRST_SLOT = (
-    *(
-        "action",
-        "beams",
-        "csi_history",
-        "power_limits",
-        "round_cost",
-        "circuit_power_w",
-        "episode_length",
-        "max_episode_steps",
-    ),
+    "action",
+    "beams",
+    "csi_history",
+    "power_limits",
+    "round_cost",
+    "circuit_power_w",
+    "episode_length",
+    "max_episode_steps",
 )
 _ITEMS_PER_EPISODE = 10
 
