@@ -29,8 +29,7 @@ class TunedRule:
             task: The suite task whose options it takes. The benchmark picks the nearest.
             options: The rule's own options, which override the tuned ones.
         """
-        by_task = json.loads(resources.files("tin_gym.policies").joinpath("tuned.json").read_bytes())
-        return make_policy(self.rule, **{**by_task[checks.one_of("task", task, by_task)][self.rule], **options})
+        return _tuned(self.rule, task, options)
 
 
 flashlinq = TunedRule("flashlinq")
@@ -38,3 +37,8 @@ itlinq = TunedRule("itlinq")
 itlinq_plus = TunedRule("itlinq+")
 greedy = TunedRule("greedy")
 random_access = TunedRule("random-access")
+
+
+def _tuned(rule: str, task: str, options: dict[str, Any]) -> Policy:
+    by_task = json.loads(resources.files("tin_gym.policies").joinpath("tuned.json").read_bytes())
+    return make_policy(rule, **{**by_task[checks.one_of("task", task, by_task)][rule], **options})
