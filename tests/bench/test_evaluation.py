@@ -10,6 +10,7 @@ from tests.envs.helpers import column, follow
 from tests.spies import Spy
 from tin_gym import Network, evaluate, make_policy
 from tin_gym.bench import Interrupted, evaluate_suite
+from tin_gym.tasks.fair import FairTask
 
 SMALL = {"n_links": 5, "episode_length": 30}
 
@@ -221,3 +222,13 @@ class TooLoud:
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         evaluate(**arguments)
+
+
+def test_a_task_cannot_name_a_measure_as_any_other_part_of_a_row(monkeypatch):
+    def row():
+        return tin_gym.evaluate("TinGym/Fair-v0", ["tdma"], episodes=1, env_kwargs={"episode_length": 1}).results[0]
+
+    for name in {*row(), "rank"} - {"score"}:  # Only a suite ranks.
+        monkeypatch.setattr(FairTask, "measures", lambda self, episode, name=name: {"score": 1.0, name: 2.0})
+        with pytest.raises(ValueError, match=f"has '{name}', a name that the benchmark keeps"):
+            row()

@@ -23,7 +23,7 @@ COMMON_MEASURES = (
 ROW_FIELDS = (
     *("policy", "intervals", "episode_scores", "rate_quantiles", "weight_curve"),
     *("task", "priority", "power_control", "members", "delay_by_load", "knowledge", "protocol", "sampled"),
-    *("never_served", "silent", "can_sample", "added_options", "starved_episodes"),
+    *("never_served", "silent", "can_sample", "added_options", "starved_episodes", "rounds", "rank"),
 )
 _CURVE_POINTS = 50
 _RATES, _DELIVERED = range(2)  # What is summed for each link.
