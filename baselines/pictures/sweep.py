@@ -1,4 +1,4 @@
-"""Draw docs/sweep.png, the figure of the command in docs/papers.md."""
+"""Draw docs/sweep.png, the figure of the command in docs/benchmarking.md."""
 
 from pathlib import Path
 

@@ -153,7 +153,8 @@ def test_a_drop_has_the_published_form():
     assert {*positions_m[:, [0, 1, 4, 5], 1].ravel()} == {*range(649)} and {*positions_m[:, 2:4, 0].ravel()} == {
         *range(375)
     }
-    assert (make_scenario("streets", speed_m_s=31.5).start(KEYS[:9], 4, 4).vehicles.speeds_m_s == 31.5).all()
+    steady = make_scenario("streets", speed_m_s=31.5).channel(4, 4, 0.001, None).start(KEYS[:9])
+    assert (steady.shown["streets"].vehicles.speeds_m_s == 31.5).all()
 
 
 def test_vehicles_keep_to_their_lanes_and_their_speed():

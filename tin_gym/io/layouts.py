@@ -127,9 +127,8 @@ def read_array_file(file: Path, kind: str, options: Options) -> Reading:
             found = [found[0]._replace(values=np.concatenate([one.values for one in found]))]  # They are judged as one.
         readings = [from_matrices(one, options) for one in found]
         reading = readings[0]._replace(networks=tuple(network for one in readings for network in one.networks))
-    loaded = set(
-        map(id, variable.parts + (of_rates.parts if of_rates else []))
-    )  # A pattern joins the arrays of several variables.
+    # A pattern joins the arrays of several variables.
+    loaded = set(map(id, variable.parts + (of_rates.parts if of_rates else [])))
     unused = [
         repr(n) for n, one in variables.items() if not isinstance(one, Variable) or id(one.parts[0]) not in loaded
     ]

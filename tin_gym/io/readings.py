@@ -72,16 +72,8 @@ def from_matrices(found: Matrices, options: Options) -> Reading:
             gains = gains[:, kept][:, :, kept]
         gains = (gains.swapaxes(1, 2) if rows == "rx" else gains).reshape(-1, found.n_bands, *gains.shape[1:])
     basis = "as given" if options.rows else "from the labels"
-    reading = _reading(
-        gains,
-        scale,
-        {
-            "Rows": f"{'receivers' if rows == 'rx' else 'transmitters'} ({basis})"
-            if rows
-            else "either, as it is symmetric"
-        }
-        | facts,
-    )
+    ends = f"{'receivers' if rows == 'rx' else 'transmitters'} ({basis})" if rows else "either, as it is symmetric"
+    reading = _reading(gains, scale, {"Rows": ends} | facts)
     if rows is None and not _is_symmetric(values, options):
         raise ValueError("no label says whether a row is a transmitter or a receiver; pass rows='tx' or rows='rx'")
     return reading

@@ -7,10 +7,9 @@ import numpy as np
 
 from tin_gym._support import checks, limits
 from tin_gym._support.types import Ints, Keys
-from tin_gym.channels import ChannelState
 from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.channels.scenarios import Backdrop, Scenario
-from tin_gym.v2x.channel import StreetChannel, Streets
+from tin_gym.v2x.channel import StreetChannel
 from tin_gym.v2x.radio import BASE_STATION_M
 from tin_gym.v2x.roads import HEIGHT_M, LANES_M, WIDTH_M
 
@@ -64,15 +63,8 @@ class StreetScenario(Scenario):
         lines += [np.array([[0.0, y_m], [WIDTH_M, y_m]]) for y_m in LANES_M[1::2].ravel()]
         return Backdrop(lines, np.array([BASE_STATION_M]))
 
-    def start(self, keys: Keys, n_links: int, n_bands: int) -> Streets:
-        """The first slot on the streets that follow from each 64-bit key."""
-        return self._first_slot(keys, n_links, n_bands).shown["streets"]
-
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
-        n_links = batch.gain.shape[-1]
-        first = self._first_slot(keys, n_links, batch.gain[0].size // n_links**2)
+        self.check_size(n_links := batch.gain.shape[-1])
+        n_bands = batch.gain[0].size // n_links**2
+        first = self.channel(n_links, n_bands, slot_s=0.0, period_slots=None).start(keys)  # No time passes.
         batch.gain[rows], batch.positions_m[rows], batch.scalars[rows], _ = first.known_networks()
-
-    def _first_slot(self, keys: Keys, n_links: int, n_bands: int) -> ChannelState:
-        self.check_size(n_links)
-        return self.channel(n_links, n_bands, slot_s=0.0, period_slots=None).start(keys)  # No time passes.
