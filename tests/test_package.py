@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -138,6 +139,20 @@ def test_the_wheel_runs_alone_and_names_a_missing_extra(tmp_path):
     assert json.loads((tmp_path / "a.json").read_text())["results"][0]["share"] > 0.9
     refusal = run("empty/bin/tin-gym", "train", check=False)
     assert refusal.returncode == 2 and 'pip install "tin-gym[train]"' in refusal.stderr
+
+
+@pytest.mark.slow
+def test_the_sdist_leaves_out_what_a_user_keeps_in_the_clone(tmp_path):
+    for name in ("pyproject.toml", "README.md", "LICENSE", "tin_gym/__init__.py"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    (tmp_path / "measurements.csv").write_text("1,2")
+    subprocess.run([sys.executable, "-m", "pip", "install", "--target", "tools", "hatchling"], cwd=tmp_path, check=True)
+    build = [sys.executable, "-m", "hatchling", "build", "--target", "sdist"]
+    subprocess.run(build, cwd=tmp_path, env=os.environ | {"PYTHONPATH": "tools"}, check=True)
+    with tarfile.open(next(tmp_path.glob("dist/*.tar.gz"))) as sdist:
+        names = {name.partition("/")[2] for name in sdist.getnames()}
+    assert names == {"pyproject.toml", "README.md", "LICENSE", "PKG-INFO", "tin_gym/__init__.py"}
 
 
 def test_the_core_names_neither_setting():
