@@ -25,6 +25,7 @@ from tin_gym.learn.curriculum import CURRICULA
 from turn_training.recipe import LESSONS
 
 ROOT = Path(__file__).parents[2]
+TUNED = json.loads((ROOT / "tin_gym" / "policies" / "tuned.json").read_text())
 LINQ = ["flashlinq-tuned", "itlinq-tuned", "itlinq+-tuned"]
 
 
@@ -161,6 +162,24 @@ def test_tuned_rules_take_their_own_tasks_options(tmp_path, monkeypatch):
         main(["bench", "--task", "v2x", "--policy", "itlinq-tuned", "--json", str(tmp_path / "out.json")])
     results = tin_gym.load_results(tmp_path / "out.json")
     assert results.results[0]["members"] == ['itlinq-tuned(task="v2x")'] and results.tasks["v2x"]["suite"] == "v4"
+
+
+@pytest.mark.parametrize("name", sorted(SUITE_TASKS.keys() & TUNED.keys()))
+def test_outside_the_suite_a_tasks_env_gives_the_rules_that_tasks_options(name):
+    task = SUITE_TASKS[name]
+    kwargs = {**task.kwargs, "split": "validation", "episode_length": 1}
+    (row,) = tin_gym.evaluate(task.env, ["random-access-tuned"], episodes=1, env_kwargs=kwargs).results
+    assert row["members"] == [f'random-access-tuned(task="{name}")']
+
+
+@pytest.mark.parametrize(
+    ("env", "kwargs", "top_db"),
+    [("FairPower", {"n_links": 32, "n_bands": 2}, -18), ("Downlink", {"action": "power"}, 0)],
+)
+def test_turn_greedy_has_tuned_levels_where_the_nearest_task_is_on_off(env, kwargs, top_db):
+    kwargs = kwargs | {"episode_length": 1}
+    (row,) = tin_gym.evaluate(f"TinGym/{env}-v0", ["turn-greedy"], episodes=1, env_kwargs=kwargs).results
+    assert row["members"][0].endswith(f"n_levels=8, top_db={top_db})")
 
 
 def test_no_trivial_policy_comes_within_a_quarter_of_the_best(leaderboard):

@@ -132,7 +132,7 @@ FAULTS = {
         "bench/test_suites.py whoever_else",
     ),
     "a suite's rules tuned for another task": Fault(
-        "bench/suites.py", "tuned_for=task.tuned_for,", "", "bench/test_suites.py own_tasks_options"
+        "v2x/task.py", 'lambda settings: "v2x"', 'lambda settings: "queue"', "bench/test_suites.py own_tasks_options"
     ),
     "a given policy's data do not count": Fault(
         "players/dump.py", "[self._content, *map(", "[*map(", "bench/test_reuse.py same_request"

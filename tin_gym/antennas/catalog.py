@@ -40,5 +40,5 @@ register_env(
     fading={"name": "rayleigh", "model": "gauss-markov", "doppler_hz": 10.0},
     slot_s=0.02,
 )
-add_suite_task("beams", SuiteTask("TinGym/Beams-v0", {}, 64, tuned_for="beams", since="v4"))
-add_suite_task("downlink", SuiteTask("TinGym/Downlink-v0", {}, 16, tuned_for="downlink", since="v4"))
+add_suite_task("beams", SuiteTask("TinGym/Beams-v0", {}, 64, since="v4"))
+add_suite_task("downlink", SuiteTask("TinGym/Downlink-v0", {}, 16, since="v4"))

@@ -25,14 +25,12 @@ class SuiteTask(NamedTuple):
         env: The env's ID.
         kwargs: Its kwargs.
         episodes: How many test episodes each policy plays.
-        tuned_for: The task whose options the `-tuned` policies take. By default, the env's task picks it.
         since: The first version of the suite that has the task.
     """
 
     env: str
     kwargs: dict[str, Any]
     episodes: int
-    tuned_for: str | None = None
     since: str = "v3"
 
 
@@ -52,18 +50,18 @@ SUITE_TASKS = {
     "fair-power-64": SuiteTask("TinGym/FairPower-v0", {"n_links": 64}, 10),
     "sum-rate-1024": SuiteTask("TinGym/SumRate-v0", _THOUSAND, 10),
     "sum-rate-power-1024": SuiteTask("TinGym/SumRatePower-v0", _THOUSAND, 10),
-    "fair-nr": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "rate_model": "nr"}, 16, "fair-nr"),
-    "fair-bands": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "n_bands": 2}, 16, "fair-bands"),
-    "fair-stale": SuiteTask("TinGym/Fair-v0", {"n_links": 32, **_DELAYED}, 16, "fair-stale"),
-    "fair-hotspots": SuiteTask("TinGym/Fair-v0", {"scenario": "hotspots"}, 16, "fair-hotspots"),
-    "queue-bursty": SuiteTask("TinGym/Queue-v0", _BURSTY, 32, "queue-bursty"),
+    "fair-nr": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "rate_model": "nr"}, 16),
+    "fair-bands": SuiteTask("TinGym/Fair-v0", {"n_links": 32, "n_bands": 2}, 16),
+    "fair-stale": SuiteTask("TinGym/Fair-v0", {"n_links": 32, **_DELAYED}, 16),
+    "fair-hotspots": SuiteTask("TinGym/Fair-v0", {"scenario": "hotspots"}, 16),
+    "queue-bursty": SuiteTask("TinGym/Queue-v0", _BURSTY, 32),
     "sum-rate-50": SuiteTask("TinGym/SumRate-v0", _CUI_SHEN_YU, 1000),
     "sum-rate-power-50": SuiteTask("TinGym/SumRatePower-v0", _CUI_SHEN_YU, 1000),
     "min-rate": SuiteTask("TinGym/MinRate-v0", {}, 200),
-    "fair-stale-error": SuiteTask("TinGym/Fair-v0", _WITH_ERROR, 16, "fair-stale-error"),
+    "fair-stale-error": SuiteTask("TinGym/Fair-v0", _WITH_ERROR, 16),
     "fair-round-cost": SuiteTask("TinGym/FairPower-v0", {"n_links": 64, "round_cost": 0.005}, 10),
-    "battery": SuiteTask("TinGym/FairPower-v0", _BATTERY, 16, "battery", since="v4"),
-    "conflict-graphs": SuiteTask("TinGym/SumRate-v0", {"scenario": "erdos-renyi"}, 200, "conflict-graphs", since="v4"),
+    "battery": SuiteTask("TinGym/FairPower-v0", _BATTERY, 16, since="v4"),
+    "conflict-graphs": SuiteTask("TinGym/SumRate-v0", {"scenario": "erdos-renyi"}, 200, since="v4"),
 }
 
 
@@ -138,7 +136,6 @@ def evaluate_suite(
             name=name,
             leave_out_unfit=True,
             deterministic=deterministic,
-            tuned_for=task.tuned_for,
         )
         plan.best_known = stored.get(name)
         plan.request["suite"] = suite

@@ -34,4 +34,4 @@ register_policy(
     f"{__name__}.learned:LearnedCellular",
     summary="for Cellular: the shipped agent, which acts on a link's row",
 )
-add_suite_task("cellular", SuiteTask("TinGym/Cellular-v0", {"n_bands": 4}, 64, tuned_for="cellular"))
+add_suite_task("cellular", SuiteTask("TinGym/Cellular-v0", {"n_bands": 4}, 64))

@@ -50,6 +50,6 @@ class CellularTask(FixedTask):
             rivals=rivals,
             ranges={"score": NOT_NEGATIVE},
             usual_episodes=50,
-            nearest_suite_task=lambda n_links, variation: "cellular",
+            nearest_suite_task=lambda settings: "beams" if settings.n_antennas else "cellular",
             power_env=None,
         )

@@ -51,7 +51,7 @@ class Settings(EpisodeSettings):
     observation: Observation
     env_action: Action  # The env's own. A player may bring another `action`, but its powers pass through this one.
     observe_limits: bool = True
-    tuned_for: str | None = None  # The suite task whose options the tuned policies take, if these are that task's.
+    tuned_for: str | None = None  # The nearest suite task, where a wrapper shows its scheduler another task.
     protocol_rewards: bool = False  # Whether the protocol's own reward stands in for that of the slot.
     dense_reward: bool = False  # Whether each step pays the change that it makes in the reward of the slot.
     joint: bool = False  # Whether one agent holds every link's row and acts for them all, where all links act.
@@ -154,7 +154,7 @@ class Settings(EpisodeSettings):
     @property
     def nearest_suite_task(self) -> str:
         """The suite task whose options the tuned policies take here."""
-        return self.tuned_for or self.task.bench_defaults.nearest_suite_task(self.n_links, self.variation)
+        return self.tuned_for or self.task.bench_defaults.nearest_suite_task(self)
 
     def with_length(self, episode_length: int | None, max_steps: int | None) -> "Settings":
         """These settings with episodes that end at the nearer of two limits, in slots and in steps.

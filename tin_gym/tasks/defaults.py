@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
-
-from tin_gym.channels.varying import Variation
+from typing import Any, NamedTuple
 
 NOT_NEGATIVE, A_SHARE = (0.0, math.inf), (0.0, 1.0)
 
 
-def fair_task_of_this_size(n_links: int, variation: Variation) -> str:
+def fair_task_of_this_size(settings: Any) -> str:
     """The suite's Fair task that is nearest in size."""
-    return "fair-16" if n_links < 32 else "fair-64"
+    return "fair-16" if settings.n_links < 32 else "fair-64"
 
 
 class BenchDefaults(NamedTuple):
@@ -36,8 +34,8 @@ class BenchDefaults(NamedTuple):
     measure_by_load: str | None = None  #: The measure that a report draws against the task's `load` kwarg.
     mean_load: float | None = None  #: The load around which it does so.
     power_env: str | None = None  #: The env to suggest when a policy controls power and the action does not.
-    #: A function of the number of links and the channel. It names the suite task whose options `-tuned` policies take.
-    nearest_suite_task: Callable[[int, Variation], str] = fair_task_of_this_size
+    #: A function of the env's settings. It names the suite task whose options `-tuned` policies take.
+    nearest_suite_task: Callable[[Any], str] = fair_task_of_this_size
 
 
 class TrainingDefaults(NamedTuple):

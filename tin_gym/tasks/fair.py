@@ -9,7 +9,7 @@ import numpy as np
 from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support import checks
 from tin_gym._support.types import Floats
-from tin_gym.channels.varying import Variation
+from tin_gym.channels.hotspots import HotspotScenario
 from tin_gym.network import Network
 from tin_gym.tasks.base import Bound, Episode, Memory, Start
 from tin_gym.tasks.compiled import ARRIVALS, NEXT_WEIGHTS, REWARD, CompiledTask
@@ -165,5 +165,17 @@ class FairTask(CompiledTask):
         )
 
 
-def _nearest_suite_task(n_links: int, variation: Variation) -> str:
-    return "fair-delayed" if variation.csi_delay_slots else fair_task_of_this_size(n_links, variation)
+def _nearest_suite_task(settings: Any) -> str:
+    """The first whose condition the env has too. Below 32 links, the options of the large tasks gain little."""
+    is_large, is_late = settings.n_links >= 32, settings.variation.csi_delay_slots > 0
+    fits = {
+        "battery": bool(settings.power_limits),
+        "downlink": settings.shared_transmitters,
+        "fair-stale-error": is_large and is_late and settings.variation.csi_error_db > 0.0,
+        "fair-stale": is_large and is_late,
+        "fair-delayed": is_late,
+        "fair-nr": is_large and settings.rate_model == "nr",
+        "fair-bands": is_large and settings.n_bands > 1,
+        "fair-hotspots": is_large and isinstance(settings.scenario, HotspotScenario),
+    }
+    return next((name for name, holds in fits.items() if holds), fair_task_of_this_size(settings))

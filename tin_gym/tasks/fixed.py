@@ -98,10 +98,16 @@ class FixedTask(CompiledTask):
             ranges={"score": NOT_NEGATIVE},
             weights_change=False,
             power_env="TinGym/SumRatePower-v0",
-            nearest_suite_task=lambda n_links, variation: "sum-rate-50" if n_links < 256 else "sum-rate-1024",
+            nearest_suite_task=_nearest_suite_task,
         )
         if not self.power_price:
             return defaults
         return defaults._replace(
             columns={"priced_rate": "priced rate", **defaults.columns}, own_rivals=("priced-ascent",)
         )
+
+
+def _nearest_suite_task(settings: Any) -> str:
+    if settings.is_on_conflict_graphs:
+        return "conflict-graphs"
+    return "sum-rate-50" if settings.n_links < 256 else "sum-rate-1024"

@@ -87,7 +87,7 @@ class MinRateTask(Task):
             weights_change=self.multipliers,
             own_rivals=("all-on",),
             usual_episodes=200,
-            nearest_suite_task=lambda n_links, variation: "min-rate",
+            nearest_suite_task=lambda settings: "min-rate",
             power_env="TinGym/MinRatePower-v0",
         )
 

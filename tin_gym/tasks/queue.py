@@ -127,7 +127,7 @@ class QueueTask(CompiledTask):
             measure_by_load="mean_delay_slots",
             mean_load=float(load) if isinstance(load, numbers.Real) else None,
             power_env="TinGym/QueuePower-v0",
-            nearest_suite_task=lambda n_links, variation: "queue",
+            nearest_suite_task=lambda settings: "queue" if settings.n_links < 32 else "queue-bursty",
         )
 
 

@@ -41,4 +41,4 @@ register_policy(
     "learned-v2x", f"{__name__}.learned:LearnedV2x", summary="for V2X: the shipped agent, which acts on a link's row"
 )
 _CROWDED = {"n_vehicles": 32, "payload_bytes": 63_600}
-add_suite_task("v2x", SuiteTask("TinGym/V2X-v0", _CROWDED, 64, tuned_for="v2x"))
+add_suite_task("v2x", SuiteTask("TinGym/V2X-v0", _CROWDED, 64))

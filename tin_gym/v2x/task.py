@@ -122,5 +122,5 @@ class V2xTask(Task):
             policies=(*rivals, "learned-v2x"),
             rivals=rivals,
             usual_episodes=200,
-            nearest_suite_task=lambda n_links, variation: "queue",
+            nearest_suite_task=lambda settings: "v2x",
         )

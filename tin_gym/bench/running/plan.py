@@ -69,17 +69,15 @@ def plan_for(
     name: str | None = None,
     leave_out_unfit: bool = False,
     deterministic: bool | None = None,
-    tuned_for: str | None = None,
 ) -> Plan:
     """Check a request and build its players. Most arguments are those of `evaluate`; the others are for suites.
 
     Args:
         name: What the results call the task. By default it is the env's ID.
         leave_out_unfit: Whether a policy that cannot run the task is left out. Otherwise it raises ValueError.
-        tuned_for: The suite task whose options the `-tuned` policies take.
     """
     env_id = canonical_id(env)
-    settings = dataclasses.replace(bench_settings(env, env_kwargs), tuned_for=tuned_for)
+    settings = bench_settings(env, env_kwargs)
     if deterministic is not None:
         deterministic = checks.flag("deterministic", deterministic)
     defaults = settings.task.bench_defaults
