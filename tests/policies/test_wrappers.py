@@ -163,7 +163,7 @@ def test_only_a_wrapper_that_keeps_the_weights_hands_on_the_options_that_describ
     ]
     rows = tin_gym.evaluate("V2X-v0", policies, episodes=1, env_kwargs={"episode_length": 2}).results
     added = {row["policy"]: row.get("added_options", {}) for row in rows}
-    assert [added[name] for name in policies] == [{"silences_idle": True}, {"task": "queue"}, {}, {"task": "queue"}]
+    assert [added[name] for name in policies] == [{"silences_idle": True}, {"task": "v2x"}, {}, {"task": "v2x"}]
 
 
 def test_each_env_of_a_batch_gets_what_it_would_get_alone():
