@@ -252,3 +252,11 @@ def test_a_length_beyond_the_time_limit_is_refused():
     with pytest.raises(ValueError, match="TimeLimit wrapper ends episodes after 5 steps"):
         env.set_wrapper_attr("episode_length", 6)
     assert env.unwrapped.episode_length == 5
+
+
+def test_a_vector_env_whose_kwargs_were_refused_can_be_closed():
+    envs = object.__new__(type(gym.make_vec("TinGym/Fair-v0", 1)))
+    with pytest.raises(ValueError, match="n_links"):
+        envs.__init__(2, n_links=0)
+    envs.close()
+    assert envs.closed

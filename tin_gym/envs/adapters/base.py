@@ -35,6 +35,7 @@ class Adapter:
     """
 
     _frozen_names: frozenset[str] = frozenset()
+    _viewer = Viewer(None)  # Gymnasium 1.2 also closes a vector env whose kwargs were refused.
 
     def __init__(
         self, env_kwargs: dict[str, Any], render_mode: str | None, n_envs: int = 1, credit: str | None = None
