@@ -224,9 +224,8 @@ class Network:
         model = rate_model_of(checks.one_of("rate_model", rate_model or self.rate_model, RATE_MODELS), self.sinr_cap_db)
         gain, shares = self.band_gains[None], shares.reshape(1, -1, self.n_links)
         if beams is not None or self.channels is not None or self.transmitters is not None:
-            gain, shares, _ = send(
-                gain, self.antennas, self.antennas, shares, self._beams(beams, shares), np.zeros(1, int)
-            )
+            antennas = self.antennas
+            gain, shares, _ = send(gain, antennas, antennas, shares, self._beams(beams, shares), np.zeros(1, int))
         return model.rates(gain, shares, np.array([self.snr_gap]))[0]
 
     def _beams(self, beams: Any, power: Floats) -> Any:

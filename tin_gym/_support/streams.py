@@ -15,7 +15,7 @@ import numpy as np
 
 from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.types import Ints, Keys
+from tin_gym._support.types import Floats, Ints, Keys
 
 SPLITS = ("train", "validation", "test")
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -93,3 +93,14 @@ def normal(key: np.uint64, position: int) -> float:
     """Return a standard normal number from the draws at `position` and the next (Box-Muller)."""
     radius = math.sqrt(-2.0 * math.log(uniform(key, position)))
     return radius * math.cos(2.0 * math.pi * uniform(key, position + 1))
+
+
+@kernel
+def stream_draws(keys: Keys, stream: int, count: int, is_normal: bool) -> Floats:
+    """Return [keys, count], the first uniform or normal numbers of each key's subkey with the number `stream`."""
+    drawn = np.empty((len(keys), count))
+    for env in range(len(keys)):
+        key = subkey(keys[env], stream)
+        for place in range(count):
+            drawn[env, place] = normal(key, 2 * place) if is_normal else uniform(key, place)
+    return drawn

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.streams import normal, subkey, uniform
+from tin_gym._support.streams import stream_draws
 from tin_gym._support.types import Complexes, Floats, Ints, Keys
 from tin_gym.cellular.scenario import HexScenario
 from tin_gym.channels.network_batch import NetworkBatch
@@ -59,7 +58,7 @@ class RayScenario(Scenario):
 
     def rays(self, keys: Keys, positions_m: Floats) -> Complexes:
         n_links, towards = positions_m.shape[2], _towards(positions_m)
-        offsets = _draws(keys, _RAYS, n_links**2 * self.n_rays, False).reshape(*towards.shape, self.n_rays)
+        offsets = stream_draws(keys, _RAYS, n_links**2 * self.n_rays, False).reshape(*towards.shape, self.n_rays)
         return np.exp(
             1j * np.pi * np.cos(np.angle(towards)[..., None] + np.radians(self.spread_deg) * (offsets / 2 - 1))
         )
@@ -73,12 +72,12 @@ class RayScenario(Scenario):
 
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         n_links = batch.gain.shape[1]
-        lengths, turns = np.split(_draws(keys, _PLACES, 2 * n_links, False), 2, axis=1)
+        lengths, turns = np.split(stream_draws(keys, _PLACES, 2 * n_links, False), 2, axis=1)
         offsets = (self.min_link_m + (self.max_link_m - self.min_link_m) * lengths) * np.exp(2j * np.pi * turns)
         batch.positions_m[rows] = self._grid(n_links).sites_m @ _TURNED
         batch.positions_m[rows, 1] += np.stack([offsets.real, offsets.imag], axis=2)
         loss_db = 120.9 + 37.6 * np.log10(np.maximum(np.abs(_towards(batch.positions_m[rows])), 0.1) / 1000.0)
-        loss_db += self.shadowing_db * _draws(keys, _SHADOWS, n_links**2, True).reshape(loss_db.shape)
+        loss_db += self.shadowing_db * stream_draws(keys, _SHADOWS, n_links**2, True).reshape(loss_db.shape)
         batch.gain[rows] = 10.0 ** ((self.tx_power_dbm - self.noise_dbm - loss_db) / 10.0)
         batch.scalars[rows] = 0.0, self.tx_power_dbm, HexScenario.bandwidth_hz, np.nan
 
@@ -87,13 +86,3 @@ def _towards(positions_m: Floats) -> Complexes:
     """[envs, tx, rx], the way from each transmitter to each receiver."""
     tx, rx = (positions_m[..., 0] + 1j * positions_m[..., 1]).swapaxes(0, 1)
     return rx[:, None] - tx[:, :, None]
-
-
-@kernel
-def _draws(keys: Keys, stream: int, count: int, is_normal: bool) -> Floats:
-    drawn = np.empty((len(keys), count))
-    for env in range(len(keys)):
-        key = subkey(keys[env], stream)
-        for place in range(count):
-            drawn[env, place] = normal(key, 2 * place) if is_normal else uniform(key, place)
-    return drawn

@@ -7,8 +7,8 @@ import numpy as np
 
 from tin_gym._numba.compile import kernel
 from tin_gym._support import checks
-from tin_gym._support.streams import subkey, uniform
-from tin_gym._support.types import Bools, Floats, Ints, Keys
+from tin_gym._support.streams import stream_draws, uniform
+from tin_gym._support.types import Bools, Ints, Keys
 from tin_gym.channels.network_batch import NetworkBatch
 from tin_gym.channels.scenarios import Scenario
 from tin_gym.network import Network, conflict_gains
@@ -43,9 +43,8 @@ class _GraphScenario(Scenario):
 
     def _fill(self, keys: Keys, rows: Ints, batch: NetworkBatch) -> None:
         self.check_size(n_links := batch.gain.shape[1])
-        edges, shares = np.zeros((len(keys), n_links, n_links), np.bool_), np.empty((len(keys), n_links))
+        edges, shares = np.zeros((len(keys), n_links, n_links), np.bool_), stream_draws(keys, 0, n_links, False)
         self._join(keys, edges)
-        _fill_shares(keys, shares)
         batch.gain[rows] = conflict_gains(edges, self.least_rate + (self.most_rate - self.least_rate) * shares)
         batch.positions_m[rows], batch.scalars[rows] = np.nan, (0.0, Network.tx_power_dbm, Network.bandwidth_hz, np.nan)
 
@@ -78,13 +77,6 @@ class BarabasiAlbertScenario(_GraphScenario):
 
     def _join(self, keys: Keys, edges: Bools) -> None:
         _join_by_preference(keys, int(self.mean_degree) // 2, edges)
-
-
-@kernel
-def _fill_shares(keys: Keys, shares: Floats) -> None:
-    for env in range(len(keys)):
-        for link in range(shares.shape[1]):
-            shares[env, link] = uniform(subkey(keys[env], 0), link)
 
 
 @kernel

@@ -102,8 +102,7 @@ def read_array_file(file: Path, kind: str, options: Options) -> Reading:
         rates = None if of_rates is None else np.array(arrays.load_variable(of_rates, kind))
     source = f"{kind}, variable {name!r} {variable}" if name else f"{kind}, shape {variable}"
     if options.antenna_axis is not None:
-        readings = [from_channels(part, name, options) for part in parts]
-        reading = readings[0]._replace(networks=tuple(network for one in readings for network in one.networks))
+        reading = _joined([from_channels(part, name, options) for part in parts])
     elif options.unit == "conflicts":
         order, is_list = variable.parts[0].order, options.layout == "paths"
         graphs = [
@@ -125,14 +124,18 @@ def read_array_file(file: Path, kind: str, options: Options) -> Reading:
         found = [shapes.as_matrices(part, variable.parts[0].order, name, options) for part in parts]
         if len({one.values.shape[1:] for one in found}) == 1 < len(found) and options.band_axis is None:
             found = [found[0]._replace(values=np.concatenate([one.values for one in found]))]  # They are judged as one.
-        readings = [from_matrices(one, options) for one in found]
-        reading = readings[0]._replace(networks=tuple(network for one in readings for network in one.networks))
+        reading = _joined([from_matrices(one, options) for one in found])
     # A pattern joins the arrays of several variables.
     loaded = set(map(id, variable.parts + (of_rates.parts if of_rates else [])))
     unused = [
         repr(n) for n, one in variables.items() if not isinstance(one, Variable) or id(one.parts[0]) not in loaded
     ]
     return described(reading, source, unused)
+
+
+def _joined(readings: list[Reading]) -> Reading:
+    """All their networks, with the facts of the first."""
+    return readings[0]._replace(networks=tuple(network for one in readings for network in one.networks))
 
 
 def _position_variables(variables: Variables, options: Options) -> dict[str, Variable]:

@@ -104,15 +104,13 @@ class Picture:
         return self._ends[0][:, None] + np.stack([outlines.real, outlines.imag], axis=-1)
 
     def _lay_out(self, network: Network, scenario: Scenario | None) -> None:
-        n_links, is_placed = network.n_links, network.tx_positions_m is not None
+        n_links, is_placed, is_graph = network.n_links, network.tx_positions_m is not None, network.is_conflict_graph
         if is_placed:
             ends = np.array([network.tx_positions_m, network.rx_positions_m])
         else:
-            spokes = np.exp(2j * np.pi * np.arange(n_links) / n_links) * np.array(
-                [[1.0], [0.88 if network.is_conflict_graph else 0.6]]
-            )
+            spokes = np.exp(2j * np.pi * np.arange(n_links) / n_links) * np.array([[1.0], [0.88 if is_graph else 0.6]])
             ends = np.stack([spokes.real, spokes.imag], axis=-1)
-        pairs = np.argwhere(np.triu(network.band_gains[0], 1) * network.is_conflict_graph)
+        pairs = np.argwhere(np.triu(network.band_gains[0], 1) * is_graph)
         if not is_placed and network.transmitters is not None:
             is_together = network.transmitters[:, None] == network.transmitters
             ends[0] = 1.3 * is_together @ ends[0] / is_together.sum(axis=1, keepdims=True)
