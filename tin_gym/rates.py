@@ -4,6 +4,7 @@
 over the noise, powers are shares of full power, and SINRs and SNR gaps are linear.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from tin_gym._numba.compile import inline_kernel, kernel, kernel_part
 from tin_gym._numba.lanes import DOUBLE_WIDTH, load, spread_doubles, store, without
 from tin_gym._numba.logarithm import log2
+from tin_gym._support.batches import summed_over_bands
 from tin_gym._support.nr_mcs import EFFICIENCIES, THRESHOLDS
 from tin_gym._support.types import Floats
 
@@ -20,6 +22,7 @@ Code = int | None
 _SHANNON, _GDOF = range(2)
 _SMALL_NETWORK = 24
 _IN_REGISTERS = 64  # With more links than this, skipping silent links and reading whole rows saves more.
+_no_gaps = functools.lru_cache(np.ones)  # Making them anew would take a twentieth of a small step.
 _LOG2_E_ARRAY = np.array(LOG2_E)  # Saves converting the number in every step.
 
 
@@ -38,7 +41,7 @@ class RateModel:
     def rates(self, gain: Floats, power: Floats, gaps: Floats) -> Floats:
         """Return the rates [envs, K], summed over bands, for gains [envs, bands, K, K] and powers [envs, bands, K]."""
         rates = self.rates_on_each_band(gain, power, gaps)
-        return rates if len(rates) == len(power) else rates.reshape(power.shape).sum(axis=1)
+        return rates if len(rates) == len(power) else summed_over_bands(rates.reshape(power.shape))
 
     def rates_on_each_band(self, gain: Floats, power: Floats, gaps: Floats) -> Floats:
         """Return what `rates` adds up, as [envs * bands, K]."""
@@ -106,7 +109,7 @@ class Nr(RateModel):
     code = None
 
     def _fill_sinrs(self, gain: Floats, power: Floats, gaps: Floats, sinrs: Floats) -> None:
-        fill_sinrs(gain, power, np.ones(len(gaps)), sinrs)
+        fill_sinrs(gain, power, _no_gaps(len(gaps)), sinrs)
 
 
 RATE_MODELS: dict[str, RateModel] = {"shannon": Shannon(), "gdof": Gdof(), "nr": Nr()}

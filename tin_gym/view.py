@@ -115,9 +115,10 @@ class View:
 
     def derived(self, key: Hashable, compute: Callable[[Floats], Any]) -> Any:
         """The result of `compute(gain)`, which is kept under `key` until the gains change."""
-        if key not in self.cache or self.cache[key][0] is not self.gain:
-            self.cache[key] = self.gain, compute(self.gain)
-        return self.cache[key][1]
+        kept = self.cache.get(key)
+        if kept is None or kept[0] is not self.gain:
+            kept = self.cache[key] = self.gain, compute(self.gain)
+        return kept[1]
 
     def copy(self) -> "View":
         """A view with arrays of its own, which can be kept or changed without harm to the env."""

@@ -53,8 +53,8 @@ FAULTS = {
     ),
     "a task's memory moves on in envs whose slot goes on": Fault(
         "envs/simulator.py",
-        "taking_rows(before[1:], rows, after[1:], self.n_envs)",
-        "taking_rows(before._replace(memory=memory)[1:], rows, after[1:], self.n_envs)",
+        "taking_rows(before[1:], rows, fields[1:], self.n_envs)",
+        "taking_rows(before._replace(memory=memory)[1:], rows, fields[1:], self.n_envs)",
         VECTOR,
     ),
     "a reset's network lasts only until the next is due": Fault(

@@ -9,7 +9,7 @@ FAULTS = {
         "by_env = rates.reshape(n_envs, -1).copy()",
         "test_rate_models.py before_the_gap",
     ),
-    "NR with a gap": Fault("rates.py", "np.ones(len(gaps)), sinrs)", "gaps, sinrs)", "test_rate_models.py no_gap"),
+    "NR with a gap": Fault("rates.py", "_no_gaps(len(gaps)), sinrs)", "gaps, sinrs)", "test_rate_models.py no_gap"),
     "GDoF with summed interference": Fault(
         "rates.py", "np.maximum(1.0, loudest), sinrs", "1.0 + loudest, sinrs", "test_network.py gdof_rates", True
     ),

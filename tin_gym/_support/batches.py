@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tin_gym._numba.compile import kernel
 from tin_gym._support.types import Floats, Ints
 
 State = TypeVar("State")
@@ -75,4 +76,15 @@ def with_band_axis(array: Floats, n_axes: int) -> Floats:
 
 def summed_over_bands(array: Floats) -> Floats:
     """From [envs, bands, K] to [envs, K]. A lone band is not copied, which would take longer than a small slot."""
-    return array[:, 0] if array.shape[1] == 1 else array.sum(axis=1)
+    if array.shape[1] == 1:
+        return array[:, 0]
+    _add_bands(array, total := np.zeros(array.shape[::2]))
+    return total
+
+
+@kernel
+def _add_bands(array: Floats, total: Floats) -> None:
+    for env in range(array.shape[0]):
+        for band in range(array.shape[1]):
+            for link in range(array.shape[2]):
+                total[env, link] += array[env, band, link]

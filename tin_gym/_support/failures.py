@@ -13,9 +13,9 @@ def calls(kind: str) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
-        def noting(*arguments: Any, **keywords: Any) -> Any:
+        def noting(*arguments: Any) -> Any:
             try:
-                return function(*arguments, **keywords)
+                return function(*arguments)
             except Exception as error:
                 blame(error, kind)
                 raise

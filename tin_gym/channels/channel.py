@@ -92,7 +92,7 @@ class Channel(ChannelModel):
             true = true * factors
         for effect in effects:
             true = true * effect.factors(slots)
-            shown |= effect.shown(taken=shown)
+            shown |= effect.shown(shown)
 
         known = true if past_gains is None else delayed(past_gains, slots, true)
         if error is not None:

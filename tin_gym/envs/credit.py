@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym._numba.compile import kernel
+from tin_gym._numba.compile import kernel, reassociating_kernel
 from tin_gym._support.batches import summed_over_bands
 from tin_gym._support.ranking import in_whole_lanes, list_largest_by_column
 from tin_gym._support.types import Bools, Floats, Ints
@@ -43,37 +43,51 @@ def harm_to_others(simulator: Simulator, power: Floats, terms_of: TermsOf, n_vic
     terms, signal = terms_of(simulator.all_rows, power, model.rates(gain, power, gaps)), gain.diagonal(0, 2, 3) * power
     harm, loudest, rest = np.zeros(terms.shape), np.zeros(power.shape), np.ones(power.shape)
     split_interference(model.code, gain, power, loudest, rest)  # Taking the loudest out of a sum would cancel digits.
+    counted = None
     if n_victims is not None:
         counted = _worst_hit(gain, power, heard_under(gain, power), min(n_victims, terms.shape[1]))
     senders, n_at_once = summed_over_bands(power).nonzero(), max(1, _VALUES_AT_ONCE // power[0].size)
     for first in range(0, len(senders[0]), n_at_once):  # Each sender's silence is a row of one batch.
         envs, links = (np.ascontiguousarray(part[first : first + n_at_once]) for part in senders)
-        cases, without, sinrs = np.arange(len(envs)), asked[envs], signal[envs]
-        without[cases, :, links] = sinrs[cases, :, links] = 0.0
+        without = asked.take(envs, axis=0)
+        without[np.arange(len(envs)), :, links] = 0.0
         if simulator.settings.shared_transmitters:  # The others then get other shares and beams.
             changed, without, _ = simulator.send(without, envs)
             rates = model.rates(changed, without, gaps[envs])
         else:
-            _divide_by_the_others(model.code, gain, power, loudest, rest, envs, links, sinrs)
+            sinrs = np.empty(without.shape)
+            _fill_sinrs_without(model.code, gain, power, (signal, loudest, rest), envs, links, sinrs)
             rates = summed_over_bands(model.rates_at(sinrs, gaps[envs, None, None]))
-        gained = terms_of(envs, without, rates) - (terms if len(terms) == 1 else terms[envs])
-        gained[cases, links] = 0.0
-        harm[envs, links] = np.einsum("cl->c", gained if n_victims is None else gained * counted[envs, links])
+        _fill_harm(terms_of(envs, without, rates), terms, counted, envs, links, harm)
     return harm
 
 
 @kernel
-def _divide_by_the_others(
-    model: Code, gain: Floats, power: Floats, loudest: Floats, rest: Floats, envs: Ints, links: Ints, signals: Floats
+def _fill_sinrs_without(
+    model: Code, gain: Floats, power: Floats, received: tuple[Floats, ...], envs: Ints, links: Ints, out: Floats
 ) -> None:
-    """Turn signals, [cases, bands, K], into the SINRs of each of these envs while its entry of `links` is silent."""
+    """Write the SINRs, [cases, bands, K], of each of these envs while its entry of `links` is silent."""
+    signal, loudest, rest = received
     for case in range(len(envs)):
         env, link = np.uint64(envs[case]), np.uint64(links[case])
         for band in range(power.shape[1]):
             for rx in range(power.shape[2]):
                 part, most = gain[env, band, link, rx] * power[env, band, link], loudest[env, band, rx]
                 left = most - part if adds_interference(model) else most
-                signals[case, band, rx] /= heard_with(model, rest[env, band, rx], left if part < most else 0.0)
+                heard = heard_with(model, rest[env, band, rx], left if part < most else 0.0)
+                out[case, band, rx] = signal[env, band, rx] / heard
+            out[case, band, link] = 0.0
+
+
+@reassociating_kernel
+def _fill_harm(without: Floats, terms: Floats, counted: Bools | None, envs: Ints, links: Ints, harm: Floats) -> None:
+    """Add up what the others' `terms` gain in each case, where they become those `without` its link."""
+    for case in range(len(envs)):
+        env, link, total = np.uint64(envs[case]), links[case], 0.0
+        for other in range(terms.shape[1]):
+            is_counted = other != link if counted is None else counted[env, link, other]
+            total += without[case, other] - terms[env, other] if is_counted else 0.0
+        harm[env, link] = total
 
 
 @kernel

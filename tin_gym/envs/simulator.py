@@ -15,7 +15,7 @@ from tin_gym._support.batches import (
     with_rows,
     without_lone_band,
 )
-from tin_gym._support.failures import blame, calls
+from tin_gym._support.failures import calls
 from tin_gym._support.outputs import Memory, copied
 from tin_gym._support.parts import declared
 from tin_gym._support.tape import Tape
@@ -283,30 +283,27 @@ class Simulator:
         sent: Sent | None = None,
     ) -> None:
         """Move all envs or some to their next slot, and keep the arrays. If the channel fails, nothing changes."""
-        before, known = self.state, self.known
-        try:
-            channel = self._next_channel() if self.channel_moves else before.channel
-        except Exception as error:
-            blame(error, "scenario")
-            raise
-        gain, antennas, beams = known.gain, before.channel.known_antennas, sent and sent.beams
+        before, known, channel = self.state, self.known, self.known.channel
+        gain, antennas, beams = known.gain, channel.known_antennas, sent and sent.beams
         if sent and beams is not None:
-            is_exact = before.channel.known is before.channel.true
-            gain = (
-                sent.gain
-                if is_exact
-                else gains_under(before.channel.known, antennas["channels"], sent.power, beams, self.all_rows)
-            )
-            gain = gain[:, 0]
-        after = SlotState(
-            channel, next_weights, memory, gain, before.weights, power, rates, antennas, beams, before.limits
-        )
+            gain = self._known_gain_under(sent)
+        if self.channel_moves:
+            channel = self._next_channel()
+        fields = channel, next_weights, memory, gain, before.weights, power, rates, antennas, beams, before.limits
         if rows is not None and len(rows) < self.n_envs:  # The channel has kept the other envs where they were.
-            after = SlotState._make((channel, *taking_rows(before[1:], rows, after[1:], self.n_envs)))
-        if channel is not before.channel:
+            fields = channel, *taking_rows(before[1:], rows, fields[1:], self.n_envs)
+        if channel is not known.channel:
             self.known = KnownChannel(channel, self.settings)
-        self.state = after
+        self.state = tuple.__new__(SlotState, fields)  # The constructor would take a twentieth of a small step.
         self.clock += 1
+
+    def _known_gain_under(self, sent: Sent) -> Floats:
+        """[envs, K, K], the gains under the beams that were sent, as far as the channels are known."""
+        channel = self.channel
+        if channel.known is channel.true:
+            return sent.gain[:, 0]
+        channels = channel.known_antennas["channels"]
+        return gains_under(channel.known, channels, sent.power, sent.beams, self.all_rows)[:, 0]
 
     def _slot_at(self, sent: Sent) -> tuple[Floats, Info, Outcome]:
         """The reward's terms, the info and the task's outcome, if the links sent at these powers."""
@@ -366,6 +363,7 @@ class Simulator:
     def _new_channel(self, keys: Keys, given: Sequence[Network | None]) -> ChannelState:
         return self._channel_model.start(keys, given)
 
+    @calls("scenario")
     def _next_channel(self) -> ChannelState:
         """The channel once the clock has ticked. It stays as it is in the envs whose slot goes on."""
         model, channel, lifetime = self._channel_model, self.state.channel, self.settings.task.slots_per_network

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from tin_gym._support.batches import rows_of, with_band_axis, without_lone_band
+from tin_gym._support.batches import rows_of, without_lone_band
 from tin_gym._support.failures import calls
 from tin_gym._support.outputs import checked_powers
 from tin_gym._support.parts import declared
@@ -25,21 +25,25 @@ class RunningAction:
         self.chooses_beams, self._n_antennas = traits_of(action).chooses_beams, n_antennas
         self.action, self.reads_view, self._shape = action, traits_of(action).reads_view, shape
         self._has_kernel = bool(declared(action, "decode_kernel", ("decode",)))
+        self._banded_shape = shape[0], 1 if len(shape) == 2 else shape[1], shape[-1]
         self._joint_shape = (shape[0], *(action.space(shape[-1]).shape or ()))
 
     def powers(self, numbers: Floats, shown: Any) -> tuple[Floats, Any]:
         """The powers that the actions of whole networks choose, [envs, bands, K], and their beams or None."""
-        if self._has_kernel:  # It gives only shares of full power, and raises only to refuse what it was given.
-            return with_band_axis(self.action.decode(numbers, shown), 3), None
+        if self._has_kernel:  # It gives only shares of full power.
+            power = np.empty(self._banded_shape)
+            if self.action.decode_kernel(numbers.ravel(), self.action.kernel_arguments(shown), power):
+                return power, None
+            self.action.decode(numbers, shown)  # It says why the kernel has refused.
         return self._checked_powers(numbers, shown)
 
     def link_powers(
         self, numbers: Floats, space: spaces.Space[Any], links: Ints, shown: Any, gain: Floats
     ) -> tuple[Floats, Any]:
         """The same for the actions of these links, [envs, bands]. `space` is that of one link's action."""
-        n_envs, n_links = self._shape[0], self._shape[-1]
+        n_envs, n_bands, n_links = self._banded_shape
         if self._has_kernel:
-            power = np.empty((n_envs, 1 if len(self._shape) == 2 else self._shape[1], 1))
+            power = np.empty((n_envs, n_bands, 1))
             if self.action.decode_kernel(numbers.ravel(), self.action.kernel_arguments(gain), power):
                 return power[:, :, 0], None
         if isinstance(space, spaces.Discrete):
