@@ -100,10 +100,9 @@ def test_a_checkpoint_needs_its_statistics_named(tmp_path):
     envs = VecNormalize(TinVecEnv("Fair-v0", 2, **SMALL))
     sb3.PPO("MlpPolicy", envs, **TINY).learn(32, CheckpointCallback(8, tmp_path, "run", save_vecnormalize=True))
     file, statistics = tmp_path / "run_16_steps.zip", tmp_path / "run_vecnormalize_16_steps.pkl"
-    with pytest.raises(ValueError, match=r"run_vecnormalize_16_steps\.pkl"):
-        scores(file)
-    with pytest.raises(ValueError, match="was trained on normalised"):
-        scores(f"{file}(trusted=true, vecnormalize=false)")
+    for unnamed in (file, f"{file}(trusted=true, vecnormalize=false)"):
+        with pytest.raises(ValueError, match="was trained on normalised"):
+            scores(unnamed)
     named = f"{file}(trusted=true, vecnormalize={statistics})"
     assert scores(named) == scores(sb3.PPO.load(file, VecNormalize.load(statistics, envs.venv)))
     with pytest.raises(ValueError, match="has been loaded without it"):
@@ -122,6 +121,28 @@ def test_normalised_rewards_alone_need_no_statistics(norm_obs, tmp_path):
         policies = [f"{tmp_path}/a.zip(trusted=true, vecnormalize=false)", model]
         stored, live = evaluate("FairTiny-v0", policies, env_kwargs={"episode_length": 12}).results
         assert stored["return"] == live["return"]
+
+
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+@pytest.mark.parametrize("norm_obs", [False, True])
+def test_an_observation_without_bounds_is_never_scored_without_its_statistics(algorithm, norm_obs, tmp_path):
+    envs = VecNormalize(TinLinkVecEnv("FairPower-v0", **SMALL, observation="prospects"), norm_obs=norm_obs)
+    options = TINY if algorithm is sb3.PPO else {"buffer_size": 99, "seed": 0}
+    model = noisy(algorithm("MlpPolicy", envs, policy_kwargs={"net_arch": [16]}, **options).learn(32))
+    model.save(file := tmp_path / "a.zip")
+    envs.save(tmp_path / "statistics.pkl")
+    named = tmp_path / "statistics.pkl" if norm_obs else "false"
+    assert scores(f"{file}(trusted=true, vecnormalize={named})") == scores(model)
+    for bare in (file, algorithm.load(file)):
+        with pytest.raises(ValueError, match="does not record whether"):
+            scores(bare)
+
+
+def test_an_off_policy_model_of_one_normalised_network_is_refused(tmp_path):
+    envs = VecNormalize(TinVecEnv("FairTiny-v0", action="discrete"))
+    sb3.DQN("MlpPolicy", envs, buffer_size=99, seed=0).learn(16).save(tmp_path / "a.zip")
+    with pytest.raises(ValueError, match="trained on normalised"):
+        evaluate("FairTiny-v0", sb3.DQN.load(tmp_path / "a.zip"))
 
 
 @pytest.mark.parametrize("observation", ["flat", "local", "delayed", "turn"])

@@ -22,7 +22,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from tin_gym._support.files import atomic_path
 from tin_gym.envs.interface import interface_in, spaces_of, with_interface
 from tin_gym.envs.settings import Settings
-from tin_gym.learn.normalisation import load_normaliser, refuse_unnamed_statistics
+from tin_gym.learn.normalisation import load_normaliser
 from tin_gym.learn.recipe import build_model
 from tin_gym.learn.run_file import advising_imports, stored_recipe
 from tin_gym.learn.sb3_agent import prepare_agent
@@ -81,9 +81,9 @@ def load_sb3_policy(path: Path, settings: Settings, statistics: Any = None, trus
         )
     with seeded_generators(0):  # Loading seeds the process's generators with the model's own seed.
         model = load_model(file)
-    if statistics is None:
-        refuse_unnamed_statistics(model, file)
-    normaliser = None if statistics in (None, False) else load_normaliser(Path(str(statistics)), model)
+    normaliser = (
+        statistics if statistics is None or statistics is False else load_normaliser(Path(str(statistics)), model)
+    )
     try:
         return prepare_agent(model, settings, normaliser)
     except UnfitError:

@@ -5,7 +5,6 @@ still run but get a wrong score.
 """
 
 import pickle
-import re
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,10 @@ from tin_gym.envs.adapters.origin import origin_of
 from tin_gym.envs.protocols import SCHEDULER
 from tin_gym.envs.settings import Settings
 
-_STATISTICS_FILE = re.compile(r"vec.?norm.*\.pkl$", re.IGNORECASE)
+_WHAT_TO_DO = (
+    "load it with the env that it was trained on, such as env=VecNormalize.load(...), or give it as "
+    "MODEL.zip(trusted=true, vecnormalize=FILE.pkl), with false for the file if observations were not normalised"
+)
 
 
 class Normaliser:
@@ -40,44 +42,31 @@ class Normaliser:
         return np.clip((observation - mean) / deviation, -self._limit, self._limit).astype(np.float32)
 
 
-def saw_changed_observations(model: Any, settings: Settings, frame_space: Any) -> bool:
-    """Return whether the model's last training observations hold values that the env cannot have produced.
+def check_observations(model: Any, settings: Settings, frame_space: Any, is_vouched_for: bool) -> None:
+    """Refuse a model that has no statistics, if it was trained on other observations than the env's.
 
-    `frame_space` is that of the env's observations, before any stacking.
+    Args:
+        model: The model, or its policy.
+        settings: The env under the model's interface.
+        frame_space: The space of the env's observations, before any stacking.
+        is_vouched_for: Whether its env is at hand, or the user has said that it has no statistics.
     """
-    last, raw = (_newest_frame(stack, frame_space) for stack in _last_observations(model))
-    if last is None:
-        return False
-    bounds_of = declared(settings.observation_on_bands, "lower_bounds", ("encode",))
-    if bounds_of is None:
-        return False
-    lower_bounds = _flat(bounds_of(settings.n_links if settings.who_acts == SCHEDULER else 1), batched=False)
-    seen = _flat(last)
-    if seen.shape[1] == len(lower_bounds) and (seen < lower_bounds - 1e-5).any():
-        return True
-    # Normalising turns the gains of a single network, which never change, into zeros.
-    return raw is not None and np.mean((np.abs(seen) < 0.01) & (np.abs(_flat(raw)) > 0.02)) > 0.5
-
-
-def may_have_been_normalised(model: Any) -> bool:
-    """Return whether a model was trained under `VecNormalize` but has lost the observations that would show how.
-
-    Loading a model into another env wipes its last observations, but leaves their raw copies.
-    """
-    last, raw = _last_observations(model)
-    return last is None and raw is not None and "rollout_buffer" in vars(model)
-
-
-def refuse_unnamed_statistics(model: Any, file: Path) -> None:
-    """Refuse the model in `file` if statistics lie near it that may be its own. Unpickling them could run code."""
-    if _last_observations(model)[1] is None:
+    # An off-policy model always keeps a raw copy, and an on-policy one only under VecNormalize.
+    last, raw = (_newest_rows(vars(model).get(name), frame_space) for name in ("_last_obs", "_last_original_obs"))
+    if last is None:  # Loading a model into an env wipes its last observations, but leaves their raw copy.
+        if raw is not None and "rollout_buffer" in vars(model) and model.get_vec_normalize_env() is None:
+            raise ValueError(f"the model was trained under VecNormalize, and has been loaded without it; {_WHAT_TO_DO}")
         return
-    nearby = [*file.parent.glob("*.pkl"), *file.with_suffix("").glob("*.pkl")]  # rl_zoo3 uses the second place.
-    if found := sorted(str(path) for path in nearby if _STATISTICS_FILE.search(path.name)):
+    if (bounds := _lower_bounds(settings, last.shape[1])) is None:
+        if raw is not None and not is_vouched_for:
+            raise ValueError(f"the model does not record whether its observations were normalised; {_WHAT_TO_DO}")
+        return
+    # Entries that never change, such as a single network's gains, are normalised to zeros within the bounds.
+    is_zeroed = raw is not None and np.mean((np.abs(last) < 0.01) & (np.abs(raw) > 0.02)) > 0.5
+    if is_zeroed or (last < bounds - 1e-5).any():
         raise ValueError(
-            f"{file} may have been trained on normalised observations, as {', '.join(found[:3])} lies near it; "
-            f'name its statistics as "{file}(trusted=true, vecnormalize=FILE.pkl)", '
-            "or write vecnormalize=false if it has none"
+            f"the model was trained on normalised or otherwise changed observations; {_WHAT_TO_DO}. "
+            "For any other wrapper, pass a callable that applies it"
         )
 
 
@@ -97,19 +86,24 @@ def load_normaliser(path: Path, model: Any) -> VecNormalize:
     return normaliser
 
 
-def _last_observations(model: Any) -> tuple[Any, Any]:
-    """Return the last training observations as the model got them, and as the env gave them.
+def _lower_bounds(settings: Settings, n_entries: int) -> np.ndarray | None:
+    """Those of one row of so many entries, if the observation states them."""
+    bounds_of = declared(settings.observation_on_bands, "lower_bounds", ("encode",))
+    if bounds_of is None:
+        return None
+    bounds = _flat(bounds_of(settings.n_links if settings.who_acts == SCHEDULER else 1), batched=False)
+    return bounds if len(bounds) == n_entries else None
 
-    Either can be None. On-policy algorithms keep the second only when they train under `VecNormalize`.
-    """
-    return vars(model).get("_last_obs"), vars(model).get("_last_original_obs")
+
+def _newest_rows(observations: Any, frame_space: Any) -> np.ndarray | None:
+    return None if observations is None else _flat(_newest_frame(observations, frame_space))
 
 
 def _newest_frame(observations: Any, frame_space: Any) -> Any:
-    """Cut a batch of observations, which may be stacks, down to the last frame of each. None stays None."""
+    """Cut a batch of observations, which may be stacks, down to the last frame of each."""
     if isinstance(observations, dict):
         return {name: _newest_frame(part, frame_space[name]) for name, part in observations.items()}
-    if observations is None or frame_space.shape is None:
+    if frame_space.shape is None:
         return observations
     while observations.ndim > len(frame_space.shape) + 1:
         observations = observations[:, -1]

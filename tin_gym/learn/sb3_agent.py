@@ -4,7 +4,7 @@ import contextlib
 import copy
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import stable_baselines3
@@ -18,17 +18,13 @@ from tin_gym.envs.link_spaces import link_observation_space
 from tin_gym.envs.protocols import ONE_LINK
 from tin_gym.envs.settings import Settings
 from tin_gym.learn.central_view import AnySize
-from tin_gym.learn.normalisation import Normaliser, may_have_been_normalised, saw_changed_observations
+from tin_gym.learn.normalisation import Normaliser, check_observations
 from tin_gym.learn.wrappers import LOAD_WITH_WRAPPERS, FrameStack, Transform, wrapping_of
 from tin_gym.migrations import FIRST_INTERFACE
 from tin_gym.players.base import UnfitError
 from tin_gym.scoring.generators import seeded_generators
 
 _TRAINING_ONLY_ATTRIBUTES = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
-_KEEP_THE_STATISTICS = (
-    "under VecNormalize, name the statistics as MODEL.zip(trusted=true, vecnormalize=FILE.pkl), or load the model "
-    "with env=VecNormalize.load(...); for any other wrapper, pass a callable that applies it"
-)
 
 
 class _Members(NamedTuple):
@@ -71,17 +67,17 @@ class Sb3Agent:
             policy.reset_noise(n_rows)
 
 
-def prepare_agent(model: Any, settings: Settings, normaliser: VecNormalize | None = None) -> Sb3Agent:
+def prepare_agent(model: Any, settings: Settings, normaliser: VecNormalize | Literal[False] | None = None) -> Sb3Agent:
     """Prepare a model, or its policy, to be scored on the task that `settings` describes.
 
-    `normaliser` is the stored `VecNormalize` of a model that has no env. If the model does not fit this task, or was
-    trained behind a wrapper that cannot be repeated, this raises an `UnfitError`. If the statistics of its observations
-    are missing, it raises a ValueError.
+    `normaliser` is the stored `VecNormalize` of a model that has no env, or False if the user says that there is none.
+    If the model does not fit this task, or was trained behind a wrapper that cannot be repeated, this raises an
+    `UnfitError`. If the statistics of its observations are missing, it raises a ValueError.
     """
     own = members_of(model, _Members)
     if any("maskable" in base.__module__ for base in type(own.policy or model).__mro__):
         raise UnfitError("was trained with action masks, which it does not hold; pass a callable that applies them")
-    frame_space, transforms = wrapping_of(model, own.env, normaliser)
+    frame_space, transforms = wrapping_of(model, own.env, normaliser or None)
     unwrapped = SimpleNamespace(observation_space=frame_space, env_kwargs=own.env_kwargs)
     recorded = interface_of(model) or interface_of(unwrapped)
     if recorded and own.env_kwargs is None:
@@ -96,7 +92,8 @@ def prepare_agent(model: Any, settings: Settings, normaliser: VecNormalize | Non
             obstacles.append(obstacle)
             continue
         if not any(isinstance(transform, Normaliser) for transform in transforms):
-            _refuse_missing_statistics(model, with_interface(settings, interface), frame_space)
+            is_vouched_for = own.env is not None or normaliser is not None
+            check_observations(model, with_interface(settings, interface), frame_space, is_vouched_for)
         return Sb3Agent(resized or actor, transforms, interface, own)
     if origin_of(model.action_space) is None and not isinstance(own.env, DummyVecEnv):
         obstacles[0] += f". If it was trained behind a wrapper, such as a frame stack, {LOAD_WITH_WRAPPERS}"
@@ -150,15 +147,3 @@ def _resized(actor: Any, interface: dict[str, Any], settings: Settings) -> Any:
         with seeded_generators(0), contextlib.suppress(RuntimeError, ValueError):
             return actor.resized(*spaces_of(with_interface(settings, interface)))
     return None
-
-
-def _refuse_missing_statistics(model: Any, settings: Settings, frame_space: Any) -> None:
-    if saw_changed_observations(model, settings, frame_space):
-        raise ValueError(
-            f"the model was trained on normalised or otherwise changed observations; {_KEEP_THE_STATISTICS}"
-        )
-    if may_have_been_normalised(model) and model.get_vec_normalize_env() is None:
-        raise ValueError(
-            "the model was trained under VecNormalize, and has been loaded without it; load it with "
-            "env=VecNormalize.load(...), or with env=VecNormalize(..., norm_obs=False) if only rewards were normalised"
-        )
