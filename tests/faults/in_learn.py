@@ -4,7 +4,10 @@ from tests.faults.fault import Fault
 
 FAULTS = {
     "normalisation left out": Fault(
-        "learn/sb3_agent.py", "observation = transform(observation)", "pass", "learn/test_sb3_scoring.py vec_normalize"
+        "players/sb3/agent.py",
+        "observation = transform(observation)",
+        "pass",
+        "learn/test_sb3_scoring.py vec_normalize",
     ),
     "a run's own action ignored": Fault(
         "learn/loading.py",
@@ -29,19 +32,19 @@ FAULTS = {
         "learn/curve.py", '"split": "validation"', '"split": "test"', "players/test_agents.py long_enough"
     ),
     "frames stacked newest first": Fault(
-        "learn/wrappers.py",
+        "players/sb3/wrappers.py",
         "[*frames[1:], observation]",
         "[observation, *frames[:-1]]",
         "learn/test_wrappers.py repeated",
     ),
     "frames always normalised after stacking": Fault(
-        "learn/wrappers.py", "normaliser.observation_space == frame", "False", "learn/test_wrappers.py repeated"
+        "players/sb3/wrappers.py", "normaliser.observation_space == frame", "False", "learn/test_wrappers.py repeated"
     ),
     "frames of Gymnasium always start with the first": Fault(
-        "learn/wrappers.py", 'wrapper.padding_type == "reset"', "True", "learn/test_wrappers.py hides"
+        "players/sb3/wrappers.py", 'wrapper.padding_type == "reset"', "True", "learn/test_wrappers.py hides"
     ),
     "frames of any zip taken for VecFrameStack's": Fault(
-        "learn/wrappers.py", "not origin.is_vec_env", "False", "learn/test_wrappers.py hides"
+        "players/sb3/wrappers.py", "not origin.is_vec_env", "False", "learn/test_wrappers.py hides"
     ),
     "callable objects play side by side": Fault(
         "players/entrance.py", "batched=members.batched is True,", "batched=True,", "players/test_state.py own_copy"
@@ -53,7 +56,7 @@ FAULTS = {
         "players/agent.py", "dump.copy() for", "dump.copy(0) for", "players/test_state.py draw_alike"
     ),
     "threads share the generators": Fault(
-        "scoring/generators.py", "with _LOCK:", "if True:", "players/test_state.py sequence"
+        "_support/generators.py", "with _LOCK:", "if True:", "players/test_state.py sequence"
     ),
     "threads find NumPy's generator reseeded by a zip": Fault(
         "learn/loading.py",

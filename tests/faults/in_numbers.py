@@ -14,7 +14,7 @@ FAULTS = {
         "learn/training_envs.py", "truncated | [", "truncated & False | [", f"{_CONTRACTS} within_a_slot"
     ),
     "number: old noise is kept": Fault(
-        "learn/sb3_agent.py", "policy.reset_noise(n_rows)", "pass", f"{_CONTRACTS} left_behind"
+        "players/sb3/agent.py", "policy.reset_noise(n_rows)", "pass", f"{_CONTRACTS} left_behind"
     ),
     "number: a trace gets the ID's fading": Fault(
         "envs/channel_kwargs.py", "**recorded, ", "", "envs/test_no_effect.py callers_fading"
@@ -32,7 +32,7 @@ FAULTS = {
         "tasks/test_episode_end.py deadline",
     ),
     "number: a model's first settings": Fault(
-        "learn/sb3_agent.py", "        return last\n", "        return first\n", f"{_CONTRACTS} last_trained"
+        "players/sb3/agent.py", "        return last\n", "        return first\n", f"{_CONTRACTS} last_trained"
     ),
     "number: a stored best caps a share": Fault(
         "bench/running/collecting.py", "can_pass_one=best_is_stored or (", "can_pass_one=(", f"{_LIMITS} may_pass_one"

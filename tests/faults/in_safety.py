@@ -15,7 +15,10 @@ FAULTS = {
     ),
     "any zip is unpickled": Fault("learn/loading.py", "if not trusted:", "if False:", f"{_CODE} unpickled"),
     "a model that may lack its statistics is scored": Fault(
-        "learn/normalisation.py", "and not is_vouched_for", "and False", "learn/test_sb3_scoring.py without_bounds"
+        "players/sb3/normalisation.py",
+        "and not is_vouched_for",
+        "and False",
+        "learn/test_sb3_scoring.py without_bounds",
     ),
     "benchmark on training networks": Fault(
         "bench/running/plan.py",

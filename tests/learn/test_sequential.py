@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import tin_gym
+from tests.players.test_agents import noisy
 
 torch = pytest.importorskip("torch")
 sb3 = pytest.importorskip("stable_baselines3")
@@ -107,3 +108,12 @@ def test_a_dataset_gives_the_slots_along_a_policys_episodes(env, kwargs):
 def test_a_dataset_refuses_what_has_no_effect(env, kwargs):
     with pytest.raises(ValueError, match="no effect"):
         NetworkDataset(env, 4, **kwargs)
+
+
+def test_a_dataset_plays_a_model_behind_its_wrappers():
+    kwargs = {"n_links": 4, "episode_length": 8}
+    envs = sb3.common.vec_env.VecNormalize(TinVecEnv("Fair-v0", 2, **kwargs))
+    model = noisy(sb3.PPO("MlpPolicy", envs, n_steps=8, batch_size=16, n_epochs=1, seed=0).learn(16))
+    items = NetworkDataset("Fair-v0", 8, split="test", dtype=torch.float64, policy=model, items_per_episode=8, **kwargs)
+    weights = tin_gym.rollout("Fair-v0", model, env_kwargs=kwargs)["weight"]
+    assert torch.cat([item["weights"] for item in items]).tolist() == weights.tolist()

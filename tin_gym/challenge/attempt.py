@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from tin_gym._support.generators import seeded_generators
 from tin_gym.challenge.statistics import normalised, share_of
 from tin_gym.challenge.task import TESTS, VALIDATION, ChallengeTask, Played
 from tin_gym.challenge.tasks import TASKS
 from tin_gym.envs.adapters.base import Adapter
-from tin_gym.scoring.generators import seeded_generators
 from tin_gym.scoring.threads import single_threaded_math
 
 Train = Callable[[ChallengeTask, int], Any]

@@ -24,14 +24,3 @@ def weights_and_gain(features: torch.Tensor, n_links: int, gain_first: bool) -> 
         scaled_weights, scaled_gain = features.split([n_links, n_links**2], dim=1)
     gain = torch.expm1((scaled_gain + GAIN_OFFSET) * (BITS_PER_UNIT * math.log(2.0)))
     return (scaled_weights - LOW) / (HIGH - scaled_weights).clamp(min=1e-3), gain.view(-1, n_links, n_links)
-
-
-class AnySize:
-    """A policy whose weights fit any number of links."""
-
-    def resized(self: Any, observation_space: spaces.Space[Any], action_space: spaces.Space[Any]) -> Any:
-        """Return a policy with the same weights for the spaces of an env with another number of links."""
-        given = {"observation_space": observation_space, "action_space": action_space}
-        other = type(self)(**{**self._get_constructor_parameters(), **given})
-        other.load_state_dict(self.state_dict())
-        return other

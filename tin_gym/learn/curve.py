@@ -1,7 +1,6 @@
 """The learning curve of a `train_sb3` run: the agent's score on validation networks, beside FlashLinQ's."""
 
 import dataclasses
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,6 @@ from tin_gym._support.files import read_versioned_json, write_json
 from tin_gym.envs.interface import with_interface
 from tin_gym.envs.settings import Settings, make_settings
 from tin_gym.learn.recipe import Sb3Recipe
-from tin_gym.learn.sb3_agent import prepare_agent
 from tin_gym.policies.registry import make_policy
 from tin_gym.scoring.play import episode_scores
 
@@ -36,7 +34,7 @@ class Curve:
         self._title = f"{recipe.algorithm.upper()} on {recipe.env}"
         self.networks = "validation" if recipe.holds_out or not recipe.has_own_networks else "training"
         self._settings = _validation_settings(recipe)
-        self.rival_score = self._mean_score(lambda settings: make_policy(RIVAL))
+        self.rival_score = self._mean_score(make_policy(RIVAL))
         self.points: list[dict[str, Any]] = []
         if n_steps and (folder / "curve.json").exists():
             stored = read_versioned_json(folder / "curve.json", FORMAT, VERSION)
@@ -44,7 +42,7 @@ class Curve:
 
     def measure(self, policy: Any, n_steps: int, seconds: float) -> bool:
         """Add the score after so many steps and seconds of training, and return whether it is the best so far."""
-        score = self._mean_score(lambda settings: prepare_agent(policy, settings))
+        score = self._mean_score(policy)
         is_best = score > max((point["score"] for point in self.points), default=-np.inf)
         self.points.append({"steps": n_steps, "seconds": round(seconds, 2), "score": score})
         return is_best
@@ -75,8 +73,8 @@ class Curve:
         charts.label(axes, self._title, steps_label, f"score on {self.networks} networks")
         charts.save(figure, self._folder / "curve.png")
 
-    def _mean_score(self, policy_for: Callable[[Settings], Any]) -> float:
-        scores = [episode_scores(policy_for(own), own, _SEED, _episodes(own)) for own in self._settings]
+    def _mean_score(self, policy: Any) -> float:
+        scores = [episode_scores(policy, own, _SEED, _episodes(own)) for own in self._settings]
         return float(np.concatenate(scores).mean())
 
 

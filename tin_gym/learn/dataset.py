@@ -18,8 +18,8 @@ from tin_gym.envs.simulator import Simulator
 from tin_gym.network import Network
 from tin_gym.players.conditions import role_of
 from tin_gym.players.dump import Dump
-from tin_gym.players.entrance import WAYS_TO_PLAY, player_of
-from tin_gym.policies.options import named_policy, suited
+from tin_gym.players.entrance import player_in
+from tin_gym.policies.options import named_or_suited
 from tin_gym.scoring.play import Match
 
 Item = dict[str, torch.Tensor]
@@ -170,9 +170,7 @@ def _slots_along(
 ) -> list[tuple[dict[str, Floats], Network]]:
     """`n_each` slots of one episode after another. Each episode has an offset of its own, so that any slot may come."""
     limits.check_memory(f"size={size}", size * (2000 + 24 * settings.n_bands * settings.n_links**2), "use fewer items")
-    player = player_of((named_policy(policy, {}, settings) if isinstance(policy, str) else suited(policy, settings))[0])
-    if player is None:
-        raise ValueError(f"policy={policy!r:.60} needs {WAYS_TO_PLAY}")
+    player = player_in(settings, named_or_suited(policy, settings), "policy")
     role, build, slots = role_of(player.traits, settings), Dump(player).copy, []
     for episode in range(-(-size // n_each)):
         match = Match(build, role.settings, seed, [episode], settings.given_networks([episode]), role.sampled)

@@ -9,9 +9,9 @@ from gymnasium import spaces
 from tin_gym._support.files import PathLike
 from tin_gym.envs.interface import interface_of
 from tin_gym.envs.protocols.base import ALL_LINKS, protocol_class
-from tin_gym.learn.normalisation import Normaliser
-from tin_gym.learn.wrappers import wrapping_of
 from tin_gym.players.base import UnfitError
+from tin_gym.players.sb3.normalisation import Normaliser
+from tin_gym.players.sb3.wrappers import wrapping_of
 from tin_gym.policies.learned.link_agent import save_link_agent
 
 _WRAPPED = "a wrapper such as a frame stack changes what the model observes; train it without"

@@ -12,7 +12,8 @@ from torch import nn
 
 from tin_gym.envs.actions.power import FLOOR_BELOW_NOISE_DB
 from tin_gym.learn.backend import TORCH
-from tin_gym.learn.central_view import AnySize, n_links_in, weights_and_gain
+from tin_gym.learn.central_view import n_links_in, weights_and_gain
+from tin_gym.players.sb3.agent import AnySize
 from tin_gym.policies.learned.unrolled import MAX_GAIN, Architecture, Problem, unroll
 
 _CRITIC_SIZE = 32

@@ -20,14 +20,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from tin_gym._support.files import atomic_path
+from tin_gym._support.generators import seeded_generators
 from tin_gym.envs.interface import interface_in, spaces_of, with_interface
 from tin_gym.envs.settings import Settings
-from tin_gym.learn.normalisation import load_normaliser
 from tin_gym.learn.recipe import build_model
 from tin_gym.learn.run_file import advising_imports, stored_recipe
-from tin_gym.learn.sb3_agent import prepare_agent
 from tin_gym.players.base import UnfitError
-from tin_gym.scoring.generators import seeded_generators
+from tin_gym.players.sb3.agent import prepare_agent
+from tin_gym.players.sb3.normalisation import load_normaliser
 
 LAST, BEST = "model.zip", "best.zip"
 _RETURN_STATISTICS = "tin_gym_return_statistics"

@@ -17,8 +17,9 @@ from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.envs.actions import PowerAction, TableAction
 from tin_gym.envs.actions.base import ACTIONS
 from tin_gym.envs.interface import interface_of
-from tin_gym.learn.central_view import AnySize, n_links_in, weights_and_gain
+from tin_gym.learn.central_view import n_links_in, weights_and_gain
 from tin_gym.learn.imagined_turns import N_ENTRIES, ImaginedTurns
+from tin_gym.players.sb3.agent import AnySize
 
 _CRITIC_SIZE = 32
 _DEPTHS_DB = np.array([np.inf, 32.0, 24.0, 16.0, 8.0, 0.0])  # The levels below full power, where any would be allowed.

@@ -10,15 +10,11 @@ from tin_gym._support import checks
 from tin_gym._support.parts import declared, members_of
 from tin_gym.envs.interface import INTERFACE_KWARGS, interface_of
 from tin_gym.envs.protocols.base import option_names, protocol_class, protocol_name
+from tin_gym.envs.settings import Settings
 from tin_gym.knowledge import stated_knowledge
 from tin_gym.players.agent import AgentPlayer
 from tin_gym.players.base import Player, Traits
 from tin_gym.players.policy import ANY_PROTOCOL, Methods, PolicyPlayer
-
-WAYS_TO_PLAY = (
-    "a method allocate(network, weights) or decide(view), or must be a function of (network, weights) or of one "
-    "observation"
-)
 
 
 class _Members(NamedTuple):
@@ -45,6 +41,20 @@ class _Members(NamedTuple):
     n_bands: Any = None
     observation_space: Any = None
     action_space: Any = None
+
+
+def player_in(settings: Settings, thing: Any, name: str) -> Player:
+    """The player of a policy or an agent in this env. A model of Stable-Baselines3 gets what it was trained behind."""
+    if any(base.__module__.startswith("stable_baselines3.") for base in type(thing).__mro__):
+        from tin_gym.players.sb3.agent import prepare_agent
+
+        thing = prepare_agent(thing, settings)
+    if (player := player_of(thing)) is None:
+        raise ValueError(
+            f"the policy {name!r} gave {thing!r:.60}; it needs a method allocate(network, weights) or decide(view), "
+            "or must be a function of (network, weights) or of one observation"
+        )
+    return player
 
 
 def player_of(thing: Any) -> Player | None:

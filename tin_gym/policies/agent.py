@@ -15,7 +15,7 @@ from tin_gym.players.dump import Dump
 from tin_gym.players.entrance import player_of
 from tin_gym.players.policy import PolicyPlayer
 from tin_gym.policies.base import Policy
-from tin_gym.policies.options import named_policy, suited
+from tin_gym.policies.options import named_or_suited
 
 
 class PolicyAgent:
@@ -39,7 +39,7 @@ class PolicyAgent:
             raise ValueError("PolicyAgent needs the native vector env; call make_vec without vectorization_mode")
         all_settings = [inner.settings] if isinstance(inner, Adapter) else inner.get_attr("settings")
         self.settings = settings = all_settings[0]
-        self.policy, _ = named_policy(policy, {}, settings) if isinstance(policy, str) else suited(policy, settings)
+        self.policy = named_or_suited(policy, settings)
         player = player_of(self.policy)
         if not isinstance(player, PolicyPlayer):
             raise ValueError(f"{policy!r:.60} is no policy; if it is an agent already, call its own predict")

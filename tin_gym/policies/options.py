@@ -10,6 +10,11 @@ from tin_gym.policies.wrappers.base import Wrapper
 Options = dict[str, Any]
 
 
+def named_or_suited(policy: Any, settings: Settings) -> Any:
+    """The policy of this name, or this policy, with the options that suit the env."""
+    return (named_policy(policy, {}, settings) if isinstance(policy, str) else suited(policy, settings))[0]
+
+
 def named_policy(name: str, options: Mapping[str, Any], settings: Settings) -> tuple[Any, Options]:
     """Build a registered policy for an env. Returns it, and the options that were added."""
     added = open_options(name, options, settings)

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from tin_gym._support.failures import blame
+from tin_gym._support.generators import seed_generators, seeded_generators
 from tin_gym._support.types import Floats
 from tin_gym.envs.action_for import actions_for
 from tin_gym.envs.batch import BatchEnv
@@ -15,9 +16,8 @@ from tin_gym.envs.simulator import Info
 from tin_gym.network import Network
 from tin_gym.players.base import Player, Traits
 from tin_gym.players.conditions import role_of
-from tin_gym.players.entrance import player_of
+from tin_gym.players.entrance import player_in
 from tin_gym.players.policy import PolicyPlayer
-from tin_gym.scoring.generators import seed_generators, seeded_generators
 from tin_gym.scoring.tally import Record, Tally
 from tin_gym.scoring.threads import single_threaded_math
 
@@ -139,8 +139,7 @@ def play(
 
 def episode_scores(policy: Any, settings: Settings, seed: int, episodes: Sequence[int]) -> list[float]:
     """For trainers: the scores of a policy or agent that needs no copies, as the benchmark would play it."""
-    player = player_of(policy)
-    assert player is not None
+    player = player_in(settings, policy, type(policy).__name__)
     role = role_of(player.traits, settings)
     batches = [episodes] if player.traits.batched else [[episode] for episode in episodes]
     played = [play(lambda _: player, role.settings, seed, batch, (), role.sampled, is_timed=False) for batch in batches]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from threadpoolctl import ThreadpoolController
 
-from tin_gym.scoring.generators import one_thread_at_a_time
+from tin_gym._support.generators import one_thread_at_a_time
 
 
 @contextlib.contextmanager

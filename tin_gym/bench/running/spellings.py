@@ -15,17 +15,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tin_gym._support import checks
+from tin_gym._support.generators import one_thread_at_a_time
 from tin_gym._support.parts import import_named
 from tin_gym.bench.results import described
 from tin_gym.envs.settings import Settings
 from tin_gym.players.base import Player, Traits
 from tin_gym.players.dump import Dump
-from tin_gym.players.entrance import WAYS_TO_PLAY, player_of
+from tin_gym.players.entrance import player_in, player_of
 from tin_gym.policies.learned import link_agent
 from tin_gym.policies.learned.files import format_of
 from tin_gym.policies.options import Options, named_policy, open_options, suited
 from tin_gym.policies.registry import POLICIES
-from tin_gym.scoring.generators import one_thread_at_a_time
 from tin_gym.scoring.play import Build
 
 Make = Callable[[], tuple[Any, Options]]  # Gives a policy or an agent, and the options that were added to it.
@@ -200,7 +200,7 @@ def _stored_sb3_agent(path: Path, options: Options, settings: Settings) -> Train
 def _seed(make: Make, name: str, options: Options, settings: Settings, is_ready: bool = False) -> TrainingSeed:
     """Unless the policy or agent `is_ready`, each call of `make` builds a new one."""
     thing, added = make()
-    player, description = _player(thing, name, settings), name + _in_brackets(added | options)
+    player, description = player_in(settings, thing, name), name + _in_brackets(added | options)
     try:
         dump = Dump(player)
         dump.copy(0)
@@ -217,15 +217,4 @@ def _seed(make: Make, name: str, options: Options, settings: Settings, is_ready:
 
 def _made_anew(make: Make, name: str, settings: Settings, seed: int) -> Player:
     with one_thread_at_a_time():
-        return _player(make()[0], name, settings)
-
-
-def _player(thing: Any, name: str, settings: Settings) -> Player:
-    if any(base.__module__.startswith("stable_baselines3.") for base in type(thing).__mro__):
-        from tin_gym.learn.sb3_agent import prepare_agent
-
-        thing = prepare_agent(thing, settings)
-    player = player_of(thing)
-    if player is None:
-        raise ValueError(f"the policy {name!r} gave {thing!r:.60}; it needs {WAYS_TO_PLAY}")
-    return player
+        return player_in(settings, make()[0], name)

@@ -11,18 +11,17 @@ import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from tin_gym._support.generators import seeded_generators
 from tin_gym._support.parts import members_of
 from tin_gym.envs.adapters.origin import interface_on, origin_of
 from tin_gym.envs.interface import interface_obstacle, interface_of, spaces_of, with_interface
 from tin_gym.envs.link_spaces import link_observation_space
 from tin_gym.envs.protocols import ONE_LINK
 from tin_gym.envs.settings import Settings
-from tin_gym.learn.central_view import AnySize
-from tin_gym.learn.normalisation import Normaliser, check_observations
-from tin_gym.learn.wrappers import LOAD_WITH_WRAPPERS, FrameStack, Transform, wrapping_of
 from tin_gym.migrations import FIRST_INTERFACE
 from tin_gym.players.base import UnfitError
-from tin_gym.scoring.generators import seeded_generators
+from tin_gym.players.sb3.normalisation import Normaliser, check_observations
+from tin_gym.players.sb3.wrappers import LOAD_WITH_WRAPPERS, FrameStack, Transform, wrapping_of
 
 _TRAINING_ONLY_ATTRIBUTES = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
 
@@ -35,6 +34,17 @@ class _Members(NamedTuple):
     env_kwargs: Any = None
     batched: bool = True
     deterministic: bool | None = None
+
+
+class AnySize:
+    """A policy whose weights fit any number of links."""
+
+    def resized(self: Any, observation_space: Any, action_space: Any) -> Any:
+        """Return a policy with the same weights for the spaces of an env with another number of links."""
+        given = {"observation_space": observation_space, "action_space": action_space}
+        other = type(self)(**{**self._get_constructor_parameters(), **given})
+        other.load_state_dict(self.state_dict())
+        return other
 
 
 class Sb3Agent:

@@ -23,8 +23,8 @@ from stable_baselines3.common.vec_env import (
 from stable_baselines3.common.vec_env.stacked_observations import StackedObservations
 
 from tin_gym.envs.adapters.origin import origin_of
-from tin_gym.learn.normalisation import Normaliser
 from tin_gym.players.base import UnfitError
+from tin_gym.players.sb3.normalisation import Normaliser
 
 _TRIAL_STEPS, _LEAST_TRIAL_STEPS = 2000, 50  # Of all of a vector env's rows together, and of each.
 _TRIAL_SEED = 2**20
