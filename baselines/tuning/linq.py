@@ -47,11 +47,15 @@ EPISODES |= {
     "conflict-graphs": 100,
     "beams": 12,
     "downlink": 3,
+    "fair-graphs": 6,
+    "queue-graphs": 6,
 }
-# Beside the suite's tasks, the options for Queue and for late gains at their usual 16 links.
+# Beside the suite's tasks, the options for Queue and for late gains at their usual 16 links, and for queues on graphs.
 TASKS = SUITE_TASKS | {
     "queue": SuiteTask("TinGym/Queue-v0", {}, 32),
     "fair-delayed": SuiteTask("TinGym/Fair-v0", SUITE_TASKS["fair-stale"].kwargs | {"n_links": 16}, 32),
+    "fair-graphs": SuiteTask("TinGym/Fair-v0", {"scenario": "erdos-renyi"}, 32),
+    "queue-graphs": SuiteTask("TinGym/Queue-v0", {"scenario": "erdos-renyi", "load": 0.05}, 32),
 }
 DRAIN_EPISODES = 40  # Its exponents differ by little, and there are few of them.
 
@@ -64,7 +68,7 @@ def best_options(rule: str, name: str, jobs: int) -> dict:
         policies = {str(options): functools.partial(tin_gym.make_policy, rule, **options) for options in candidates}
         kwargs = {**task.kwargs, "split": "validation"}
         rows = tin_gym.evaluate(task.env, policies, episodes=episodes, env_kwargs=kwargs, jobs=jobs).results
-        scores = np.array([row["score"] for row in rows])
+        scores = np.round([row["score"] for row in rows], 9)  # On a graph, links in conflict keep a trace of a rate.
         tied = np.flatnonzero(scores == scores.max())
         return candidates[tied[len(tied) // 2 if len(tied) > 3 else 0]]  # On a plateau, stay away from the grid's edge.
 

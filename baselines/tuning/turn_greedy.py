@@ -9,10 +9,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from linq import TASKS
 
 import tin_gym
 from tin_gym._support.files import write_json
-from tin_gym.bench.suites import SUITE_TASKS
 
 OPTIONS = Path(__file__).parents[2] / "tin_gym" / "policies" / "distributed" / "turn_greedy.json"
 HARMS = [0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0, 3.0, 5.0]
@@ -28,17 +28,22 @@ GRIDS = {
     "cellular": (POWER, 10),
     "battery": (POWER, 6),
     "beams": (POWER | {"n_levels": [2, 3, 4], "top_db": [0]}, 20),
+    **dict.fromkeys(("fair-nr", "fair-bands", "fair-stale", "fair-stale-error", "fair-hotspots"), (POWER, 4)),
+    "fair-delayed": (POWER, 8),
+    "downlink": (POWER, 4),
+    "min-rate": (POWER, 40),
 }
 
 if __name__ == "__main__":
     chosen = json.loads(OPTIONS.read_bytes())
     for name in sys.argv[1:] or GRIDS:
-        (grid, episodes), task = GRIDS[name], SUITE_TASKS[name]
+        (grid, episodes), task = GRIDS[name], TASKS[name]
         candidates = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
         policies = {str(options): tin_gym.make_policy("turn-greedy", **options) for options in candidates}
-        results = tin_gym.evaluate(
-            task.env, policies, episodes=episodes, env_kwargs={**task.kwargs, "split": "validation"}
-        )
+        kwargs = {**task.kwargs, "split": "validation"}
+        if "n_levels" in grid and not task.env.endswith("Beams-v0"):  # Some of these tasks are on/off in the suite.
+            kwargs["action"] = "power"
+        results = tin_gym.evaluate(task.env, policies, episodes=episodes, env_kwargs=kwargs)
         scores = [row["score"] for row in results.results]
         best = chosen[name.replace("-power", "")] = candidates[int(np.argmax(scores))]
         print(name, best, max(scores), flush=True)

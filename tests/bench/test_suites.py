@@ -174,12 +174,21 @@ def test_outside_the_suite_a_tasks_env_gives_the_rules_that_tasks_options(name):
 
 @pytest.mark.parametrize(
     ("env", "kwargs", "top_db"),
-    [("FairPower", {"n_links": 32, "n_bands": 2}, -18), ("Downlink", {"action": "power"}, 0)],
+    [("FairPower", {"n_links": 32, "n_bands": 2}, -12), ("Downlink", {"action": "power"}, -6), ("MinRatePower", {}, 0)],
 )
 def test_turn_greedy_has_tuned_levels_where_the_nearest_task_is_on_off(env, kwargs, top_db):
     kwargs = kwargs | {"episode_length": 1}
     (row,) = tin_gym.evaluate(f"TinGym/{env}-v0", ["turn-greedy"], episodes=1, env_kwargs=kwargs).results
     assert row["members"][0].endswith(f"n_levels=8, top_db={top_db})")
+
+
+@pytest.mark.parametrize(("env", "kwargs"), [("Fair", {}), ("Queue", {"load": 0.05})])
+def test_on_conflict_graphs_the_tuned_rules_beat_the_plain_ones(env, kwargs):
+    kwargs = kwargs | {"scenario": "barabasi-albert", "n_links": 20, "mean_degree": 4, "split": "validation"}
+    plain, tuned = tin_gym.evaluate(
+        f"{env}-v0", ["flashlinq", "flashlinq-tuned"], episodes=4, env_kwargs=kwargs
+    ).results
+    assert tuned["score"] > plain["score"]
 
 
 def test_no_trivial_policy_comes_within_a_quarter_of_the_best(leaderboard):

@@ -169,6 +169,7 @@ def _nearest_suite_task(settings: Any) -> str:
     """The first whose condition the env has too. Below 32 links, the options of the large tasks gain little."""
     is_large, is_late = settings.n_links >= 32, settings.variation.csi_delay_slots > 0
     fits = {
+        "fair-graphs": settings.is_on_conflict_graphs,
         "battery": bool(settings.power_limits),
         "downlink": settings.shared_transmitters,
         "fair-stale-error": is_large and is_late and settings.variation.csi_error_db > 0.0,

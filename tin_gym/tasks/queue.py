@@ -127,8 +127,14 @@ class QueueTask(CompiledTask):
             measure_by_load="mean_delay_slots",
             mean_load=float(load) if isinstance(load, numbers.Real) else None,
             power_env="TinGym/QueuePower-v0",
-            nearest_suite_task=lambda settings: "queue" if settings.n_links < 32 else "queue-bursty",
+            nearest_suite_task=_nearest_suite_task,
         )
+
+
+def _nearest_suite_task(settings: Any) -> str:
+    if settings.is_on_conflict_graphs:
+        return "queue-graphs"
+    return "queue" if settings.n_links < 32 else "queue-bursty"
 
 
 @kernel

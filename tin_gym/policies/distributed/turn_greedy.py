@@ -55,11 +55,7 @@ class TurnGreedy(BuiltinPolicy):
     def options_for(settings: Settings) -> dict[str, Any]:
         """The tuned options. Those that need power control or backlogs are taken only where the env has them."""
         by_task = json.loads(resources.files(__package__).joinpath("turn_greedy.json").read_bytes())
-        nearest = settings.nearest_suite_task
-        # These suite tasks are on/off, so no levels were tuned on them.
-        if nearest not in by_task and nearest.startswith(("fair-", "downlink")):
-            nearest = fair_task_of_this_size(settings)
-        tuned: dict[str, Any] = by_task.get(nearest, {})
+        tuned: dict[str, Any] = by_task.get(settings.nearest_suite_task, {})
         if settings.task.weights_cap_rates:
             return tuned if "exponent" in tuned else {"exponent": 1.0}
         if "n_levels" not in tuned or not traits_of(settings.env_action).power_control:
