@@ -40,3 +40,10 @@ def test_a_model_that_would_act_otherwise_is_not_exported(envs, options, message
     with pytest.raises(ValueError, match=message):
         export_link_agent(PPO("MlpPolicy", envs(), **options), tmp_path / "agent", 4, {})
     assert not list(tmp_path.iterdir())
+
+
+def test_a_model_that_has_lost_its_statistics_is_not_exported(tmp_path):
+    envs = VecNormalize(TinLinkVecEnv("TinGym/V2X-v0", 1))
+    PPO("MlpPolicy", envs, **RELU).learn(1).save(tmp_path / "a.zip")
+    with pytest.raises(ValueError, match="loaded without it"):
+        export_link_agent(PPO.load(tmp_path / "a.zip"), tmp_path / "agent", 4, {})

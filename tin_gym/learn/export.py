@@ -35,6 +35,8 @@ def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mappin
         raise ValueError(_WRAPPED) from None
     if any(isinstance(transform, Normaliser) for transform in transforms):
         raise ValueError("the model normalises its observations; train it with norm_obs=False")
+    if vars(model).get("_last_original_obs") is not None and model.get_vec_normalize_env() is None:
+        raise ValueError("the model was trained under VecNormalize, and has been loaded without it; load it with that")
     if transforms:
         raise ValueError(_WRAPPED)
     interface = interface_of(model)
