@@ -2,10 +2,12 @@
 
 import gzip
 import io
+import sys
 import zipfile
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 
 from tin_gym import evaluate, load_networks
@@ -48,14 +50,17 @@ def test_each_job_needs_its_own_memory(monkeypatch):
         evaluate("SumRate-v0", "all-on", **request, jobs=2)
 
 
-def test_a_process_limit_leaves_only_what_is_not_yet_taken(tmp_path, monkeypatch):
-    (tmp_path / "limits").write_text(
-        "Max data size  unlimited  unlimited  bytes\nMax address space  3000000000  unlimited"
-    )
-    (tmp_path / "status").write_text("VmSize:\t 1953125 kB\nVmData:\t 100 kB\n")
-    monkeypatch.setattr(limits, "_PROCESS", tmp_path)
-    with pytest.raises(ValueError, match=r"there are 1\.0 GB"):
-        limits.check_memory("this", 1.1e9, "")
+@pytest.mark.skipif(sys.platform != "linux", reason="Only there does a process tell what it has taken.")
+@pytest.mark.parametrize(("kind", "taken"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_a_process_limit_leaves_only_what_is_not_yet_taken(kind, taken):
+    process, kind = psutil.Process(), getattr(psutil, kind)
+    before = process.rlimit(kind)
+    process.rlimit(kind, (getattr(process.memory_info(), taken) + 10**9, before[1]))
+    try:
+        with pytest.raises(ValueError, match=r"there are 1\.0 GB"):
+            limits.check_memory("this", 1.1e9, "")
+    finally:
+        process.rlimit(kind, before)
 
 
 def header_only(shape):

@@ -1,9 +1,7 @@
 """Size limits, so that a job that cannot fit is refused before it starts."""
 
 import contextlib
-import ctypes
 import os
-import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -40,44 +38,26 @@ def check_memory(what: str, needed_bytes: float, mend: str) -> None:
 
 
 def _memory_bytes() -> float:
-    sizes = [float("inf")]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        sizes.append(_physical_bytes())
+    import psutil
+
+    sizes, process = [psutil.virtual_memory().total], psutil.Process()
+    if sys.platform == "linux":  # Much of what `ulimit -v` and `ulimit -d` allow is taken before any work.
+        taken = process.memory_info()
+        for kind, used in ((psutil.RLIMIT_AS, taken.vms), (psutil.RLIMIT_DATA, taken.data)):
+            if (allowed := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                sizes.append(max(0, allowed - used))
     for file in _cgroup_limit_files():
         with contextlib.suppress(ValueError, OSError):  # An unlimited group reads "max".
             sizes.append(int(file.read_bytes()))
-    return min(*sizes, _room_under_process_limits())
-
-
-def _physical_bytes() -> float:
-    if sys.platform == "win32":
-        status = (ctypes.c_uint64 * 8)(64)  # A MEMORYSTATUSEX: first its own size in bytes, and then the total memory.
-        return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else float("inf")
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-
-
-def _room_under_process_limits() -> float:
-    """Return the bytes that `ulimit -v` and `ulimit -d` still allow. Much of them is taken before any work."""
-    rooms = [float("inf")]
-    with contextlib.suppress(OSError):
-        allowed, taken = (_process_file(name) for name in ("limits", "status"))
-        for limit, usage in (("address space", "VmSize"), ("data size", "VmData")):
-            if (most := re.search(rf"Max {limit} +(\d+)", allowed)) and (
-                used := re.search(rf"{usage}:\s+(\d+)", taken)
-            ):
-                rooms.append(max(0, int(most[1]) - 1024 * int(used[1])))
-    return min(rooms)
-
-
-def _process_file(name: str) -> str:
-    """Return one of Linux's files about this process. The names in it may be any bytes."""
-    return os.fsdecode((_PROCESS / name).read_bytes())
+    return min(sizes)
 
 
 def _cgroup_limit_files() -> Iterator[Path]:
     """Yield the files with the memory limits of this process's control groups, and of every group above them."""
     try:
-        memberships, mounts = (_process_file(name).splitlines() for name in ("cgroup", "mountinfo"))
+        memberships, mounts = (
+            os.fsdecode((_PROCESS / name).read_bytes()).splitlines() for name in ("cgroup", "mountinfo")
+        )
     except OSError:
         return
     for _, controllers, group in (line.split(":", 2) for line in memberships):
