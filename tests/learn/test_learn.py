@@ -16,11 +16,9 @@ from tests.strategies import generators, problems
 from tin_gym import Network, evaluate, sample_network
 from tin_gym.bench.suites import SUITE_TASKS
 from tin_gym.learn import AgentRecipe, GraphPolicy, Sb3Recipe, torch_rates, train_agent, train_sb3
-from tin_gym.learn.backend import TORCH
 from tin_gym.learn.curriculum import CURRICULA
 from tin_gym.learn.objective import Objective
-from tin_gym.policies.learned.files import load_agent
-from tin_gym.policies.learned.unrolled import NUMPY, Problem, problem_of, unroll
+from tin_gym.policies.learned.unrolled import Problem, problem_of
 from tin_gym.rates import RATE_MODELS
 
 SHORT = {"episodes": 2, "env_kwargs": {"n_links": 4, "episode_length": 10}}
@@ -82,16 +80,6 @@ from tin_gym.learn import train_sb3
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert float(done.stdout) == pytest.approx(2) and "tin-gym[train]" in done.stderr.splitlines()[-1]
-
-
-def test_numpy_and_torch_run_the_same_network():
-    architecture, parameters = load_agent("learned-power")
-    arrays, tensors = as_problems(sample_network(seed=0), np.linspace(1, 2, 16))
-    by_numpy = unroll(NUMPY, architecture, parameters, arrays, np.zeros((1, 16), np.float32))[0][-1]
-    by_torch = unroll(
-        TORCH, architecture, {k: torch.tensor(v) for k, v in parameters.items()}, tensors, torch.zeros(1, 16)
-    )
-    np.testing.assert_allclose(by_numpy, by_torch[0][-1], atol=0.02)
 
 
 def test_the_on_off_gradient_is_that_of_the_expected_weighted_rate():

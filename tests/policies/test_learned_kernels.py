@@ -1,4 +1,4 @@
-"""The compiled agents against the NumPy network and against the released decisions."""
+"""The compiled agents against the network in torch and against the released decisions."""
 
 import json
 import pickle
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,8 +16,9 @@ from tin_gym import Network, make_policy, sample_network
 from tin_gym._numba import lane_math
 from tin_gym._numba.compile import kernel
 from tin_gym._numba.lanes import WIDTH, load, store
+from tin_gym.learn.unrolled import unroll
 from tin_gym.policies.learned.files import load_agent, save_agent
-from tin_gym.policies.learned.unrolled import NUMPY, Architecture, problem_of, unroll
+from tin_gym.policies.learned.unrolled import Architecture, Problem, problem_of
 from tin_gym.policies.learned.unrolled_kernel import cell_of, last_logits
 
 AGENTS = ["learned", "learned-power"]
@@ -52,22 +54,27 @@ def as_problem(network, weights):
     return problem_of(network.gain[None], np.array([network.snr_gap]), weights[None])
 
 
+def torch_logits(architecture, parameters, problem, noise):
+    tensors = {name: torch.tensor(values) for name, values in parameters.items()}
+    return unroll(architecture, tensors, Problem(*map(torch.tensor, problem)), torch.tensor(noise))[0][-1].numpy()
+
+
 def assert_same_logits(architecture, parameters, network, weights, tolerance):
     problem = as_problem(network, weights)
     noise = np.random.default_rng(1).standard_normal((3, network.n_links), np.float32)
-    expected = unroll(NUMPY, architecture, parameters, problem, noise)[0][-1]
+    expected = torch_logits(architecture, parameters, problem, noise)
     found = last_logits(cell_of(architecture, parameters), problem, noise)
     assert np.isfinite(found).all()
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
 
 
-def numpy_decision(architecture, parameters, network, weights, n_candidates):
+def torch_decision(architecture, parameters, network, weights, n_candidates):
     """For distinct weights, which then settle the order alone."""
     order = np.argsort(weights)
     network, weights = Network(network.gain[np.ix_(order, order)], network.snr_gap_db), weights[order]
     noise = np.random.default_rng(0).standard_normal((n_candidates, network.n_links), np.float32)
     noise[0] = 0
-    logits = unroll(NUMPY, architecture, parameters, as_problem(network, weights), noise)[0][-1].astype(float)
+    logits = torch_logits(architecture, parameters, as_problem(network, weights), noise).astype(float)
     powers = 1 / (1 + np.exp(-logits)) if architecture.power_control else 1.0 * (logits > 0)
     silent = ~powers.any(axis=1)
     powers[silent, logits[silent].argmax(axis=1)] = 1
@@ -128,7 +135,7 @@ def test_an_agent_file_decides_as_numpy(tmp_path, power_control, candidates, fir
     save_agent(tmp_path / "agent", architecture, {name: a.astype(float) for name, a in parameters.items()}, {})
     for untrained, used in ((False, parameters), (True, architecture.initial_parameters(seed=0))):
         policy = make_policy("learned", path=tmp_path / "agent", candidates=candidates, untrained=untrained)
-        expected = numpy_decision(architecture, used, network, weights, candidates)
+        expected = torch_decision(architecture, used, network, weights, candidates)
         np.testing.assert_allclose(policy.allocate(network, weights), expected, rtol=2e-3)
 
 

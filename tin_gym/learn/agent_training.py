@@ -23,12 +23,13 @@ from tin_gym._support.folder_lock import locked_folder
 from tin_gym.envs.actions import PowerAction
 from tin_gym.envs.settings import make_settings
 from tin_gym.envs.simulator import Simulator
-from tin_gym.learn.backend import TORCH, checked_device
 from tin_gym.learn.curriculum import CURRICULA, Lesson
+from tin_gym.learn.devices import checked_device
 from tin_gym.learn.objective import Objective
+from tin_gym.learn.unrolled import unroll
 from tin_gym.learn.validation import Validation
 from tin_gym.policies.learned.files import load_agent, save_agent
-from tin_gym.policies.learned.unrolled import BACKLOG_INPUT, Architecture, Problem, problem_of, unroll
+from tin_gym.policies.learned.unrolled import BACKLOG_INPUT, Architecture, Problem, problem_of
 
 _CHECKPOINT_FORMAT, _CHECKPOINT_VERSION = "tin-gym-agent-checkpoint", 1
 _EPISODE_SLOTS = 100
@@ -170,7 +171,7 @@ class _Trainer:
         truth = self._problem(simulator, simulator.channel.true[:, 0])
         objective = Objective(truth, real_queues=self.architecture.sees_backlog and lesson.drains)
         noise = self._best_noise(known, objective, lesson.n_candidates, rng)
-        rounds, _ = unroll(TORCH, self.architecture, self.parameters, known, noise)
+        rounds, _ = unroll(self.architecture, self.parameters, known, noise)
         # The network refines its logits over several rounds. A small, fading loss on the early ones speeds up learning.
         loss = 0.3 * (1.0 - progress) ** 4 * objective.power_loss(torch.stack(rounds[1:-1:2], dim=1))
         if self.recipe.power_control:
@@ -202,7 +203,7 @@ class _Trainer:
         if n_candidates == 1:
             return noise[:, 0]
         repeated = Problem(*(part.repeat_interleave(n_candidates, dim=0) for part in known))
-        logits = unroll(TORCH, self.architecture, self.parameters, repeated, noise.flatten(0, 1))[0][-1]
+        logits = unroll(self.architecture, self.parameters, repeated, noise.flatten(0, 1))[0][-1]
         # A deployed agent can compare its candidates only on the channel that it knows.
         values = objective._replace(truth=known).value(self._powers(logits).view(noise.shape))
         return noise[torch.arange(n_envs), values.argmax(dim=1)]

@@ -11,10 +11,10 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from tin_gym.envs.actions.power import FLOOR_BELOW_NOISE_DB
-from tin_gym.learn.backend import TORCH
 from tin_gym.learn.central_view import n_links_in, weights_and_gain
+from tin_gym.learn.unrolled import unroll
 from tin_gym.players.sb3.agent import AnySize
-from tin_gym.policies.learned.unrolled import MAX_GAIN, Architecture, Problem, unroll
+from tin_gym.policies.learned.unrolled import MAX_GAIN, Architecture, Problem
 
 _CRITIC_SIZE = 32
 
@@ -117,7 +117,7 @@ class _LinkNetwork(nn.Module):
 
     def _actor_output(self, problem: Problem) -> torch.Tensor:
         """Return the logits of the levels or of the on/off choices, or the means of the continuous actions."""
-        rounds, state = unroll(TORCH, self.architecture, dict(self.cell), problem, torch.zeros_like(problem.weights))
+        rounds, state = unroll(self.architecture, dict(self.cell), problem, torch.zeros_like(problem.weights))
         logits = rounds[-1]
         if self.levels is not None:
             return self.levels(torch.cat([state, logits[..., None]], dim=-1)).flatten(1)

@@ -5,13 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from tin_gym._numba.compile import kernel, kernel_part
+from tin_gym._numba.compile import kernel
 from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.policies.distributed.turn_greedy import take_turns
 from tin_gym.policies.learned.local import announcements_for
-from tin_gym.rates import Shannon, heard_with
+from tin_gym.rates import Shannon
 from tin_gym.signalling.turn_row import OWN_FEATURES, RIVAL_FEATURES, fill_turn_observation
-from tin_gym.signalling.turns import HEARD, OFFER, SOLO_WEIGHTED_RATE, URGENCY, WAITING, WEIGHT, weighted_rate_of
+from tin_gym.signalling.turns import (
+    HEARD,
+    OFFER,
+    SOLO_WEIGHTED_RATE,
+    URGENCY,
+    WEIGHT,
+    announce,
+    weighted_rate_of,
+)
 
 N_ENTRIES = OWN_FEATURES + 4 * RIVAL_FEATURES
 
@@ -38,7 +46,7 @@ class ImaginedTurns:
         tables, rows = self._tables.copy(), np.empty((len(self._gain), 1, N_ENTRIES), np.float32)
         for links in np.ascontiguousarray(self.order.T[:, :, None]):
             _describe(tables, self._gain, links, self._rules, rows)
-            _enter_all(tables, self._gain, links[:, 0], choose(rows[:, 0]), self._rules)
+            _announce_all(tables, self._gain, links[:, 0], choose(rows[:, 0]), self._rules)
 
     def rows_given(self, power: Floats) -> Floats32:
         """The rows of all turns, [envs, turns, entries], if these powers are chosen in them, [envs, turns]."""
@@ -67,20 +75,13 @@ def _describe_along(tables: Floats, gain: Floats, order: Ints, power: Floats, ru
     for env in range(len(tables)):
         for turn in range(order.shape[1]):
             fill_turn_observation(tables[env], gain[env], order[env, turn], rules, rates, rows[env, turn])
-            _enter(tables[env], gain[env], order[env, turn], power[env, turn], rules)
+            announce(tables[env], gain[env], rules[0], order[env, turn], power[env, turn])
 
 
 @kernel
-def _enter_all(tables: Floats, gain: Floats, links: Ints, power: Floats, rules: Any) -> None:
+def _announce_all(tables: Floats, gain: Floats, links: Ints, power: Floats, rules: Any) -> None:
     for env in range(len(tables)):
-        _enter(tables[env], gain[env], links[env], power[env], rules)
-
-
-@kernel_part
-def _enter(table: Floats, gain: Floats, own: int, power: float, rules: Any) -> None:
-    table[OFFER, own], table[WAITING, own] = power, 0.0
-    for link in range(table.shape[1]):
-        table[HEARD, link] = heard_with(rules[0], table[HEARD, link], gain[own, link] * power * (link != own))
+        announce(tables[env], gain[env], rules[0], links[env], power[env])
 
 
 @kernel

@@ -23,8 +23,8 @@ from tin_gym.envs.protocols import ALL_LINKS, SCHEDULER, AlgorithmDefaults, Prot
 from tin_gym.envs.protocols.base import protocol_class
 from tin_gym.envs.registration import canonical_id, registered_kwargs
 from tin_gym.envs.settings import Settings, make_settings
-from tin_gym.learn.backend import checked_device
 from tin_gym.learn.central_view import n_links_in
+from tin_gym.learn.devices import checked_device
 from tin_gym.learn.graph_policy import GraphPolicy
 from tin_gym.learn.sequential_policy import SequentialPolicy
 from tin_gym.network import Network

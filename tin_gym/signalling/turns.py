@@ -13,7 +13,7 @@ from tin_gym._numba.compile import kernel, kernel_part
 from tin_gym._support.ranking import falling_order
 from tin_gym._support.streams import uniform
 from tin_gym._support.types import Floats, Ints, Keys
-from tin_gym.rates import Code, gap_of, rate_of
+from tin_gym.rates import Code, gap_of, heard_with, rate_of
 
 PRIORITIES = ("weight", "weighted_rate", "random")
 
@@ -109,6 +109,15 @@ def deciding_link(table: Floats) -> int:
         own = link if urgency > most else own
         most = max(most, urgency)
     return own
+
+
+@kernel_part
+def announce(table: Floats, gain: Floats, model: Code, own: int, power: float) -> None:
+    """Enter on one band that link `own` has decided on this share of full power, which may be 0."""
+    table[OFFER, own], table[WAITING, own] = power, 0.0
+    if power > 0.0:
+        for link in range(table.shape[1]):
+            table[HEARD, link] = heard_with(model, table[HEARD, link], gain[own, link] * power if link != own else 0.0)
 
 
 @kernel_part

@@ -44,6 +44,7 @@ from tin_gym.signalling.turns import (
     WEIGHT,
     WORTH,
     Turn,
+    announce,
     deciding_link,
     first_announcements,
     order_of,
@@ -354,14 +355,13 @@ def _play(
     """Enter the power of link `own` in `table`, which starts as a copy of `before`, and return that link's reward."""
     model, price, _ = rules
     n_links = table.shape[1]
-    table[OFFER, own], table[WAITING, own] = power, 0.0
+    announce(table, known, model, own, power)
     for link in range(n_links):
         table[INFO_POWER, link] = table[OFFER, link] * (1.0 - table[WAITING, link])
     rise = largest = 0.0
     if power > 0.0:
         for link in range(n_links):
             share = power if link != own else 0.0
-            table[HEARD, link] = heard_with(model, table[HEARD, link], known[own, link] * share)
             table[TRUE_HEARD, link] = heard = heard_with(model, table[TRUE_HEARD, link], true[own, link] * share)
             rate = rate_of(model, table[TRUE_SIGNAL, link] * table[INFO_POWER, link] / heard)
             table[TRUE_RATE, link] = data_share * min(table[TOP_RATE, link], rate)

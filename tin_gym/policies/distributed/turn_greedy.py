@@ -20,8 +20,7 @@ from tin_gym.network import Network
 from tin_gym.policies.base import BuiltinPolicy, power_levels
 from tin_gym.policies.learned.local import announcements_for
 from tin_gym.rates import Code, heard_with, rate_model_of
-from tin_gym.signalling.turns import HEARD, OFFER, SOLO_WEIGHTED_RATE, WEIGHT, weighted_rate_of
-from tin_gym.tasks.defaults import fair_task_of_this_size
+from tin_gym.signalling.turns import HEARD, OFFER, SOLO_WEIGHTED_RATE, WEIGHT, announce, weighted_rate_of
 from tin_gym.view import View
 
 _STEP_DB = 6.0
@@ -157,8 +156,4 @@ def take_turns(
                 if value > best:
                     best, best_band, best_level = value, band, levels[place]
         asked[best_band, own] = best_level
-        sent = min(best_level, max_power[own])
-        tables[best_band, OFFER, own] = sent
-        for link in range(len(order)):
-            added = gain[best_band, own, link] * sent * (link != own)
-            tables[best_band, HEARD, link] = heard_with(model, tables[best_band, HEARD, link], added)
+        announce(tables[best_band], gain[best_band], model, own, min(best_level, max_power[own]))

@@ -9,7 +9,7 @@ from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.policies.learned.neighbourhood import MOST_OBSERVED, fill_neighbourhood
 from tin_gym.rates import Code, heard_with
 from tin_gym.signalling.turn_row import SOFT, fill_turn_observation
-from tin_gym.signalling.turns import HEARD, N_ANNOUNCED, OFFER, WAITING, weighted_rate_of
+from tin_gym.signalling.turns import HEARD, N_ANNOUNCED, OFFER, WAITING, announce, weighted_rate_of
 
 # A link stays silent, without asking the perceptron, if it would do this many times more harm than good at full power,
 # and also at -20 dB where it has a choice of powers.
@@ -63,12 +63,12 @@ def play_on(net: Perceptron, announcements: Floats, gain: Floats, rules: Any, or
     list_senders(announcements, work)
     for place in range(len(order)):
         band, level = choose(net, announcements, gain, order[place], rules, work)
-        announce(announcements, gain, order[place], rules[0], band, net.levels[level], work)
+        announce_on_bands(announcements, gain, order[place], rules[0], band, net.levels[level], work)
 
 
 @kernel_part
 def list_senders(announcements: Floats, work: Scratch) -> None:
-    """Note in `work` which links send already. `announce` then keeps the lists up to date."""
+    """Note in `work` which links send already. `announce_on_bands` then keeps the lists up to date."""
     for band in range(len(announcements)):
         work.n_senders[band] = 0
         for link in range(announcements.shape[2]):
@@ -154,16 +154,12 @@ def _run_layers(net: Perceptron, activations: Floats32) -> None:
 
 
 @kernel_part
-def announce(
+def announce_on_bands(
     announcements: Floats, gain: Floats, own: int, model: Code, chosen: int, power: float, work: Scratch
 ) -> None:
     """Enter that link `own` sends at this share of full power, which may be 0, on the `chosen` band."""
     for band in range(len(announcements)):
-        announcements[band, OFFER, own] = power if band == chosen else 0.0
-        announcements[band, WAITING, own] = 0.0
+        announce(announcements[band], gain[band], model, own, power if band == chosen else 0.0)
     if power > 0.0:
         work.senders[chosen, work.n_senders[chosen]] = own
         work.n_senders[chosen] += 1
-        heard, paths = announcements[chosen, HEARD], gain[chosen, own]
-        for link in range(len(heard)):
-            heard[link] = heard_with(model, heard[link], paths[link] * power if link != own else 0.0)

@@ -1,4 +1,4 @@
-"""The compiled form of `unrolled.unroll`, for one network. A change to either must be made to both.
+"""The compiled form of `learn.unrolled.unroll`, for one network. A change to either must be made to both.
 
 Links go through the neural network in blocks of 16, one link in each lane of a vector register. A strip is a matrix
 with one such block in each row. Lanes past the last link hold links without gains, which no sum includes. There is no

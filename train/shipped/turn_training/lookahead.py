@@ -10,7 +10,7 @@ from tin_gym._support.types import Floats, Floats32, Ints
 from tin_gym.policies.learned.local_kernel import (
     Perceptron,
     Scratch,
-    announce,
+    announce_on_bands,
     choose,
     list_senders,
     new_scratch,
@@ -75,7 +75,7 @@ def _play_and_try(
                 for tried in range(len(values)):
                     regrets[count, tried] = (values.max() - values[tried]) / unit
                 count += 1
-            announce(own, gain[env], link, rules[0], band, net.levels[level], work)
+            announce_on_bands(own, gain[env], link, rules[0], band, net.levels[level], work)
     return count
 
 
@@ -86,7 +86,7 @@ def _outcome(
     """The slot's weighted sum rate if the first waiting link takes this power, and the agent plays the other turns."""
     table, n_links = announcements[0], announcements.shape[2]
     list_senders(announcements, work)
-    announce(announcements, gain, waiting[0], rules[0], 0, power, work)
+    announce_on_bands(announcements, gain, waiting[0], rules[0], 0, power, work)
     play_on(net, announcements, gain, rules, waiting[1:], work)
     value = 0.0
     for link in range(n_links):

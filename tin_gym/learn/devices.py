@@ -1,11 +1,6 @@
-"""What the trainers need to run on torch: its array operations, and a device that works."""
+"""The torch device that the trainers run on."""
 
 import torch
-
-from tin_gym.policies.learned.unrolled import Backend
-
-# The learned agents' network is written once for NumPy and torch. These are the operations whose spelling differs.
-TORCH = Backend(torch, lambda parts: torch.stack(parts, dim=-1), torch.relu, torch.Tensor.detach)
 
 
 def checked_device(device: str) -> torch.device:
