@@ -37,6 +37,7 @@ class _Moving(NamedTuple):
     is_drawn: np.ndarray  # [envs]: whether those are multiplied by random coefficients.
     rays: Complexes  # [envs, K, K, rays]: each ray's turn from one antenna to the next. Empty if antennas fade apart.
     waves: Complexes  # [envs, K, K, rays or antennas], of mean power 1.
+    steady: Complexes | None  # The line of sight that is added to those, if there is one.
     ages: Ints
     past: Complexes  # A ring buffer of true channels, where they are known late.
 
@@ -88,7 +89,8 @@ class AntennaChannel(ChannelModel):
         waves = np.zeros((*amplitudes.shape[:3], rays.shape[3] or self._n_antennas), np.complex128)
         delay, is_drawn = self._variation.csi_delay_slots, ~is_given | (self._fading is not None)
         past = np.zeros((len(keys), (delay + 1) * bool(delay), *amplitudes.shape[1:]), np.complex128)
-        moving = _Moving(large_scale, keys, sites, amplitudes, is_drawn, rays, waves, np.full(len(keys), -1), past)
+        steady, ages = self._steady_waves(keys, sites, waves), np.full(len(keys), -1)
+        moving = _Moving(large_scale, keys, sites, amplitudes, is_drawn, rays, waves, steady, ages, past)
         mean = large_scale.mean * (1.0 + (self._n_antennas - 1) * np.eye(self._n_links))
         state = large_scale._replace(mean=mean, processes=moving, antennas=shared)
         for age in range(-delay, 1):  # As in `Channel`, it runs ahead by the delay.
@@ -107,7 +109,8 @@ class AntennaChannel(ChannelModel):
             factors = large_scale.true / np.where(large_scale.mean > 0.0, large_scale.mean, 1.0)
             amplitudes = amplitudes * np.sqrt(factors[:, 0, :, :, None])
         true = np.empty_like(amplitudes)
-        _fill_channels(amplitudes, before.is_drawn, before.rays, self._with_steady_wave(before, waves), true)
+        both = waves if before.steady is None else before.steady + math.sqrt(1.0 - self._fading.steady_share) * waves
+        _fill_channels(amplitudes, before.is_drawn, before.rays, both, true)
         known = delayed(before.past, slots, true) if before.past.size else true
         if deviation_db := self._variation.csi_error_db:  # The phase errs by as many radians as the size by nepers.
             errors = _next_waves(before.keys, _ERRORS, slots, before.sites, np.zeros_like(true), 0.0)
@@ -150,12 +153,12 @@ class AntennaChannel(ChannelModel):
         waves[slots == before.ages] = before.waves[slots == before.ages]
         return waves
 
-    def _with_steady_wave(self, before: _Moving, waves: Complexes) -> Complexes:
+    def _steady_waves(self, keys: Keys, sites: Ints, zeros: Complexes) -> Complexes | None:
         """A line of sight has a phase of its own at each antenna."""
         if self._fading is None or not (share := self._fading.steady_share):
-            return waves
-        steady = _next_waves(before.keys, _PHASES, 0 * before.ages, before.sites, waves, 0.0)
-        return math.sqrt(share) * steady / np.abs(steady) + math.sqrt(1.0 - share) * waves
+            return None
+        steady = _next_waves(keys, _PHASES, np.zeros(len(keys), np.int64), sites, zeros, 0.0)
+        return np.asarray(math.sqrt(share) * steady / np.abs(steady))
 
 
 @kernel
