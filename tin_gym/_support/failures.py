@@ -13,7 +13,7 @@ def calls(kind: str) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
-        def noting(*arguments: Any) -> Any:
+        def noting(*arguments: Any) -> Any:  # It runs in every step, where keywords would cost time.
             try:
                 return function(*arguments)
             except Exception as error:
