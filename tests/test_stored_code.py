@@ -206,7 +206,8 @@ def test_a_zip_is_unpickled_only_if_it_is_trusted_and_statistics_only_if_they_ar
     Path("marker").rmdir()  # It raises unless the zip has made it.
     del model.note
     model.save("a.zip")
-    assert score("a.zip(trusted=true)") == score(model) and not Path("marker").exists()
+    with pytest.raises(ValueError, match=r"a_vecnormalize\.pkl"):
+        score("a.zip(trusted=true)")
 
 
 @pytest.mark.parametrize("name", ["link-agent-v1", "link-agent-v2"])

@@ -14,6 +14,9 @@ FAULTS = {
         "_support/named_code.py", "raise _refusal(file, target, home)", "pass", f"{_CODE} has_imported"
     ),
     "any zip is unpickled": Fault("learn/loading.py", "if not trusted:", "if False:", f"{_CODE} unpickled"),
+    "nearby statistics are ignored": Fault(
+        "learn/loading.py", "refuse_unnamed_statistics(model, file)", "pass", "learn/test_sb3_scoring.py named"
+    ),
     "a model that may lack its statistics is scored": Fault(
         "players/sb3/normalisation.py",
         "and not is_vouched_for",

@@ -100,9 +100,10 @@ def test_a_checkpoint_needs_its_statistics_named(tmp_path):
     envs = VecNormalize(TinVecEnv("Fair-v0", 2, **SMALL))
     sb3.PPO("MlpPolicy", envs, **TINY).learn(32, CheckpointCallback(8, tmp_path, "run", save_vecnormalize=True))
     file, statistics = tmp_path / "run_16_steps.zip", tmp_path / "run_vecnormalize_16_steps.pkl"
-    for unnamed in (file, f"{file}(trusted=true, vecnormalize=false)"):
-        with pytest.raises(ValueError, match="was trained on normalised"):
-            scores(unnamed)
+    with pytest.raises(ValueError, match=r"run_vecnormalize_16_steps\.pkl"):
+        scores(file)
+    with pytest.raises(ValueError, match="was trained on normalised"):
+        scores(f"{file}(trusted=true, vecnormalize=false)")
     named = f"{file}(trusted=true, vecnormalize={statistics})"
     assert scores(named) == scores(sb3.PPO.load(file, VecNormalize.load(statistics, envs.venv)))
     with pytest.raises(ValueError, match="has been loaded without it"):

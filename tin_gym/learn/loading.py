@@ -27,7 +27,7 @@ from tin_gym.learn.recipe import build_model
 from tin_gym.learn.run_file import advising_imports, stored_recipe
 from tin_gym.players.base import UnfitError
 from tin_gym.players.sb3.agent import prepare_agent
-from tin_gym.players.sb3.normalisation import load_normaliser
+from tin_gym.players.sb3.normalisation import load_normaliser, refuse_unnamed_statistics
 
 LAST, BEST = "model.zip", "best.zip"
 _RETURN_STATISTICS = "tin_gym_return_statistics"
@@ -81,6 +81,8 @@ def load_sb3_policy(path: Path, settings: Settings, statistics: Any = None, trus
         )
     with seeded_generators(0):  # Loading seeds the process's generators with the model's own seed.
         model = load_model(file)
+    if statistics is None:
+        refuse_unnamed_statistics(model, file)
     normaliser = (
         statistics if statistics is None or statistics is False else load_normaliser(Path(str(statistics)), model)
     )

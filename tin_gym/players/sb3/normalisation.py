@@ -5,6 +5,7 @@ still run but get a wrong score.
 """
 
 import pickle
+import re
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from tin_gym.envs.adapters.origin import origin_of
 from tin_gym.envs.protocols import SCHEDULER
 from tin_gym.envs.settings import Settings
 
+_STATISTICS_FILE = re.compile(r"vec.?norm.*\.pkl$", re.IGNORECASE)
 _WHAT_TO_DO = (
     "load it with the env that it was trained on, such as env=VecNormalize.load(...), or give it as "
     "MODEL.zip(trusted=true, vecnormalize=FILE.pkl), with false for the file if observations were not normalised"
@@ -67,6 +69,19 @@ def check_observations(model: Any, settings: Settings, frame_space: Any, is_vouc
         raise ValueError(
             f"the model was trained on normalised or otherwise changed observations; {_WHAT_TO_DO}. "
             "For any other wrapper, pass a callable that applies it"
+        )
+
+
+def refuse_unnamed_statistics(model: Any, file: Path) -> None:
+    """Refuse the model in `file` if statistics lie near it that may be its own. Unpickling them could run code."""
+    if vars(model).get("_last_original_obs") is None:
+        return
+    nearby = [*file.parent.glob("*.pkl"), *file.with_suffix("").glob("*.pkl")]  # rl_zoo3 uses the second place.
+    if found := sorted(str(path) for path in nearby if _STATISTICS_FILE.search(path.name)):
+        raise ValueError(
+            f"{file} may have been trained on normalised observations, as {', '.join(found[:3])} lies near it; "
+            f'name its statistics as "{file}(trusted=true, vecnormalize=FILE.pkl)", '
+            "or write vecnormalize=false if it has none"
         )
 
 
