@@ -1,6 +1,6 @@
 """Measure speed and memory through the public API, and store the figures in speed.json.
 
-With --against, it leaves that page alone, and prints how many times as fast this checkout is as another.
+With --against, it leaves that file alone, and prints how many times as fast this checkout is as another.
 """
 
 import os

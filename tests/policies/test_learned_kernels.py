@@ -127,7 +127,7 @@ def test_extreme_gains_and_weights(direct, cross):
 
 @pytest.mark.parametrize("power_control", [False, True])
 @pytest.mark.parametrize(("candidates", "first_logit"), [(1, 0), (5, 0), (40, 0), (5, -25)])
-def test_an_agent_file_decides_as_numpy(tmp_path, power_control, candidates, first_logit):
+def test_an_agent_file_decides_as_torch(tmp_path, power_control, candidates, first_logit):
     rng, network = np.random.default_rng(candidates), sample_network("cui-shen-yu", 19, 0, side_m=150)
     architecture = Architecture(power_control=power_control, rounds=3, state_size=5, message_size=3, sees_backlog=True)
     parameters, weights = random_parameters(architecture, rng), rng.exponential(20, 19)

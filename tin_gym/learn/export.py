@@ -10,7 +10,7 @@ from tin_gym._support.files import PathLike
 from tin_gym.envs.interface import interface_of
 from tin_gym.envs.protocols.base import ALL_LINKS, protocol_class
 from tin_gym.players.base import UnfitError
-from tin_gym.players.sb3.normalisation import Normaliser
+from tin_gym.players.sb3.normalisation import Normaliser, has_lost_its_normaliser
 from tin_gym.players.sb3.wrappers import wrapping_of
 from tin_gym.policies.learned.link_agent import save_link_agent
 
@@ -35,7 +35,7 @@ def export_link_agent(model: Any, path: PathLike, n_bands: int, training: Mappin
         raise ValueError(_WRAPPED) from None
     if any(isinstance(transform, Normaliser) for transform in transforms):
         raise ValueError("the model normalises its observations; train it with norm_obs=False")
-    if vars(model).get("_last_original_obs") is not None and model.get_vec_normalize_env() is None:
+    if has_lost_its_normaliser(model):
         raise ValueError("the model was trained under VecNormalize, and has been loaded without it; load it with that")
     if transforms:
         raise ValueError(_WRAPPED)

@@ -56,7 +56,7 @@ def check_observations(model: Any, settings: Settings, frame_space: Any, is_vouc
     # An off-policy model always keeps a raw copy, and an on-policy one only under VecNormalize.
     last, raw = (_newest_rows(vars(model).get(name), frame_space) for name in ("_last_obs", "_last_original_obs"))
     if last is None:  # Loading a model into an env wipes its last observations, but leaves their raw copy.
-        if raw is not None and "rollout_buffer" in vars(model) and model.get_vec_normalize_env() is None:
+        if has_lost_its_normaliser(model):
             raise ValueError(f"the model was trained under VecNormalize, and has been loaded without it; {_WHAT_TO_DO}")
         return
     if (bounds := _lower_bounds(settings, last.shape[1])) is None:
@@ -70,6 +70,12 @@ def check_observations(model: Any, settings: Settings, frame_space: Any, is_vouc
             f"the model was trained on normalised or otherwise changed observations; {_WHAT_TO_DO}. "
             "For any other wrapper, pass a callable that applies it"
         )
+
+
+def has_lost_its_normaliser(model: Any) -> bool:
+    """Whether an on-policy model was trained under `VecNormalize`, as its raw copy shows, and lacks it now."""
+    has_raw_copy = vars(model).get("_last_original_obs") is not None
+    return has_raw_copy and "rollout_buffer" in vars(model) and model.get_vec_normalize_env() is None
 
 
 def refuse_unnamed_statistics(model: Any, file: Path) -> None:
