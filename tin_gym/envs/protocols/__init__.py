@@ -6,7 +6,8 @@ from tin_gym.envs.protocols.central import Central
 from tin_gym.envs.protocols.rounds import Rounds, TonesObservation
 from tin_gym.envs.protocols.simultaneous import Simultaneous
 from tin_gym.envs.protocols.training import AlgorithmDefaults, ProtocolTraining
-from tin_gym.envs.protocols.turns import TurnObservation, Turns, TurnView
+from tin_gym.envs.protocols.turn_observation import TurnObservation
+from tin_gym.envs.protocols.turns import Turns, TurnView
 
 __all__ = [
     "ALL_LINKS",
